@@ -15,7 +15,7 @@ import wrtoolkit as wr
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.optimize.solver import Solver
+from wrtoolkit.optimize.methods import Solver
 
 BASE = {"nodes": 15, "years": 10, "traces": 1}
 FACTORS = (1, 3, 10)

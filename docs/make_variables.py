@@ -9,7 +9,7 @@ from wrtoolkit.basin.inputs import INPUTS, WORKS, Input
 from wrtoolkit.results.audit import RESIDUALS
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES, TRACE_ONLY
 
-PAGE = Path(__file__).with_name("variables.md")
+PAGE = Path(__file__).parent / "reference" / "variables.md"
 
 
 def names(words: Iterable[str]) -> str:
@@ -67,7 +67,7 @@ def page() -> str:
 # Variables
 
 Every [input](#inputs) of a basin, [variable of a result](#results) and [residual of the audit](#audit).
-[Model](model.md) and [Economics](economics.md) give the equations that join them.
+[Model](../explanation/model.md) and [Economics](../explanation/economics.md) give the equations that join them.
 
 ## Dimensions
 
@@ -75,7 +75,7 @@ Every [input](#inputs) of a basin, [variable of a result](#results) and [residua
 |---|---|
 | `node` | Any names or numbers |
 | `work` | Any of {works} |
-| `period`, `year` | Any; see [the order of time](model.md#time) |
+| `period`, `year` | Any; see [the order of time](../explanation/model.md#time) |
 | `trace`, `crop` | Any |
 | `point` | The points of a curve, in order. Pad shorter curves with NaN |
 | `build_year` | Years after the base year, from 1 |
@@ -117,7 +117,7 @@ A result's attributes are the basin's own text attributes, the options of the so
 
 ## Audit
 
-`wr.audit(basin, result)` gives these residuals. Numbers in brackets are equations of the [model](model.md).
+`wr.audit(basin, result)` gives these residuals. Numbers in brackets are equations of the [model](../explanation/model.md).
 
 {residuals}
 """

@@ -4,11 +4,41 @@ A basin is an ``xarray.Dataset`` and so is a result. Start with ``solve(example(
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from wrtoolkit._version import __version__
+
+if TYPE_CHECKING:
+    from wrtoolkit import hydrology as hydrology
+    from wrtoolkit.basin.errors import BasinError as BasinError
+    from wrtoolkit.basin.validation import validate as validate
+    from wrtoolkit.files.basins import basin_from_tables as basin_from_tables
+    from wrtoolkit.files.basins import read_basin as read_basin
+    from wrtoolkit.files.basins import write_basin as write_basin
+    from wrtoolkit.files.curves import read_curve as read_curve
+    from wrtoolkit.files.examples import example as example
+    from wrtoolkit.files.flows import read_flows as read_flows
+    from wrtoolkit.files.results import read_result as read_result
+    from wrtoolkit.files.results import write_result as write_result
+    from wrtoolkit.hydrology.curves import thin_curve as thin_curve
+    from wrtoolkit.model.build import build_model as build_model
+    from wrtoolkit.optimize.errors import InfeasibleError as InfeasibleError
+    from wrtoolkit.optimize.errors import SolverError as SolverError
+    from wrtoolkit.optimize.solve import solve as solve
+    from wrtoolkit.results.audit import audit as audit
+    from wrtoolkit.simulation import rule_curves as rule_curves
+    from wrtoolkit.simulation import simulate as simulate
+    from wrtoolkit.studies.batch.run import batch as batch
+    from wrtoolkit.studies.mean_year_loss import mean_year_loss as mean_year_loss
+    from wrtoolkit.studies.sensitivity import sensitivity as sensitivity
+    from wrtoolkit.studies.sensitivity import sensitivity_indices as sensitivity_indices
+    from wrtoolkit.studies.sensitivity import switching_value as switching_value
+    from wrtoolkit.studies.sweep.run import sweep as sweep
+    from wrtoolkit.views.explorer import explore as explore
+    from wrtoolkit.views.explorer import explore_sweep as explore_sweep
+    from wrtoolkit.views.report import write_report as write_report
 
 # Loaded on first use, so that importing the package costs little more than importing xarray.
 _HOMES = {
@@ -18,6 +48,7 @@ _HOMES = {
     "build_model": "model.build",
     "solve": "optimize.solve",
     "InfeasibleError": "optimize.errors",
+    "SolverError": "optimize.errors",
     "example": "files.examples",
     "read_basin": "files.basins",
     "write_basin": "files.basins",
@@ -27,14 +58,14 @@ _HOMES = {
     "read_flows": "files.flows",
     "read_curve": "files.curves",
     "thin_curve": "hydrology.curves",
-    "sweep": "studies.sweep",
+    "sweep": "studies.sweep.run",
     "sensitivity": "studies.sensitivity",
     "switching_value": "studies.sensitivity",
     "sensitivity_indices": "studies.sensitivity",
-    "batch": "studies.batch",
-    "simulate": "studies.simulation",
-    "rule_curves": "studies.simulation",
-    "mean_year_loss": "studies.stochastic",
+    "batch": "studies.batch.run",
+    "simulate": "simulation",
+    "rule_curves": "simulation",
+    "mean_year_loss": "studies.mean_year_loss",
     "explore": "views.explorer",
     "explore_sweep": "views.explorer",
     "write_report": "views.report",

@@ -9,7 +9,7 @@ import pytest
 import wrtoolkit as wr
 
 ROOT = Path(__file__).resolve().parents[2]
-TOPICS = sorted((ROOT / "docs").glob("*.md"))
+TOPICS = sorted((ROOT / "docs").glob("*/*.md"))
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *TOPICS]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.M | re.S)
 #: A block of Python, and the block of text right after it that shows what it prints.
@@ -69,12 +69,18 @@ def test_every_public_name_is_documented():
 def test_every_component_of_the_pyomo_model_is_named():
     model = wr.build_model(wr.example("carrenleufu_node5"))
     names = {part.name for part in model.component_objects(descend_into=False)}
-    listed = set(re.findall(r"`(\w+)`", read(ROOT / "docs/extending.md")))
+    listed = set(re.findall(r"`(\w+)`", read(ROOT / "docs/how-to/extending.md")))
     assert {name for name in names - listed if not name.startswith("_")} == set()
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/quick-start.md", "docs/economics.md", "docs/extending.md"]
+    "name",
+    [
+        "README.md",
+        "docs/tutorials/quick-start.md",
+        "docs/explanation/economics.md",
+        "docs/how-to/extending.md",
+    ],
 )
 def test_examples_run_and_print_what_the_page_shows(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -1,6 +1,6 @@
 import pytest
 
-from wrtoolkit.optimize import problem
+from wrtoolkit.optimize.search import subproblem as problem
 
 
 @pytest.fixture

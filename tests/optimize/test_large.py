@@ -8,9 +8,10 @@ from basins import random_basin
 from scipy import sparse
 
 import wrtoolkit as wr
-from wrtoolkit.optimize import climb, stride
-from wrtoolkit.optimize.linearize import LP
-from wrtoolkit.optimize.newton import Newton
+from wrtoolkit.optimize.backends.newton_system import Newton
+from wrtoolkit.optimize.matrix.linearization import LP
+from wrtoolkit.optimize.search import interior_ascent as stride
+from wrtoolkit.optimize.search import successive_lp as climb
 
 
 def audited(basin, **options):

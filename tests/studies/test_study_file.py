@@ -4,10 +4,10 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
-from wrtoolkit.studies import ledger
-from wrtoolkit.studies.gather import gather
-from wrtoolkit.studies.sources import Sources
-from wrtoolkit.studies.study import read_study
+from wrtoolkit.studies.batch import ledger
+from wrtoolkit.studies.batch.gather import gather
+from wrtoolkit.studies.batch.sources import Sources
+from wrtoolkit.studies.batch.study import read_study
 
 
 @pytest.fixture

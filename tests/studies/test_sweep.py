@@ -6,7 +6,7 @@ import xarray as xr
 
 import wrtoolkit as wr
 from wrtoolkit.results.variables import OUTPUTS
-from wrtoolkit.studies.plan import Plan
+from wrtoolkit.studies.sweep.points import Plan
 
 
 def npv(basin, **options):

@@ -30,3 +30,7 @@ class BasinError(ValueError):
 
     def __reduce__(self) -> tuple[type, tuple[list[Problem]]]:
         return type(self), (self.problems,)
+
+
+def refuse(name: str, fault: str) -> BasinError:
+    return BasinError([Problem(f"{name} {fault}", name)])

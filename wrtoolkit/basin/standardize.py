@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin import units
+from wrtoolkit.basin.conversion import converted, currency_in_units
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
@@ -43,7 +43,7 @@ def standardize(basin: xr.Dataset) -> tuple[Table, list[Problem], set[str]]:
     coords.setdefault("work", np.array(list(WORKS)))
     _check_size(labels)
     attrs = dict(basin.attrs)
-    if "currency" not in attrs and (currency := _currency_in_units(basin)):
+    if "currency" not in attrs and (currency := currency_in_units(basin)):
         attrs["currency"] = currency
     table = Table({}, labels, coords, attrs)
     unread = set()
@@ -79,7 +79,7 @@ def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np
         values = _typed(spec, variable, table).transpose([given.index(d) for d in dims if d in given])
     values = values.reshape([len(table.labels[d]) if d in given else 1 for d in dims])
     if variable is not None and spec.kind in ("number", "whole") and variable.dtype.kind != "m":
-        values = _converted(spec, values, variable.attrs.get("units"), table)
+        values = converted(spec, values, variable.attrs.get("units"), table)
     varying = [d in given or d not in ("trace", "year") or d in spec.dims for d in dims]
     shape = [len(table.labels[d]) if full else 1 for d, full in zip(dims, varying, strict=True)]
     return _with_defaults(spec, np.broadcast_to(values, shape))
@@ -102,15 +102,6 @@ def _misspelt(basin: xr.Dataset) -> list[Problem]:
         for name in names
         if (match := _MEANT.get(name) or near(name, INPUTS))
     ]
-
-
-def _currency_in_units(basin: xr.Dataset) -> str:
-    for name, spec in INPUTS.items():
-        if "money" in spec.unit and name in basin.variables:
-            codes = re.findall(r"\b[A-Z]{3}\b(?=\s*(?:/|$|;))", str(basin[name].attrs.get("units", "")))
-            if codes and codes[0] not in ("TAF", "MAF", "KAF", "MCM", "CFS", "MWH", "KWH"):
-                return str(codes[0])
-    return ""
 
 
 def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.ndarray]:
@@ -201,43 +192,6 @@ def _typed(spec: Input, variable: xr.Variable, table: Table) -> np.ndarray:
             fault = f"{spec.name}{at} is {str(item)!r}. Make it {wanted}."
             raise BasinError([Problem(fault, spec.name, where)]) from None
     return numbers
-
-
-def _converted(spec: Input, values: np.ndarray, unit: Any, table: Table) -> np.ndarray:
-    if unit is None or not str(unit).strip():
-        return values
-    unit, currency = str(unit), str(table.attrs.get("currency", ""))
-    try:
-        if spec.per_work:
-            return values * _work_factors(spec, values, unit, table, currency)
-        if spec.unit == "1/year" and unit.strip().lower() in ("%", "percent", "share", "1", "-"):
-            return values * units.factor(unit, "share")
-        return values * units.factor(unit, spec.unit, currency)
-    except units.UnitError as error:
-        fix = f"Give a unit like {spec.unit}"
-        if spec.per_work:
-            fix = f"Name each work's unit, as in 'reservoir: {spec.unit_for('reservoir')}; hydropower: ...'"
-        elif "money" in spec.unit:
-            fix += f", where money is the basin's currency ({currency or 'attrs has none'})"
-        raise BasinError([Problem(f"{spec.name} has wrong units: {error}. {fix}.", spec.name)]) from None
-
-
-def _work_factors(spec: Input, values: np.ndarray, unit: str, table: Table, currency: str) -> np.ndarray:
-    works = table.labels["work"]
-    if ":" in unit:
-        stated = {
-            w.strip(): u.strip() for w, _, u in (part.partition(":") for part in unit.split(";")) if w.strip()
-        }
-        if unknown := [work for work in stated if work not in WORKS]:
-            raise units.UnitError(f"{unknown[0]!r} is no kind of work")
-    elif unit == spec.unit:
-        stated = {}
-    else:
-        # One unit can describe only the works that have a value.
-        filled = np.moveaxis(np.nan_to_num(values) != 0, 1, 0).reshape(values.shape[1], -1).any(axis=1)
-        stated = {w: unit for w, has in zip(works, np.broadcast_to(filled, len(works)), strict=True) if has}
-    factors = [units.factor(stated[w], spec.unit_for(w), currency) if w in stated else 1.0 for w in works]
-    return np.reshape(factors, (1, -1) + (1,) * (values.ndim - 2))
 
 
 def _with_defaults(spec: Input, values: np.ndarray) -> np.ndarray:

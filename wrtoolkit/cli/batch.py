@@ -35,11 +35,11 @@ def _client(address: str | None) -> Any:
 
 
 def run(args: argparse.Namespace) -> int:
-    from wrtoolkit.studies import ledger
-    from wrtoolkit.studies.batch import run_study
-    from wrtoolkit.studies.blocks import INTERRUPTED
-    from wrtoolkit.studies.gather import FAILURES, summary
-    from wrtoolkit.studies.study import read_study
+    from wrtoolkit.studies.batch import ledger
+    from wrtoolkit.studies.batch.gather import FAILURES, summary
+    from wrtoolkit.studies.batch.run import run_study
+    from wrtoolkit.studies.batch.study import read_study
+    from wrtoolkit.studies.sweep.blocks import INTERRUPTED
 
     study = read_study(args.study, {"folder": args.folder, "workers": args.workers})
     with _client(args.scheduler) as client:

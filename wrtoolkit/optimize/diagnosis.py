@@ -8,14 +8,14 @@ from scipy import sparse
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.errors import InfeasibleError
-from wrtoolkit.optimize.highs import Highs
-from wrtoolkit.optimize.problem import Problem
-from wrtoolkit.optimize.program import Program
-from wrtoolkit.optimize.reduce import reduced
-from wrtoolkit.optimize.scales import scales
-from wrtoolkit.optimize.search import Search
+from wrtoolkit.optimize.matrix.presolve import reduced
+from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.matrix.scaling import scales
+from wrtoolkit.optimize.search.multistart import Search
+from wrtoolkit.optimize.search.subproblem import Problem
 
 _STEP = ("trace", "node", "year", "period")
 _LINES = 8

@@ -19,10 +19,10 @@ from wrtoolkit.basin.validation import as_dataset, checked_table, value_problems
 from wrtoolkit.model.build import Extension
 from wrtoolkit.model.objective import risk_weight
 from wrtoolkit.model.ranges import FLOW_MARGIN
+from wrtoolkit.optimize.backends.scip import require_scip
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.errors import SolverError
-from wrtoolkit.optimize.scip import require_scip
-from wrtoolkit.optimize.solver import Solver
+from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.results.audit import residuals
 from wrtoolkit.results.outcome import Outcome, outcome
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from wrtoolkit.basin.errors import refuse
 from wrtoolkit.files.examples import open_basin
 from wrtoolkit.files.results import read_result, write_result
-from wrtoolkit.studies.axes import refuse
-from wrtoolkit.studies.notebook import assignments, unknown_parameter
-from wrtoolkit.studies.plan import Plan
+from wrtoolkit.studies.batch.notebook import assignments, unknown_parameter
+from wrtoolkit.studies.sweep.points import Plan
 
 _INJECTED = "# Parameters\n"
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import unit_attribute
-from wrtoolkit.studies.axes import MAX_POINTS, input_of, refuse
-from wrtoolkit.studies.blocks import INTERRUPTED
-from wrtoolkit.studies.held import HELD, REOPTIMIZED, Design, explained, split, with_design
-from wrtoolkit.studies.job import Job
-from wrtoolkit.studies.plan import Plan
-from wrtoolkit.studies.progress import Progress
-from wrtoolkit.studies.sweep import run, warn_of_trouble
+from wrtoolkit.parallel.progress import Progress
+from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, with_design
+from wrtoolkit.studies.sweep.axes import MAX_POINTS, input_of
+from wrtoolkit.studies.sweep.blocks import INTERRUPTED
+from wrtoolkit.studies.sweep.job import Job
+from wrtoolkit.studies.sweep.points import Plan
+from wrtoolkit.studies.sweep.run import run, warn_of_trouble
 from wrtoolkit.studies.switching import ends, switching_value
 
 __all__ = ["sensitivity", "sensitivity_indices", "switching_value"]

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.table import unit_attribute
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.optimize.session import Session
-from wrtoolkit.studies.axes import input_of, refuse
-from wrtoolkit.studies.held import HELD, REOPTIMIZED, Design, explained, split, with_design
-from wrtoolkit.studies.plan import Plan
+from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, with_design
+from wrtoolkit.studies.sweep.axes import input_of
+from wrtoolkit.studies.sweep.points import Plan
 
 #: An NPV below this share of all the money that changes hands counts as zero.
 _NOTHING = 1e-9

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import marks
-from wrtoolkit.basin import limits
+from wrtoolkit.basin import limits, marks
 from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS

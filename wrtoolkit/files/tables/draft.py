@@ -10,10 +10,10 @@ import numpy as np
 
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, WORKS
+from wrtoolkit.basin.marks import Note
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.tables.layout import plain
 from wrtoolkit.files.tables.metadata import Metadata
-from wrtoolkit.marks import Note
 
 _MOST_PROBLEMS = 100
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit import marks
+from wrtoolkit.basin import marks
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.labels import label_text

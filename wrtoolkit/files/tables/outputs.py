@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import marks
+from wrtoolkit.basin import marks
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.labels import label_text

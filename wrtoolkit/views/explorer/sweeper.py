@@ -13,7 +13,7 @@ import xarray as xr
 
 from wrtoolkit.basin.options import HEAD_AT, METHODS, OBJECTIVES, check_choice
 from wrtoolkit.basin.validation import validate
-from wrtoolkit.studies.sweep import sweep
+from wrtoolkit.studies.sweep.run import sweep
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.board import Board
 from wrtoolkit.views.explorer.knobs import Knob, Sliders, make_knobs

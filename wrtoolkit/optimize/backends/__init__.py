@@ -1,0 +1,1 @@
+"""The solvers: HiGHS, SCIP and an interior-point method."""

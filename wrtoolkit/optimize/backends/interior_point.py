@@ -1,0 +1,147 @@
+"""Interior-point steps through a large model, with its LP linearised afresh at every step.
+
+Solving each successive LP to the end takes some fifty such steps, and most of them only find again
+what the last LP knew. Moving the linearisation along with the steps reaches the peak in about the
+work of one LP. The steps are Mehrotra's with Gondzio's correctors.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wrtoolkit.optimize.backends.highs import Solution
+from wrtoolkit.optimize.backends.newton_system import Newton
+from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.matrix.linearization import LP
+
+#: From a point, its duals and its duality gap: the LP there, and a damping of each column's step.
+Linearizer = Callable[[np.ndarray, np.ndarray, float], tuple[LP, np.ndarray]]
+
+_STEPS = 250
+_CORRECTORS = 3
+_MOST_CAUTION = 1e4
+_ROW_TOLERANCE = 2e-10
+#: How far from its bounds a variable starts, how much of the way to one a step may go, and its first gap.
+_CLEARANCE, _STRIDE, _FIRST_GAP = 0.03, 0.9, 0.1
+
+
+class _Step(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    distance: np.ndarray
+    price: np.ndarray
+    primal: float  # the longest lengths that keep distances and prices positive
+    dual: float
+
+
+class Path:
+    """Every bound and inequality has a distance and a price, and the steps bring their products down to 0."""
+
+    def __init__(self, newton: Newton, lp: LP, x: np.ndarray) -> None:
+        self.newton, self._caution = newton, 1.0
+        self.free = lp.upper - lp.lower > 1e-12
+        self.low, self.high = (np.flatnonzero(np.isfinite(side) & self.free) for side in (lp.lower, lp.upper))
+        self.limits = np.flatnonzero(np.isinf(lp.row_lower))
+        self.of_rows = slice(len(self.low) + len(self.high), None)
+        # A costly column that is not in use, such as a slack, starts as much nearer to its bound.
+        room = np.minimum(_CLEARANCE / np.maximum(1, -lp.cost * (x == 0)), 0.25 * (lp.upper - lp.lower))
+        self.x = x = np.clip(x, lp.lower + room, lp.upper - room)
+        newton.matrix.data = lp.values
+        spare = np.maximum(lp.row_upper - newton.matrix @ x, _CLEARANCE)
+        self.distance = np.concatenate(
+            [(x - lp.lower)[self.low], (lp.upper - x)[self.high], spare[self.limits]]
+        )
+        self.price = _FIRST_GAP / self.distance
+        self.y = np.zeros(len(spare))
+        self.y[self.limits] = self.price[self.of_rows]
+
+    def follow(self, linearize: Linearizer, target: float, clock: Clock) -> Solution | None:
+        """Step until the duality gap is ``target``. None if the steps get lost, as on an infeasible LP."""
+        matrix = self.newton.matrix
+        history: list[tuple[float, float]] = []
+        for _ in range(_STEPS):
+            clock.check()
+            clock.solves += 1
+            clock.tick()
+            gap = float(self.distance @ self.price)
+            lp, damping = linearize(self.x, self.y, gap)
+            matrix.data = lp.values
+            self._row_error = lp.row_upper - matrix @ self.x
+            self._row_error[self.limits] -= self.distance[self.of_rows]
+            self._cost_error = lp.cost - matrix.T @ self.y + self._by_column(self.price, -1)
+            error = float(np.abs(self._row_error).max())
+            if gap <= target and error <= _ROW_TOLERANCE:
+                return Solution(self.x, self.y, None)
+            history.append((gap, error))
+            stuck = len(history) > 30 and gap > 0.9 * history[-30][0] and error > 0.9 * history[-30][1]
+            if stuck or not gap + error < 1e30:
+                return None
+            self._advance(damping, gap, target)
+        return None
+
+    def _advance(self, damping: np.ndarray, gap: float, target: float) -> None:
+        self._weight = self.price / self.distance
+        by_row = np.zeros(len(self.y))
+        by_row[self.limits] = 1 / self._weight[self.of_rows]
+        by_column = self._by_column(self._weight, 1) + damping + 1e20 * ~self.free
+        while True:
+            self.newton.factorize(by_column, by_row, self._caution)
+            bold = self._direction(np.zeros(len(self.price)), 0)
+            if (
+                self._miss(bold) < 1e-5 + 0.01 * np.abs(self._row_error).max()
+                or self._caution >= _MOST_CAUTION
+            ):
+                break
+            self._caution *= 10
+        primal, dual = min(bold.primal, 1), min(bold.dual, 1)
+        centring = (self._products(bold, primal, dual).sum() / gap) ** 3
+        mean = max(max(centring, 0.02) * gap, target / 3) / len(self.price)
+        aim = mean - primal * dual * bold.distance * bold.price
+        refinements = 0 if gap > 30 * target else 2
+        step = self._direction(aim, refinements)
+        for _ in range(_CORRECTORS):
+            if min(step.primal, step.dual) > 0.9:
+                break
+            # Pull the products that would block a longer step back towards the mean.
+            reached = self._products(step, min(1, 1.5 * step.primal + 0.2), min(1, 1.5 * step.dual + 0.2))
+            aim = aim + np.maximum(np.clip(reached, 0.1 * mean, 10 * mean) - reached, -10 * mean)
+            longer = self._direction(aim, refinements)
+            if longer.primal + longer.dual < step.primal + step.dual + 0.01:
+                break
+            step = longer
+        primal, dual = min(1, _STRIDE * step.primal), min(1, _STRIDE * step.dual)
+        self.x, self.distance = self.x + primal * step.x, self.distance + primal * step.distance
+        self.y, self.price = self.y + dual * step.y, self.price + dual * step.price
+
+    def _direction(self, aim: np.ndarray, refinements: int) -> _Step:
+        """The Newton step towards these products of distance and price."""
+        pull = aim / self.distance - self.price
+        rows, slackened = self._row_error.copy(), pull[self.of_rows] / self._weight[self.of_rows]
+        rows[self.limits] -= slackened
+        columns = (self._cost_error + self._by_column(pull, -1)) * self.free
+        x, y = self.newton.solve(np.concatenate([columns, rows]), refinements)
+        x *= self.free
+        spare = slackened - y[self.limits] / self._weight[self.of_rows]
+        distance = np.concatenate([x[self.low], -x[self.high], spare])
+        price = pull - self._weight * distance
+        return _Step(x, y, distance, price, _longest(self.distance, distance), _longest(self.price, price))
+
+    def _miss(self, step: _Step) -> float:
+        """By how much a whole step would miss the LP's rows, which only rounding can make it do."""
+        error = self._row_error - self.newton.matrix @ step.x
+        error[self.limits] -= step.distance[self.of_rows]
+        return float(np.abs(error).max())
+
+    def _products(self, step: _Step, primal: float, dual: float) -> np.ndarray:
+        return (self.distance + primal * step.distance) * (self.price + dual * step.price)
+
+    def _by_column(self, values: np.ndarray, upper_sign: float) -> np.ndarray:
+        total = np.zeros(len(self.x))
+        total[self.low] = values[: len(self.low)]
+        total[self.high] += upper_sign * values[len(self.low) : self.of_rows.start]
+        return total
+
+
+def _longest(values: np.ndarray, change: np.ndarray) -> float:
+    return 1 / max(0.8, -float((change / values).min()))

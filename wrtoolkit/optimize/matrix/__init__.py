@@ -1,0 +1,1 @@
+"""The Pyomo model as sparse arrays. Start with ``program``."""

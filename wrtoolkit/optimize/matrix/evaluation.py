@@ -1,0 +1,76 @@
+"""From an LP's answer to what it is really worth: heads and energies recomputed from the exact rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wrtoolkit.optimize.matrix.presolve import in_user_rows
+from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.matrix.segments import Segments
+
+#: In order: a variable, whether it rises (1) or falls (-1) until a row stops it, and the rows that define it.
+STAGES = (
+    ("capacity_squared", 0, ("square",)),
+    ("capacity_cubed", 0, ("cube",)),
+    ("next_level", -1, ("next_lake",)),
+    ("net_head", 1, ("head_above_river", "head_above_lake")),
+    ("turbine_flow", 1, ("plant_flow",)),
+    ("energy", 1, ("production", "plant_capacity")),
+    ("firm_power", 1, ("firm_guarantee",)),
+    ("thermal_energy", -1, ("energy_demand",)),
+    ("thermal_power", -1, ("firm_power_demand",)),
+    ("tail_shortfall", -1, ("tail",)),
+)
+
+
+def _quick(matrix: sparse.csr_array) -> Any:
+    """A small matrix multiplies several times faster when it is dense."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] < 30_000 else matrix
+
+
+class _Stage:
+    def __init__(self, p: Program, name: str, way: int, rows: np.ndarray, held: np.ndarray) -> None:
+        self.way, matrix = way, p.matrix[rows]
+        own = matrix[:, p.cols(name)].tocoo()
+        order = np.argsort(own.col, kind="stable")
+        self.rows, self.matrix = rows[own.row[order]], _quick(matrix[own.row[order]])
+        self.coefficient = own.data[order]
+        members, self.starts = np.unique(own.col[order], return_index=True)
+        self.columns = p.cols(name)[members]
+        self.lower, self.upper = p.lower[self.columns], p.upper[self.columns]
+        # What a user's row limits may give way to the physics, but gains nothing from it.
+        self.held = held[self.columns] if held[self.columns].any() and name != "net_head" else None
+        self.uses_products = bool(np.isin(matrix.indices, p.products[:, 0]).any())
+        self.feeds_curves = any(np.isin(terms.source, self.columns).any() for terms in p.curves)
+
+    def apply(self, x: np.ndarray, rhs: np.ndarray) -> None:
+        room = (rhs[self.rows] - self.matrix @ x) / self.coefficient
+        step = (np.minimum if self.way >= 0 else np.maximum).reduceat(room, self.starts)
+        if self.held is not None:
+            step[self.held & (step * self.way > 0)] = 0
+        x[self.columns] = np.minimum(np.maximum(x[self.columns] + step, self.lower), self.upper)
+
+
+class Settler:
+    def __init__(self, p: Program, segments: Segments) -> None:
+        self.program, self.segments, self._matrix = p, segments, _quick(p.matrix)
+        held = in_user_rows(p)
+        self.stages = [
+            _Stage(p, name, way, rows, held) for name, way, names in STAGES if len(rows := p.rows_of(*names))
+        ]
+        self._product, self._left, self._right = p.products.T.copy()
+
+    def settle(self, x: np.ndarray) -> np.ndarray:
+        """Make every derived and defined column of ``x`` exact. Gives by how much each row is then broken."""
+        p = self.program
+        self.segments.evaluate(x)
+        for stage in self.stages:
+            if stage.uses_products:
+                x[self._product] = x[self._left] * x[self._right]
+            stage.apply(x, p.rhs)
+            if stage.feeds_curves:
+                self.segments.evaluate(x)
+        x[self._product] = x[self._left] * x[self._right]
+        excess = self._matrix @ x - p.rhs
+        return np.where(p.equal, np.abs(excess), np.maximum(excess, 0))

@@ -1,0 +1,207 @@
+"""One built model, solved by any of the three methods, and solved again when flows or prices change."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pyomo.common.gc_manager import PauseGC
+
+from wrtoolkit import finance
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.options import Options
+from wrtoolkit.model import piecewise
+from wrtoolkit.model.build import Extension, extend_model, state
+from wrtoolkit.model.objective import objective_terms
+from wrtoolkit.optimize import solution
+from wrtoolkit.optimize.backends import scip
+from wrtoolkit.optimize.backends.highs import Highs
+from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.diagnosis import diagnose
+from wrtoolkit.optimize.errors import InfeasibleError, OutOfTime, SolverError
+from wrtoolkit.optimize.matrix.presolve import reduced
+from wrtoolkit.optimize.matrix.program import Program, compile_model
+from wrtoolkit.optimize.matrix.segments import Segments
+from wrtoolkit.optimize.search import paper_iteration
+from wrtoolkit.optimize.search.interior_ascent import sized
+from wrtoolkit.optimize.search.large_models import explore_large
+from wrtoolkit.optimize.search.multistart import FINE, Search
+from wrtoolkit.optimize.search.starts import carried_over
+from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.search.successive_lp import climb
+from wrtoolkit.optimize.search.warm_start import Memory
+from wrtoolkit.optimize.water_values import water_values
+from wrtoolkit.results.outcome import evaluate
+
+#: The paper's method gives curves that an LP would fill out of order up to this many binaries, or tangents.
+_MOST_BINARIES = 64
+
+
+@dataclass
+class Found:
+    point: Point
+    status: str
+    bound: float = np.nan
+    interrupted: bool = False
+
+
+class Solver:
+    def __init__(
+        self,
+        b: Arrays,
+        options: Options,
+        *,
+        extend: tuple[Extension, xr.Dataset] | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.b = self.built_for = b
+        self.options, self.verbose = options, verbose
+        with PauseGC():  # collections would go through the growing model again and again
+            self.statement = state(b, options, for_user=extend is not None)
+            if extend is not None:
+                extend_model(self.statement, *extend)
+            self.program = replace(compile_model(self.statement), extended=extend is not None)
+        self.problem = Problem(b, reduced(self.program), Highs(verbose=verbose))
+        self.search = Search(self.problem)
+        self.memory, self.followed = Memory(self.problem), False
+        self.calendar = finance.Calendar(b)
+
+    def update(self, b: Arrays) -> None:
+        """Take up other inflows and objective coefficients, without going back to Pyomo."""
+        self.b = self.problem.b = b
+        self.calendar = finance.Calendar(b)
+        terms = objective_terms(b, finance.worth(b, self.calendar, least_cost=self.options.least_cost))
+        for name, values in terms.items():
+            self.program.write(self.program.cost, name, values)
+        for p in (self.program, self.problem.program):
+            p.rhs[p.rows["continuity"]] = b["inflow"] - b["withdrawal"]
+        self.problem.reprice()
+
+    def solve(self, method: str, clock: Clock, *, keep_on_interrupt: bool) -> tuple[dict[str, Any], bool]:
+        """The result's variables, and whether an interrupt cut the search short."""
+        problem = self.problem
+        problem.clock, problem.best, problem.draft = clock, None, None
+        try:
+            found = {"slp": self._slp, "paper": self._paper, "global": self._global}[method]()
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            interrupted = isinstance(stop, KeyboardInterrupt)
+            if interrupted and not keep_on_interrupt:
+                raise
+            clock.deadline = np.inf
+            if problem.draft is not None and self.search.best is None:
+                sized(problem, problem.draft, problem.holding_integers(problem.draft.x))
+            if interrupted and problem.best is None:
+                raise
+            best = self.search.finish() if problem.large and method != "paper" else problem.best
+            point = best if best is not None and best.feasible else self._any_design()
+            found = Found(point, "time_limit", interrupted=interrupted)
+        if found.interrupted and not keep_on_interrupt:
+            raise KeyboardInterrupt
+        clock.deadline, point = np.inf, found.point
+        values: dict[str, Any] = evaluate(
+            self.b, solution.plan(problem, point.x), self.options, self.calendar
+        )
+        solution.check_extension(problem, point.x, values)
+        solves, reached = clock.solves, problem.objective(point)
+        cut_short = found.status == "time_limit"
+        values |= water_values(problem, point, peak=method != "paper" and not cut_short, hurry=cut_short)
+        bound = np.maximum(found.bound, reached)
+        gap = (bound - reached) / max(abs(reached), 1e-9 * problem.scale)
+        return values | {
+            "status": found.status,
+            "iterations": solves,
+            "bound": bound,
+            "gap": gap,
+        }, found.interrupted
+
+    def _slp(self) -> Found:
+        self.problem.clock.stage = "searching"
+        self.search.reset()
+        self.followed = followed = self.memory.follow(self.search)
+        if self.problem.large:
+            explore_large(self.search, self.options)
+        elif not followed:
+            self.search.explore()
+        self.memory.record(self.search, searched=not followed)
+        point = self._feasible(self.search.finish())
+        if self.problem.linear and not (self.problem.large and len(self.problem.integers)):
+            return Found(point, "optimal", self.problem.objective(point))
+        return Found(point, "locally_optimal" if point.converged else "iteration_limit")
+
+    def _feasible(self, point: Point | None) -> Point:
+        """That point, or else one found by meeting the requirements first, or else the diagnosis."""
+        if point is not None and point.feasible:
+            return point
+        problem = self.problem
+        point = climb(
+            problem, problem.assess(diagnose(self.b, self.program, problem.clock)), FINE, radius=0.01
+        )
+        if point is not None and point.feasible:
+            return point
+        if problem.best is None:
+            raise SolverError(
+                "The requirements can only just be met, if at all. Loosen the tightest a little."
+            )
+        return problem.best
+
+    def _any_design(self) -> Point:
+        """A time limit gives way until there is one design to report."""
+        problem = self.problem
+        still = problem.assess(self.search.starts.guess(0.5).x)
+        sized(problem, still, problem.holding_integers(still.x))
+        if problem.best is None:
+            self.search.attempt(self.search.starts.guess(0.5))
+        return problem.best or self._feasible(None)
+
+    def _paper(self) -> Found:
+        problem = self.problem
+        problem.clock.stage = "iterating"
+        segments = problem.segments
+        p = self.program
+        if 0 < (segments.last - segments.first)[problem.bending].sum() <= _MOST_BINARIES:
+            sources = Segments(p.curves).source[problem.bending]
+            piecewise.write_out(self.statement, only={id(p.variables[column]) for column in sources})
+            p = compile_model(self.statement)
+        point, still = paper_iteration.iterate(problem, p)
+        if point is not None and point.feasible and still:
+            return Found(point, "converged")
+        if point is not None and not point.feasible:
+            climb(
+                problem, point, 1.0, radius=0.01
+            )  # only as far as the nearest design that meets the true demand
+        return Found(self._feasible(problem.best), "converged" if still else "iteration_limit")
+
+    def _global(self) -> Found:
+        problem, failure = self.problem, None
+        try:
+            found: Found | None = self._slp()
+        except InfeasibleError as error:
+            found, failure = None, error
+        if found is not None and found.status == "optimal":
+            return found
+        written = piecewise.write_out(self.statement)
+        p = reduced(compile_model(self.statement))
+        start = None if found is None else self._start_for(p, written, found.point)
+        proof = scip.prove(self.b, p, start, problem.clock, verbose=self.verbose)
+        problem.clock.deadline = np.inf
+        point = None if found is None else found.point
+        if proof.x is not None:
+            proof.x[p.integer] = np.rint(proof.x[p.integer])
+            theirs = problem.assess(carried_over(p, proof.x, problem.program))
+            if point is None or theirs.value > point.value + 1e-7:
+                polished = climb(problem, theirs, FINE, radius=0.01)
+                if polished is not None and (point is None or polished.rank > point.rank):
+                    point = polished
+        if point is None or not point.feasible:
+            raise failure or SolverError("SCIP's design does not meet the exact equations.")
+        return Found(point, "optimal" if proof.finished else "time_limit", proof.bound, proof.interrupted)
+
+    def _start_for(self, p: Program, written: list[Any], point: Point) -> np.ndarray:
+        x = carried_over(self.problem.program, point.x, p)
+        column = {id(var): k for k, var in enumerate(p.variables)}
+        for source, points, filled, full in written:
+            shares = np.clip((x[p.stand_in[column[id(source)]]] - points[:-1]) / np.diff(points), 0, 1)
+            x[[column[id(var)] for var in filled]] = shares
+            x[[column[id(var)] for var in full]] = shares[1:] > 0
+        x[p.products[:, 0]] = x[p.products[:, 1]] * x[p.products[:, 2]]
+        return x

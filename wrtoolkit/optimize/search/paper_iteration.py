@@ -1,0 +1,72 @@
+"""The paper's iteration: (13') and (13''), with the guesses replaced by each solution."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from wrtoolkit import physics
+from wrtoolkit.optimize.matrix.presolve import reduced
+from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.search.starts import Starts, carried_over
+from wrtoolkit.optimize.search.subproblem import Point, Problem
+
+_ROUNDS = 40
+#: The iteration stands still when no flow or head moves by more than this share of its size.
+_STILL = 1e-7
+
+
+def iterate(problem: Problem, written_out: Program) -> tuple[Point | None, bool]:
+    """The last design, and whether the iteration stood still.
+
+    Its LPs are those of ``written_out``; each answer is settled, and kept if best, by ``problem``.
+    """
+    halved = _halved(problem, reduced(written_out))
+    p, factors = halved.program, np.r_[halved.lp.left, halved.lp.right]
+    x = halved.assess(carried_over(problem.program, _first_guess(problem), p)).x
+    p.write(x, "net_head", p.read(p.upper, "net_head"))
+    halved.segments.evaluate(x)
+    size, point, basis = halved.scales.column[factors], None, None
+    seen: list[np.ndarray] = []
+    for _ in range(_ROUNDS):
+        found = halved.step(
+            x, halved.segments.locate(x), halved.bounds, basis, integer=len(halved.integers) > 0
+        )
+        if found is None:
+            return point, False
+        point = problem.assess(carried_over(p, found.x, problem.program))
+        problem.keep(point)
+        if (np.abs(found.x - x)[factors] <= _STILL * size).all():
+            return point, True
+        if any((np.abs(found.x[factors] - past) <= _STILL * size).all() for past in seen):
+            break  # it goes round in a circle
+        seen.append(x[factors])
+        x, basis = found.x, found.basis
+    return point, False
+
+
+def _first_guess(problem: Problem) -> np.ndarray:
+    """Full lakes, and the largest flow: every lake above emptied in the period."""
+    b, p = problem.b, problem.program
+    x = Starts(problem).guess(1.0).x
+    emptied = (b.top_storage - b.dead_storage)[:, None] / b.hm3
+    p.write(x, "outflow", physics.natural_flow(b, np.maximum(b["inflow"], 0) + emptied))
+    return x
+
+
+def _halved(problem: Problem, p: Program) -> Problem:
+    """Each energy row twice: once with the flow held at its guess, and once with the head."""
+    rows = p.rows_of("production")
+    copies = len(p.rhs) + np.arange(len(rows))
+    doubled = replace(
+        p,
+        matrix=sparse.csr_array(sparse.vstack([p.matrix, p.matrix[rows]])),
+        rhs=np.r_[p.rhs, p.rhs[rows]],
+        equal=np.r_[p.equal, p.equal[rows]],
+        rows=p.rows | {"production": np.r_[rows, copies]},
+    )
+    halves = np.ones((2, len(doubled.rhs)))
+    halves[0, rows] = halves[1, copies] = 0.0
+    halved = Problem(problem.b, doubled, problem.highs, halves)
+    halved.clock = problem.clock
+    return halved

@@ -1,0 +1,144 @@
+"""A program made ready for LPs: scaled, linearised on demand, and able to say what a point is worth."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.optimize.backends.highs import Highs
+from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.matrix.evaluation import Settler
+from wrtoolkit.optimize.matrix.linearization import LP, Linearization
+from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.matrix.scaling import objective_scale, scales
+from wrtoolkit.optimize.matrix.segments import TANGENT, Segments
+
+#: A row may be broken by this share of its typical size.
+FEASIBLE = 2e-8
+#: From this many rows interior-point steps beat the simplex method. A MILP is a proof, so it stays longer.
+_LARGE_ROWS, _LARGE_MILP_ROWS = 2_500, 8_000
+#: The price of a typical row's worth of slack, over the objective's scale.
+_PENALTY = 1e3
+
+Bounds = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(eq=False)
+class Point:
+    """A settled point. ``value`` is its true objective, over the objective's scale."""
+
+    x: np.ndarray
+    value: float
+    excess: float  # the sum of what rows are broken by
+    worst: float
+    # What the LP that found it left behind.
+    promised: float = np.nan
+    slack: float = 0.0
+    duals: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    basis: Any = None
+    converged: bool = False
+    tolerance: float = np.inf  # what its climb stopped at
+
+    @property
+    def feasible(self) -> bool:
+        return self.worst <= FEASIBLE
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Greater is better."""
+        return (0.0 if self.feasible else -self.excess), self.value
+
+
+class Problem:
+    def __init__(self, b: Arrays, p: Program, highs: Highs, halves: np.ndarray | None = None) -> None:
+        self.b, self.program, self.highs = b, p, highs
+        self.scales = scales(b, p)
+        self.segments = Segments(p.curves)
+        self.settler = Settler(p, self.segments)
+        self.lp = lp = Linearization(p, self.scales, self.segments, halves)
+        self.bounds: Bounds = lp.open_bounds(), p.upper
+        self.integers = np.flatnonzero(p.integer & (p.lower < p.upper))
+        varies = p.lower < p.upper
+        curved = varies[lp.left] & varies[lp.right]
+        self.bending = np.unique(lp.term[lp.bending & varies[self.segments.source[lp.term]]])
+        #: Terms whose tangent has no safe side, so that a step must end on the segment where it began.
+        self.two_sided = np.intersect1d(self.bending, lp.term[lp.side == TANGENT])
+        #: The columns whose steps a trust region limits.
+        self.limited = np.unique(
+            np.r_[lp.left[curved], lp.right[curved], self.segments.source[self.two_sided]]
+        )
+        self.linear = not len(self.limited) and not len(self.bending)
+        self.large = lp.shape[0] >= (_LARGE_MILP_ROWS if self.linear and len(self.integers) else _LARGE_ROWS)
+        self.newton: Any = None
+        self.clock, self.shown = Clock(), True
+        self.best: Point | None = None
+        #: Where the latest interior steps ended, whether or not it meets every row.
+        self.draft: Point | None = None
+        self.reprice()
+
+    @property
+    def effort(self) -> str:
+        return "interior" if self.large else "warm"
+
+    def reprice(self) -> None:
+        """Take up a change of the program's cost."""
+        p = self.program
+        self.scale = objective_scale(p.cost * (p.lower < p.upper), self.scales.column)
+        self.cost = p.cost / self.scale + self.scales.ties
+        # The LP's costs are made about 100 each, far above the solver's tolerance.
+        self.gain = 100.0 * max(1, int(np.count_nonzero(p.cost)))
+        self.penalty = max(
+            _PENALTY, 300 * float(np.abs(self.cost * self.scales.column)[p.lower < p.upper].max(initial=0))
+        )
+        self.best = None
+
+    def objective(self, point: Point) -> float:
+        return float(self.program.cost @ point.x) + self.program.offset
+
+    def assess(self, x: np.ndarray) -> Point:
+        """Settles ``x`` in place."""
+        broken = self.settler.settle(x) / self.scales.row
+        worst = float(broken.max())
+        return Point(x, float(self.cost @ x), float(broken.sum()) if worst > FEASIBLE else 0.0, worst)
+
+    def linearized(self, x: np.ndarray, segment: np.ndarray, bounds: Bounds, *, ties: bool = True) -> LP:
+        cost = self.cost if ties else self.cost - self.scales.ties
+        return self.lp.at(x, segment, cost * self.gain, self.penalty * self.gain, *bounds)
+
+    def step(
+        self,
+        x: np.ndarray,
+        segment: np.ndarray,
+        bounds: Bounds,
+        basis: Any = None,
+        *,
+        integer: bool = False,
+        effort: str = "",
+    ) -> Point | None:
+        """Solve the LP at ``x``, and settle its answer. None if even its linear rows cannot be met."""
+        lp = self.linearized(x, segment, bounds)
+        whole = self.lp.place[self.integers] if integer else None
+        found = self.highs.solve(lp, self.clock, basis=basis, effort=effort or self.effort, integer=whole)
+        if found is None:
+            return None
+        new = self.lp.read(found.values, *bounds)
+        new[self.integers] = np.rint(new[self.integers])
+        promised = float(self.cost @ new)
+        point = self.assess(np.maximum(new, self.program.lower))
+        point.promised, point.slack = promised, float(found.values[self.lp.slacks].sum())
+        point.duals, point.basis = found.duals / self.gain, found.basis
+        self.keep(point)
+        return point
+
+    def keep(self, point: Point) -> None:
+        """Remember the best design met so far, for a solve that is cut short."""
+        if point.feasible and (self.best is None or point.value > self.best.value):
+            self.best = point
+            if self.shown:
+                self.clock.best = self.objective(point)
+
+    def holding_integers(self, x: np.ndarray) -> Bounds:
+        lower, upper = (side.copy() for side in self.bounds)
+        lower[self.integers] = upper[self.integers] = x[self.integers]
+        return lower, upper

@@ -1,0 +1,59 @@
+"""Water values: the duals of the continuity rows, taken on the side of more water."""
+
+import numpy as np
+
+from wrtoolkit.optimize.search.subproblem import Point, Problem
+
+#: Heads may move this far, as a share of their size, in the LP that prices water.
+_RADIUS = 1e-3
+#: The extra inflow, as a share of a row's size, that takes the LP off a corner.
+_NUDGE = 1e-7
+_MOST_ROWS = 2_000
+
+
+def water_values(problem: Problem, point: Point, *, peak: bool, hurry: bool) -> dict[str, np.ndarray]:
+    """A design that is no ``peak`` is held, since any freedom would go to improving it."""
+    b, p = problem.b, problem.program
+    rows = p.rows["continuity"]
+    if problem.large and point.converged and len(point.duals):
+        duals = point.duals
+    elif problem.large and hurry:  # the LP would take as long as the solve that was cut short
+        duals = np.full(problem.lp.shape[0], np.nan)
+    else:
+        duals = _duals(problem, point, hold_design=not peak)
+    by_step = duals[rows] * problem.scale / problem.scales.row[rows] / b.hm3
+    weight = b["probability"][:, None, None] / len(b.years)
+    return {
+        "water_value": by_step.reshape(*b.shape[:2], len(b.years), -1).sum(axis=(0, 2)) + 0.0,
+        "step_water_value": np.divide(by_step, weight, out=np.full(b.shape, np.nan), where=weight > 0),
+    }
+
+
+def _duals(problem: Problem, point: Point, hold_design: bool) -> np.ndarray:
+    b, p, x = problem.b, problem.program, point.x
+    lower, upper = problem.holding_integers(x)
+    near = np.setdiff1d(problem.limited, p.cols("outflow", "turbine_flow", "useful_flow"))
+    reach = _RADIUS * problem.scales.column[near]
+    lower[near], upper[near] = (
+        np.maximum(lower[near], x[near] - reach),
+        np.minimum(upper[near], x[near] + reach),
+    )
+    if hold_design:
+        lower[p.cols("capacity")] = upper[p.cols("capacity")] = x[p.cols("capacity")]
+    lp = problem.linearized(x, problem.segments.locate(x), (lower, upper), ties=False)
+    found = problem.highs.solve(lp, problem.clock, basis=point.basis, effort=problem.effort)
+    if found is None:
+        return np.full(len(lp.row_upper), np.nan)
+    duals = found.duals.copy()
+    if len(duals) <= _MOST_ROWS:
+        # At a corner, one hm3 more and one hm3 less are worth different sums; the LP may give either.
+        rows = p.rows["continuity"].reshape(*b.shape[:2], len(b.years), -1)
+        flow = 1 / b.hm3.reshape(b.shape[0], 1, len(b.years), -1) / problem.scales.row[rows]
+        for n, period in np.argwhere((problem.highs.room_above(lp)[rows] < _NUDGE).any(axis=(0, 2))):
+            these, more = rows[:, n, :, period], flow[:, n, :, period]
+            exact = lp.row_upper[these]
+            lp.row_lower[these] = lp.row_upper[these] = exact + _NUDGE * more / more.max()
+            if nudged := problem.highs.solve(lp, problem.clock, basis=found.basis):
+                duals[these] = nudged.duals[these]
+            lp.row_lower[these] = lp.row_upper[these] = exact
+    return duals / problem.gain

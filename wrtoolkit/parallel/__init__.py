@@ -1,0 +1,1 @@
+"""Work shared among local processes or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Running a notebook over scenarios with papermill. Start with ``run``."""

@@ -1,0 +1,220 @@
+"""Running a notebook over a grid or a table of scenarios."""
+
+import os
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.parallel.futures import check_client, finished_futures
+from wrtoolkit.parallel.progress import Progress, reporter, worker_count
+from wrtoolkit.studies.batch import execution, ledger
+from wrtoolkit.studies.batch.execution import COMPLETED, Run
+from wrtoolkit.studies.batch.gather import FAILURES, gather, read_output, summary
+from wrtoolkit.studies.batch.notebook import OUTPUT
+from wrtoolkit.studies.batch.sources import Sources
+from wrtoolkit.studies.batch.study import Study, read_study
+from wrtoolkit.studies.sweep.blocks import ERROR, INFEASIBLE, INTERRUPTED
+
+_Path = str | os.PathLike[str]
+
+
+def batch(
+    study: _Path | None = None,
+    *,
+    notebook: _Path | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    grid: Mapping[str, Any] | None = None,
+    scenarios: _Path | pd.DataFrame | Sequence[Mapping[str, Any]] | None = None,
+    folder: _Path | None = None,
+    inputs: Sequence[_Path] | None = None,
+    timeout: float | None = None,
+    kernel: str | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> xr.Dataset:
+    """Execute a notebook once for each scenario, with papermill, and gather the results into one Dataset.
+
+    Give a study file, or the same settings as arguments, which override the file's. A run that fails has
+    its ``status`` and ``reason``, and the rest go on. Called again, it runs only what is missing, has
+    failed with an error, or has changed.
+
+    notebook
+        By default the shipped ``scenario.ipynb``. It writes its result to its parameter ``output``.
+    parameters, grid, scenarios
+        Values for all runs; lists that cross; a table with a row a scenario, which crosses the grid.
+    folder
+        Gets each executed notebook, ``results.nc`` and ``summary.csv``.
+    inputs
+        Files that the notebook reads and no parameter names. A change in one runs everything again.
+    timeout, kernel
+        Seconds that a run may take, and a Jupyter kernel's name if not this Python.
+    workers, client, progress
+        As in ``sweep``.
+    """
+    settings = {"notebook": notebook, "parameters": parameters, "grid": grid, "scenarios": scenarios}
+    settings |= {"folder": folder, "inputs": inputs, "timeout": timeout, "kernel": kernel, "workers": workers}
+    runs, _ = run_study(read_study(study, settings), client, progress)
+    status = runs["status"].values.ravel()
+    if (failed := np.isin(status, FAILURES)).any():
+        first = runs["reason"].values.ravel()[failed][0]
+        text = f"{failed.sum()} of {status.size} runs have no result; see status. The first: {first}"
+        warnings.warn(text, stacklevel=2)
+    return runs
+
+
+def run_study(study: Study, client: Any, progress: Progress) -> tuple[xr.Dataset, int]:
+    """The gathered results, and how many of the runs were done before."""
+    workers = worker_count(study.workers)
+    if client is not None:
+        check_client(client)
+    kernel, token = execution.kernel_for(study.notebook, study.kernel), uuid.uuid4().hex
+    with ledger.claimed(study.folder):
+        work = _Work(study, kernel, token)
+        with suppress(KeyboardInterrupt), reporter(progress, work.done, work.total, "run") as report:
+
+            def finish(run: Run, status: str, reason: str) -> None:
+                work.finish(run, status, reason)
+                report(work.done)
+
+            if client is None:
+                _run_locally(work.queue(), workers, token, finish)
+            else:
+                _run_on_cluster(work.queue(), client, token, finish)
+        runs = gather(study, work.folders)
+        _save(runs, study.folder)
+    return runs, sum(folder not in work.missing for folder in work.folders)
+
+
+class _Work:
+    """The runs that a study's folder lacks, and the bookkeeping round each."""
+
+    def __init__(self, study: Study, kernel: str | None, token: str) -> None:
+        self._study, self._kernel, self._token = study, kernel, token
+        self._files = Sources(study)
+        self._at_start: dict[Path, dict[str, str]] = {}
+        self.folders = ledger.run_folders(study, self._files)
+        distinct = dict(zip(self.folders, study.runs, strict=True))
+        self.missing = {
+            folder: values for folder, values in distinct.items() if not self._has(folder, values)
+        }
+        self.total, self.done = len(distinct), len(distinct) - len(self.missing)
+        # Were the batch stopped now, these would pass for the results of the changed study.
+        for name in (ledger.GATHERED, ledger.SUMMARY) if self.missing else ():
+            (study.folder / name).unlink(missing_ok=True)
+        for folder in self.missing:
+            (folder / ledger.RECORD).unlink(missing_ok=True)
+
+    def queue(self) -> Iterator[Run]:
+        study = self._study
+        for folder, values in self.missing.items():
+            folder.mkdir(parents=True, exist_ok=True)
+            # What a killed attempt left must not pass for this one's result.
+            for leftover in (folder / ledger.RESULT, *folder.glob(".*.part*")):
+                leftover.unlink(missing_ok=True)
+            self._at_start[folder] = self._files.named(values)
+            output = {OUTPUT: str(folder / ledger.RESULT)} if OUTPUT in study.notebook.parameters else {}
+            executed = folder / ledger.NOTEBOOK
+            yield Run(
+                self._token,
+                study.notebook,
+                values | output,
+                study.home,
+                executed,
+                self._kernel,
+                study.timeout,
+            )
+
+    def finish(self, run: Run, status: str, reason: str) -> None:
+        folder = run.executed.parent
+        if status == COMPLETED and (fault := _output_fault(self._study, folder)):
+            status, reason = ERROR, fault
+        if status != INTERRUPTED:
+            read = self._files.read_by(self.missing[folder], self._at_start.pop(folder))
+            ledger.write_record(folder, self.missing[folder], read, status, reason)
+            self.done += 1
+
+    def _has(self, folder: Path, values: dict[str, Any]) -> bool:
+        record = ledger.read_record(folder)
+        if record is None or not (folder / ledger.NOTEBOOK).exists():
+            return False
+        if not record["read"].items() <= self._files.named(values).items():
+            return False
+        if record["status"] == COMPLETED:
+            return not _output_fault(self._study, folder)
+        return bool(record["status"] == INFEASIBLE)
+
+
+def _output_fault(study: Study, folder: Path) -> str:
+    if OUTPUT not in study.notebook.parameters:
+        return ""
+    if not (folder / ledger.RESULT).exists():
+        return f"The notebook wrote nothing to {OUTPUT}. End it with result.to_netcdf({OUTPUT})."
+    try:
+        read_output(folder)
+    except (OSError, ValueError, RuntimeError) as error:
+        return f"What the notebook wrote to {OUTPUT} is not a netCDF Dataset: {error}"
+    return ""
+
+
+def _run_locally(
+    queue: Iterator[Run], workers: int, token: str, finish: Callable[[Run, str, str], None]
+) -> None:
+    """The work is in the kernels, so a thread is enough to drive each."""
+    running: dict[Any, Run] = {}
+    with ThreadPoolExecutor(workers) as threads:
+        try:
+            while True:
+                while len(running) < workers and (run := next(queue, None)):
+                    running[threads.submit(execution.execute, run)] = run
+                if not running:
+                    break
+                for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
+                    finish(running.pop(future), *future.result())
+        finally:
+            execution.stop(token)
+
+
+def _run_on_cluster(
+    queue: Iterator[Run], client: Any, token: str, finish: Callable[[Run, str, str], None]
+) -> None:
+    from distributed import KilledWorker
+
+    running: dict[Any, Run] = {}
+    try:
+        while True:
+            room = 2 * max(1, sum(client.nthreads().values()))
+            while len(running) < room and (run := next(queue, None)):
+                running[client.submit(execution.execute, run, key=f"notebook-{uuid.uuid4().hex}")] = run
+            if not running:
+                break
+            for future in finished_futures(running):
+                try:
+                    status, reason = future.result()
+                except KilledWorker:
+                    status, reason = ERROR, "The workers that tried this run died."
+                finish(running.pop(future), status, reason)
+    finally:
+        with suppress(Exception):  # a cluster that has gone must not hide the first error
+            client.cancel(list(running))
+            client.run(execution.stop, token, on_error="ignore")
+
+
+def _save(runs: xr.Dataset, folder: Path) -> None:
+    with atomic_path(folder / ledger.GATHERED, overwrite=True) as scratch:
+        runs.to_netcdf(scratch, engine="netcdf4")
+    # A spreadsheet would take such text for a formula.
+    table = summary(runs).map(
+        lambda v: f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v
+    )
+    with atomic_path(folder / ledger.SUMMARY, overwrite=True) as scratch:
+        table.to_csv(scratch, index=False, encoding="utf-8-sig")

@@ -1,0 +1,1 @@
+"""Solving a basin at many values of its inputs. Start with ``run``."""

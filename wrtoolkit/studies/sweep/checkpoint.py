@@ -1,0 +1,105 @@
+"""Keeping a sweep's finished points in a folder, so that it can go on after a stop."""
+
+import hashlib
+import io
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from wrtoolkit._version import __version__
+from wrtoolkit.basin.fingerprint import combine, digests
+from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.model.build import build_model
+from wrtoolkit.studies.manifest import read_manifest, write_manifest
+from wrtoolkit.studies.sweep.blocks import ERROR, Block
+from wrtoolkit.studies.sweep.job import Job
+
+
+class Checkpoint:
+    """Refuses a folder that holds another sweep's points, and leaves those as they are."""
+
+    def __init__(self, folder: str | os.PathLike[str], job: Job) -> None:
+        root = Path(folder).expanduser().absolute()
+        self._points = root / "points"
+        question = _question(job)
+        stored = read_manifest(root / "sweep.json", "sweep")
+        if stored is None:
+            if any(self._points.glob("*.npz")):
+                raise ValueError(f"{self._points} holds points of an unknown sweep. Name another folder.")
+            write_manifest(root / "sweep.json", "sweep", question)
+        elif changed := [part for part, value in question.items() if stored.get(part) != value]:
+            raise ValueError(
+                f"{root} holds a sweep that differs from this one: the {' and the '.join(changed)} changed. "
+                "Name another folder, or delete that one to start afresh."
+            )
+
+    def load(self) -> list[Block]:
+        blocks = []
+        for path in sorted(self._points.glob("[!.]*.npz")):
+            try:
+                with path.open("rb") as file, np.load(file) as stored:
+                    notes = json.loads(stored["notes"].item())
+                    dims = {name: tuple(dims) for name, dims in notes["dims"].items()}
+                    values = {name: stored[f"values.{name}"] for name in dims}
+                    coords = {dim: stored[f"coords.{dim}"] for dim in notes["coords"]}
+                    blocks.append(Block(stored["points"], values, dims, coords, notes["attrs"]))
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                continue  # a damaged file's points are solved again
+        return blocks
+
+    def save(self, block: Block) -> None:
+        if block.values["status"][0] == ERROR:
+            return  # the cause, such as a lack of memory, may be gone next time
+        notes = {"dims": block.dims, "coords": list(block.coords), "attrs": block.attrs}
+        arrays: dict[str, Any] = {f"values.{name}": values for name, values in block.values.items()}
+        arrays |= {f"coords.{dim}": labels for dim, labels in block.coords.items()}
+        text = json.dumps(notes, default=lambda value: np.asarray(value).tolist())
+        with atomic_path(self._points / f"{uuid.uuid4().hex}.npz") as scratch:
+            np.savez(scratch, points=block.points, notes=text, **arrays)
+
+
+def _question(job: Job) -> dict[str, str]:
+    plan, options = job.plan, dict(job.options)
+    extend = options.pop("extend")
+    del options["verbose"]
+    axes: list[Any] = [plan.dims, plan.shape]
+    for step in plan.steps:
+        values = step.values.astype(float) if step.values.dtype.kind in "biuf" else step.values.astype(str)
+        works = None if step.works is None else step.works.tolist()
+        axes.append((step.name, step.places, step.own_dims, step.attrs, works, _hash(values.tobytes())))
+    return {
+        "basin": combine(digests(plan.table)),
+        "axes": _hash(repr(axes).encode()),
+        "options": repr(sorted(options.items())),
+        "extend function": _describe(extend, job) if extend else "",
+        "version of wrtoolkit": __version__,
+    }
+
+
+def _describe(extend: Callable[..., Any], job: Job) -> str:
+    """A function is known by its code and by the model that it makes, which shows the values it refers to."""
+    model = build_model(job.plan.basin, objective=job.options["objective"], head_at=job.options["head_at"])
+    text = io.StringIO()
+    try:
+        extend(model, job.plan.basin)
+        model.pprint(ostream=text)
+    except Exception as error:  # it may still suit the points themselves
+        text.write(repr(error))
+    return _hash((text.getvalue() + _code(getattr(extend, "__code__", None))).encode())
+
+
+def _code(item: Any) -> str:
+    if isinstance(item, CodeType):
+        return repr((item.co_code, item.co_names, [_code(constant) for constant in item.co_consts]))
+    return repr(sorted(map(repr, item)) if isinstance(item, frozenset) else item)
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

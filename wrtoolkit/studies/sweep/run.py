@@ -1,0 +1,182 @@
+"""Solving a basin at many values of its inputs."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit._version import __version__
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.fingerprint import combine, digests
+from wrtoolkit.basin.table import Table
+from wrtoolkit.parallel.futures import check_client
+from wrtoolkit.parallel.progress import Progress, reporter, worker_count
+from wrtoolkit.results.outcome import Outcome
+from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, TRACE_ONLY
+from wrtoolkit.studies.sweep.blocks import ERROR, INTERRUPTED, Block, stack
+from wrtoolkit.studies.sweep.checkpoint import Checkpoint
+from wrtoolkit.studies.sweep.cluster import run_on_cluster
+from wrtoolkit.studies.sweep.job import Job, Solver
+from wrtoolkit.studies.sweep.points import Plan
+from wrtoolkit.studies.sweep.processes import run_locally
+from wrtoolkit.studies.sweep.schedule import Schedule
+
+#: Bytes of one sweep's results.
+MAX_BYTES = 4 * 2**30
+
+#: ``solve``'s options, with their defaults.
+SOLVE_OPTIONS: dict[str, Any] = {
+    "objective": "npv",
+    "method": "slp",
+    "head_at": "mean",
+    "time_limit": None,
+    "extend": None,
+    "verbose": False,
+}
+
+
+def sweep(
+    basin: xr.Dataset,
+    *,
+    objective: str = "npv",
+    method: str = "slp",
+    head_at: str = "mean",
+    time_limit: float | None = None,
+    extend: Callable[..., Any] | None = None,
+    verbose: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: Progress = None,
+    **axes: Any,
+) -> xr.Dataset:
+    """Solve the basin at every point of the axes, and stack the results on new dimensions.
+
+    An axis is an input's name, whose values replace it, or ``<name>_scale``, whose values multiply it.
+    Lists cross. DataArrays that share a dimension go together, and may also vary by node, period or any
+    other dimension of the input. A single value holds at every point.
+
+        runs = wr.sweep(basin, discount_rate=[0.06, 0.08], inflow_scale=[0.8, 1, 1.2])
+
+    A point with no result holds NaN, and its ``status`` and ``reason`` say why. An interrupt returns the
+    points that are finished.
+
+    objective, method, head_at, time_limit, extend, verbose
+        As in ``solve``, for each point.
+    workers
+        Processes to use, this one included. By default all cores, if the sweep is long enough to gain.
+    client
+        A ``dask.distributed.Client`` to run on instead.
+    folder
+        Keeps finished points, so that the same call goes on where it stopped.
+    progress
+        Whether to show a bar (by default, in a notebook or terminal), or a function ``f(done, total)``.
+    """
+    options = dict(zip(SOLVE_OPTIONS, (objective, method, head_at, time_limit, extend, verbose), strict=True))
+    plan = Plan(basin, axes)
+    plan.warn_of_idle_scales()
+    runs = run(Job(plan, options), workers=workers, client=client, folder=folder, progress=progress)
+    warn_of_trouble(runs)
+    return runs
+
+
+def run(
+    job: Job,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: Progress = None,
+) -> xr.Dataset:
+    """Solve what ``folder`` lacks, and stack it all."""
+    plan, count = job.plan, worker_count(workers)
+    if client is not None:
+        check_client(client)
+    template = _template(plan.table, job.keep)
+    _check_size(plan, template)
+    solver = Solver(job)  # refuses bad options before anything is written or started
+    checkpoint = None if folder is None else Checkpoint(folder, job)
+    blocks = checkpoint.load() if checkpoint else []
+    stored = {point for block in blocks for point in block.points.tolist()}
+    schedule = Schedule([p for p in plan.order() if p not in stored], checkpoint.save if checkpoint else None)
+    try:
+        with reporter(progress, len(stored), plan.size, "point") as report:
+            if client is None:
+                at_once = workers is not None
+                run_locally(
+                    solver, schedule, count, at_once=at_once, report=lambda n: report(len(stored) + n)
+                )
+            else:
+                run_on_cluster(job, schedule, client, lambda n: report(len(stored) + n))
+    except KeyboardInterrupt:
+        pass  # the points not reached are marked, and the caller warns of them
+    return _as_dataset(job, blocks + schedule.blocks, template)
+
+
+def warn_of_trouble(runs: xr.Dataset) -> None:
+    """Infeasible points are an answer, and are left to ``status``."""
+    status = runs["status"].values.ravel()
+    counts = Counter(status.tolist())
+    for word, what in {
+        ERROR: "failed",
+        INTERRUPTED: "were not finished, because the sweep was interrupted",
+        "time_limit": "stopped at the time limit",
+        "iteration_limit": "stopped at the iteration limit",
+    }.items():
+        if counts[word]:
+            first = f" The first: {runs['reason'].values.ravel()[status == word][0]}" if word == ERROR else ""
+            warnings.warn(f"{counts[word]} of {status.size} points {what}; see status.{first}", stacklevel=3)
+
+
+def _template(table: Table, keep: tuple[str, ...] | None) -> Block:
+    """The layout of a result, with no points: what a sweep holds even if none is solved."""
+    coords: dict[str, np.ndarray] = {
+        dim: table.coords[dim] for dim in ("trace", "node", "work", "year", "period") if dim in table.coords
+    }
+    coords |= {"account": np.array(ACCOUNTS), "supply": np.array(SUPPLIES)}
+    coords["project_year"] = np.arange(int(table["horizon"]) + 1)
+    names = [name for name in keep or OUTPUTS if "trace" in coords or name not in TRACE_ONLY]
+    dims = {name: tuple(dim for dim in OUTPUTS[name].dims if dim in coords) for name in names}
+    kinds: dict[str, Any] = {"label": str, "bool": bool, "1": int}
+    values = {
+        name: np.empty((0, *(len(coords[dim]) for dim in dims[name])), kinds.get(OUTPUTS[name].unit, float))
+        for name in names
+    }
+    used = {dim: labels for dim, labels in coords.items() if any(dim in own for own in dims.values())}
+    return Block(np.empty(0, dtype=int), values, dims, used)
+
+
+def _check_size(plan: Plan, template: Block) -> None:
+    each = 8 * sum(int(np.prod(values.shape[1:])) for values in template.values.values())
+    if plan.size * each > MAX_BYTES:
+        raise BasinError(
+            f"The results of {plan.size:,} points would take {plan.size * each / 2**30:,.1f} GB; the limit "
+            f"is {MAX_BYTES // 2**30} GB, or {MAX_BYTES // each:,} points of this basin. Sweep it in parts."
+        )
+
+
+def _as_dataset(job: Job, blocks: list[Block], template: Block) -> xr.Dataset:
+    plan = job.plan
+    solved = next((block for block in blocks if "npv" in block.values), None)
+    model = solved or template
+    layout = Outcome(model.values, model.dims, model.coords, {})
+    model.variable_attrs = {name: layout.variable_attrs(name) for name in model.values}
+    runs = stack(
+        blocks if solved else [*blocks, template], dict(zip(plan.dims, plan.shape, strict=True)), plan.coords
+    )
+    attrs = {key: plan.basin.attrs[key] for key in ("title", "currency") if plan.basin.attrs.get(key)}
+    attrs |= {key: job.options[key] for key in ("objective", "method", "head_at")}
+    attrs |= {"versions": f"wrtoolkit {__version__}"} | model.attrs
+    # What one point says of its own inputs, such as its discount rate, is not true of the others.
+    attrs = {key: value for key, value in attrs.items() if key not in {step.spec.name for step in plan.steps}}
+    runs.attrs = attrs | {
+        "format_version": FORMAT_VERSION,
+        "kind": "sweep",
+        "sweep_dims": " ".join(plan.dims),
+        "input_hash": combine(digests(plan.table)),
+    }
+    return runs
