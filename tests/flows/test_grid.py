@@ -1,6 +1,8 @@
 import re
 import tracemalloc
 import zipfile
+from datetime import datetime
+from pathlib import Path
 
 import pytest
 
@@ -124,7 +126,9 @@ def test_a_stray_cell_far_from_the_table(workbook):
     ("content", "message"),
     [
         (b"PK\x03\x04 cut short", "damaged"),
-        (b"\xd0\xcf\x11\xe0", "old or password"),
+        (b"\xd0\xcf\x11\xe0", "has a password"),
+        (b'{"data": [{"date": "2001-03-01"}]}', "JSON.*CSV"),
+        (b"<!DOCTYPE html><html>Not found</html>", "web page"),
         (b"\x89HDF\0\0\0\0a", "neither"),
     ],
 )
@@ -132,3 +136,68 @@ def test_other_kinds_of_file(tmp_path, content, message):
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(BasinError, match=message):
         read_grid(tmp_path / "file")
+
+
+def merging(*ranges):
+    return lambda book: [book.worksheets[0].merge_cells(cells) for cells in ranges]
+
+
+def test_a_merged_value_fills_its_range(workbook):
+    rows = [["Minimum flows"], ["node", "wet", "dry"], ["A", 22], ["B", 1, 2], [None, None, 3]]
+    grid = read_grid(workbook(merging("A1:C1", "B3:C3", "A4:A5", "B4:B5"), S=rows))
+    assert grid.rows == [["Minimum flows", "", ""], rows[1], ["A", 22, 22], ["B", 1, 2], ["B", 1, 3]]
+
+
+def test_merging_for_looks_adds_no_row_or_column(workbook):
+    rows = [["node", None, "inflow"], ["A", None, 5], [], ["B", None, 6]]
+    grid = read_grid(workbook(merging("A1:B1", "A2:B3", "C2:C3", "A4:B4", "C4:F9"), S=rows))
+    assert grid.rows == [["node", "", "inflow"], ["A", "", 5], ["B", "", 6]]
+
+
+def ods(path, **sheets):
+    spaces = " ".join(
+        f'xmlns:{short}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for short, name in (("o", "office"), ("t", "table"), ("x", "text"))
+    )
+    tables = "".join(f'<t:table t:name="{title}">{rows}</t:table>' for title, rows in sheets.items())
+    with zipfile.ZipFile(path, "w") as book:
+        book.writestr("content.xml", f"<o:document-content {spaces}>{tables}</o:document-content>")
+    return path
+
+
+def test_an_open_document_sheet(tmp_path):
+    rows = """
+    <t:table-row><t:table-cell o:value-type="string"><o:annotation><x:p>no</x:p></o:annotation>
+      <x:p>Río<x:s/><x:span>Añil</x:span></x:p></t:table-cell>
+      <t:table-cell o:value-type="float" o:value="938"><x:p>0938</x:p></t:table-cell>
+      <t:table-cell o:value-type="percentage" o:value="0.08"/>
+      <t:table-cell t:number-columns-repeated="16381"/></t:table-row>
+    <t:table-row t:number-rows-repeated="3"><t:table-cell/></t:table-row>
+    <t:table-row><t:table-cell o:value-type="date" o:date-value="2001-03-01"/>
+      <t:table-cell o:value-type="float" o:value="2.5" t:number-columns-spanned="2"/>
+      <t:covered-table-cell/></t:table-row>
+    <t:table-row t:number-rows-repeated="2"><t:table-cell o:value-type="time" o:time-value="PT24H00M00S"/>
+      <t:table-cell o:value-type="float" o:value="0" t:number-columns-repeated="2"><x:p>#DIV/0!</x:p>
+      </t:table-cell></t:table-row>
+    <t:table-row t:number-rows-repeated="1048569"><t:table-cell/></t:table-row>"""
+    grid = read_grid(ods(tmp_path / "book.ods", First=rows.replace("2.5", "9"), Second=rows), sheet="second")
+    failed = ["24:00:00", "#DIV/0!", "#DIV/0!"]
+    assert grid.rows == [["Río Añil", "0938", 0.08], [datetime(2001, 3, 1), 2.5, 2.5], failed, failed]
+    assert isinstance(grid.rows[0][2], Percent)
+    assert grid.where(1, 1) == "book.ods, sheet 'Second', cell B5"
+
+
+def test_an_open_document_that_repeats_too_much(tmp_path):
+    cell = '<t:table-cell o:value-type="float" o:value="1" t:number-columns-repeated="16000"/>'
+    rows = f'<t:table-row t:number-rows-repeated="1000000">{cell}</t:table-row>'
+    assert refused_in_little_memory(ods(tmp_path / "book.ods", S=rows))
+
+
+def test_an_old_excel_sheet():
+    grid = read_grid(Path(__file__).with_name("synthetic.xls"))
+    assert grid.rows == [
+        ["", "Date", "Upper (m3/s)", "Lower (m3/s)"],
+        ["", datetime(2001, 3, 1), 1.5, 3],
+        ["", datetime(2001, 3, 2), 4, 4],
+    ]
+    assert grid.where(2, 3) == "synthetic.xls, sheet 'Flows', cell D5"

@@ -50,8 +50,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise BasinError(
-            f"{name} is neither text nor an .xlsx workbook: line {line} has a "
-            "NUL byte. Save it as CSV or .xlsx."
+            f"{name} is neither text nor a workbook: line {line} has a NUL byte. "
+            "Unpack it if it is compressed, or save it as CSV or .xlsx."
         )
     return text, guess
 

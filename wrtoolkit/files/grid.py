@@ -4,9 +4,9 @@
 the numbers in a grid.
 """
 
-import io
 import os
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -28,6 +28,10 @@ MAX_COLUMNS = 100_000
 MAX_GRID_CELLS = 25_000_000
 
 _ERROR = re.compile(r"#N/[AD]|#[A-Z/0]+[!?]|#{3,20}")
+_NOT_TABLES = {
+    "JSON": re.compile(r'\s*(\[\s*)*(\{\s*"|\[\s*\[)'),
+    "a web page or XML": re.compile(r"\s*<(!doctype|\?xml|html|head|meta|table)\b", re.I),
+}
 
 
 @dataclass
@@ -43,6 +47,8 @@ class Grid:
     separator: str | None = None
     #: The code page, if it had to be guessed: letters outside ASCII may then be wrong.
     guessed_encoding: str | None = None
+    #: False for .xls, where a percentage is a plain number and an error value is an empty cell.
+    has_formats: bool = True
 
     @property
     def width(self) -> int:
@@ -65,13 +71,17 @@ class Grid:
         first = self.rows[row][0]
         return isinstance(first, str) and first.startswith(("#", "//")) and not _ERROR.fullmatch(first)
 
+    def letters(self, column: int) -> str:
+        """The column's name in a spreadsheet."""
+        return column_letters(column)
+
     def where(self, row: int, column: int | None = None) -> str:
         """Such as ``river.xlsx, sheet 'nodes', cell B7`` or ``nodes.csv, line 7, cell B7``."""
         number = self.row_numbers[row]
         line = f"{self.name}, {'line' if self.sheet is None else 'row'} {number}"
         if column is None:
             return line
-        return f"{line if self.sheet is None else self.name}, cell {column_letters(column)}{number}"
+        return f"{line if self.sheet is None else self.name}, cell {self.letters(column)}{number}"
 
     def error(self, row: int, column: int | None, message: str) -> BasinError:
         return BasinError(f"{self.where(row, column)}: {message}")
@@ -99,7 +109,7 @@ def read_sheets(path: str | os.PathLike[str], *, strip: bool = True) -> dict[str
     """Every sheet of a workbook, by name."""
     grids = list(read_grids(path, strip=strip))
     if any(grid.sheet is None for grid in grids):
-        raise BasinError(f"{Path(path).name} is not an .xlsx workbook. Save it as one.")
+        raise BasinError(f"{Path(path).name} is not a workbook. Save it as .xlsx.")
     return {str(grid.sheet): grid for grid in grids}
 
 
@@ -117,12 +127,11 @@ def read_grids(
     """
     name = Path(path).name
     data = _read_bytes(Path(path))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise BasinError(f"{name} is an old or password-protected Excel file. Save it as plain .xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(worksheets.SIGNATURES):
         room = MAX_GRID_CELLS
-        for title, rows in worksheets.sheets(io.BytesIO(data), name, sheet):
-            grid = _filled(Grid(name, title), rows, strip, room)
+        for worksheet in worksheets.sheets(data, name, sheet):
+            grid = Grid(name, worksheet.title, has_formats=worksheet.has_formats)
+            _fill_merged(_filled(grid, worksheet.rows, strip, room), worksheet.merged)
             room -= len(grid.rows) * grid.width
             yield grid
         return
@@ -130,6 +139,11 @@ def read_grids(
         raise BasinError(f"{name} is a text file and has no sheets. Leave out sheet=.")
     text, guess = decode(data, name, encoding)
     del data
+    for kind, start in _NOT_TABLES.items():
+        if start.match(text[:1000]):
+            raise BasinError(
+                f"{name} is {kind}, not a table. Download it as CSV, or save it as CSV or .xlsx."
+            )
     separator = separator or delimited.find_separator(text)
     if len(separator) != 1 or separator in '"\r\n':
         raise BasinError(f"separator={separator!r} must be one character, such as ';', or ' ' for blanks.")
@@ -142,7 +156,7 @@ def _read_bytes(path: Path) -> bytes:
     try:
         size = path.stat().st_size
         if not path.is_file():
-            raise BasinError(f"{path} is not a file. Give the path of a CSV, text or .xlsx file.")
+            raise BasinError(f"{path} is not a file. Give the path of a text file or a workbook.")
         if size > limits.MAX_FILE_BYTES:
             raise BasinError(
                 f"{path.name} is too large: {size / 2**20:,.0f} MB, and the limit is "
@@ -202,3 +216,26 @@ def _filled(grid: Grid, rows: Iterable[tuple[int, Sequence[Any]]], strip: bool, 
         if len(row) < width:
             row.extend([""] * (width - len(row)))
     return grid
+
+
+def _fill_merged(grid: Grid, merged: list[worksheets.Range]) -> None:
+    """Give every cell of a merged range its value, as the sheet shows it.
+
+    Merging that is only for looks adds nothing: a title stays one cell, and a row or a column that has no
+    cell of its own stays empty.
+    """
+    if not merged:
+        return
+    used = [at for at in range(grid.width) if any(row[at] != "" for row in grid.rows)]
+    room = len(grid.rows) * grid.width
+    for top, bottom, left, right in sorted(merged):
+        rows = grid.rows[bisect_left(grid.row_numbers, top) : bisect_right(grid.row_numbers, bottom)]
+        columns = used[bisect_left(used, left) : bisect_right(used, right)]
+        if not rows or left not in columns[:1] or (value := rows[0][left]) == "":
+            continue
+        if (room := room - len(rows) * len(columns)) < 0:
+            raise BasinError(f"{grid.name} has merged cells that overlap. Unmerge them, and save it again.")
+        is_title = isinstance(value, str) and rows[0].count("") == grid.width - 1
+        for row in rows:
+            for column in columns[:1] if is_title else columns:
+                row[column] = value
