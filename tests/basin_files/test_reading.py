@@ -99,7 +99,6 @@ def test_crops_share_equally_among_a_nodes_own(folder):
         ({"inflow": "node;wet;dry\nlake;1.234;1\ntown;2;1"}, "cell B2: '1.234' is 1.234 if"),
         ({"inflow": "node,wet (cfs),dry\nlake,5,1\ntown,2,1"}, "cell C1: the other headings give a unit"),
         ({"inflow": "node,wet (m),dry (m)\nlake,5,1\ntown,2,1"}, "cell B1: inflow has wrong units"),
-        ({"inflow": "node,wet (hm3/month),dry (hm3/month)\n(all),5,1"}, "the periods are not months"),
         ({"works": ""}, "works.csv is empty"),
         ({"inflow": None}, "table inflow: inflow is missing"),
         ({"min_flow": "node,wet\ntown,1"}, "min_flow.csv, line 1: there is no column for period 'dry'"),

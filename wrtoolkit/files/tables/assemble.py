@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import limits, marks
-from wrtoolkit.basin.arrays import HM3_PER_DAY
+from wrtoolkit.basin import conversion, limits, marks
 from wrtoolkit.basin.errors import BasinError, Problem
-from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS
+from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.standardize import standardize
 from wrtoolkit.basin.units import UnitError
 from wrtoolkit.basin.validation import value_problems
-from wrtoolkit.files.tables import layout, measures, metadata
+from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.draft import Block, Draft
 
 _LINKS = [name for name, spec in INPUTS.items() if spec.kind == "label" and spec.dims == ("node",)]
@@ -65,10 +64,10 @@ def _assemble(draft: Draft) -> xr.Dataset:
     _pad_points(draft)
     if any("work" in block.keys for found in blocks.values() for block in found):
         _add_usual_works(draft, blocks)
-    variables = {name: _variable(draft, name, found) for name, found in blocks.items()}
-    for name, found in blocks.items():
-        if any(block.volumes for block in found):
-            variables[name] = _with_flows(draft, name, found, variables.get("duration"))
+    variables: dict[str, xr.Variable] = {}
+    for name in sorted(blocks, key=lambda name: name != "duration"):
+        variables[name] = _in_one_unit(draft, name, blocks[name], variables.get("duration"))
+    variables = {name: variables[name] for name in blocks}
     _share_among_listed_crops(blocks, variables)
     labels = {dim: axis.labels for dim, axis in draft.axes.items() if axis.labels}
     coords = {dim: made for dim in labels if (made := _coordinate(draft, dim)) is not None}
@@ -146,31 +145,59 @@ def _coordinate(draft: Draft, dim: str) -> xr.Variable | None:
     return xr.Variable(dim, metadata.typed_labels(dim, labels, kind), details.get("attrs"))
 
 
-def _common_unit(draft: Draft, name: str, blocks: list[Block]) -> str | None:
-    """The user's unit if there is only one; otherwise the blocks are converted to the standard one."""
-    if name not in INPUTS:
-        return blocks[0].unit
-    spec, currency = INPUTS[name], str(draft.attrs.get("currency", ""))
-    if spec.kind in ("label", "flag") or (spec.per_work and len(blocks) == 1):
-        return blocks[0].unit if spec.per_work else None
-    factors = []
-    for block in blocks:
-        try:
-            volume = measures.volume_factor(spec, block.unit or "")
-            block.volumes = volume is not None
-            factors.append(volume or measures.factor(spec, block.unit or spec.unit, currency))
-        except UnitError as error:
-            fault = f"{name} has wrong units: {error}. {measures.fix(spec, currency)}"
-            draft.complain(f"{block.heading}: {fault}", name)
-            factors.append(1.0)
-    if len({block.unit for block in blocks}) == 1 and not blocks[0].volumes:
-        return blocks[0].unit if factors[0] != 1 else None
-    for block, factor in zip(blocks, factors, strict=True):
-        block.values = block.values * factor
-    return None
+def _in_one_unit(draft: Draft, name: str, blocks: list[Block], duration: xr.Variable | None) -> xr.Variable:
+    """The variable in the user's unit if there is only one, and otherwise in the standard one.
+
+    A flow given as a volume in each period always becomes a flow, so that it holds if the periods change.
+    """
+    variable, spec, unit = _variable(draft, name, blocks), INPUTS.get(name), blocks[0].unit
+    if spec is None or (spec.per_work and len(blocks) == 1):
+        variable.attrs = ({"units": unit} if unit else {}) | variable.attrs
+        return variable
+    if spec.kind in ("label", "flag"):
+        return variable
+    factors = {block.unit: _factor(draft, spec, block, duration) for block in blocks}
+    if factors.keys() <= {None, spec.unit}:
+        return variable
+    by_days = conversion.needs_days(spec, unit)
+    if len(factors) == 1 and not (by_days and spec.unit == "m3/s"):
+        variable.attrs = ({"units": unit} if by_days or factors[unit] != 1 else {}) | variable.attrs
+        return variable
+    numbered = [replace(b, values=np.where(b.filled, list(factors).index(b.unit), np.nan)) for b in blocks]
+    source, converted = _variable(replace(draft, problems={}, spoilt=set()), "", numbered), variable
+    for number, factor in enumerate(factors.values()):
+        converted = xr.where(source == number, variable * factor, converted)
+    converted = xr.Variable(converted.dims, converted.values, variable.attrs)
+    return converted.transpose(*DIMENSIONS, missing_dims="ignore")
 
 
-def _variable(draft: Draft, name: str, blocks: list[Block], *, convert: bool = True) -> xr.Variable:
+def _factor(draft: Draft, spec: Input, block: Block, duration: xr.Variable | None) -> Any:
+    """To the standard unit: a number, or one for each period."""
+    currency = draft.currency(spec, block.unit)
+    try:
+        if spec.per_work and block.unit:
+            works = draft.axes["work"].labels
+            at = np.broadcast_to(block.keys.get("work", -1), block.values.shape)[
+                np.nan_to_num(block.values) != 0
+            ]
+            filled = np.isin(range(len(works)), at) | ("work" not in block.keys)
+            return xr.Variable("work", conversion.work_factors(spec, block.unit, works, currency, filled))
+        if not block.unit or not conversion.needs_days(spec, block.unit):
+            return conversion.input_factor(spec, block.unit or spec.unit, currency)
+        if duration is None or "duration" in draft.spoilt:
+            fault = f"{spec.name} is in {block.unit}, which needs each period's duration. Add it to periods."
+            draft.complain(f"{block.heading}: {fault}", spec.name)
+            return 1.0
+        days = duration * conversion.input_factor(INPUTS["duration"], duration.attrs.get("units", "day"))
+        periods = len(draft.axes["period"].labels)
+        return conversion.period_factors(spec, block.unit, days.where(days > 0, 1.0), periods)
+    except UnitError as error:
+        fault = f"{spec.name} has wrong units: {error}. {conversion.advice(spec, currency, in_table=True)}"
+        draft.complain(f"{block.heading}: {fault}", spec.name)
+        return 1.0
+
+
+def _variable(draft: Draft, name: str, blocks: list[Block]) -> xr.Variable:
     """Lay the blocks over each other, the more detailed on top."""
     dims = [dim for dim in DIMENSIONS if any(dim in block.keys for block in blocks)]
     labels = {dim: draft.axes[dim].labels for dim in dims}
@@ -181,7 +208,7 @@ def _variable(draft: Draft, name: str, blocks: list[Block], *, convert: bool = T
             f"{blocks[-1].heading}: {name} is too large: {sizes}, and the limit is {limits.MAX_CELLS:,} "
             "values. Use fewer of them."
         )
-    unit = _common_unit(draft, name, blocks) if convert else None
+    standard = INPUTS[name].unit if name in INPUTS else ""
     is_text = blocks[0].values.dtype == object
     values = np.full(shape, "" if is_text else np.nan, object if is_text else float)
     owner, listed, assumed = np.full(shape, -1, np.int32), np.zeros(shape, bool), np.zeros(shape, bool)
@@ -200,14 +227,16 @@ def _variable(draft: Draft, name: str, blocks: list[Block], *, convert: bool = T
         new = block.values[filled].reshape(spread)
         before = owner.transpose(order)[at]
         rivals = [k for k in range(number) if not blocks[k].keys.keys() < block.keys.keys()]
-        if rivals and (clash := np.isin(before, rivals) & (values.transpose(order)[at] != new)).any():
+        alike = [k for k in rivals if (blocks[k].unit or standard) == (block.unit or standard)]
+        differs = (values.transpose(order)[at] != new) | ~np.isin(before, alike) if rivals else False
+        if rivals and (clash := np.isin(before, rivals) & differs).any():
             first = tuple(np.argwhere(clash)[0])
             cell, rival = block.cell(tuple(np.argwhere(filled)[first[0]])), blocks[before[first]].heading
             draft.complain(f"{cell}: {name} has another value under {rival}. Keep one of them.", name)
         values.transpose(order)[at] = new
         owner.transpose(order)[at] = number
         assumed.transpose(order)[at] = np.broadcast_to(block.assumed, filled.shape)[filled].reshape(spread)
-    attrs = {"units": unit} if unit else {}
+    attrs = {}
     if assumed.any():
         defaulted = ~listed if name in INPUTS and INPUTS[name].default in (0, 1) else False
         attrs[marks.ASSUMED] = marks.describe(assumed, (owner >= 0) | defaulted, labels)
@@ -233,26 +262,6 @@ def _typed(draft: Draft, name: str, values: np.ndarray, listed: np.ndarray) -> n
     if kind in ("bool", "int64") and (abs(values) < 1e15).all() and (values.astype(kind) == values).all():
         return values.astype(kind)
     return values
-
-
-def _with_flows(draft: Draft, name: str, blocks: list[Block], duration: xr.Variable | None) -> xr.Variable:
-    """The variable, with the volumes that it was given turned into flows."""
-    values = _variable(draft, name, blocks, convert=False)
-    if duration is None or "duration" in draft.spoilt:
-        draft.complain(f"{blocks[0].heading}: a volume a period needs duration. Add it to periods.", name)
-        return values
-    days = duration * measures.factor(INPUTS["duration"], duration.attrs.get("units", "day"), "")
-    for block in blocks:
-        if measures.is_monthly(block.unit) and not ((days >= 28) & (days <= 31)).all():
-            fault = (
-                f"{name} is in {block.unit}, but the periods are not months. Give it per period, or in m3/s."
-            )
-            draft.complain(f"{block.heading}: {fault}", name)
-    flags = [replace(b, values=np.where(b.filled, float(b.volumes), np.nan)) for b in blocks]
-    is_volume = _variable(draft, name, flags, convert=False) == 1
-    with np.errstate(divide="ignore", invalid="ignore"):
-        flows = xr.where(is_volume, values / (days * HM3_PER_DAY), values)
-    return xr.Variable(flows.dims, flows.values, values.attrs).transpose(*DIMENSIONS, missing_dims="ignore")
 
 
 def _located(draft: Draft, problem: Problem) -> Problem:

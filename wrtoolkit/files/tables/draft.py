@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from wrtoolkit.basin.conversion import currency_named
 from wrtoolkit.basin.errors import Problem
-from wrtoolkit.basin.inputs import DIMENSIONS, WORKS
+from wrtoolkit.basin.inputs import DIMENSIONS, WORKS, Input
 from wrtoolkit.basin.marks import Note
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.tables.layout import plain
@@ -80,8 +81,6 @@ class Block:
     heading: str
     unit: str | None = None
     assumed: np.ndarray | bool = False
-    #: The values are volumes in hm3, to be divided by the length of their periods.
-    volumes: bool = False
 
     @property
     def filled(self) -> np.ndarray:
@@ -110,6 +109,12 @@ class Draft:
     @property
     def is_hopeless(self) -> bool:
         return len(self.problems) >= _MOST_PROBLEMS
+
+    def currency(self, spec: Input, unit: str | None) -> str:
+        """The basin's currency. As in a Dataset, a unit may name it if the settings do not."""
+        if "currency" not in self.attrs and "money" in spec.unit and (named := currency_named([unit or ""])):
+            self.attrs["currency"] = named
+        return str(self.attrs.get("currency", ""))
 
     def add(self, block: Block) -> None:
         self.blocks.setdefault(block.name, []).append(block)

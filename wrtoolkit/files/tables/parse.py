@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wrtoolkit.basin import conversion
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.basin.units import UnitError
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.formats import check_version
-from wrtoolkit.files.tables import layout, measures
+from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.draft import Block
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS
 from wrtoolkit.files.tables.sheet import Heading, Sheet, across_label
@@ -134,7 +135,7 @@ def _own(sheet: Sheet) -> None:
     dim, headings, positions = (None, value, []) if len(value) == 1 else _across(sheet)
     if not headings:
         return sheet.complain(sheet.top, None, f"there is no column of values. Add one headed {name}.", name)
-    stated = {measures.respelt(INPUTS[name], heading.unit) for heading in headings}
+    stated = {_respelt(name, heading.unit) for heading in headings}
     bare = [heading for heading in headings if not heading.unit]
     if bare and "unit" not in sheet.roles and stated - {None, INPUTS[name].unit}:
         sheet.complain(sheet.top, bare[0].column, "the other headings give a unit. Give one here too.", name)
@@ -261,14 +262,10 @@ def _add_blocks(
     row_units: bool = False,
 ) -> None:
     """The values under ``headings``, which share a unit, in the rows of ``group``."""
-
-    def spelt(unit: str | None) -> str | None:
-        return measures.respelt(INPUTS[name], unit) if name in INPUTS else unit
-
-    unit, keys = spelt(headings[0].unit), group.keys()
+    unit, keys = _respelt(name, headings[0].unit), group.keys()
     by_unit: dict[str | None, list[int]] = {}
     for k, row in enumerate(group.rows):
-        by_unit.setdefault(spelt(sheet.text(row, "unit")) if row_units else None, []).append(k)
+        by_unit.setdefault(_respelt(name, sheet.text(row, "unit")) if row_units else None, []).append(k)
     for own, chosen in by_unit.items():
         rows = [group.rows[k] for k in chosen]
         where = sheet.grid.where(
@@ -296,6 +293,12 @@ def _add_blocks(
         sheet.draft.add(block)
 
 
+def _respelt(name: str, unit: str | None) -> str | None:
+    """The standard unit is one unit, whatever has been done to its letter case."""
+    standard = INPUTS[name].unit if name in INPUTS else ""
+    return standard if unit and unit.replace(" ", "").lower() == standard.lower() else unit
+
+
 def _extra_kind(sheet: Sheet, name: str, column: int) -> str:
     kind = sheet.draft.metadata[name].get("type", "text")
     if kind == "bool" and all(
@@ -311,14 +314,17 @@ def _namer(sheet: Sheet, rows: list[int], headings: list[Heading]) -> Callable[[
 
 def _to_standard(sheet: Sheet, block: Block, sizes: list[str]) -> None:
     """One ``units`` attribute cannot hold a unit for each row, so these are converted as they are read."""
-    spec, currency = INPUTS[block.name], str(sheet.draft.attrs.get("currency", ""))
+    spec = INPUTS[block.name]
+    unit, currency = block.unit or spec.unit, sheet.draft.currency(spec, block.unit)
     labels = sheet.draft.axes["work"].labels
     works = np.broadcast_to(block.keys.get("work", -1), block.values.shape)
     for row, column in np.argwhere(np.nan_to_num(block.values) != 0):
         work = labels[works[row, column]] if "work" in block.keys else None
         try:
-            block.values[row, column] *= measures.work_factor(spec, block.unit, work, sizes[row], currency)
+            block.values[row, column] *= conversion.work_factor(spec, unit, work, currency, sizes[row])
         except UnitError as error:
-            fault = f"{block.name} has wrong units: {error}. {measures.fix(spec, currency)}"
+            fault = (
+                f"{block.name} has wrong units: {error}. {conversion.advice(spec, currency, in_table=True)}"
+            )
             sheet.draft.complain(f"{block.cell((row, column))}: {fault}", block.name)
     block.unit = None
