@@ -60,3 +60,30 @@ def test_feet_and_acres_in_a_workbook(workbook):
 def test_errors(text_file, text, units, message):
     with pytest.raises(wr.BasinError, match=message):
         wr.read_curve(text_file(text), units)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Discharge (m3/s),Tailwater elevation (m)\n0,50\n400,54", {}),
+        ("Cota;Caudal\nmsnm;l/s\n54;400000\n50;0", {}),
+        ("H,Q\n50,0\n54,400", {"units": {"level": "m", "flow": "m3/s"}}),
+        (
+            "Pool level (m),Tailwater (m),Storage (hm3),Outflow (m3/s)\n90,50,1,0\n95,54,2,400",
+            {"units": {"flow": "m3/s"}},
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*Columns left out")
+def test_a_rating(text_file, text, options):
+    rating = wr.read_curve(text_file(text), **options)
+    assert_allclose(rating[["rating_flow", "rating_level"]].to_array(), [[0, 400], [50, 54]])
+    assert set(rating) == {"rating_flow", "rating_level"}
+
+
+def test_numbers_that_are_left_out_draw_a_warning(workbook):
+    rows = [["Level (m)", "Volume (hm3)", "Spill (m3/s)"], [100, 0, 0], [110, 20, 5], ["Max pool", 25]]
+    with pytest.warns(UserWarning, match="left out") as caught:
+        wr.read_curve(workbook(Table=rows, Older=[[100, 1], [110, 30]]))
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(part in said for part in ("'Max pool 25'", "'Spill (m3/s)'", "'Older'"))

@@ -13,6 +13,9 @@ import wrtoolkit as wr
 CFS = 0.3048**3
 NAN = np.nan
 
+# Many of these files have other columns, and test_evidence.py checks the warning about them.
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
+
 
 def days(record):
     return [str(time)[:10] for time in record.time.values]
@@ -70,6 +73,13 @@ THREE_DAYS = {
     "Spain": ("indroea;fecha;altura;caudal\n9001;2001-03-01;1.2;10\n9001;2001-03-03;1.3;14", "m3/s", 1),
     "Australia, online": ("#Station Number,410730\n#Parameter Name,Water Course Discharge\n#Unit Name,cubic meter per second\n#Timestamp,Value,Quality Code,Interpolation Type\n2001-03-01T00:00:00.000+10:00,10,90,603\n2001-03-03T00:00:00.000+10:00,14,90,603", None, 1),
     "Reclamation": ("Location,Parameter,Result,Units,Timestep,Aggregation,Datetime (UTC)\nLake X,Lake/Reservoir Inflow,10,cfs,daily,average,2001-03-01 07:00:00\nLake X,Lake/Reservoir Inflow,14,cfs,daily,average,2001-03-03 07:00:00", None, CFS),
+    "dataretrieval": ("datetime,site_no,00060_Mean,00060_Mean_cd\n2001-03-01 00:00:00+00:00,01,10,A\n2001-03-03 00:00:00+00:00,01,14,A", None, CFS),
+    "NRFA, with a period": ("dataType,units,m3/s\ndataType,period,Day\ndata,first,2001-03-01\ndata,last,2001-03-03\n2001-03-01,10\n2001-03-03,14", None, 1),
+    "eHYD": ("HZB-Nummer:;1\nPegelnullpunkt:\nseit:;Höhe [m]:\n01.01.1970;400,5\nEinheit:;m³/s\nWerte:\n01.03.2001 00:00:00 ; 10,000\n02.03.2001 00:00:00 ; Lücke\n03.03.2001 00:00:00 ; 14,000", None, 1),
+    "GKD": ("Messstellen-Nr.:;1\nTageswerte Abfluss [m³/s]\nDatum;Mittelwert;Maximum;Abfluss [m³/s];Prüfstatus\n2001-03-01;10,0;20;Roh\n2001-03-03;14,0;30;Roh", None, 1),
+    "RiverWare": ("Run Number,Trace Number,Object.Slot,Timestep,Slot Value,Unit\n1,1,A.Inflow,2001-03-01 23:59,10,cfs\n1,1,A.Inflow,2001-03-03 23:59,14,cfs", None, CFS),
+    "Chile": ("codigo_estacion,nombre_estacion,latitud,longitud,agno,mes,dia,valor\n7,Rio,-30,-70,2001,3,1,10\n7,Rio,-30,-70,2001,3,3,14", "m3/s", 1),
+    "Norway": ("#### 1 ####\n20010301/1200 10.0\n20010302/1200 -9999.0\n20010303/1200 14.0", "m3/s", 1),
     "England": ("measure,dateTime,date,value,completeness,quality,qcode\nu,2001-03-01T09:00:00,2001-03-01,10,Complete,Good,\nu,2001-03-03T09:00:00,2001-03-03,14,Complete,Good,", "m3/s", 1),
 }  # fmt: skip
 
@@ -224,6 +234,27 @@ def test_thirty_one_numbered_sites_are_not_days(text_file):
     rows = [joined(f"2001-{month:02}", *range(1, 32)) for month in range(1, 13)]
     record = wr.read_flows(text_file("\n".join([joined("date", *range(1, 32)), *rows])), "m3/s")
     assert record.sizes == {"time": 12, "node": 31}
+
+
+@pytest.mark.parametrize("order", ["{day} 3", "3 {day}"])
+def test_day_and_month_before_the_year_without_headings(text_file, order):
+    text = "\n".join(f"9901 {order.format(day=day)} 2001 {day}.5" for day in range(1, 16))
+    record = wr.read_flows(text_file(text), "m3/s")
+    assert days(record)[0] == "2001-03-01"
+    assert_allclose(record, np.arange(1, 16) + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "first"), [("WYR", "2000-10-01"), ("IYR", "2000-11-01"), ("CYR", "2001-01-01")]
+)
+def test_statemod(text_file, kind, first):
+    rows = [
+        joined(2001, site, *(f"{size * k}." for k in range(1, 13)), 78, by="  ")
+        for site, size in (("A_1", 1), ("B", 2))
+    ]
+    record = wr.read_flows(text_file("\n".join(["# Made up", f"   10/2000  -   9/2001 CFS  {kind}", *rows])))
+    assert days(record)[0] == first
+    assert_allclose(record.sel(node="B"), np.arange(2, 26, 2) * CFS)
 
 
 def test_usgs_monthly_statistics(text_file):

@@ -8,6 +8,8 @@ import wrtoolkit as wr
 
 ACRE_FOOT = 1233.48183754752
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
+
 
 def test_every_gauge_file_gives_its_expected_mean(shared):
     folder = shared / "real" / "flows"
@@ -44,3 +46,17 @@ def test_the_colorados_storage_tables(shared):
     top = wr.read_curve(folder / "Bathymetry.xlsx", sheet="Mead-Bathymetry").isel(point=-1)
     assert top.curve_volume == pytest.approx(32844525 * ACRE_FOOT / 1e6)
     assert top.curve_area == pytest.approx(175800 * 0.0040468564224)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_awkward_files_are_read_rightly_or_refused(shared):
+    folder = shared / "faults" / "flows"
+    for case in pd.read_csv(folder / "expected.csv", keep_default_na=False).itertuples():
+        if case.should.startswith("refuse"):
+            with pytest.raises(wr.BasinError, match=r"peaks|spreadsheet|JSON|taf/year"):
+                wr.read_flows(folder / case.file, case.units or None)
+        elif case.month:
+            record = wr.read_flows(folder / case.file, case.units or None)
+            assert record.sel(time=case.month).mean() == pytest.approx(float(case.mean_m3s), abs=1e-4), (
+                case.file
+            )

@@ -139,3 +139,21 @@ def test_reclamations_tables(shared, name):
         check(thin, acre_feet * 1233.48183754752e-6, feet * 0.3048, tolerance)
         assert thin.sizes["point"] <= most
     assert is_concave(thin)
+
+
+def test_a_rating_is_thinned_and_placed_beside_the_storage_curve():
+    flow = np.arange(401.0)
+    level = 50 + 0.2 * flow**0.5
+    table = xr.Dataset(
+        {"rating_flow": ("point", flow / 0.3048**3, {"units": "cfs"}), "rating_level": ("point", level)}
+    )
+    thin = wr.thin_curve(table, 0.05)
+    error = np.abs(np.interp(flow, thin.rating_flow, thin.rating_level) - level).max()
+    assert error == pytest.approx(thin.level_error.item())
+    assert error <= 0.05
+    assert thin.sizes["point"] < 10
+    basin = xr.Dataset({"curve_volume": (("node", "point"), [[0, 9.0]] * 2)}, {"node": ["A", "B"]})
+    placed = wr.hydrology.set_curve(basin, thin, "B")
+    np.testing.assert_array_equal(placed.rating_flow.sel(node="B"), thin.rating_flow)
+    assert placed.rating_level.sel(node="A").isnull().all()
+    np.testing.assert_array_equal(placed.curve_volume.dropna("point"), basin.curve_volume)

@@ -1,7 +1,8 @@
-"""Reading a reservoir's surveyed table of level, volume and area."""
+"""Reading a surveyed table: a reservoir's level, volume and area, or a tailwater rating's level and flow."""
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
@@ -20,6 +21,7 @@ from wrtoolkit.files.measures import (
     split_at_blanks,
     without_units,
 )
+from wrtoolkit.files.records.unread import holds_numbers, rows_left_out
 
 # For each quantity: the kind of its unit, its standard unit, that unit in SI, and the words of its heading.
 _QUANTITIES = {
@@ -27,7 +29,8 @@ _QUANTITIES = {
         "length",
         "m",
         1.0,
-        r"level|elev\w*|stage|height|altitude?|cota|cote|nivel|niveau|altura|\w*hohe|[hz]",
+        r"level|elev\w*|stage|height|altitude?|cota|cote|nivel|niveau|altura|\w*hohe|[hzw]|"
+        r"tailwater|twl|\w*wasserstand|livello|quota|hauteur",
     ),
     "volume": (
         "volume",
@@ -36,12 +39,22 @@ _QUANTITIES = {
         r"vol|volum\w+|storage|capacity|contents?|capacidade?|capacite|\w*inhalt|v",
     ),
     "area": ("area", "km2", 1e6, r"area|surface|superficie|\w*flache|a"),
+    "flow": (
+        "flow",
+        "m3/s",
+        1.0,
+        r"(out)?flow|discharge|release|caudal|gasto|vazao|debit|portata|\w+fluss|q",
+    ),
 }
 _NOT_A_CURVE = re.compile(
     r"\b(exp|exponent|coeff?|coefficient|increment\w*|change|delta|diff\w*|date|fecha)\b"
 )
 _SUMMARY = re.compile(r"(total|sum|mean|average|max|min|source|note)", re.I)
-_EXAMPLE = {"level": "ft", "volume": "acre-ft", "area": "acre"}
+_EXAMPLE = {"level": "ft", "volume": "acre-ft", "area": "acre", "flow": "cfs"}
+
+# For each kind of table: its variables, of which the first two are needed.
+_STORAGE = {"level": "curve_level", "volume": "curve_volume", "area": "curve_area"}
+_RATING = {"level": "rating_level", "flow": "rating_flow"}
 
 
 def read_curve(
@@ -54,10 +67,14 @@ def read_curve(
     separator: str | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Read a storage table from a text or .xlsx file.
+    """Read a storage table or a tailwater rating from a text file or a workbook.
 
-    The result has ``curve_level`` (m), ``curve_volume`` (hm3) and, if the table has it, ``curve_area`` (km2)
-    over ``point``, by rising level. Every row is kept: ``thin_curve`` makes it short enough to solve.
+    A storage table gives ``curve_level`` (m), ``curve_volume`` (hm3) and, if it has it, ``curve_area`` (km2)
+    over ``point``, by rising level. A table of level and flow gives ``rating_level`` (m) and ``rating_flow``
+    (m3/s). A table with both is read as a rating if ``units`` or ``columns`` has the key ``"flow"``.
+
+    Every row is kept: ``thin_curve`` makes a table short enough to solve. Numbers that are not read draw
+    a warning.
 
     Args:
         path: The file.
@@ -69,12 +86,19 @@ def read_curve(
         encoding: Such as ``"cp1251"``.
     """
     given, chosen = _by_quantity("units", units), _by_quantity("columns", columns)
-    grids = read_grids(path, sheet=sheet, encoding=encoding, separator=separator)
-    tables = [(grid, start) for grid in grids if (start := _first_row(grid, chosen)) is not None]
-    if not tables:
+    grids = list(read_grids(path, sheet=sheet, encoding=encoding, separator=separator))
+    named = {*given, *chosen}
+    kinds = [_STORAGE] if "volume" in named else [_RATING] if "flow" in named else [_STORAGE, _RATING]
+    for kind in kinds:
+        tables = [(grid, start) for grid in grids if (start := _first_row(grid, kind, chosen)) is not None]
+        if tables:
+            break
+    else:
+        second = list(kinds[0])[1]
         raise BasinError(
-            f"{Path(path).name} has no table with a heading for level and one for volume. "
-            "Add them, or say where they are, as in columns={'level': 'A', 'volume': 'B'}."
+            f"{Path(path).name} has no table with a heading for level and one for "
+            f"{' or '.join(list(kind)[1] for kind in kinds)}. "
+            f"Add them, or say where they are, as in columns={{'level': 'A', '{second}': 'B'}}."
         )
     if len(tables) > 1:
         titles = [grid.sheet for grid, _ in tables]
@@ -84,11 +108,20 @@ def read_curve(
         )
     grid, start = tables[0]
     headings = _headings(grid, start)
-    places = _places(grid, headings, chosen)
-    sizes = [_size(grid, name, headings[at], given.get(name)) for name, at in places.items()]
-    values = _points(grid, start, list(places.values()), decimal) * sizes
+    places = _places(grid, headings, kind, chosen)
+    sizes = [_size(grid, name, headings[at], given.get(name), kind) for name, at in places.items()]
+    columns_read = list(places.values())
+    rows = _point_rows(grid, start, columns_read)
+    values = _points(grid, start, rows, places, decimal) * sizes
+    doubts = _unread(grid, rows, headings, columns_read, all_named=len(chosen) >= 2)
+    if others := [repr(other.sheet) for other in grids if other is not grid and holds_numbers(other)]:
+        doubts.append(
+            f"Sheets left out: {', '.join(others)}. Give sheet={grid.sheet!r} to stop this warning."
+        )
+    for doubt in doubts:
+        warnings.warn(f"{grid.name}: {doubt}", stacklevel=2)
     variables = {
-        f"curve_{name}": ("point", values[:, k], {"units": _QUANTITIES[name][1], "long_name": name})
+        kind[name]: ("point", values[:, k], {"units": _QUANTITIES[name][1], "long_name": name})
         for k, name in enumerate(places)
     }
     return xr.Dataset(variables, attrs={"source": grid.name})
@@ -97,13 +130,37 @@ def read_curve(
 def _by_quantity(option: str, given: Mapping[str, str] | None) -> dict[str, str]:
     if given is None:
         return {}
-    if not isinstance(given, Mapping) or {str(key).removeprefix("curve_") for key in given} - set(
-        _QUANTITIES
-    ):
-        raise BasinError(
-            f"{option}={given!r} must be a dict with any of the keys 'level', 'volume' and 'area'."
+    if isinstance(given, Mapping):
+        short = {re.sub("^(curve|rating)_", "", str(key)): str(value) for key, value in given.items()}
+        if set(short) <= set(_QUANTITIES):
+            return short
+    raise BasinError(
+        f"{option}={given!r} must be a dict with any of the keys 'level', 'volume', 'area' and 'flow'."
+    )
+
+
+def _unread(
+    grid: Grid, rows: list[int], headings: list[str], read: list[int], *, all_named: bool
+) -> list[str]:
+    """Warnings for the rows and columns of numbers that are no part of the curve."""
+    points = set(rows)
+    left = [
+        row
+        for row in range(rows[0], len(grid.rows))
+        if row not in points and not grid.is_comment(row) and any(map(is_number, grid.rows[row]))
+    ]
+    doubts = rows_left_out(grid, left, "totals and notes are not read, so check that no point is among them")
+    others = [
+        repr(headings[at] if headings[at : at + 1] not in ([], [""]) else column_letters(at))
+        for at in range(grid.width)
+        if at not in read and any(is_number(grid.rows[row][at]) for row in rows)
+    ]
+    if others and not all_named:
+        doubts.append(
+            f"Columns left out: {', '.join(others[:12])}. Name those to read with columns=, which also "
+            "stops this warning."
         )
-    return {key.removeprefix("curve_"): str(value) for key, value in given.items()}
+    return doubts
 
 
 def _is_data(grid: Grid, row: int) -> bool:
@@ -113,11 +170,11 @@ def _is_data(grid: Grid, row: int) -> bool:
     return mostly and not grid.is_comment(row)
 
 
-def _first_row(grid: Grid, chosen: dict[str, str]) -> int | None:
+def _first_row(grid: Grid, kind: dict[str, str], chosen: dict[str, str]) -> int | None:
     for row in range(min(len(grid.rows), 500)):
         if _is_data(grid, row) and not (row and _is_data(grid, row - 1)):
             headings = _headings(grid, row)
-            if all(_candidates(name, headings, chosen) for name in ("level", "volume")):
+            if all(_candidates(name, headings, chosen) for name in list(kind)[:2]):
                 return row
     return None
 
@@ -132,7 +189,7 @@ def _headings(grid: Grid, start: int) -> list[str]:
         if sum(map(bool, texts)) < 2:
             break
         headings = [f"{a} {b}".strip() for a, b in zip([*texts, *[""] * 100], headings, strict=False)]
-        if {"level", "volume"} <= set(map(_quantity, headings)):
+        if "level" in (found := set(map(_quantity, headings))) and found & {"volume", "flow"}:
             break
     return headings
 
@@ -166,13 +223,14 @@ def _candidates(name: str, headings: list[str], chosen: dict[str, str]) -> list[
     return [at for at in range(len(headings)) if column_letters(at) == chosen[name].upper()]
 
 
-def _places(grid: Grid, headings: list[str], chosen: dict[str, str]) -> dict[str, int]:
+def _places(grid: Grid, headings: list[str], kind: dict[str, str], chosen: dict[str, str]) -> dict[str, int]:
     places = {}
-    for name in _QUANTITIES:
+    for name in kind:
         found = _candidates(name, headings, chosen)
         # A curve's first volume is its dead storage, so total storage is meant where active is given too.
         total = [at for at in found if re.search(r"\b(total|gross)\b", plain(headings[at]))]
-        found = total or found
+        below = [at for at in found if re.search(r"\b(tail ?water|twl|downstream)\b", plain(headings[at]))]
+        found = (below if kind is _RATING else []) or total or found
         if len({without_units(headings[at]) for at in found}) > 1 or len(
             {headings[at] for at in found}
         ) < len(found):
@@ -188,19 +246,19 @@ def _places(grid: Grid, headings: list[str], chosen: dict[str, str]) -> dict[str
     return places
 
 
-def _size(grid: Grid, name: str, heading: str, given: str | None) -> float:
+def _size(grid: Grid, name: str, heading: str, given: str | None, table: dict[str, str]) -> float:
     """What to multiply a column by to have it in standard units."""
     kind, _, standard, _ = _QUANTITIES[name]
     stated = _unit(name, heading)
-    stated = stated if stated and stated.kind == kind else None
+    stated = stated if stated and stated.kind == kind and not stated.per else None
     unit = stated if given is None else measure_named(given)
     if given is None and unit is None:
         raise BasinError(
             f"{grid.name}: the heading {heading!r} names no unit of {kind}. "
             "Give units for every such column, "
-            f"as in units={ ({'level': 'ft', 'volume': 'acre-ft'} | {name: _EXAMPLE[name]}) }."
+            f"as in units={ ({key: _EXAMPLE[key] for key in [*list(table)[:2], name]}) }."
         )
-    if unit is None or unit.kind != kind:
+    if unit is None or unit.kind != kind or unit.per:
         raise BasinError(f"units: {given!r} is not a unit of {kind}. For {name}, try {_EXAMPLE[name]!r}.")
     if stated and not stated.agrees_with(unit):
         raise BasinError(
@@ -225,9 +283,11 @@ def _point_rows(grid: Grid, start: int, columns: list[int]) -> list[int]:
     return [row for row in range(start, len(grid.rows)) if is_point(row)]
 
 
-def _points(grid: Grid, start: int, columns: list[int], decimal: str | None) -> np.ndarray:
-    """Rows of level, volume and perhaps area, by rising level."""
-    rows = _point_rows(grid, start, columns)
+def _points(
+    grid: Grid, start: int, rows: list[int], places: dict[str, int], decimal: str | None
+) -> np.ndarray:
+    """A row for each point and a column for each of ``places``, by rising level."""
+    columns, second = list(places.values()), list(places)[1]
     above = grid.rows[start - 1]
     headless = (
         grid.separator == "," and start and above[1] != "" == above[-1] and grid.width - 1 not in columns
@@ -249,7 +309,7 @@ def _points(grid: Grid, start: int, columns: list[int], decimal: str | None) -> 
             raise grid.error(row, grid.width - 1, problem)
     values, first = np.unique(values, axis=0, return_index=True)
     if len(values) < 2:
-        raise BasinError(f"{grid.name} has fewer than two points of level and volume. Check the table.")
+        raise BasinError(f"{grid.name} has fewer than two points of level and {second}. Check the table.")
     # Surveys wobble, but a large fall is a slip of the pen or a second table.
     falls = np.maximum.accumulate(values[:, 1]) - values[:, 1] > 0.01 * np.ptp(values[:, 1])
     if falls.any():
@@ -258,7 +318,7 @@ def _points(grid: Grid, start: int, columns: list[int], decimal: str | None) -> 
         raise grid.error(
             row,
             columns[1],
-            f"the volume falls to {grid.text(row, columns[1])} from "
+            f"the {second} falls to {grid.text(row, columns[1])} from "
             f"{grid.text(before, columns[1])} at a lower "
             f"level ({grid.where(before)}). Correct whichever is wrong.",
         )

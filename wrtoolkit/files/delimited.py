@@ -32,15 +32,21 @@ def find_separator(text: str) -> str:
     if not scores:
         return BLANKS if any(re.search(r"\d\s+[-+]?\d", line) for line in figures) else ","
     best = max(scores, key=scores.__getitem__)
-    return BLANKS if best == "," and _commas_are_decimal(figures) else best
+    return BLANKS if best == "," and _commas_are_decimal(figures, lines) else best
 
 
-def _commas_are_decimal(lines: list[str]) -> bool:
-    """Whether most lines are like ``2001-03-01 12,5``."""
-    spaced = (
-        re.search(r"\d\s+-?[\d.]+,\d+(\s|$)", line) and not re.search(r"\D,|,\D", line) for line in lines
-    )
-    return 2 * sum(map(bool, spaced)) > len(lines)
+def _commas_are_decimal(figures: list[str], lines: list[str]) -> bool:
+    """Whether most lines are like ``2001-03-01 12,5``, and not a date and hour like ``31OCT2002 2400,15``."""
+    plain = [line for line in figures if not re.search(r"\D,|,\D", line)]
+    spaced = [found for line in plain if (found := re.search(r"\d\s+(-?[\d.]+),\d+(\s|$)", line))]
+    if 2 * len(spaced) <= len(figures):
+        return False
+    wholes = {found[1] for found in spaced}
+    if not all(re.fullmatch(r"([01]?\d|2[0-4])([0-5]\d)?", whole) for whole in wholes):
+        return True
+    above = lines[: lines.index(spaced[0].string)][-1:]
+    headed = any(re.search(r",\S", re.sub(r"[(\[].*?[)\]]", "", line)) for line in above)
+    return not (headed or wholes == {"2400"} or any(re.match(r"0\d", whole) for whole in wholes))
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -71,17 +71,13 @@ class Grid:
         first = self.rows[row][0]
         return isinstance(first, str) and first.startswith(("#", "//")) and not _ERROR.fullmatch(first)
 
-    def letters(self, column: int) -> str:
-        """The column's name in a spreadsheet."""
-        return column_letters(column)
-
     def where(self, row: int, column: int | None = None) -> str:
         """Such as ``river.xlsx, sheet 'nodes', cell B7`` or ``nodes.csv, line 7, cell B7``."""
         number = self.row_numbers[row]
         line = f"{self.name}, {'line' if self.sheet is None else 'row'} {number}"
         if column is None:
             return line
-        return f"{line if self.sheet is None else self.name}, cell {self.letters(column)}{number}"
+        return f"{line if self.sheet is None else self.name}, cell {column_letters(column)}{number}"
 
     def error(self, row: int, column: int | None, message: str) -> BasinError:
         return BasinError(f"{self.where(row, column)}: {message}")

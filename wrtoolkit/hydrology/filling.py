@@ -9,7 +9,8 @@ import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.hydrology.arguments import is_number, listing
-from wrtoolkit.hydrology.records import DAY, Steps, as_array, read_steps
+from wrtoolkit.hydrology.calendars import DAY
+from wrtoolkit.hydrology.records import Steps, as_array, read_steps
 
 #: A neighbour must share this many values with a site, and follow it this closely, to stand in for it.
 _LEAST_OVERLAP, _LEAST_CORRELATION = 24, 0.7

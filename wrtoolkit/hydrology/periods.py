@@ -12,7 +12,8 @@ from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.limits import MAX_CELLS
 from wrtoolkit.hydrology.arguments import is_whole, listing, numbers, unit_factor
-from wrtoolkit.hydrology.records import DAY, Steps, as_array, read_steps
+from wrtoolkit.hydrology.calendars import DAY
+from wrtoolkit.hydrology.records import Steps, as_array, read_steps
 from wrtoolkit.hydrology.seasons import Seasons, read_seasons
 from wrtoolkit.hydrology.tables import period_days, period_flows, trace_weights, weighted_mean
 

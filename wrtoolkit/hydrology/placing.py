@@ -11,7 +11,7 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
-from wrtoolkit.hydrology.curves import storage_table
+from wrtoolkit.hydrology.curves import RATING, STORAGE, curve_table
 from wrtoolkit.hydrology.records import as_array
 from wrtoolkit.hydrology.seasons import month_lengths, month_number
 from wrtoolkit.hydrology.tables import TABLE_DIMS, period_days, period_flows
@@ -60,11 +60,11 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
 
 
 def set_curve(basin: xr.Dataset, curve: xr.Dataset, node: Any = None) -> xr.Dataset:
-    """A copy of ``basin`` with the storage curve of ``node``, or of each node of ``curve``, replaced.
+    """A copy of ``basin`` with the storage curve or the rating in ``curve``, at ``node`` or at its own nodes.
 
     Curves may have any numbers of points: the shorter ones are padded with NaN.
     """
-    table = storage_table(curve)
+    table = curve_table(curve)
     if node is None and "node" in curve.coords and "node" not in curve.dims:
         node = curve["node"].item()
     table, rows = _at_nodes(basin, table, node, "curve")
@@ -79,7 +79,7 @@ def set_curve(basin: xr.Dataset, curve: xr.Dataset, node: Any = None) -> xr.Data
             if "point" in v.dims
         }
         placed = placed.drop_vars(list(longer)).assign(longer)
-    for name in ("curve_volume", "curve_level", "curve_area"):
+    for name in RATING if RATING[0] in table else STORAGE:
         if name not in table and name not in placed:
             continue
         old = in_units(placed[name], INPUTS[name].unit, name) if name in placed else xr.DataArray(np.nan)

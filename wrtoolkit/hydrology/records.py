@@ -1,6 +1,7 @@
 """A dated flow record as steps: when each value starts and stops to hold."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,15 +15,10 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_CELLS
 from wrtoolkit.basin.units import UnitError, factor
 from wrtoolkit.hydrology.arguments import listing, numbers, texts, unit_factor
+from wrtoolkit.hydrology.calendars import DAY, from_model_dates, is_eve_of_local_day, seconds
 
-DAY = 86_400
 _PER_MONTH = re.compile(r"\s*(?:/|\bper\b)\s*(?:month|mon|mo)\s*$|\s+month(?:\^|\*\*)?-1\s*$", re.I)
 _NEIGHBOURS = 6
-
-
-def seconds(dates: np.ndarray) -> np.ndarray:
-    """Dates as whole seconds since 1970."""
-    return dates.astype("datetime64[s]").astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -93,7 +89,13 @@ def read_steps(record: Any) -> Steps:
     flow = np.atleast_2d(numbers(array, "The record").transpose(..., "time").values)
     if flow.shape[1] < 2 or np.isnan(flow).all():
         raise BasinError("The record needs at least two dates, and a flow on one of them.")
-    stamps = _stamps(array)
+    if isinstance(array.indexes.get("time"), xr.CFTimeIndex):
+        stamps, flow = from_model_dates(array["time"].values, flow.T)
+        flow = flow.T
+    else:
+        stamps = _stamps(array)
+    if len(stamps) < 2:
+        raise BasinError("The record needs at least two whole days, or two months.")
     order = np.argsort(stamps, kind="stable")
     stamps = stamps[order]
     if (repeated := np.diff(stamps) == 0).any():
@@ -113,11 +115,17 @@ def _stamps(array: xr.DataArray) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if index is not None and index.inferred_type in ("date", "datetime") and len(index):
-        # Dates of a model's own calendar are not datetimes, and are refused below.
         index = pd.DatetimeIndex(index) if hasattr(index[0], "isoweekday") else index
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise BasinError("The record's `time` must hold a date for every value. Use pandas.to_datetime.")
     clock = seconds(index.tz_localize(None).round("s").values)
+    if (eve := is_eve_of_local_day(clock, in_utc=str(index.tz).upper() == "UTC")).any():
+        warnings.warn(
+            f"Stamps such as {index[eve][0]} look like local midnight in UTC, so each was taken for the next "
+            "day. Convert them to the gauge's own zone with tz_convert, or to dates.",
+            stacklevel=5,
+        )
+        return np.where(eve, (clock // DAY + 1) * DAY, clock)
     if index.tz is None or np.ptp(clock % DAY) == 0:
         return clock
     # Summer time would skip one hour a year and repeat another, so keep to standard time.

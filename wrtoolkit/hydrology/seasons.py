@@ -13,7 +13,7 @@ import pandas as pd
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.hydrology.arguments import is_number, is_whole, listing, texts
-from wrtoolkit.hydrology.records import DAY, seconds
+from wrtoolkit.hydrology.calendars import DAY, seconds
 
 # Seasons are laid out in a year without a leap day. The season that holds 28 February gains it.
 _COMMON_YEAR = 2001

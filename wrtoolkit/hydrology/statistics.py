@@ -7,8 +7,8 @@ import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_CELLS
+from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.periods import as_table
-from wrtoolkit.hydrology.records import DAY
 from wrtoolkit.hydrology.tables import TABLE_DIMS, in_time_order, needed_days, period_flows, spread
 
 _DESCRIPTIONS = {

@@ -1,14 +1,16 @@
 """From readings to a record in m3/s on a regular time axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.grid import Grid
 from wrtoolkit.files.records.options import Options
-from wrtoolkit.files.records.readings import DAY, Readings
+from wrtoolkit.files.records.readings import Readings
+from wrtoolkit.hydrology.calendars import DAY, is_eve_of_local_day, month_starts, months_since_1970, seconds
 
 _REGIME = 24  # equal intervals in a row that show a logger's setting, and not a few lost readings
 
@@ -30,15 +32,11 @@ class Step:
         return name if count == 1 else f"{count} {name}s"
 
     def index(self, time: np.ndarray) -> np.ndarray:
-        return ((_months(time) if self.calendar else time) - self.phase) // self.size
+        return ((months_since_1970(time) if self.calendar else time) - self.phase) // self.size
 
     def start(self, index: np.ndarray) -> np.ndarray:
         at = index * self.size + self.phase
-        return at.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64) if self.calendar else at
-
-
-def _months(time: np.ndarray) -> np.ndarray:
-    return time.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+        return month_starts(at) if self.calendar else at
 
 
 def _step(time: np.ndarray, said: str | None) -> Step | None:
@@ -52,9 +50,9 @@ def _step(time: np.ndarray, said: str | None) -> Step | None:
     if np.median(intervals) < 0.8 * DAY:
         return _within_the_day(intervals)
     days = np.unique(time // DAY)
-    months = _months(days * DAY)
-    day_of_month = days - Step(1, True).start(months) // DAY + 1
-    at_end = (_months((days + 1) * DAY) > months) | ((day_of_month == 28) & (months % 12 == 1))
+    months = months_since_1970(days * DAY)
+    day_of_month = days - month_starts(months) // DAY + 1
+    at_end = (months_since_1970((days + 1) * DAY) > months) | ((day_of_month == 28) & (months % 12 == 1))
     alike = at_end.all() or np.ptp(day_of_month) <= 2 or (at_end | (day_of_month == 1)).all()
     if len(days) > 1 and alike and (np.diff(months) > 0).all() and np.diff(days).min() >= 28:
         if np.ptp(months % 12) == 0 and len(days) > 2:
@@ -81,6 +79,32 @@ def _joined(parts: list[Readings], name: str) -> np.ndarray:
     return np.concatenate([getattr(part, name) for part in parts])
 
 
+def _to_local_time(parts: list[Readings], options: Options) -> None:
+    """Move one site's stamps onto the day that each value belongs to."""
+    time = _joined(parts, "time")
+    closing = np.concatenate([np.zeros(len(p.time), bool) if p.closing is None else p.closing for p in parts])
+    distinct = np.unique(time)
+    within_days = len(distinct) > 1 and np.median(np.diff(distinct)) < 0.8 * DAY
+    # Hours that run up to 24:00 each close their step.
+    closing = np.full(len(time), closing.any()) if within_days else closing
+    offset = _joined(parts, "offset")
+    if options.timezone and not parts[0].step:
+        universal = time - offset
+        index = pd.DatetimeIndex(universal.astype("datetime64[s]"), tz="UTC")
+        time = seconds(index.tz_convert(options.timezone).tz_localize(None).values)
+        offset = time - universal
+    elif not closing.any() and (eve := is_eve_of_local_day(time, in_utc=parts[0].in_utc)).any():
+        first = np.datetime_as_string(time[eve][:1].astype("datetime64[s]"), "m")[0].replace("T", " ")
+        options.doubts.append(
+            f"Stamps such as {first} look like local midnight written in UTC, so each was read as the next "
+            "day. Give the gauge's zone, such as timezone='Europe/Zurich', or timezone='UTC' if not."
+        )
+        time = np.where(eve, (time // DAY + 1) * DAY, time)
+    cuts = np.cumsum([len(part.time) for part in parts])[:-1]
+    for part, own, ahead in zip(parts, np.split(time - closing, cuts), np.split(offset, cuts), strict=True):
+        part.time, part.offset = own, ahead
+
+
 def to_record(
     grid: Grid, readings: list[Readings], options: Options
 ) -> tuple[np.ndarray, list[str], np.ndarray, str]:
@@ -91,6 +115,8 @@ def to_record(
             sites.setdefault(part.site, []).append(part)
     if not any(np.isfinite(part.value).any() for part in readings):
         raise BasinError(f"{grid.name} has dates but not one value of flow. Check the download.")
+    for parts in sites.values():
+        _to_local_time(parts, options)
     step = _common_step(grid, sites)
     if not step.calendar and step.size < DAY:
         # Summer time would repeat one hour a year and skip another.
@@ -113,6 +139,11 @@ def to_record(
         np.divide(np.bincount(index, value, len(flows)), counts, out=flows[:, position], where=counts > 0)
         if counts.max() > 1:
             options.remarks.append(f"Readings within one step ({step.name}) were averaged.")
+    if (filled := int(np.isfinite(flows).any(axis=1).sum())) > 5 and filled < len(flows) / 8:
+        options.doubts.append(
+            f"Only {filled:,} of its {len(flows):,} steps ({step.name}) have a flow, and the rest are gaps. "
+            "Look for a mistyped date; single gaugings and peaks are not a record of mean flow."
+        )
     times = step.start(np.arange(first, last + 1)).astype("datetime64[s]")
     # Nanoseconds, which every version of pandas and xarray takes, reach only from 1678 to 2261.
     if np.datetime64("1678") < times[0] and times[-1] < np.datetime64("2262"):
@@ -134,7 +165,35 @@ def _common_step(grid: Grid, sites: dict[str, list[Readings]]) -> Step:
     )
 
 
-def _in_m3_per_s(grid: Grid, part: Readings, step: Step) -> np.ndarray:
+def _check_volume(grid: Grid, part: Readings, step: Step, options: Options) -> None:
+    """A volume is a flow only once it is known how long it takes to pass."""
+    volume = part.stated.text if part.stated and part.stated.kind == "volume" else None
+    given = options.units
+    if volume and not given:
+        cure = f"{volume}/{step.name}" if " " not in step.name else volume
+        caution = f" ({volume}/month is only for monthly values)" if step.name == "day" else ""
+        raise BasinError(
+            f"{grid.name} is in {volume!r}, a volume, and names no unit of flow. If each value is the volume "
+            f"that passed in its {step.name}, give units={cure!r}{caution}."
+        )
+    if not given or given.kind != "flow" or part.unit is not given:
+        return
+    if given.per == "month" and step.name == "year":
+        raise BasinError(
+            f"{grid.name} has one value a year, but units={given.text!r} is a volume a month. "
+            f"Give the volume of a year, as in units='{volume or 'hm3'}/year'."
+        )
+    if volume and (given.per or "day") != step.name and (given.per or step.calendar):
+        options.doubts.append(
+            f"It has a volume for each {step.name}, but units={given.text!r}, which was used. "
+            f"If each value is all that passed in its {step.name}, give units={volume!r}."
+        )
+
+
+def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: Options) -> np.ndarray:
+    _check_volume(grid, part, step, options)
+    if part.unit.per == "month" and step.name == "year":
+        part = replace(part, unit=replace(part.unit, size=12 * part.unit.size, per="year"))
     if part.unit.kind == "volume":
         index = step.index(part.time)
         distinct = np.unique(index)
@@ -161,7 +220,7 @@ def _one_a_time(
     grid: Grid, parts: list[Readings], step: Step, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """A site's flows without its gaps and repeats."""
-    value = np.concatenate([_in_m3_per_s(grid, part, step) for part in parts])
+    value = np.concatenate([_in_m3_per_s(grid, part, step, options) for part in parts])
     time, rank = _joined(parts, "time"), _joined(parts, "rank")
     keep = ~np.isnan(value)
     if rank.any():
@@ -180,12 +239,16 @@ def _one_a_time(
         at = int(clash.argmax())
         rows, columns = (_joined(parts, name)[order[at : at + 2]].tolist() for name in ("row", "column"))
         when = str(np.datetime64(int(time[at]), "s")).removesuffix("T00:00:00")
+        cure = "Delete one, or give repeated='first', 'last' or 'mean'."
+        when = when.removesuffix("T23:59:59")
+        if min(rows) < 0:
+            raise BasinError(f"{grid.name} has two different flows for {when}. {cure}")
         raise grid.error(
             rows[1],
             columns[1],
             f"{when} is given as {grid.text(rows[1], columns[1])} here and as "
             f"{grid.text(rows[0], columns[0])} "
-            f"in {grid.where(rows[0], columns[0])}. Delete one, or give repeated='first', 'last' or 'mean'.",
+            f"in {grid.where(rows[0], columns[0])}. {cure}",
         )
     starts = np.flatnonzero(np.concatenate([[True], ~again]))
     ends = np.append(starts[1:], len(time))

@@ -1,4 +1,9 @@
-"""Which columns of a table hold flow, and in what unit."""
+"""Which columns of a table hold flow, and in what unit.
+
+A column is flow if its headings say so, by a word or a unit, or if the caller names it. Where no column says
+so, the headings are taken for names of sites, which a unit in the title or in ``units=`` then confirms. A
+heading that names another quantity is never taken for a site.
+"""
 
 import re
 from collections import defaultdict
@@ -7,15 +12,12 @@ from dataclasses import dataclass
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import column_letters
-from wrtoolkit.files.measures import Measure, measure_named, measures_in, plain, without_units
+from wrtoolkit.files.measures import Measure, plain, without_units
 from wrtoolkit.files.records import dates, words
 from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.tables import Table
 
-_SUBJECT_LINE = re.compile(
-    r"\W*(datatype )?(parameter|parametro|parametre|variable|data set content)\b(?! cd)"
-)
-_UNIT_LINE = re.compile(r"\W*(datatype )?(units?( of measure)?|unidad(es|e)?|unite|einheit)\b\W*(?P<unit>.*)")
+_NOTHING = {"", "NA", "NaN", "nan", "N/A", "-", "--", "---"}
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,17 @@ class Series:
 
 def flow_columns(table: Table, rows: list[int], options: Options) -> list[Series]:
     """The table's flows; ``rows`` are those that have a date."""
-    if table.months:
-        return [Series(at, "", _unit(table, at), month=month) for at, month in table.months.items()]
-    if days := _day_columns(table, rows):
-        return [Series(at, "", _unit(table, at), day=day) for at, day in days.items()]
+    if across := _month_columns(table) or _day_columns(table, rows):
+        options.found.update(options.columns)
+        return across
+    declared = [table.named(heading) for heading in table.layout.flows]
     if options.columns:
-        chosen = [_find(table, wanted) for wanted in options.columns]
-    elif table.layout.alternatives:
-        first, second = (table.named(heading) for heading in table.layout.alternatives)
-        chosen = _by_headings(table, rows, options) if first is None else [first]
-        return [Series(at, fallback=second) for at in chosen[:1]]
+        chosen = _asked_for(table, options)
+    elif declared and declared[0] is not None:
+        return [Series(declared[0], fallback=declared[1] if len(declared) > 1 else None)]
     else:
         chosen = _by_headings(table, rows, options)
-    names = [words.site_name(table.headings[at]) or column_letters(at) for at in chosen]
+    names = _site_names(table, chosen)
     if len(set(names)) == 1 and len({_unit(table, at) for at in chosen} - {None}) == len(chosen):
         chosen, names = chosen[:1], names[:1]  # one flow in several units
     if len(chosen) == 1 and words.is_generic(table.headings[chosen[0]]):
@@ -60,23 +60,39 @@ def flow_columns(table: Table, rows: list[int], options: Options) -> list[Series
     return [Series(at, name, _unit(table, at)) for at, name in zip(chosen, names, strict=True)]
 
 
-def _listed(table: Table, columns: list[int]) -> str:
-    shown = ", ".join(repr(table.headings[at] or column_letters(at)) for at in columns[:12])
-    return shown + (", ..." if len(columns) > 12 else "")
+def _site_names(table: Table, columns: list[int]) -> list[str]:
+    """From the first row of headings that tells the columns apart, or else from all the rows together."""
+    rows = [[words.site_name(row[at]) for at in columns] for row in [table.headings, *table.more_headings]]
+    rows[0] = [name or column_letters(at) for name, at in zip(rows[0], columns, strict=True)]
+    varying = [row for row in rows if len(set(row)) > 1 and all(map(without_units, row))]
+    joined = [" ".join(parts) for parts in zip(*varying, strict=True)]
+    return next((row for row in [rows[0], *varying, joined] if len(set(row)) == len(columns)), rows[0])
 
 
-def _find(table: Table, wanted: str | int) -> int:
-    every = list(range(table.grid.width))
+def _asked_for(table: Table, options: Options) -> list[int]:
     spellings = [
         table.headings,
         [words.site_name(heading) for heading in table.headings],
         *table.more_headings,
-        [column_letters(at) for at in every],
+        [column_letters(at) for at in range(table.grid.width)],
     ]
-    for names in spellings:
-        if found := [at for at in every if plain(names[at]) == plain(str(wanted))]:
-            return found[0]
-    raise NotFlowError(f"{table.grid.name} has no column {wanted!r}. It has {_listed(table, every)}.")
+    chosen = []
+    for wanted in options.columns:
+        for names in spellings:
+            if found := [at for at in table.columns if plain(names[at]) == plain(str(wanted))]:
+                # A gauge's name may stand over its level as well as its flow.
+                chosen.append(min(found, key=lambda at: _kind(table, at) not in ("flow", "unknown")))
+                options.found.add(wanted)
+                break
+    if not chosen:
+        raise no_column(table, options.columns[0])
+    return list(dict.fromkeys(chosen))
+
+
+def no_column(table: Table, wanted: str | int) -> NotFlowError:
+    return NotFlowError(
+        f"{table.grid.name} has no column {wanted!r}. It has {table.listed([*table.columns])}."
+    )
 
 
 def _unit(table: Table, column: int) -> Measure | None:
@@ -85,13 +101,54 @@ def _unit(table: Table, column: int) -> Measure | None:
     for headings in table.more_headings[::-1]:
         text = headings[column]
         unit = words.unit_of(text if without_units(text) else f"({text})")
-        if unit and (unit.kind == "flow" or not without_units(text) or "°" in text):
+        if unit and (unit.kind in ("flow", "other") or not without_units(text) or words.is_quantity(text)):
             return unit
+        if text and (bare := words.unit_of(f"({text})")) and bare.kind == "other" and bare.text == text:
+            return bare
     return None
 
 
-def _day_columns(table: Table, rows: list[int]) -> dict[int, int]:
-    """The day of each column of a table that has a row a month."""
+def _kind(table: Table, column: int) -> str:
+    """What all the headings of a column say that it holds, in the words of ``words.content``."""
+    unit, kind = _unit(table, column), words.content(table.headings[column])
+    more = [text for row in table.more_headings if (text := row[column])]
+    if kind == "flag":
+        return kind
+    if (unit and unit.kind not in ("flow", "volume", "unclear")) or any(
+        map(words.is_not_water, [table.headings[column], *more])
+    ):
+        return "other"
+    said = {words.content(text) for text in more if words.is_quantity(text)}
+    if ruled_out := ({kind} | said) & {"extreme", "flag"}:
+        return min(ruled_out)
+    if unit and unit.kind == "flow":
+        return "flow"
+    if kind != "flow" and any(
+        words.content(text) == "other" and words.subject(text) == "other" for text in more
+    ):
+        return "other"
+    if "other" in said and "flow" not in said:
+        return "other"
+    symbols = any(words.is_level_symbol(row[column], row) for row in [table.headings, *table.more_headings])
+    return "flow" if "flow" in said else "other" if symbols and kind == "unknown" else kind
+
+
+def _month_columns(table: Table) -> list[Series]:
+    """The flows of a table that has months across. A month may span its maximum as well as its mean."""
+    series = []
+    for first, month in table.months.items():
+        spanned = [
+            at for at in table.columns[:200] if table.headings[at] == table.headings[first] and at >= first
+        ]
+        at = next((at for at in spanned if _kind(table, at) in ("flow", "unknown")), None)
+        if at is None:
+            raise _not_flow(table, list(table.months))
+        series.append(Series(at, "", _unit(table, at), month=month))
+    return series
+
+
+def _day_columns(table: Table, rows: list[int]) -> list[Series]:
+    """The flows of a table that has a row a month."""
     runs: dict[str, dict[int, int]] = defaultdict(dict)
     for column, heading in enumerate(table.headings[:200]):
         if match := re.fullmatch(r"([a-z]*) ?(\d\d?)", plain(heading)):
@@ -105,41 +162,60 @@ def _day_columns(table: Table, rows: list[int]) -> dict[int, int]:
         last = [table.grid.text(row, max(days, key=days.__getitem__)) for row in rows]
         short = sum(not is_number(text) or text.startswith("-9") or not text.strip("0.,") for text in last)
         if table.layout.precedence or prefix in ("d", "day", "dia") or 0.3 * len(rows) <= short:
-            return days
-    return {}
+            return [Series(at, "", _unit(table, at), day=day) for at, day in days.items()]
+    return []
+
+
+def _sorted_columns(table: Table, rows: list[int]) -> dict[str, list[int]]:
+    """Columns of numbers by ``_kind``, or as "unnamed"; and those without, as "empty" or "empty flow"."""
+    kinds: dict[str, list[int]] = defaultdict(list)
+    for at in table.columns:
+        heading = table.headings[at]
+        if at == table.key or (table.roles[at] and not _is_a_site_after_all(table, at, rows)):
+            continue
+        kind = _kind(table, at)
+        if any(is_number(cell := table.grid.rows[row][at]) or str(cell).startswith("=") for row in rows):
+            kinds["unnamed" if not heading and (table.has_headings or at < table.key) else kind].append(at)
+        elif heading and kind in ("flow", "unknown"):
+            # A site whose record is all gaps is still a site; a column of remarks is not.
+            texts = {table.grid.text(row, at) for row in rows}
+            if kind == "flow" and not any(map(dates.written, sorted(texts)[-5:])):
+                kinds["empty flow"].append(at)
+            elif texts <= _NOTHING:
+                kinds["empty"].append(at)
+    return kinds
 
 
 def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
-    grid = table.grid
-    kinds: dict[str, list[int]] = defaultdict(list)
-    for at, heading in enumerate(table.headings):
-        if at == table.key or (table.roles[at] and not _is_a_site_after_all(table, at, rows)):
-            continue
-        cells = (grid.rows[row][at] for row in rows)
-        kind, unit = words.content(heading), _unit(table, at)
-        if not any(is_number(cell) or str(cell).startswith("=") for cell in cells):
-            # A site whose record is all gaps is still a site; a column of remarks is not.
-            texts = {grid.text(row, at) for row in rows}
-            if heading and kind in ("flow", "unknown") and not any(map(dates.written, list(texts)[:5])):
-                kinds["flow" if kind == "flow" else "empty" if texts <= _NOTHING else "text"].append(at)
-        elif not heading and (table.has_headings or at < table.key):
-            kinds["unnamed"].append(at)
-        else:
-            below = [words.content(more[at]) for more in table.more_headings if words.is_generic(more[at])]
-            if unit and unit.kind not in ("flow", "volume", "unclear"):
-                kind = "other"
-            elif kind == "unknown" and "flow" in below:
-                kind = "flow"
-            kinds[kind].append(at)
-    chosen = kinds["flow"]
-    if not any(words.is_generic(table.headings[at]) for at in chosen):
-        values = [at for at in kinds["unknown"] if table.headings[at] and words.is_value(table.headings[at])]
-        sites = kinds["unknown"] + (kinds["empty"] if kinds["unknown"] or chosen else [])
-        chosen = sorted(chosen + (values if values and not chosen else sites))
-    strays = [at for at in kinds["unnamed"] if at > table.key]
-    if not chosen and len(strays) == 1 and not kinds["other"]:
+    grid, headings = table.grid, table.headings
+    kinds = _sorted_columns(table, rows)
+    unknown, strays = kinds["unknown"], [at for at in kinds["unnamed"] if at > table.key]
+    sites = [at for at in unknown + kinds["empty"] if words.names_a_site(headings[at])]
+    if kinds["flow"]:
+        named = not any(words.is_generic(headings[at]) for at in kinds["flow"])
+        chosen = kinds["flow"] + kinds["empty flow"] + (sites if named else [])
+    elif empty := [at for at in kinds["empty flow"] if words.is_generic(headings[at])]:
+        if unknown:
+            raise BasinError(
+                f"{grid.name}: {table.listed(empty)} is empty, but {table.listed(unknown)} has numbers. "
+                f"If those are the flows, give column={headings[unknown[0]] or column_letters(unknown[0])!r}."
+            )
+        chosen = empty
+    elif values := [at for at in unknown if headings[at] and words.is_value(headings[at])]:
+        chosen = values
+    elif any(words.subject(headings[at]) == "extreme" for at in kinds["extreme"]):
+        chosen = [at for at in unknown if at in sites or words.MEAN.search(plain(headings[at]))]
+    else:
+        chosen = unknown + kinds["empty flow"] + (kinds["empty"] if unknown else [])
+        if len(unknown) > 1 and headings[table.key] and not table.roles[table.key] and unknown != sites:
+            options.doubts.append(
+                f"The headings are not understood, so {table.listed(unknown)} were all taken for flows. "
+                "If one is a level or the like, name the flows with column=."
+            )
+    others = kinds["other"] + kinds["extreme"]
+    if not chosen and len(strays) == 1 and not others:
         return strays
-    if grid.separator == "," and (spilt := [at for at in strays if not any(table.headings[at:])]):
+    if grid.separator == "," and (spilt := [at for at in strays if not any(headings[at:])]):
         row = next(row for row in rows if is_number(grid.rows[row][spilt[0]]))
         raise grid.error(
             row,
@@ -148,44 +224,42 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
             "Put such values in quotes; if it is a column of its own, name the flows with column=.",
         )
     if not chosen:
-        others = kinds["other"] + kinds["extreme"]
-        if not others:
-            raise NotFlowError(f"{grid.name} has dates but no column of flows beside them. Check the file.")
-        units = [unit.text for at in others if (unit := _unit(table, at)) and unit.text.startswith("USGS")]
-        raise NotFlowError(
-            f"{grid.name} holds "
-            f"{_listed(table, others)}{f' ({units[0]})' if units else ''}, which is not mean "
-            "flow. Use the station's discharge record; if that column is "
-            "flow after all, name it with column=."
-        )
+        raise _not_flow(table, others)
     if not table.has_headings and len(chosen) > 1:
         raise BasinError(
-            f"{grid.name} has no headings, and columns {_listed(table, chosen)} all hold numbers. "
+            f"{grid.name} has no headings, and columns {table.listed(chosen)} all hold numbers. "
             f"Say which are flows, as in column={column_letters(chosen[0])!r}, or add headings."
         )
-    if left := sorted({*kinds["unknown"], *kinds["other"], *kinds["extreme"], *strays} - {*chosen}):
-        # Among sites, a bare "Price" or "Snow" may be one more river.
-        named = not all(words.is_generic(table.headings[at]) for at in chosen)
-        unsure = named and any(at in kinds["other"] and not _unit(table, at) for at in left)
-        said = f"Columns left out: {_listed(table, left)}; to read one, list those wanted in column=."
-        (options.doubts if unsure else options.remarks).append(said)
-    return chosen
+    return sorted(chosen)
 
 
-_NOTHING = {"", "NA", "NaN", "nan", "N/A", "-", "--", "---"}
+def _not_flow(table: Table, columns: list[int]) -> NotFlowError:
+    name = table.grid.name
+    if not columns:
+        return NotFlowError(f"{name} has dates but no column of flows beside them. Check the file.")
+    units = [_unit(table, at) for at in columns]
+    code = next((f" ({unit.text})" for unit in units if unit and unit.text.startswith("USGS")), "")
+    # Naming a column cannot overrule its unit.
+    may_be = not table.months and any(unit is None or unit.kind in ("flow", "volume") for unit in units)
+    advice = "; if that column is flow after all, name it with column=" if may_be else ""
+    return NotFlowError(
+        f"{name} holds {table.listed(columns)}{code}, which is not mean flow. "
+        f"Use the station's discharge record{advice}."
+    )
 
 
 def _is_a_site_after_all(table: Table, column: int, rows: list[int]) -> bool:
     """Whether a heading such as ``X`` or ``River (m3/s)`` has a role only by chance."""
     heading = table.headings[column]
     unit = words.unit_of(heading)
-    if unit and unit.kind == "flow":
+    if unit and (unit.kind == "flow" or table.roles[column] == "place"):
         return True
-    if table.roles[column] == "place" and table.dated and column > table.key:
+    if table.roles[column] in ("place", "run") and table.dated and column > table.key:
         cells = [table.grid.rows[row] for row in rows]
         # A column of sites' names either repeats the dates or never changes.
         once = len({row[table.key] for row in cells}) == len(cells)
-        return once and len({row[column] for row in cells if is_number(row[column])}) > 1
+        numbered = table.roles[column] == "run" and re.search(r"(?i)(no|nr|num|number|id)\.?$", heading)
+        return once and not numbered and len({row[column] for row in cells if is_number(row[column])}) > 1
     lone_letter = len(heading) == 1 and column > table.key and table.column("site", "place", "key") is None
     return lone_letter or (plain(heading) == "data" and table.roles[table.key] == "date")
 
@@ -207,33 +281,4 @@ def refuse_ragged(table: Table, rows: list[int], series: list[Series]) -> None:
                 row,
                 None,
                 "this row is short, and blanks cannot show which value it lacks. Write NA in its place.",
-            )
-
-
-def noted_unit(table: Table) -> tuple[Measure | None, bool]:
-    """The unit in the notes above a table, and whether a line is given to stating it."""
-    for note in table.notes:
-        if (line := _UNIT_LINE.match(plain(note))) and (stated := measures_in(line["unit"])):
-            return stated[0], True
-    corner = table.headings[table.key]
-    found = {unit for note in [*table.notes, corner] for unit in measures_in(note)}
-    flows = [unit for unit in found if unit.kind in ("flow", "unclear")]
-    if len(flows) == 1:
-        return flows[0], False
-    return (measure_named(table.layout.units) if table.layout.units else None), True
-
-
-def refuse_other_subject(table: Table) -> None:
-    """For a table whose headings do not say what it holds, believe the notes above it."""
-    stated = [note for note in table.notes if _SUBJECT_LINE.match(plain(note))]
-    titles = [note for note in table.notes if not re.search(r":\s*-?\d|\d\s*m\b", note)]
-    for notes in (stated, [*titles, table.grid.sheet or ""]):
-        subjects = [words.subject(note) for note in notes]
-        if "flow" in subjects:
-            return
-        if "other" in subjects:
-            raise NotFlowError(
-                f"{table.grid.name} is not a record of flow: it says "
-                f"{notes[subjects.index('other')][:100]!r}. "
-                "Use the station's discharge record; if this is flow after all, name its column with column=."
             )

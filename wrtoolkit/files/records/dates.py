@@ -20,12 +20,17 @@ _CLOCK = re.compile(
     re.I,
 )
 _COMPACT = re.compile(
-    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[ T]?([0-2]\d)([0-5]\d)(?:\d\d)?Z?)?"
+    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[ T/_:]?([0-2]\d)([0-5]\d)(?:\d\d)?Z?)?"
 )
+_MILITARY = re.compile(r"(.{6,}?)[\sT/,_:]+([01]\d|2[0-4])([0-5]\d)?Z?")
 _USUAL = re.compile(r"(?=.{6,10}$)(\d{4}|\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d?)", re.ASCII)
 _YEAR = re.compile(r"(?:wy ?)?([12]\d{3})(?:\.0+)?(?: ?[-/–] ?(\d{4}|\d\d))?\*?", re.I)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er", "m", *_WEEKDAYS, *(day[:3] for day in _WEEKDAYS)}
+
+
+#: A ``last_year`` that leaves years such as 1, 2, 3 as they are.
+COUNTED = -1
 
 
 class Written(NamedTuple):
@@ -70,7 +75,22 @@ def written(cell: Cell, *, named: bool = False) -> Written | None:
         return _from_number(text) if named else None
     time = clock(text) if len(text) > 10 else None
     found = _calendar_date(text[: time[0]].rstrip("Tt ,_") if time else text)
+    if (
+        found is None
+        and (late := _MILITARY.fullmatch(text))
+        and (day := _calendar_date(late[1]))
+        and day.third
+    ):
+        return day._replace(seconds=int(late[2]) * 3600 + int(late[3] or 0) * 60)
     return Written(*found[:4], time[1], time[2]) if found and time else found
+
+
+def damaged_month(text: str, year: int, month: str) -> str:
+    """The error for a month and year that a spreadsheet took for a day and month."""
+    return (
+        f"{text!r} has no year: a spreadsheet has probably turned {month}-{year:02} into it. "
+        "Read the original file, or write the months as 2001-03."
+    )
 
 
 def _from_number(text: str) -> Written | None:
@@ -127,7 +147,7 @@ def to_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.nd
 def full_years(years: np.ndarray, last_year: int | None) -> np.ndarray:
     """Two-digit years in the latest century that ends the record by ``last_year``."""
     short = years < 100
-    if not short.any():
+    if not short.any() or last_year == COUNTED:
         return years
     last = last_year or date.today().year
     steps = (np.diff(years[short]) + 50) % 100 - 50

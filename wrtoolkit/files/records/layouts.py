@@ -1,4 +1,7 @@
-"""What an agency's files leave unsaid. Everything else about them is read like any other table."""
+"""What each agency's files leave unsaid. A layout is tried first, and the general rules do the rest.
+
+To add an agency, add one ``Layout`` to ``LAYOUTS``, with only the fields that the general rules need.
+"""
 
 import re
 from collections.abc import Mapping
@@ -9,18 +12,25 @@ from wrtoolkit.files.measures import plain
 
 @dataclass(frozen=True)
 class Layout:
-    """Headings are in lower case."""
+    """Patterns see text in lower case, without accents, and with one space between cells and for ``_``."""
 
-    #: Patterns joined by " & ", all found in the notes above the table or in its headings.
-    sign: str = ""
+    name: str = ""
+    #: Patterns that are all found in the first lines of the file.
+    signs: tuple[str, ...] = ()
+    #: What the file holds, if that is not mean flow. It is then refused.
+    holds: str | None = None
+    #: For a table with no usable headings: the pattern of the line before its data, and the headings to use.
+    data_after: str | None = None
+    headings: tuple[str, ...] = ()
+    #: The heading of the flows, without spaces, and perhaps of a column that fills their gaps.
+    flows: tuple[str, ...] = ()
+    #: The pattern of headings whose numbers only describe the flows, and so draw no warning.
+    summaries: str | None = None
+    #: As the options of ``read_flows``, for when neither the file nor the caller says.
     units: str | None = None
     dayfirst: bool | None = None
-    #: The decimal mark, where the numbers themselves do not tell.
     decimal: str | None = None
-    #: For a table that has none.
-    headings: tuple[str, ...] = ()
-    #: Columns that hold the same flow: the first that has a value is taken.
-    alternatives: tuple[str, ...] = ()
+    water_year: str | None = None
     #: Where a date is listed twice, the row with the higher numbers in these columns is taken.
     precedence: tuple[str, ...] = ()
     #: The codes of flow in the parameter column, with their units.
@@ -29,38 +39,71 @@ class Layout:
     rejected: float | None = None
 
 
-_LAYOUTS = (
-    # GRDC daily: Calculated is the corrected value.
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_GRDC = (r"\boriginal\b", r"\bcalculated\b", "hh:mm")
+
+#: The first whose signs are found is taken.
+LAYOUTS = (
+    # Calculated is the corrected value.
     Layout(
-        r"modification flag & \boriginal\b & \bcalculated\b & hh:mm",
+        "GRDC, daily",
+        (*_GRDC, "modification flag"),
+        flows=("calculated", "original"),
         decimal=".",
-        alternatives=("calculated", "original"),
         rejected=99,
     ),
-    # GRDC monthly: Calculated comes from daily values, which may cover only part of the month.
-    Layout(r"\boriginal\b & \bcalculated\b & hh:mm", decimal=".", alternatives=("original", "calculated")),
-    Layout(r"\bgrdc\b", decimal="."),
-    # Brazil's Hidroweb
+    # Calculated comes from daily values, which may cover only part of the month.
+    Layout("GRDC, monthly", _GRDC, flows=("original", "calculated"), decimal="."),
+    Layout("GRDC", (r"\bgrdc\b",), decimal="."),
     Layout(
-        r"estacao ?codigo & vazao ?01",
+        "Hidroweb (Brazil)",
+        ("estacao ?codigo", "vazao ?01"),
+        summaries=r"metodo\w+|(dia)?(maxima|minima)|media(anual)?|\w+status",
         units="m3/s",
         dayfirst=True,
         precedence=("nivelconsistencia", "mediadiaria"),
     ),
-    # The UK's National River Flow Archive
-    Layout(r"datatype (id|name|parameter|units) & data (first|last)", headings=("date", "value", "flag")),
-    # Water Survey of Canada: historical downloads, then real-time ones
-    Layout(r"\bparam\b", flow_codes={1: None}),
-    Layout(r"parameter/param", flow_codes={6: "m3/s", 47: "m3/s"}),
-    # Argentina's SNIH and BDHI
-    Layout(r"fecha y hora valor calificador|datos historicos - estacion", dayfirst=True),
-    # USGS
-    Layout(r"site no\b|monitoring location id", decimal="."),
+    Layout("NRFA (UK)", ("datatype (id (amax|pot)|measurementtype (max|min))",), holds="peaks"),
+    Layout(
+        "NRFA (UK)",
+        ("datatype (id|name|parameter|units)", "data (first|last)"),
+        data_after="data last",
+        headings=("date", "value", "flag"),
+    ),
+    Layout("Water Survey of Canada, historical", (r"\bparam\b",), flow_codes={1: None}),
+    Layout("Water Survey of Canada, real time", ("parameter/param",), flow_codes={6: "m3/s", 47: "m3/s"}),
+    Layout(
+        "SNIH and BDHI (Argentina)",
+        ("fecha y hora valor calificador|datos historicos - estacion",),
+        dayfirst=True,
+    ),
+    Layout(
+        "eHYD (Austria)",
+        ("hzb-nummer",),
+        data_after="werte:$",
+        headings=("date", "value"),
+        dayfirst=True,
+        decimal=",",
+    ),
+    Layout("GKD (Bavaria)", ("messstellen-nr", "datum mittelwert"), flows=("mittelwert",), decimal=","),
+    *(
+        Layout(
+            "StateMod (Colorado)",
+            (rf"\d/ ?\d{{4}} - \d+/ ?\d{{4}} \S+ {year}\b",),
+            data_after=r"\d+/ ?\d{4} - ",
+            headings=("year", "station id", *_MONTHS[first:], *_MONTHS[:first], "total"),
+            summaries="total",
+            decimal=".",
+            water_year="end",
+        )
+        for year, first in (("cyr", 0), ("wyr", 9), ("iyr", 10))
+    ),
+    Layout("USGS", (r"\bpeak dt\b", r"\bpeak va\b"), holds="yearly peaks (peak_va) and gauge heights"),
+    Layout("USGS", (r"site no\b|monitoring location id",), decimal="."),
 )
 
 
-def recognise(notes: list[str]) -> Layout:
-    """The layout of a table, from the lines above its first row of data."""
-    text = plain(" ".join(notes))
-    shown = (one for one in _LAYOUTS if all(re.search(part, text) for part in one.sign.split(" & ")))
-    return next(shown, Layout())
+def recognise(lines: list[str]) -> Layout:
+    """The layout of a file that starts with these lines; an empty one if it is no known agency's."""
+    text = " ".join(map(plain, lines))
+    return next((one for one in LAYOUTS if all(re.search(sign, text) for sign in one.signs)), Layout())

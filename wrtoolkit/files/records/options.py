@@ -21,6 +21,10 @@ class Options:
     repeated: str | None = None
     water_year: str | None = None
     last_year: int | None = None
+    timezone: str | None = None
+    calendar: str | None = None
     #: Filled while reading: what was assumed, and what of that deserves a warning.
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    #: Those of ``columns`` that some table had.
+    found: set[str | int] = field(default_factory=set)

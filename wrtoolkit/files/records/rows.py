@@ -1,16 +1,53 @@
 """Which rows of a long table hold flow, and of which site."""
 
 import re
+from collections import Counter
+from itertools import accumulate
 
 import numpy as np
 
+from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.measures import Measure, measure_named, plain
 from wrtoolkit.files.records import words
 from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.unread import rows_left_out
 
 _USGS_OTHERS = {10: "water temperature", 45: "precipitation", 65: "gauge height", 95: "specific conductance"}
+
+
+def find_label_columns(table: Table, rows: list[int]) -> None:
+    """Give a role to each column whose cells name quantities or units, whatever its heading."""
+    says_flow = any(words.content(heading) == "flow" for heading in table.headings[:100])
+    for at in table.columns[:40]:
+        first = table.grid.rows[rows[0]][at]
+        if (
+            table.roles[at] not in (None, "aside", "place")
+            or at == table.key
+            or first == ""
+            or is_number(first)
+        ):
+            continue
+        cells = {table.grid.rows[row][at] for row in rows}
+        if len(cells) > 30 or any(map(is_number, cells)) or words.content(table.headings[at]) == "flag":
+            continue
+        labels = [str(cell) for cell in cells if cell != ""]
+        kinds = Counter(words.content(text) for text in labels if words.is_quantity(text))
+        units = [measure_named(text) for text in labels if "" not in cells]
+        if table.roles[at] == "place":
+            role = "parameter" if kinds["flow"] and kinds["other"] else None
+        elif any(unit and unit.kind == "flow" for unit in units) or (
+            units and all(units) and not says_flow and all(text != "M" for text in labels)
+        ):
+            role = "unit"
+        elif kinds["extreme"] and "" not in cells:
+            role = "statistic"
+        else:
+            named = kinds["flow"] or kinds["other"] or {"Q", "H"} <= cells
+            role = "parameter" if named and not says_flow and ("" not in cells or kinds["flow"]) else None
+        if role and table.column(role) is None:
+            table.roles[at] = role
 
 
 def site_column(table: Table, rows: list[int], found: np.ndarray, flows: set[int]) -> int | None:
@@ -19,65 +56,112 @@ def site_column(table: Table, rows: list[int], found: np.ndarray, flows: set[int
         return column
     candidates = [at for role in ("key", "place") for at, its in enumerate(table.roles) if its == role]
     if not table.has_headings:
-        candidates += range(table.key)
+        candidates += [at for at in range(table.columns.start, table.key) if not table.roles[at]]
     elif (
         table.dated and table.column("parameter") is None and len(np.unique(found, axis=0)) < 0.7 * len(rows)
     ):
         # The dates repeat, so a column of text under some other heading may tell the sites apart.
         candidates += [
             at
-            for at, heading in enumerate(table.headings[:40])
-            if not table.roles[at] and words.content(heading) == "unknown" and not words.is_generic(heading)
+            for at in table.columns[:40]
+            if not table.roles[at] and words.content(table.headings[at]) == "unknown"
+            if not words.is_generic(table.headings[at])
             if not any(
                 is_number(cell := grid.rows[row][at]) or cell == "" or ":" in str(cell) for row in rows
             )
         ]
     for column in candidates:
-        # One that differs on every row counts the rows.
-        if column not in (table.key, *flows) and len({grid.rows[row][column] for row in rows}) < max(
-            2, len(rows)
-        ):
+        if column in (table.key, *flows):
+            continue
+        labels = {plain(label_text(cell)) for cell in {grid.rows[row][column] for row in rows}}
+        counts_rows = len(labels) == len(rows) > 1 and len(np.unique(found, axis=0)) > 1
+        if not counts_rows and not words.unit_of(table.headings[column]):
             return column
     return None
 
 
+def _site_labels(
+    table: Table, rows: list[int], sites: int | None, flows: set[int], options: Options
+) -> list[str]:
+    """Each row's site, and its run or trace if the table has several."""
+    labels = _carried(table, rows, sites)
+    for at in table.columns:
+        if table.roles[at] == "run" and at not in flows and len(set(runs := _carried(table, rows, at))) > 1:
+            if len(set(runs)) == len(rows):
+                continue  # it counts the rows
+            heading = table.headings[at]
+            spelt = {run: f"{heading} {run}" if is_number(run) else run for run in set(runs)}
+            labels = [f"{site} {spelt[run]}".strip() for site, run in zip(labels, runs, strict=True)]
+            options.doubts.append(f"Each {heading!r} was read as a node of its own. Select one before use.")
+    return labels
+
+
+def _carried(table: Table, rows: list[int], column: int | None) -> list[str]:
+    """A column's labels, of which each may be written once for a run of rows."""
+    if column is None:
+        return [""] * len(rows)
+    return list(accumulate((table.grid.text(row, column) for row in rows), lambda last, text: text or last))
+
+
 def flow_rows(
-    table: Table, rows: list[int], sites: int | None, options: Options
+    table: Table, rows: list[int], found: np.ndarray, sites: int | None, flows: set[int], options: Options
 ) -> dict[tuple[str, Measure | None], np.ndarray]:
     """Positions in ``rows`` by site and unit, without the rows of other parameters."""
-    grid = table.grid
-    columns = [sites, *map(table.column, ("parameter", "statistic", "unit"))]
-    texts = [[""] * len(rows) if at is None else [grid.text(row, at) for row in rows] for at in columns]
-    for labels in (texts[0], texts[3]):
-        for at in range(1, len(rows)):
-            labels[at] = labels[at] or labels[at - 1]  # written once for a run of rows
+    grid, statistic = table.grid, table.column("statistic")
+    texts = [
+        _site_labels(table, rows, sites, flows, options),
+        _carried(table, rows, table.column("parameter")),
+        [""] * len(rows) if statistic is None else [grid.text(row, statistic) for row in rows],
+        _carried(table, rows, table.column("unit")),
+    ]
     members: dict[tuple[str, ...], list[int]] = {}
     for at, key in enumerate(zip(*texts, strict=True)):
         members.setdefault(key, []).append(at)
 
-    verdicts = {key: _row_kind(table, *key[1:]) for key in members}
-    wanted = (
-        "flow" if any(kind == "flow" and words.is_generic(k[1]) for k, (kind, _) in verdicts.items()) else ""
-    )
-    flows = [
-        key for key, (kind, _) in verdicts.items() if kind == "flow" or (kind == "unknown" and not wanted)
+    parameters = {key[1] for key in members}
+    verdicts = {key: _row_kind(table, *key[1:], parameters) for key in members}
+    shown = {key[1] for key, (kind, _) in verdicts.items() if kind == "flow"}
+    by_site = not any(map(words.is_generic, shown))
+    wanted = [
+        key
+        for key, (kind, _) in verdicts.items()
+        if kind == "flow" or (kind == "unknown" and (not shown or (by_site and words.names_a_site(key[1]))))
     ]
-    if not flows:
-        held = ", ".join(list(dict.fromkeys(kind for kind, _ in verdicts.values()))[:6])
+    kept = set(wanted)
+    others = {
+        key: repr(key[1]) if kind == "unknown" else kind
+        for key, (kind, _) in verdicts.items()
+        if key not in kept
+    }
+    held = ", ".join(list(dict.fromkeys(others.values()))[:6])
+    if not wanted:
         raise NotFlowError(f"{grid.name} holds {held}, not flow. Use the station's discharge record.")
-    if len(flows) < len(members):
-        options.remarks.append("Rows of other parameters were left out.")
-    several = len({plain(key[1]) for key in flows if not is_number(key[1])}) > 1
+    left = sorted(rows[at] for key in others for at in members[key])
+    options.doubts.extend(rows_left_out(grid, left, f"nothing shows {held} to be mean flow"))
+    several = len({plain(key[1]) for key in wanted if not is_number(key[1])}) > 1
+    by_label: dict[str, list[tuple[str, ...]]] = {}
+    for key in wanted:
+        by_label.setdefault(f"{key[0]} {key[1]}".strip() if several else key[0], []).append(key)
     groups: dict[tuple[str, Measure | None], list[int]] = {}
     spellings: dict[str, str] = {}
-    for key in flows:
-        site = f"{key[0]} {key[1]}".strip() if several else key[0]
-        site = spellings.setdefault(" ".join(site.replace("’", "'").split()), site)
-        groups.setdefault((site, verdicts[key][1]), []).extend(members[key])
+    for label, keys in by_label.items():
+        site = spellings.setdefault(plain(label.replace("’", "'")), label)
+        if site != label:
+            # Two spellings are one site, unless each has its own flow for a date.
+            own, first = (
+                {tuple(found[at]) for k in by_label[name] for at in members[k]} for name in (label, site)
+            )
+            site = label if own & first and site.split() != label.split() and table.dated else site
+        if site != label:
+            options.remarks.append(f"{label!r} was read as {site!r}.")
+        for key in keys:
+            groups.setdefault((site, verdicts[key][1]), []).extend(members[key])
     return {key: np.sort(positions) for key, positions in groups.items()}
 
 
-def _row_kind(table: Table, parameter: str, statistic: str, unit_text: str) -> tuple[str, Measure | None]:
+def _row_kind(
+    table: Table, parameter: str, statistic: str, unit_text: str, parameters: set[str]
+) -> tuple[str, Measure | None]:
     """What a row holds, which is "flow", "unknown" or a description of something else; and its unit."""
     unit = (words.unit_of(f"({unit_text})") or measure_named(unit_text)) if unit_text else None
     kind = "unknown"
@@ -89,7 +173,7 @@ def _row_kind(table: Table, parameter: str, statistic: str, unit_text: str) -> t
         kind, unit = "flow", unit or measure_named(codes[code] or "")
     elif parameter:
         kind, unit = words.content(parameter), unit or words.unit_of(parameter)
-        if kind not in ("flow", "unknown"):
+        if kind not in ("flow", "unknown") or words.is_level_symbol(parameter, parameters):
             return repr(parameter), None
     if (statistic.isdecimal() and int(statistic) not in words.USGS_MEANS) or words.content(
         statistic
@@ -99,4 +183,4 @@ def _row_kind(table: Table, parameter: str, statistic: str, unit_text: str) -> t
         if kind == "flow" and unit is None:
             return kind, Measure("unclear", text=unit_text)
         return f"values in {unit_text!r}", None
-    return kind, unit
+    return "flow" if unit and unit.kind == "flow" else kind, unit

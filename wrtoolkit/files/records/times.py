@@ -1,5 +1,6 @@
 """The date and time of each row of a table."""
 
+import calendar
 import re
 from dataclasses import dataclass
 from datetime import datetime
@@ -7,12 +8,11 @@ from datetime import datetime
 import numpy as np
 
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, words
-from wrtoolkit.files.records.columns import Series
 from wrtoolkit.files.records.options import Options
 from wrtoolkit.files.records.tables import Table
+from wrtoolkit.hydrology.calendars import DAY, HOUR
 
 
 @dataclass
@@ -25,6 +25,8 @@ class Times:
     seconds: np.ndarray
     #: Seconds that the row's clock is ahead of UTC, or of standard time.
     offset: np.ndarray
+    #: Whether the file says that its clock is UTC.
+    in_utc: bool
 
 
 def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
@@ -32,6 +34,7 @@ def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
     grid, key = table.grid, table.key
     named = table.roles[key] in ("date", "month", "day")
     finer = None if table.dated else table.column("day", "month")
+    short = r"\d{1,4}" if _counts_years(table) else r"\d\d?"
     rows: list[int] = []
     found = np.zeros((len(table.rows), 6), dtype=np.int64)
     for row in table.rows:
@@ -41,7 +44,7 @@ def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
             parts = dates.written(cell, named=named)
         elif year := dates.year_in(cell):
             parts = (year[0], 0, 0, year[1], 0, 0)
-        elif re.fullmatch(r"\d\d?", text := grid.text(row, key)):
+        elif re.fullmatch(short, text := grid.text(row, key), re.ASCII):
             parts = (int(text), 0, 0, 0, 0, 0)
         elif cell == "" and rows and finer is not None and _part(grid.text(row, finer)):
             parts = tuple(found[len(rows) - 1])  # a year written once for all its months
@@ -53,22 +56,10 @@ def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
     return rows, found[: len(rows)]
 
 
-def refuse_undated(table: Table, rows: list[int], series: list[Series]) -> None:
-    """A flow without a date is an error, unless it is a summary or a note below the table."""
-    grid, dated = table.grid, set(rows)
-    above = range(max(0, table.rows.start - len(table.more_headings)), table.rows.start)
-    for row in (*above, *table.rows):
-        if row in dated or not any(is_number(grid.rows[row][one.column]) for one in series):
-            continue
-        text = grid.text(row, table.key)
-        if grid.is_comment(row) or words.SUMMARY.search(plain(grid.line(row)[:200])):
-            continue
-        if grid.rows[row][table.key] == table.headings[table.key] != "":
-            continue
-        if rows[0] < row < rows[-1] or re.match(r"\d+[-/.]\w+[-/.]\w|\d+$|#", text):
-            wanted = "a date such as 2001-03-31" if table.dated else "a year"
-            problem = f"{text!r} is not {wanted}" if text else f"this row has a flow but lacks {wanted}"
-            raise grid.error(row, table.key, f"{problem}. Correct it, or delete the row.")
+def _counts_years(table: Table) -> bool:
+    """Whether the years run 1, 2, 3, as in a synthetic record."""
+    first = table.grid.text(table.rows.start, table.key) if table.rows else ""
+    return bool(re.match(r"0\d{3}[-/]" if table.dated else r"(000)?[01]$", first))
 
 
 def _part(text: str) -> int | None:
@@ -102,17 +93,18 @@ def _numbers(table: Table, rows: list[int], role: str, *, carry: bool = False) -
 
 def row_times(table: Table, rows: list[int], found: np.ndarray, options: Options) -> Times:
     grid = table.grid
+    last_year = options.last_year or (dates.COUNTED if _counts_years(table) else None)
     if table.dated:
 
         def error(at: int, problem: str) -> BasinError:
             return grid.error(rows[at], table.key, f"{grid.text(rows[at], table.key)!r} {problem}")
 
         _refuse_half_converted(table, rows, found)
-        year, month, day = dates.resolve(found, options.dayfirst, _likely(table), options.last_year, error).T
+        year, month, day = dates.resolve(found, options.dayfirst, _likely(table), last_year, error).T
         short = (found[:, [0, 2]].max(axis=1) < 100).any()
     else:
         short = (found[:, 0] < 100).any()
-        year = dates.full_years(found[:, 0], options.last_year)
+        year = dates.full_years(found[:, 0], last_year)
         month = _numbers(table, rows, "month", carry=table.column("day") is not None)
         day = _numbers(table, rows, "day")
         if not table.months and month.any() and (table.roles[table.key] == "water_year" or found[:, 3].any()):
@@ -120,14 +112,33 @@ def row_times(table: Table, rows: list[int], found: np.ndarray, options: Options
             changes = month[1:][np.diff(year) == 1]
             first = int(np.bincount(changes).argmax()) if len(changes) else int(month[0])
             year = year + (month < first) + water_year_shift(table, found, first, options)
-    if short:
+    if last_year == dates.COUNTED:
+        options.doubts.append(
+            f"The years were read as {year.min()} to {year.max()}, as a synthetic record counts them. "
+            "If they are short for calendar years, give last_year=."
+        )
+    elif short:
         options.remarks.append(f"Two-digit years were read as {year.min()} to {year.max()}; see last_year=.")
     seconds, offset = found[:, 4].copy(), found[:, 5].copy()
     if (column := _clock_column(table, rows)) is not None:
-        seconds = _seconds(table, rows, column) + 60 * _numbers(table, rows, "minute")
+        seconds, own = _seconds(table, rows, column)
+        seconds, offset = seconds + 60 * _numbers(table, rows, "minute"), offset + own
     if (zone := table.column("zone")) is not None:
-        offset += 3600 * np.array([grid.text(row, zone).upper().endswith("DT") for row in rows])
-    return Times(year, month, day, seconds, offset)
+        offset += HOUR * np.array([grid.text(row, zone).upper().endswith("DT") for row in rows])
+    in_utc = not offset.any() and _says_utc(table, rows[0], [table.key, column, zone])
+    if options.timezone and zone is not None and not in_utc:
+        raise BasinError(
+            f"{grid.name} gives local time and its zone in {table.listed([zone])}. Leave out timezone=."
+        )
+    return Times(year, month, day, seconds, offset, in_utc)
+
+
+def _says_utc(table: Table, row: int, columns: list[int | None]) -> bool:
+    own = [at for at in columns if at is not None]
+    headings = [texts[at] for texts in [table.headings, *table.more_headings] for at in own]
+    said = " ".join([*headings, *table.notes, *(table.grid.text(row, at) for at in own)])
+    stamped = any(re.search(r"\d ?(z|[-+]00:?(00)?)$", table.grid.text(row, at), re.I) for at in own)
+    return stamped or bool(re.search(r"(?<![a-z])(utc|gmt|\(tu\))(?![a-z]| ?[-+] ?0?[1-9])", plain(said)))
 
 
 def _likely(table: Table) -> bool | None:
@@ -142,6 +153,7 @@ def _refuse_half_converted(table: Table, rows: list[int], found: np.ndarray) -> 
     if table.grid.sheet is None:
         return
     real = np.array([isinstance(table.grid.rows[row][table.key], datetime) for row in rows])
+    _refuse_damaged_months(table, rows, found, real)
     texts = found[~real & (found[:, 3] == 0)]
     if real.any() and len(texts) and (found[real, 2] <= 12).all() and (texts[:, :2].max(axis=1) > 12).all():
         raise table.grid.error(
@@ -152,9 +164,25 @@ def _refuse_half_converted(table: Table, rows: list[int], found: np.ndarray) -> 
         )
 
 
+def _refuse_damaged_months(table: Table, rows: list[int], found: np.ndarray, real: np.ndarray) -> None:
+    """Excel reads Mar-30 as 30 March of the present year, so the months run on while the years do not."""
+    year, month, day = found[:, :3].T
+    if len(rows) < 13 or not real.all() or not (np.diff(month) % 12 == 1).all():
+        return
+    damaged = (year == year.max()) & (day > 1)
+    jumps = (np.abs(np.diff(year)) > 1).any() and (day == 1).any()
+    if damaged.any() and (jumps or len(np.unique(day[year == year.max()])) > 1 == len(np.unique(year))):
+        at = int(damaged.argmax())
+        name = calendar.month_abbr[month[at]]
+        raise table.grid.error(rows[at], table.key, dates.damaged_month(f"{day[at]}-{name}", day[at], name))
+
+
 def _clock_column(table: Table, rows: list[int]) -> int | None:
-    for column in range(min(table.grid.width, table.key + 6)):
-        is_time = plain(table.headings[column]) == "time" and table.grid.text(rows[0], column).isdecimal()
+    for column in range(table.columns.start, min(table.columns.stop, table.key + 6)):
+        is_time = (
+            re.fullmatch(r"(time|zeit)\W*(utc|gmt|local)?\W*", plain(table.headings[column]))
+            and table.grid.text(rows[0], column).isdecimal()
+        )
         if column != table.key and (table.roles[column] == "hour" or is_time):
             return column
         text = table.grid.text(rows[0], column)
@@ -164,33 +192,38 @@ def _clock_column(table: Table, rows: list[int]) -> int | None:
 
 
 def _seconds(table: Table, rows: list[int], column: int) -> np.ndarray:
+    """Each row's seconds since midnight, and its offset from UTC."""
     grid = table.grid
     # Where blanks separate the fields, AM and PM are a column of their own.
     halves = column + 1 < grid.width and grid.text(rows[0], column + 1).upper() in ("AM", "PM")
     texts = [grid.text(row, column) + (grid.text(row, column + 1) if halves else "") for row in rows]
     military = any(text.isdecimal() and int(text) > 24 for text in set(texts))
-    known = {}
+    known: dict[str, tuple[int, int]] = {}
     for text in dict.fromkeys(texts):
-        if time := dates.clock(text):
-            known[text] = time[1]
+        if re.match(r"(1899-12-31|1900-01-01) 00:00", text):  # how a sheet stores 24:00
+            known[text] = DAY, 0
+        elif time := dates.clock(text):
+            known[text] = time[1:]
         elif text.isdecimal() and int(text) <= 2400:
-            known[text] = int(text) // 100 * 3600 + int(text) % 100 * 60 if military else int(text) * 3600
+            hour, minute = divmod(int(text), 100) if military else (int(text), 0)
+            known[text] = hour * HOUR + minute * 60, 0
         elif not re.search(r"\d", text):
-            known[text] = 0
+            known[text] = 0, 0
         else:
             raise grid.error(
                 rows[texts.index(text)], column, f"{text!r} is not a time such as 09:30. Correct it."
             )
-    return np.array([known[text] for text in texts], dtype=np.int64)
+    return np.array([known[text] for text in texts], dtype=np.int64).T
 
 
 def water_year_shift(table: Table, found: np.ndarray, first_month: int, options: Options) -> np.ndarray:
     """What to add to each row's label to have the calendar year of its first month."""
     spans = found[:, 3] == 1
-    if first_month == 1 or spans.all() or options.water_year == "start":
+    labelled_by = options.water_year or table.layout.water_year
+    if first_month == 1 or spans.all() or labelled_by == "start":
         return np.zeros(len(found), dtype=np.int64)
     heading = plain(table.headings[table.key])
-    if options.water_year is None:
+    if labelled_by is None:
         if first_month != 10 or not re.match(r"wy|water|year|yr", heading):
             raise BasinError(
                 f"{table.grid.name}: the years start in month {first_month}, "

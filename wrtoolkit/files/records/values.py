@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from wrtoolkit.files.figures import Figures, is_number
-from wrtoolkit.files.grid import column_letters
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records.options import Options
 from wrtoolkit.files.records.tables import Table
@@ -25,6 +24,7 @@ def read_values(table: Table, rows: list[int], columns: list[int], options: Opti
     figures = Figures(grid, options.decimal, rows=rows, columns=columns, usual=table.layout.decimal)
     listed = {str(word).casefold() for word in options.missing or () if isinstance(word, str)}
     values = np.full((len(rows), len(columns)), np.nan)
+    bounds = []
     for position, column in enumerate(columns):
         for at, row in enumerate(rows):
             cell = grid.rows[row][column]
@@ -39,17 +39,25 @@ def read_values(table: Table, rows: list[int], columns: list[int], options: Opti
                     raise grid.error(
                         row, column, f"{text!r} is not a number. Correct it, or give missing=[{text!r}]."
                     )
+                if value is None and re.match(r"[<>].*\d", text):
+                    bounds.append((row, column))
             if value is not None:
                 values[at, position] = value
+    if bounds:
+        text = grid.text(*bounds[0])
+        options.doubts.append(
+            f"Bounds such as {text!r} were read as gaps ({len(bounds):,} in all). Write an estimate in their "
+            f"place, or give missing=[{text!r}] to accept that."
+        )
     return values
 
 
-def drop_sentinels(values: np.ndarray, table: Table, column: int, options: Options) -> None:
+def drop_sentinels(values: np.ndarray, name: str, notes: list[str], options: Options) -> None:
     """Turn the sentinels among one site's values into NaN, in place."""
     if options.missing is not None:
         values[np.isin(values, [float(v) for v in options.missing if not isinstance(v, str)])] = np.nan
         return
-    declared = [float(match[1]) for note in table.notes if (match := _DECLARED.search(plain(note)))]
+    declared = [float(match[1]) for note in notes if (match := _DECLARED.search(plain(note)))]
     values[np.isin(values, declared) | (np.abs(values) >= 1e20)] = np.nan
     distinct, counts = np.unique(values[(values < 0) | (values > 999)], return_counts=True)
     suspects = [
@@ -58,7 +66,6 @@ def drop_sentinels(values: np.ndarray, table: Table, column: int, options: Optio
         if (value < 0 or int(value) % 1000 == 999) and _SENTINEL.fullmatch(f"{value:.10g}")
     ]
     real = values[~np.isnan(values) & ~np.isin(values, [value for value, _ in suspects])]
-    name = table.headings[column] or column_letters(column)
     for value, count in suspects:
         # Local inflows are often negative, so -999 among others of its size may well be measured.
         like = real[real / value > (0.2 if value < 0 else 0.5)]
