@@ -14,6 +14,7 @@ from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.economics.stages import staged
 from wrtoolkit.model.build import state
 
 SETTINGS = {"mu_strategy": "adaptive", "tol": 1e-6, "print_level": 0, "sb": "yes"}
@@ -31,7 +32,7 @@ def rounded(curve, x):
 def solve_with_ipopt(basin):
     """The NPV, building included. Ipopt starts with half-full lakes and the natural flow."""
     b = Arrays(checked_table(basin))
-    s = state(b, Options())
+    s = state(staged(b, Options()))
     model, flow = s.model, physics.natural_flow(b, b["inflow"])
     for cell, var in s.storage.items():
         var.value = (var.lb + var.ub) / 2

@@ -15,6 +15,7 @@ import wrtoolkit as wr
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.economics.stages import staged
 from wrtoolkit.optimize.methods import Solver
 
 BASE = {"nodes": 15, "years": 10, "traces": 1}
@@ -24,7 +25,7 @@ MEASURES = ("building", "solving", "memory")
 
 def build(basin):
     gc.collect()  # the last model
-    return timed(lambda: Solver(Arrays(checked_table(basin)), Options()))[0]
+    return timed(lambda: Solver(staged(Arrays(checked_table(basin)), Options())))[0]
 
 
 def measure(size):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wrtoolkit.basin.inputs import INPUTS, WORKS, Input
 from wrtoolkit.results.audit import RESIDUALS
-from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES, TRACE_ONLY
+from wrtoolkit.results.variables import ACCOUNTS, CONDITIONAL, OUTPUTS, SUPPLIES
 
 PAGE = Path(__file__).parent / "reference" / "variables.md"
 
@@ -43,7 +43,8 @@ def allowed(spec: Input) -> str:
 def input_row(spec: Input) -> list[str]:
     unit = "bool" if spec.kind == "flag" else spec.unit
     meaning = f"{spec.long_name}. {spec.meaning}"
-    return [f"`{spec.name}`", ", ".join(spec.dims), unit, default(spec), allowed(spec), meaning]
+    dims = ", ".join([*spec.dims, *(f"({dim})" for dim in spec.also)])
+    return [f"`{spec.name}`", dims, unit, default(spec), allowed(spec), meaning]
 
 
 def page() -> str:
@@ -60,6 +61,7 @@ def page() -> str:
         ("name", "dimensions", "checks"),
         ([f"`{name}`", ", ".join(dims), meaning] for name, (dims, meaning) in RESIDUALS.items()),
     )
+    conditional = "\n".join(f"- With {case}: {names(found)}." for case, found in CONDITIONAL.items())
     works = ", ".join(f"`{work}` ({unit})" for work, unit in WORKS.items())
     return f"""\
 <!-- Generated: edit make_variables.py or the tables that it reads, then run python docs/make_variables.py -->
@@ -67,7 +69,8 @@ def page() -> str:
 # Variables
 
 Every [input](#inputs) of a basin, [variable of a result](#results) and [residual of the audit](#audit).
-[Model](../explanation/model.md) and [Economics](../explanation/economics.md) give the equations that join them.
+[Model](../explanation/model.md) and [Economics](../explanation/economics.md) give the equations that join
+them.
 
 ## Dimensions
 
@@ -76,7 +79,8 @@ Every [input](#inputs) of a basin, [variable of a result](#results) and [residua
 | `node` | Any names or numbers |
 | `work` | Any of {works} |
 | `period`, `year` | Any; see [the order of time](../explanation/model.md#time) |
-| `trace`, `crop` | Any |
+| `stage` | Each stage's first project year, starting with 1 |
+| `trace`, `crop`, `user`, `market` | Any |
 | `point` | The points of a curve, in order. Pad shorter curves with NaN |
 | `build_year` | Years after the base year, from 1 |
 | `lag` | Periods of delay, from 0 |
@@ -96,28 +100,33 @@ the unit is the one below. An input by `work` names a unit for each, as in
 ## Inputs
 
 - An input may be one number, or leave out any of its dimensions: it is broadcast. Whatever has `period` may
-  also have `year` and `trace`.
+  also have `year`, `trace` and `stage`. Other dimensions that an input may have are in brackets.
 - A missing input, or NaN in one that is not needed, takes the default. Under "none", the input has no effect
   unless its meaning says otherwise.
 - A value outside those allowed is refused; negative rates and prices are among them.
-- A variable whose name is close to an input's is refused as a misspelling. Other variables are yours, and are
-  left alone.
+- A variable whose name is close to an input's is refused as a misspelling, or draws a warning if
+  format 1 had no such input. Other variables are yours, and are left alone.
 
 {inputs}
 
 ## Results
 
-`trace` and `year` are left out where the basin lacks them, and so, with no traces, are
-{names(TRACE_ONLY)}. Costs are negative in present values and cash flows.
+A variable has only those of its dimensions that the basin has. Costs are negative in present values and cash
+flows. `built` is true wherever a work stands, so an addition to an existing work shows in `added_capacity`.
 
 {results}
+
+Some variables are there only where they apply:
+
+{conditional}
 
 A result's attributes are the basin's own text attributes, the options of the solve, `discount_rate`,
 `horizon`, `input_hash`, `versions`, `kind` and `format_version`.
 
 ## Audit
 
-`wr.audit(basin, result)` gives these residuals. Numbers in brackets are equations of the [model](../explanation/model.md).
+`wr.audit(basin, result)` gives these residuals. Numbers in brackets are equations of the
+[model](../explanation/model.md).
 
 {residuals}
 """

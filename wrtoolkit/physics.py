@@ -18,7 +18,12 @@ ALL = slice(None)
 
 @dataclass(frozen=True)
 class Plan:
-    """The decisions from which everything else follows. ``capacity`` and ``built`` are by (node, work)."""
+    """The decisions of one stage, from which everything else follows.
+
+    ``capacity`` and ``built`` are those in service, by (node, work). ``shortage`` has a last axis of users
+    and ``market_sales`` one of markets. ``fallow_area`` is by (trace, node, year, crop). ``unmet_loss`` is
+    negative inflow and losses that find no water to take.
+    """
 
     capacity: np.ndarray
     built: np.ndarray
@@ -29,15 +34,44 @@ class Plan:
     irrigation_flow: np.ndarray
     energy_limit: np.ndarray | float = np.inf
     firm_power_limit: np.ndarray | float = np.inf
+    fallow_area: np.ndarray | float = 0.0
+    market_sales: np.ndarray | float = 0.0
+    unmet_loss: np.ndarray | float = 0.0
+
+
+def crop_duty(b: Arrays) -> np.ndarray:
+    """(6): the diversion for one hectare under each crop, in m3/s. One value may stand for all crops."""
+    return b["irrigation_duty"] / 1e3 / (1 - b["conveyance_loss"][..., None])
 
 
 def duty(b: Arrays) -> np.ndarray:
-    """(6): the diversion for one hectare, in m3/s."""
-    return b["irrigation_duty"] / 1e3 / (1 - b["conveyance_loss"])
+    """The diversion for one hectare of a scheme, with all its crops."""
+    by_crop = crop_duty(b)
+    return by_crop[..., 0] if by_crop.shape[-1] == 1 else (by_crop * b["crop_share"][:, None]).sum(axis=-1)
 
 
-def irrigation_demand(b: Arrays, capacity: np.ndarray) -> np.ndarray:
-    return duty(b) * capacity[:, IRRIGATION, None]
+def cropped_area(b: Arrays, capacity: np.ndarray) -> np.ndarray:
+    """By (node, 1, crop), the land under each crop in a year with none fallow."""
+    return (capacity[:, IRRIGATION, None] * b["crop_share"])[:, None]
+
+
+def irrigation_demand(b: Arrays, capacity: np.ndarray, fallow: np.ndarray | float = 0.0) -> np.ndarray:
+    flow = duty(b) * capacity[:, IRRIGATION, None]
+    if isinstance(fallow, np.ndarray) and fallow.any():
+        return np.maximum(flow - (crop_duty(b) * np.repeat(fallow, len(b.periods), axis=2)).sum(axis=-1), 0)
+    return flow
+
+
+def pumping_rate(b: Arrays, lift: str) -> np.ndarray:
+    """GWh to raise one m3/s throughout a step by ``"canal_lift"`` or ``"irrigation_lift"``."""
+    height = np.divide(b[lift], b["pump_efficiency"], out=np.zeros(b[lift].shape), where=b[lift] > 0)
+    return GRAVITY * height[:, None] * b.hours / 1e6
+
+
+def pumping_energy(b: Arrays, canal_flow: np.ndarray, irrigation_flow: np.ndarray) -> np.ndarray:
+    if not (b["canal_lift"].any() or b["irrigation_lift"].any()):
+        return np.zeros(canal_flow.shape)
+    return pumping_rate(b, "canal_lift") * canal_flow + pumping_rate(b, "irrigation_lift") * irrigation_flow
 
 
 def return_inflow(b: Arrays, irrigation_flow: np.ndarray) -> np.ndarray:
@@ -66,7 +100,9 @@ def level(b: Arrays, built: np.ndarray, storage: np.ndarray) -> np.ndarray:
     levels[:] = b["fixed_level"][:, None]
     for n, curve in b.level_curves.items():
         levels[:, n] = curve(storage[:, n])
-    levels[:, b.candidate[:, RESERVOIR] & ~built[:, RESERVOIR]] = np.nan
+    absent = b.candidate[:, RESERVOIR] & ~built[:, RESERVOIR]
+    if absent.any():
+        levels[:, absent] = np.where(b.weirs, b["fixed_level"], np.nan)[absent, None]
     return levels
 
 
@@ -124,8 +160,36 @@ def energy_rate(b: Arrays, step: slice = ALL) -> np.ndarray:
 
 
 def energy_per_mw(b: Arrays, step: slice = ALL) -> np.ndarray:
-    """(11): the GWh that one MW can make in a step."""
+    """(11): the GWh that one MW makes in a step, if it is always available."""
     return b.hours[..., step] * b["load_factor"][..., step] * b["power_factor"][..., step] / 1e3
+
+
+def peak_energy_per_mw(b: Arrays) -> np.ndarray:
+    """The GWh that one MW would make at full power in all the hours in which it is available."""
+    return b.hours * b["availability"] * b["power_factor"] / 1e3
+
+
+def rated_flow_per_mw(b: Arrays) -> np.ndarray:
+    """By node, the flow times its efficiency factor that makes one MW at the rated head, or NaN."""
+    head = _useful(b.useful_head, b["rated_head"][None, :, None])[0, :, 0]
+    per_flow = GRAVITY * b["efficiency"] * head / 1e3
+    return np.divide(1, per_flow, out=np.full(head.shape, np.nan), where=per_flow > 0)
+
+
+def turbine_limit(b: Arrays, capacity: np.ndarray) -> np.ndarray | float:
+    """The largest mean flow that the turbines pass."""
+    if np.isnan(b["rated_head"]).all() and np.isnan(b["max_turbine_flow"]).all():
+        return np.inf
+    rated = b["availability"] * (rated_flow_per_mw(b) * capacity[:, HYDROPOWER])[:, None]
+    most = np.fmin(
+        _useful(b.useful_flow, rated, inverse=True), b["availability"] * b["max_turbine_flow"][:, None]
+    )
+    return np.where(np.isnan(most), np.inf, most)
+
+
+def largest_energy(b: Arrays, capacity: np.ndarray) -> np.ndarray:
+    """(11), for the time that the plant is available."""
+    return energy_per_mw(b) * b["availability"] * capacity[:, HYDROPOWER, None]
 
 
 def _useful(curves: dict, values: np.ndarray, *, inverse: bool = False) -> np.ndarray:
@@ -165,13 +229,9 @@ def firm_power(b: Arrays, dependable: np.ndarray) -> np.ndarray:
     return firm
 
 
-def construction_cost(b: Arrays, capacity: np.ndarray, built: np.ndarray) -> np.ndarray:
-    """(23) before discounting, with the nonlinear terms."""
-    per_unit = b["unit_cost"] + capacity * (b["quadratic_cost"] + capacity * b["cubic_cost"])
-    cost = b["fixed_cost"] + capacity * per_unit
-    for place, curve in b.cost_curves.items():
-        cost[place] += curve(capacity[place])
-    return cost * built
+def system_firm_power(dependable: np.ndarray) -> np.ndarray:
+    """The dependable power that all plants together hold in every step."""
+    return np.asarray(dependable.sum(axis=1).min())
 
 
 def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
@@ -181,9 +241,11 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
     by_canal = arriving(b.canal_to, plan.canal_flow - canal_lost)
     seepage = b["storage_loss"] * plan.storage / b.hm3
     evaporated = evaporation(b, plan.built, plan.storage, plan.closing_storage)
-    urban = b["withdrawal"] - plan.shortage
+    shortage = plan.shortage.sum(axis=-1)
+    urban = b.withdrawal - shortage
     released = (plan.storage - plan.closing_storage) / b.hm3 - seepage - evaporated
     outflow = b["inflow"] + returned + by_canal + released - urban - plan.irrigation_flow - plan.canal_flow
+    outflow += plan.unmet_loss
     by_river, kept = np.zeros(b.shape), 1 - b["reach_loss"]
     for n, below in enumerate(b.downstream.tolist()):
         outflow[:, n] += by_river[:, n]
@@ -196,11 +258,16 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
     below_plant[:, ~plan.built[:, HYDROPOWER]] = np.nan
     head = levels - below_plant
     available = plant_flow(b, outflow, plan.irrigation_flow, plan.canal_flow)
-    possible = energy(b, available, head)
-    limit = np.minimum(energy_per_mw(b) * plan.capacity[:, HYDROPOWER, None], plan.energy_limit)
-    made = np.minimum(possible, limit)
-    turbined = np.where((made == possible) & (made > 0), available, turbine_flow(b, made, head))
+    passable = np.minimum(available, turbine_limit(b, plan.capacity))
+    possible = energy(b, passable, head)
+    made = np.minimum(possible, np.minimum(largest_energy(b, plan.capacity), plan.energy_limit))
+    turbined = np.where((made == possible) & (made > 0), passable, turbine_flow(b, made, head))
     dependable = dependable_power(b, made)
+    sales = plan.market_sales + np.zeros((*b.shape, b["sells_to"].shape[1]))
+    sold = sales.sum(axis=-1)
+    sales *= np.divide(made, sold, out=np.ones(b.shape), where=sold > made)[..., None]
+    cropped = cropped_area(b, plan.capacity) + np.zeros((b.shape[0], 1, len(b.years), 1))
+    fallow = np.minimum(plan.fallow_area, cropped)
     return {
         "storage": plan.storage,
         "closing_storage": plan.closing_storage,
@@ -217,7 +284,13 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
         "canal_flow": plan.canal_flow,
         "irrigation_flow": plan.irrigation_flow,
         "urban_flow": urban,
-        "shortage": plan.shortage,
+        "shortage": shortage,
+        "user_shortage": plan.shortage,
+        "min_flow_deficit": _lacking(b["min_flow"], outflow),
+        "harvested_area": cropped - fallow,
+        "fallow_area": fallow,
+        "pumping_energy": pumping_energy(b, plan.canal_flow, plan.irrigation_flow),
+        "market_sales": sales,
         "storage_loss_flow": seepage,
         "evaporation_flow": evaporated,
         "reach_loss_flow": outflow * b["reach_loss"],
@@ -226,7 +299,24 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
         "energy": made,
         "dependable_power": dependable,
         "firm_power": np.minimum(firm_power(b, dependable), plan.firm_power_limit),
+        "system_firm_power": system_firm_power(dependable),
     }
+
+
+def _lacking(target: np.ndarray, got: np.ndarray) -> np.ndarray:
+    """By how much a flow falls short, leaving out what is only rounding."""
+    return np.where(got < target * (1 - 1e-9), target - got, 0.0)
+
+
+def unregulated_shortfalls(b: Arrays) -> dict[str, np.ndarray]:
+    """What withdrawals and minimum flows lack where no work acts. Each node draws what it can."""
+    flow, drawn = np.array(b["inflow"]), np.zeros(b.shape)
+    for n, below in enumerate(b.downstream.tolist()):
+        drawn[:, n] = np.clip(flow[:, n], 0, b.withdrawal[:, n])
+        flow[:, n] = np.maximum(flow[:, n] - drawn[:, n], 0)
+        if below >= 0:
+            flow[:, below] += flow[:, n] * (1 - b["reach_loss"][:, n])
+    return {"withdrawal": _lacking(b.withdrawal, drawn), "min_flow": _lacking(b["min_flow"], flow)}
 
 
 def natural_flow(b: Arrays, inflow: np.ndarray) -> np.ndarray:

@@ -62,9 +62,9 @@ def test_validating_twice_changes_nothing():
 
 
 def test_the_users_own_variables_are_left_alone():
-    basin = site().assign(latitude=("node", [-43.5], {"units": "degrees_north"}), notes="surveyed")
+    basin = site().assign(altitude_of_gauge=("node", [43.5], {"units": "ft"}), notes="surveyed")
     checked = wr.validate(basin)
-    assert checked.latitude.identical(basin.latitude)
+    assert checked.altitude_of_gauge.identical(basin.altitude_of_gauge)
     assert checked.notes == "surveyed"
 
 

@@ -63,6 +63,10 @@ TAMPERED = {
     "capacity": "capacity",
     "present_value": "present_value",
     "npv": "npv",
+    "cash_flow": "cash_flow",
+    "service_year": "timing",
+    "pumping_energy": "pumping",
+    "system_firm_power": "system_firm_power",
     **{
         f"{loss}_flow": "losses"
         for loss in ("storage_loss", "evaporation", "reach_loss", "canal_loss", "conveyance_loss")
@@ -96,6 +100,7 @@ CHANGED = [
     ("plant_capacity", {"load_factor": 0.1}),
     ("choice", {"optional": True, "exclusive_group": "all"}),
     ("capital_budget", {"capital_budget": 1000.0}),
+    ("annual_budget", {"annual_budget": 1000.0, "optional": True}),
     ("present_value", {"quadratic_cost": 1.0}),
 ]
 
@@ -119,7 +124,12 @@ def test_a_work_that_had_to_be_built_is_missed(design):
 
 def test_every_residual_is_tried(design):
     tried = {*TAMPERED.values(), *(residual for residual, _ in CHANGED), "energy_demand", "firm_power_demand"}
-    assert set(wr.audit(*design)) <= tried
+    assert set(wr.audit(*design)) <= tried | {"market"}
+
+
+def test_sales_beyond_a_markets_demand_are_caught():
+    result = solved(plant(market_price=50.0, market_demand=10.0))
+    assert wr.audit(plant(market_price=50.0, market_demand=9.0), result).market.max() > 1e-2
 
 
 def test_the_audit_matches_labels_and_says_where(design):

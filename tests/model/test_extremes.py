@@ -90,7 +90,7 @@ def test_a_creek_is_not_lost_beside_the_amazon():
 def test_a_cost_curve_does_not_unbound_the_search(seed):
     basin, options = wild_basin(seed)
     best = reference(basin, **options).best
-    assert objective_of(basin, solved(basin, **options)) == near(best, 1e-4, abs=100)
+    assert objective_of(basin, solved(basin, staging=False, **options)) == near(best, 1e-4, abs=100)
 
 
 def test_a_budget_on_a_quadratic_cost_does_not_hide_a_shortfall():

@@ -87,7 +87,8 @@ def test_each_crop_on_each_years_land_matures_in_its_own_time(shares):
     assert worth(result, "irrigation", "irrigation") == near(40 * first + 60 * second)
 
 
-def test_shortage_and_thermal_costs_start_after_the_last_candidate_work():
+@pytest.mark.parametrize(("staging", "first"), [(True, 1), (False, 4)])
+def test_shortage_and_thermal_costs_start_in_year_1_or_with_the_finished_system(staging, first):
     basin = plant(
         0.0,
         max_capacity={"hydropower": 5.0, "canal": 1.0},
@@ -100,9 +101,9 @@ def test_shortage_and_thermal_costs_start_after_the_last_candidate_work():
     last_years = {"hydropower": 1, "canal": 3, "reservoir": 5}
     schedule = [[float(year == last_years.get(work)) for year in range(1, 6)] for work in basin.work.values]
     basin["spending"] = xr.DataArray(schedule, {"work": basin.work, "build_year": range(1, 6)})
-    result = solved(basin, objective="least_cost")
-    assert result.shortage_present_value.values == near([-6 * YEAR * pv(0.1, range(4, 11))])
-    assert float(result.thermal_present_value) == near(-4000 * pv(0.1, range(4, 11)))
+    result = solved(basin, objective="least_cost", staging=staging)
+    assert result.shortage_present_value.values == near([-6 * YEAR * pv(0.1, range(first, 11))])
+    assert float(result.thermal_present_value) == near(-4000 * pv(0.1, range(first, 11)))
 
 
 @pytest.mark.parametrize("objective", ["npv", "least_cost"])

@@ -140,5 +140,6 @@ def test_random_combinations_of_inputs_match_a_second_statement(seed):
         with pytest.raises(wr.InfeasibleError):
             wr.solve(basin, **options)
     else:
-        found, turnover = objective_of(basin, solved(basin, **options)), max(abs(answer.best), 1e6)
+        found = objective_of(basin, solved(basin, staging=False, **options))
+        turnover = max(abs(answer.best), 1e6)
         assert answer.best - 1e-3 * turnover <= found <= answer.bound + 1e-4 * turnover

@@ -1,8 +1,9 @@
 """A checked basin as the equations want it: nodes from source to sea, and time as one run of steps."""
 
 import copy
+from collections.abc import Container, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from wrtoolkit.basin.curves import Curve, useful
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, INPUTS, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.network import steps_to_sea
-from wrtoolkit.basin.table import Table
+from wrtoolkit.basin.table import ROUNDING, Table
 
 #: hm3 in one m3/s for one day.
 HM3_PER_DAY = 0.0864
@@ -19,9 +20,16 @@ HM3_PER_DAY = 0.0864
 class Arrays:
     """``b["inflow"]`` is shaped (trace, node, step), where a step is a period of a year.
 
-    A mean year is one trace of one year, so one model serves all. An input by period alone has a node
-    axis of length 1. An input by work has all five, in the order of ``WORKS``.
+    A mean year is one trace of one year, so one model serves all. With several stages, the first axis runs
+    over the traces of the first stage, then those of the second, and so on; each is called a *run*. An input
+    by period alone has a node axis of length 1, and one by work has all five, in the order of ``WORKS``.
+    A yearly price or demand has a first axis of stages.
+
+    ``read`` names the inputs that have been asked for, which tells what a model depends on.
     """
+
+    #: Set by ``economics.stages.staged``.
+    stages: Any
 
     def __init__(self, table: Table, node_order: list[int] | None = None) -> None:
         self.table = table
@@ -36,11 +44,20 @@ class Arrays:
         self.nodes, self.traces, self.years, self.periods = (
             [labels[dim][k] for k in self.order[dim]] for dim in ("node", "trace", "year", "period")
         )
-        self.shape = (len(self.traces), len(self.nodes), len(self.years) * len(self.periods))
+        self.node_texts = [label_text(node) for node in self.nodes]
+        self._stage_labels = np.array([int(label_text(year)) for year in labels["stage"]])
+        self._lay_out(np.sort(self._stage_labels))
+        #: The share of the time that each year stands for. Only a coarse model's years differ.
+        self.year_weights = np.full(len(self.years), 1 / len(self.years))
         self.lags = [int(label_text(lag)) for lag in labels["lag"]]
         self.build_years = np.array([int(label_text(year)) for year in labels["build_year"]])
         self._values: dict[str, np.ndarray] = {}
-        self.candidate = self["max_capacity"] > 0
+        self.read: set[str] = set()
+        self.existing = self["existing_capacity"]
+        self.expandable = self["max_capacity"] > self.existing * ROUNDING
+        self.largest = np.where(self.expandable, self["max_capacity"], self.existing)
+        #: Works that exist or may be built.
+        self.candidate = self.largest > 0
         self.downstream = self._link("downstream")
         self.canal_to = np.where(self.candidate[:, CANAL], self._link("canal_to"), -1)
         self.return_to = np.where(self.candidate[:, IRRIGATION], self._link("return_to"), -1)
@@ -59,22 +76,78 @@ class Arrays:
             for name in ("efficiency_head", "efficiency_flow")
         )
 
+    def _lay_out(self, first_years: np.ndarray) -> None:
+        self.first_years = first_years
+        self.shape = (
+            len(first_years) * len(self.traces),
+            len(self.nodes),
+            len(self.years) * len(self.periods),
+        )
+        #: The stage and the trace of each run.
+        self.stage_of, self.trace_of = np.divmod(np.arange(self.shape[0]), len(self.traces))
+
     def __getitem__(self, name: str) -> np.ndarray:
+        self.read.add(name)
+        return self.unrecorded(name)
+
+    def unrecorded(self, name: str) -> np.ndarray:
+        """An input, for a caller that itself answers for what happens when it changes."""
         if name not in self._values:
             self._values[name] = self.inward(
                 self.table[name], INPUTS[name].allowed_dims, INPUTS[name].default
             )
         return self._values[name]
 
-    def with_values(self, changed: dict[str, np.ndarray]) -> "Arrays":
+    def with_values(self, changed: dict[str, np.ndarray]) -> Self:
         """The same river and works with other flows or prices, given as the table holds them."""
-        other = copy.copy(self)
-        other.table = self.table.with_values(changed)
-        other._values = {name: values for name, values in self._values.items() if name not in changed}
+        other = self._without(changed)
+        other.table, other.read = self.table.with_values(changed), set()
         return other
+
+    def over(self, first_years: Sequence[int] | np.ndarray) -> Self:
+        """The basin in the stages that begin in these years, which need not be its own labels."""
+        other = self._without(_BY_STAGE)
+        other._lay_out(np.asarray(first_years))
+        return other
+
+    @cached_property
+    def each_stage(self) -> list[Self]:
+        """Each stage as a basin of its own, whose runs are its traces."""
+        years = self.first_years
+        if len(years) == 1:
+            return [self]
+        return (
+            [self.over([year]) for year in years]
+            if "stage" in self.table.coords
+            else [self.over([1])] * len(years)
+        )
+
+    def _without(self, names: Container[str]) -> Self:
+        other = copy.copy(self)
+        other._values = {name: values for name, values in self._values.items() if name not in names}
+        for name in _DERIVED:
+            vars(other).pop(name, None)
+        return other
+
+    def by_year(self, name: str, years: np.ndarray) -> np.ndarray:
+        """A yearly price or limit in these project years, on its first axis. Year 0 is in stage 1."""
+        self.read.add(name)
+        values = self.arranged(self.table[name], INPUTS[name].allowed_dims, INPUTS[name].default)
+        return values.take(self._stage_at(years) * (len(values) > 1), 0)
+
+    def _stage_at(self, years: np.ndarray) -> np.ndarray:
+        order = np.argsort(self._stage_labels)
+        return order[np.maximum(self._stage_labels[order].searchsorted(years, "right") - 1, 0)]
 
     def inward(self, values: np.ndarray, dims: tuple[str, ...], fill: Any = 0.0) -> np.ndarray:
         """From the table's layout to this one."""
+        values = self.arranged(values, dims, fill)
+        if "stage" in dims and len(values) > 1:
+            values = values.take(self._stage_at(self.first_years), 0)
+        return self.by_run(values, dims)
+
+    def arranged(self, values: np.ndarray, dims: tuple[str, ...], fill: Any) -> np.ndarray:
+        """Labels in this order, and every kind of work."""
         for axis, dim in enumerate(dims):
             if dim in self.order and values.shape[axis] > 1:
                 values = values.take(self.order[dim], axis)
@@ -83,25 +156,41 @@ class Arrays:
                 blank = np.full_like(values.take([0], axis), fill)
                 picks = [works.index(work) if work in works else len(works) for work in WORKS]
                 values = np.concatenate([values, blank], axis).take(picks, axis)
-        if "year" not in dims:
-            return values
+        return values
+
+    def by_run(self, values: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:
+        """Stages and traces joined into runs, and years and periods into steps."""
+        stages = len(self.first_years)
+        if "period" not in dims and dims[:2] == ("stage", "trace"):
+            values = np.broadcast_to(values, (stages, len(self.traces), *values.shape[2:]))
+            return values.reshape(-1, *values.shape[2:])
+        if "period" not in dims or "year" not in dims:
+            staged = "stage" in dims and len(values) != stages
+            return np.broadcast_to(values, (stages, *values.shape[1:])) if staged else values
         if "node" not in dims:
-            values = values[:, None]
-        traces, nodes, _, periods, *rest = values.shape
-        by_year = np.broadcast_to(values, (traces, nodes, len(self.years), periods, *rest))
-        by_step = by_year.reshape(traces, nodes, self.shape[2], *rest)
+            values = values[:, :, None]
+        given, traces, nodes, _, periods, *rest = values.shape
+        runs = (stages, len(self.traces)) if given * traces > 1 else (1, 1)
+        by_year = np.broadcast_to(values, (*runs, nodes, len(self.years), periods, *rest))
+        by_step = by_year.reshape(-1, nodes, self.shape[2], *rest)
         return np.broadcast_to(by_step, (self.shape[0], *by_step.shape[1:]))
 
     def outward(self, values: np.ndarray, dims: tuple[str, ...]) -> tuple[tuple[str, ...], np.ndarray]:
-        """From this layout to the user's: their order, and only the dimensions that the basin has."""
-        if "year" in dims:
-            values = values.reshape(*values.shape[:-1], len(self.years), len(self.periods))
+        """From this layout to the user's: their order, and only the dimensions that the basin has.
+
+        A basin without the dimension ``stage`` gets the last stage's values.
+        """
+        if "stage" in dims and "trace" in dims:
+            values = values.reshape(-1, len(self.traces), *values.shape[1:])
+        if "year" in dims and "period" in dims:
+            at = dims.index("year")
+            values = values.reshape(*values.shape[:at], len(self.years), -1, *values.shape[at + 1 :])
         for axis, dim in enumerate(dims):
             if dim in self._user_order:
                 values = values.take(self._user_order[dim], axis)
-        absent = [d for d in ("trace", "year") if d not in self.table.coords]
-        if dims:
-            values = values[tuple(0 if d in absent else slice(None) for d in dims)]
+        absent = [d for d in dims if d in self.table.labels and d not in self.table.coords]
+        if absent:
+            values = values[tuple(-1 if d in absent else slice(None) for d in dims)]
         return tuple(d for d in dims if d not in absent), values
 
     @cached_property
@@ -119,13 +208,24 @@ class Arrays:
         return self["duration"] * 24.0
 
     @cached_property
+    def withdrawal(self) -> np.ndarray:
+        """Of all users together."""
+        by_user = self["withdrawal"]
+        return np.asarray(by_user[..., 0] if by_user.shape[-1] == 1 else by_user.sum(axis=-1))
+
+    @cached_property
+    def weirs(self) -> np.ndarray:
+        """Nodes whose plant exists before their reservoir does, and has the fixed level until then."""
+        return np.asarray((self.existing[:, HYDROPOWER] > 0) & (self.existing[:, RESERVOIR] == 0))
+
+    @cached_property
     def dead_storage(self) -> np.ndarray:
         lowest = np.nan_to_num(np.fmin.reduce(self["curve_volume"], axis=-1))
-        return np.minimum(lowest, self["max_capacity"][:, RESERVOIR])
+        return np.minimum(lowest, self.largest[:, RESERVOIR])
 
     @cached_property
     def top_storage(self) -> np.ndarray:
-        return np.fmin(np.fmax.reduce(self["curve_volume"], axis=-1), self["max_capacity"][:, RESERVOIR])
+        return np.fmin(np.fmax.reduce(self["curve_volume"], axis=-1), self.largest[:, RESERVOIR])
 
     @cached_property
     def final_storage(self) -> np.ndarray:
@@ -136,16 +236,36 @@ class Arrays:
     def cost_curves(self) -> dict[tuple[int, int], Curve]:
         return {
             (int(n), int(w)): curve.from_zero(0.0)
-            for n, w in np.argwhere(self.candidate)
+            for n, w in np.argwhere(self.expandable & np.isfinite(self["cost_curve_cost"]).any(axis=-1))
             if (curve := _curve(self["cost_curve_capacity"][n, w], self["cost_curve_cost"][n, w]))
         }
 
+    def construction_cost(self, size: np.ndarray, built: np.ndarray) -> np.ndarray:
+        """(23), undiscounted, of additions by (..., node, work). The fixed part is paid where ``built``."""
+        per_unit = self["unit_cost"] + size * (self["quadratic_cost"] + size * self["cubic_cost"])
+        cost = self["fixed_cost"] * built + size * per_unit
+        for (n, w), curve in self.cost_curves.items():
+            cost[..., n, w] += curve(size[..., n, w]) - curve.y[0] * ~built[..., n, w]
+        return np.asarray(cost)
+
     def _link(self, name: str) -> np.ndarray:
+        self.read.add(name)
         targets = self.table.positions(name)[self.order["node"]]
         return np.where(targets >= 0, np.argsort(self.order["node"])[targets], -1)
 
     def _curves(self, x: str, y: str, nodes: list[int]) -> dict[int, Curve]:
         return {n: curve for n in nodes if (curve := _curve(self[x][n], self[y][n]))}
+
+
+_BY_STAGE = {name for name, spec in INPUTS.items() if "stage" in spec.allowed_dims}
+_DERIVED = [
+    name for name, item in vars(Arrays).items() if isinstance(item, cached_property) and name[0] != "_"
+]
+
+
+def or_zero(values: np.ndarray) -> np.ndarray:
+    """0 where an input is not given. On small arrays this is several times as fast as ``nan_to_num``."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def _curve(x: np.ndarray, y: np.ndarray) -> Curve | None:
@@ -155,8 +275,8 @@ def _curve(x: np.ndarray, y: np.ndarray) -> Curve | None:
 
 def _node_order(table: Table) -> list[int]:
     """Upstream first. Ties go by the data, so that neither labels nor their order can sway the search."""
-    canals = np.where(table.work("max_capacity", "canal") > 0, table.positions("canal_to"), -1)
+    canals = np.where(table.has("canal"), table.positions("canal_to"), -1)
     steps = steps_to_sea(table.positions("downstream"), canals)
     traits = [table[name].sum(axis=1) for name in ("unit_cost", "max_capacity")]
-    traits.append(table["inflow"].mean(axis=(0, 2, 3)))
+    traits.append(table["inflow"].mean(axis=(0, 1, 3, 4)))
     return np.lexsort([*(trait.astype(np.float32) for trait in traits), -steps]).tolist()

@@ -24,14 +24,20 @@ def digests(table: Table) -> dict[str, bytes]:
 
 def digest(name: str, values: np.ndarray) -> bytes:
     """Empty for an input at its default, so that a new input leaves old hashes as they were."""
-    default = INPUTS[name].default
+    spec = INPUTS[name]
+    default = spec.default
     if ((values == default) | ((values != values) & (default != default))).all():
         return b""
     if values.dtype.kind == "U":
         content = repr(values.tolist()).encode()
     else:  # one spelling each for NaN and zero
         content = np.where(values != values, np.nan, values + 0.0).astype("<f8").tobytes()
-    return hashlib.sha256(f"{name}{values.shape}".encode() + content).digest()
+    # Optional axes that format 1 lacks count only where they are in use, for the same reason.
+    later = ("stage", *spec.also)
+    shape = tuple(
+        n for dim, n in zip(spec.allowed_dims, values.shape, strict=True) if n > 1 or dim not in later
+    )
+    return hashlib.sha256(f"{name}{shape}".encode() + content).digest()
 
 
 def combine(parts: Mapping[str, bytes]) -> str:

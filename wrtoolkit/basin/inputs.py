@@ -1,6 +1,7 @@
 """The table of inputs. Validation, units, attributes, workbooks, widgets and docs all read it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, nan
 from typing import Any, Literal
 
@@ -11,7 +12,10 @@ WORKS = {"reservoir": "hm3", "hydropower": "MW", "irrigation": "ha", "canal": "m
 RESERVOIR, HYDROPOWER, IRRIGATION, CANAL, EXCAVATION = range(len(WORKS))
 
 #: The order of dimensions in a validated basin and in a result.
-DIMENSIONS = ("trace", "node", "work", "year", "period", "point", "build_year", "lag", "crop")
+DIMENSIONS = (
+    *("stage", "trace", "node", "work", "year", "period"),
+    *("point", "build_year", "lag", "crop", "user", "market"),
+)
 
 #: In a unit, this word stands for the unit of each work's capacity.
 WORK_UNIT = "unit"
@@ -34,11 +38,15 @@ class Input:
     high: float = inf
     above_low: bool = False
     below_high: bool = False
+    #: Dimensions that it has only where the user gives them.
+    also: tuple[str, ...] = ()
+    #: The first format version of stored basins in which this name is an input.
+    since: int = 1
 
-    @property
+    @cached_property
     def allowed_dims(self) -> tuple[str, ...]:
-        """Whatever has ``period`` may also have ``year`` and ``trace``."""
-        extra = ("trace", "year") if "period" in self.dims else ()
+        """Whatever has ``period`` may also have ``year``, ``trace`` and ``stage``."""
+        extra = self.also + (("stage", "trace", "year") if "period" in self.dims else ())
         return tuple(d for d in DIMENSIONS if d in self.dims or d in extra)
 
     @property
@@ -63,6 +71,10 @@ _FACTOR: dict[str, Any] = {"default": 1.0, "high": 1.0, "above_low": True}
 _LABEL: dict[str, Any] = {"kind": "label", "default": ""}
 _FLAG: dict[str, Any] = {"kind": "flag", "default": False}
 _RATE: dict[str, Any] = {"high": 1.0, "below_high": True}
+_STAGED: dict[str, Any] = {"also": ("stage",)}
+_BY_USER: dict[str, Any] = {"also": ("user",)}
+_YEAR: dict[str, Any] = {"kind": "whole", "low": 1.0, "high": MAX_YEARS}
+_V2: dict[str, Any] = {"since": 2}
 _NP, _NW, _CURVE = "node period", "node work", "node point"
 
 
@@ -83,21 +95,47 @@ _group(
     ("reach_loss", _NP, "share", "Reach loss",
      "Share of this node's outflow that is lost before the next node.", _LOSS),
     ("min_flow", _NP, "m3/s", "Minimum flow", "Least outflow, for navigation or ecology.", _ZERO),
-    ("withdrawal", _NP, "m3/s", "Urban withdrawal", "Supply taken out above the turbines.", _ZERO),
+    ("min_flow_cost", _NP, "money/hm3", "Cost of a deficit in minimum flow",
+     "Where given, the minimum flow may fall short at this cost.", _V2),
+    ("withdrawal", _NP, "m3/s", "Urban withdrawal",
+     "Supply taken out above the turbines, by one user or several.", {**_ZERO, **_BY_USER}),
     ("shortage_cost", _NP, "money/hm3", "Cost of shortage",
-     "Where given, the withdrawal may fall short at this cost.", {}),
+     "Where given, the withdrawal may fall short at this cost.", _BY_USER),
+    ("region", "node", "label", "Region", "A country or province, for tables.", {**_LABEL, **_V2}),
+    ("latitude", "node", "degree", "Latitude", "North of the equator, for the map.",
+     {"low": -90.0, "high": 90.0, **_V2}),
+    ("longitude", "node", "degree", "Longitude", "East of Greenwich, for the map.",
+     {"low": -180.0, "high": 360.0, **_V2}),
 )
 _group(
     "Works",
-    ("max_capacity", _NW, "unit", "Largest capacity", "A work is a candidate where this is above 0.", _ZERO),
+    ("existing_capacity", _NW, "unit", "Existing capacity",
+     "Stands today: in service from year 1, with no construction cost or residual value.", {**_ZERO, **_V2}),
+    ("max_capacity", _NW, "unit", "Largest capacity",
+     "The total. A work may be built or enlarged where this is above the existing capacity.", _ZERO),
     ("min_capacity", _NW, "unit", "Smallest capacity",
-     "Holds if the work is built. An existing work has min = max and no cost.", _ZERO),
+     "The total, if the work or its addition is built.", _ZERO),
     ("optional", _NW, "bool", "Optional",
      "True: built only if it pays. False: built, and its fixed cost paid, whatever its size.", _FLAG),
     ("exclusive_group", _NW, "label", "Group of alternatives",
      "Of the optional works that share this label, at most one is built.", _LABEL),
     ("capital_budget", "", "money", "Capital budget",
      "Limit on the construction cost of all works, undiscounted.", {}),
+)
+_group(
+    "Timing",
+    ("earliest_year", _NW, "year", "Earliest year of service",
+     "Where given, the solver chooses the first year of service among the stages.", {**_YEAR, **_V2}),
+    ("latest_year", _NW, "year", "Latest year of service",
+     "The last year that it may choose. None: the horizon.", {**_YEAR, **_V2}),
+    ("phased", _NW, "bool", "Phased",
+     "A timed work may be enlarged at each later stage in its range.", {**_FLAG, **_V2}),
+    ("annual_budget", "", "money/year", "Yearly budget",
+     "The most that construction may spend in any one year.", {**_STAGED, **_V2}),
+    ("requires_node", _NW, "label", "Node of the prerequisite",
+     "This work is in service no sooner than one at that node.", {**_LABEL, **_V2}),
+    ("requires_work", _NW, "label", "Kind of the prerequisite",
+     "Which work at that node. Empty: the same kind as this.", {**_LABEL, **_V2}),
 )
 _group(
     "Reservoirs",
@@ -140,6 +178,13 @@ _group(
     ("efficiency_flow_factor", _CURVE, "share", "Efficiency by flow: factor",
      "Multiplies efficiency. Flow x factor is linear between points; the end factors hold beyond them.",
      {"high": 1.0, **_POSITIVE}),
+    ("max_turbine_flow", "node", "m3/s", "Largest turbine flow", "The most that the turbines pass.", _V2),
+    ("rated_head", "node", "m", "Rated head",
+     "Where given, the turbines pass at most the flow that makes full power at this head.",
+     {**_POSITIVE, **_V2}),
+    ("availability", _NP, "share", "Availability",
+     "Share of the time that the plant can run. It scales the largest energy and turbine flow.",
+     {"default": 1.0, "high": 1.0, **_V2}),
     ("load_factor", _NP, "share", "Load factor", "Largest ratio of mean to peak output.", _FACTOR),
     ("power_factor", _NP, "share", "Power factor", "Ratio of real to installed power.", _FACTOR),
     ("firm_ratio", _NP, "share", "Dependable-flow ratio",
@@ -153,7 +198,11 @@ _group(
 )
 _group(
     "Irrigation and canals",
-    ("irrigation_duty", _NP, "L/s/ha", "Irrigation duty", "Water that the fields need.", _ZERO),
+    ("irrigation_duty", _NP, "L/s/ha", "Irrigation duty",
+     "Water that the fields need, or that each crop needs.", {**_ZERO, "also": ("crop",)}),
+    ("fallow_cost", "node", "money/ha/year", "Cost of fallow land",
+     "Where given, land may be left dry for a year. It then earns nothing and costs this.",
+     {**_STAGED, **_V2}),
     ("conveyance_loss", _NP, "share", "Conveyance loss",
      "Share of the diversion lost before the fields.", {**_LOSS, "below_high": True}),
     ("return_to", "node", "label", "Node of return flow", "Where irrigation water drains to.", _LABEL),
@@ -161,6 +210,13 @@ _group(
      "Share of the volume diverted in a period that returns lag periods later, wrapping round.", _LOSS),
     ("canal_to", "node", "label", "End of the canal", "Empty if the canal leaves the basin.", _LABEL),
     ("canal_loss", _NP, "share", "Canal loss", "Share of the canal's flow lost on the way.", _LOSS),
+    ("canal_lift", "node", "m", "Lift of the canal",
+     "Height through which the canal's flow is pumped.", {**_ZERO, **_V2}),
+    ("irrigation_lift", "node", "m", "Lift of the irrigation intake",
+     "Height through which the diversion is pumped.", {**_ZERO, **_V2}),
+    ("pump_efficiency", "node", "share", "Pump efficiency",
+     "kW = 9.81 x flow x lift / efficiency.", {**_FACTOR, "default": 0.8, **_V2}),
+    ("pumping_price", _NP, "money/MWh", "Price of energy for pumping", "Needed where there is a lift.", _V2),
 )
 _group(
     "Economics",
@@ -179,27 +235,45 @@ _group(
      "Rising capacities, up to the largest at least. Below the first, the curve runs to the origin.", {}),
     ("cost_curve_cost", "node work point", "money", "Cost curve: cost",
      "Added to the construction cost at each capacity, and linear between them.", {}),
-    ("om_cost", _NW, "money/unit/year", "Upkeep", "Operation and maintenance, once finished.", _ZERO),
+    ("om_cost", _NW, "money/unit/year", "Maintenance cost",
+     "Operation and maintenance, once finished.", _ZERO),
     ("rebuild_cost", _NW, "money/unit", "Rebuilding cost", "Paid at each rebuilding.", {}),
     ("rebuild_interval", _NW, "year", "Rebuilding interval", "Years between rebuildings.", {"low": 0.01}),
     ("lifetime", _NW, "year", "Useful life", "Where given, the work has a residual value.", _POSITIVE),
     ("spending", "node work build_year", "share", "Spending schedule",
      "Share of the construction cost paid in each year; sums to 1. None: all paid in the base year.", _LOSS),
-    ("energy_price", _NP, "money/MWh", "Energy price", "Earned once the plant is finished.", _ZERO),
+    ("energy_price", _NP, "money/MWh", "Energy price", "Earned by energy that no market takes.", _ZERO),
+    ("energy_cost", _NP, "money/MWh", "Variable cost of energy",
+     "Booked under maintenance.", {**_ZERO, **_V2}),
     ("firm_power_price", "node", "money/MW/year", "Firm-power price",
-     "Earned once the plant is finished.", _ZERO),
+     "Paid on each plant's own firm power.", {**_ZERO, **_STAGED}),
+    ("system_firm_power_price", "", "money/MW/year", "Price of the system's firm power",
+     "Paid on the dependable power that all plants together hold in every step.",
+     {**_ZERO, **_STAGED, **_V2}),
     ("irrigation_benefit", "node crop", "money/ha/year", "Irrigation benefit",
-     "Income above what the land earns without irrigation.", {**_ZERO, **_ANY}),
+     "Income above what the land earns without irrigation.", {**_ZERO, **_ANY, **_STAGED}),
     ("crop_share", "node crop", "share", "Crop share",
-     "Share of the land under each crop; sums to 1. None: equal shares.", {"high": 1.0}),
+     "Share of the land under each crop. Sums to 1, or to more with a duty by crop. None: equal.",
+     {"high": 1.0}),
     ("crop_delay", "node crop", "year", "Years to first harvest",
      "Land built in year r earns from year r + delay + 1.", {**_ZERO, "kind": "whole", "high": MAX_YEARS}),
     ("energy_demand", "period", "GWh", "Energy demand", "To be met under least cost.", _ZERO),
-    ("firm_power_demand", "", "MW", "Firm-power demand", "To be met under least cost.", _ZERO),
+    ("firm_power_demand", "", "MW", "Firm-power demand",
+     "To be met under least cost.", {**_ZERO, **_STAGED}),
     ("thermal_energy_cost", "period", "money/MWh", "Thermal energy cost",
      "Where given, thermal energy may meet the demand at this cost.", {}),
     ("thermal_power_cost", "", "money/MW/year", "Thermal power cost",
-     "Where given, thermal power may meet the firm demand at this cost.", {}),
+     "Where given, thermal power may meet the firm demand at this cost.", _STAGED),
+)
+_group(
+    "Power markets",
+    ("market_price", "period market", "money/MWh", "Market price",
+     "Where given, the market buys the plants' pooled energy at this price.", _V2),
+    ("market_demand", "period market", "GWh", "Market demand", "The most that it buys. None: no limit.", _V2),
+    ("market_hours", "period market", "share", "Market hours",
+     "It buys only in this share of the hours, counted from the peak.", {"default": 1.0, "high": 1.0, **_V2}),
+    ("sells_to", "node market", "bool", "Sells to the market",
+     "Whether the node's plant can reach that market.", {"kind": "flag", "default": True, **_V2}),
 )
 _group(
     "Uncertainty",

@@ -1,6 +1,10 @@
 """The choices that shape a model, beside its basin."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 OBJECTIVES = ("npv", "least_cost")
 METHODS = ("slp", "paper", "global")
@@ -16,10 +20,24 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 class Options:
     objective: str = "npv"
     head_at: str = "mean"
+    staging: bool = True
 
     def __post_init__(self) -> None:
         check_choice("objective", self.objective, OBJECTIVES)
         check_choice("head_at", self.head_at, HEAD_AT)
+        if not isinstance(self.staging, bool | np.bool_):
+            raise ValueError(f"staging is {self.staging!r}. Give True, or False for the paper's convention.")
+
+    @classmethod
+    def of(cls, attrs: Mapping[Any, Any]) -> "Options":
+        """Those that a result was solved with. One of format 1 followed the paper's convention."""
+        staging = str(attrs.get("staging", "false")).lower() in ("true", "1")
+        return cls(attrs.get("objective", "npv"), attrs.get("head_at", "mean"), staging)
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """As a result holds them: netCDF takes no true or false."""
+        return {"objective": self.objective, "head_at": self.head_at, "staging": str(self.staging).lower()}
 
     @property
     def least_cost(self) -> bool:

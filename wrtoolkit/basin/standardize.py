@@ -80,7 +80,7 @@ def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np
     values = values.reshape([len(table.labels[d]) if d in given else 1 for d in dims])
     if variable is not None and spec.kind in ("number", "whole") and variable.dtype.kind != "m":
         values = converted(spec, values, variable.attrs.get("units"), table)
-    varying = [d in given or d not in ("trace", "year") or d in spec.dims for d in dims]
+    varying = [d in given or d in spec.dims for d in dims]
     shape = [len(table.labels[d]) if full else 1 for d, full in zip(dims, varying, strict=True)]
     return _with_defaults(spec, np.broadcast_to(values, shape))
 
@@ -96,12 +96,18 @@ def _native(labels: np.ndarray) -> list[Any]:
 
 
 def _misspelt(basin: xr.Dataset) -> list[Problem]:
-    names = [str(name) for name in basin.variables if name not in INPUTS and name not in basin.dims]
+    """A name near an input that format 1 lacked may be the user's own of old, so that one is only doubted."""
     return [
         Problem(f"{name} is not an input. Rename it to {match}, or to something unlike it.", name)
-        for name in names
-        if (match := _MEANT.get(name) or near(name, INPUTS))
+        for name, match in near_inputs(basin).items()
+        if INPUTS[match].since == 1
     ]
+
+
+def near_inputs(basin: xr.Dataset) -> dict[str, str]:
+    """The user's own variables whose names are close to an input's, each with that input."""
+    names = [str(name) for name in basin.variables if name not in INPUTS and name not in basin.dims]
+    return {name: match for name in names if (match := _MEANT.get(name) or near(name, INPUTS))}
 
 
 def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.ndarray]:
@@ -113,6 +119,11 @@ def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.nda
         for d in basin.variables[name].dims
         if d in spec.allowed_dims
     }
+    # Stages also say when works may come, so they count though no input varies with them.
+    own = any("stage" in variable.dims for variable in basin.data_vars.variables.values())
+    timed = "earliest_year" in basin.variables and basin.variables["earliest_year"].notnull().any()
+    if "stage" in basin.indexes and (timed or not own):
+        used.add("stage")
     coords, fatal = {}, []
     for dim in DIMENSIONS:
         essential = dim in ("node", "period", "work")
@@ -121,12 +132,12 @@ def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.nda
             coords[dim] = (
                 np.atleast_1d(labels).astype(str) if labels.dtype.kind == "S" else np.atleast_1d(labels)
             )
-        elif dim in used and dim not in ("node", "work"):
+        elif dim in used and dim not in ("node", "work", "stage"):
             coords[dim] = np.arange(basin.sizes[dim]) + (dim in ("period", "year", "build_year"))
         elif dim == "period":
             coords[dim] = np.array([1])
         elif dim == "node" or dim in used:
-            example = list(WORKS)[:2] if dim == "work" else ["upper", "lower"]
+            example = {"work": list(WORKS)[:2], "stage": [1, 6, 11]}.get(dim, ["upper", "lower"])
             fatal.append(
                 Problem(f"{dim} has no labels. Give them, as in coords={{{dim!r}: {example}}}.", dim)
             )
@@ -153,8 +164,13 @@ def _label_faults(dim: str, labels: np.ndarray) -> list[str]:
             if text not in WORKS:
                 hint = repr(match) if (match := near(text, WORKS, 0.6)) else "one of " + ", ".join(WORKS)
                 faults.append(f"has the label {text!r}, which is no kind of work. Use {hint}.")
-    if dim in ("build_year", "lag"):
-        first = int(dim == "build_year")
+    if dim == "stage" and "1" not in texts:
+        faults.append(
+            f"has the labels {', '.join(texts[:8])}, and none is 1. Label each stage with its first project "
+            "year, starting with 1."
+        )
+    if dim in ("build_year", "lag", "stage"):
+        first = int(dim != "lag")
         faults += [
             f"has the label {text!r}. Use whole numbers from {first} to {MAX_YEARS}."
             for text in texts
@@ -167,6 +183,7 @@ def _label_faults(dim: str, labels: np.ndarray) -> list[str]:
 
 def _check_size(labels: dict[str, list[Any]]) -> None:
     sizes = {dim: len(labels[dim]) for dim in ("node", "year", "period", "trace")}
+    sizes |= {dim: len(labels[dim]) for dim in ("stage", "user", "market") if len(labels[dim]) > 1}
     if (cells := math.prod(sizes.values())) > MAX_CELLS:
         product = " x ".join(f"{size:,} {dim}s" for dim, size in sizes.items())
         raise BasinError(f"{product} make {cells:,} cells; the limit is {MAX_CELLS:,}. Use fewer of them.")

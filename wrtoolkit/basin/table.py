@@ -12,13 +12,18 @@ from wrtoolkit.basin.labels import label_text
 
 #: What stands in for a dimension that the basin does not have.
 PLACEHOLDERS: dict[str, list[Any]] = {
+    "stage": [1],
     "trace": [0],
     "year": [0],
     "point": [0],
     "crop": [0],
     "lag": [0],
     "build_year": [1],
+    "user": [0],
+    "market": [0],
 }
+#: Equal values may differ by this factor once their units are converted.
+ROUNDING = 1 + 1e-9
 _NAMED_PLACES = 4
 
 
@@ -33,7 +38,7 @@ def unit_attribute(spec: Input, works: list[str]) -> str:
 class Table:
     """Each array has an axis for every dimension that its input allows.
 
-    That axis is of full length, except ``trace`` and ``year`` where the input does not vary with them.
+    That axis is of full length, except an optional one, such as ``year``, that the input was not given.
     """
 
     values: dict[str, np.ndarray]
@@ -57,7 +62,31 @@ class Table:
     def positions(self, name: str) -> np.ndarray:
         """The position of the node that a label input points to: -1 for none, -2 for an unknown one."""
         known = {label_text(node): k for k, node in enumerate(self.labels["node"])} | {"": -1}
-        return np.array([known.get(label, -2) for label in self.values[name]], dtype=int)
+        labels = self.values[name]
+        return np.reshape([known.get(label, -2) for label in labels.ravel()], labels.shape)
+
+    def at_nodes(self, name: str, mask: np.ndarray) -> np.ndarray:
+        """By node, whether a mask over an input's axes is true anywhere."""
+        by_node = np.moveaxis(mask, INPUTS[name].allowed_dims.index("node"), 0)
+        return np.asarray(by_node.any(axis=tuple(range(1, mask.ndim))))
+
+    def along_nodes(self, name: str, by_node: np.ndarray) -> np.ndarray:
+        """Values by node, shaped to broadcast against an input."""
+        return by_node.reshape([-1 if dim == "node" else 1 for dim in INPUTS[name].allowed_dims])
+
+    @property
+    def largest(self) -> np.ndarray:
+        """By (node, work), the capacity that a work can reach; 0 where there is no such work."""
+        return np.asarray(np.fmax(self["max_capacity"], self["existing_capacity"]))
+
+    @property
+    def expandable(self) -> np.ndarray:
+        """By (node, work), whether something may be built: a new work or an addition."""
+        return np.asarray(self["max_capacity"] > self["existing_capacity"] * ROUNDING)
+
+    def has(self, work: str) -> np.ndarray:
+        """By node, whether that kind of work exists or may be built."""
+        return (self.work("max_capacity", work) > 0) | (self.work("existing_capacity", work) > 0)
 
     def problem(self, name: str, mask: np.ndarray, fault: str, dims: tuple[str, ...] = ()) -> list[Problem]:
         """Problems naming the places where ``mask`` is true. ``dims`` are its axes, if not the input's."""

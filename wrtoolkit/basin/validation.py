@@ -1,10 +1,13 @@
 """Checking a basin."""
 
+import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checks import CROSS_CHECKS, check_range
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import INPUTS
+from wrtoolkit.basin.schedule import schedule_problems
 from wrtoolkit.basin.standardize import standardize
 from wrtoolkit.basin.table import Table
 
@@ -37,4 +40,9 @@ def checked_table(basin: xr.Dataset) -> Table:
 
 def value_problems(table: Table, unread: frozenset[str] | set[str] = frozenset()) -> list[Problem]:
     problems = [p for name in INPUTS if name not in unread for p in check_range(table, name)]
-    return problems + [p for check, needs in CROSS_CHECKS if not needs & unread for p in check(table)]
+    problems += [p for check, needs in CROSS_CHECKS if not needs & unread for p in check(table)]
+    scheduled = any(np.isfinite(table[name]).any() for name in ("earliest_year", "annual_budget"))
+    linked = any((table[name] != "").any() for name in ("requires_node", "requires_work"))
+    return (
+        schedule_problems(Arrays(table)) if (scheduled or linked) and not (problems or unread) else problems
+    )

@@ -8,64 +8,99 @@ import pyomo.environ as pyo
 import xarray as xr
 from pyomo.common.gc_manager import PauseGC
 
-from wrtoolkit import finance
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_SOLVED_CELLS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.model import continuity, hydropower, objective, piecewise, reservoirs, works
+from wrtoolkit.economics.stages import staged
+from wrtoolkit.model import (
+    continuity,
+    head,
+    hydropower,
+    irrigation,
+    markets,
+    objective,
+    piecewise,
+    reservoirs,
+    works,
+)
 from wrtoolkit.model.statement import Statement
+from wrtoolkit.results.design import read_design
 
 Extension = Callable[[Any, xr.Dataset], object]
 
 _EQUATIONS = (
+    works.design,
     works.sizes,
+    works.in_service,
     works.prerequisites,
+    works.no_idling,
     works.alternatives,
     works.nonlinear_costs,
-    works.budget,
+    works.capital_budget,
+    works.annual_budget,
     reservoirs.storage,
+    reservoirs.min_storage,
     reservoirs.start_and_end,
     reservoirs.levels_and_areas,
+    irrigation.fallow,
+    irrigation.lifted_flow,
     continuity.flows,
+    continuity.min_flow,
+    continuity.unmet_losses,
     continuity.continuity,
-    hydropower.head,
-    hydropower.backwater,
+    head.head,
+    head.backwater,
+    hydropower.turbines,
+    hydropower.rated_flow,
     hydropower.energy,
     hydropower.firm_power,
-    objective.demands,
+    hydropower.system_firm_power,
+    markets.sales,
+    markets.peak_hours,
+    markets.energy_demand,
+    markets.firm_power_demand,
+    objective.worst_traces,
+    objective.objective,
 )
 
 
-def build_model(basin: xr.Dataset, *, objective: str = "npv", head_at: str = "mean") -> pyo.ConcreteModel:
+def build_model(
+    basin: xr.Dataset, *, objective: str = "npv", head_at: str = "mean", staging: bool = True
+) -> pyo.ConcreteModel:
     """The exact, nonlinear model of a basin, for reading or for a solver of your own.
 
     Components are named after the inputs and results and indexed by the basin's labels, as in
-    ``model.capacity[node, work]`` and ``model.storage[trace, node, year, period]``, without the
-    dimensions that the basin lacks. They exist only at nodes with the work in question.
+    ``model.capacity[node, work]`` and ``model.storage[stage, trace, node, year, period]``, without the
+    dimensions that the basin lacks. They exist only at nodes with the work in question. In a basin without
+    ``stage``, the years before the system is finished are in the block ``model.interim``.
     """
-    statement = state(Arrays(checked_table(basin)), Options(objective, head_at), for_user=True)
+    b = staged(Arrays(checked_table(basin)), Options(objective, head_at, staging))
+    statement = state(b, for_user=True)
     piecewise.write_out(statement)
     return statement.model
 
 
-def state(b: Arrays, options: Options, *, for_user: bool = False) -> Statement:
-    """The model with its curves stated as lookups, which each solver writes out in the way that suits it."""
+def state(b: Arrays, *, for_user: bool = False, held: xr.Dataset | None = None) -> Statement:
+    """The model of a staged basin, with its curves as lookups, which each solver writes out in its own way.
+
+    ``held`` is a result whose design is fixed.
+    """
     if (cells := math.prod(b.shape)) > MAX_SOLVED_CELLS:
+        stages = f" x {len(b.stages)} stages" if len(b.stages) > 1 else ""
         raise BasinError(
-            f"nodes x years x periods x traces is {cells:,}; at most {MAX_SOLVED_CELLS:,} can be optimised. "
-            "Design on fewer traces or years, and test the design on all of them with wr.simulate."
+            f"nodes x years x periods x traces{stages} is {cells:,}; at most {MAX_SOLVED_CELLS:,} can be "
+            "optimised. Design on fewer traces or years, and test the design on all of them with wr.simulate."
         )
-    s = Statement(b, options, for_user=for_user)
-    worth = finance.worth(b, finance.Calendar(b), least_cost=options.least_cost)
+    s = Statement(b, for_user=for_user, held=held is not None)
     with PauseGC():
         for equation in _EQUATIONS:
             equation(s)
-        objective.worst_traces(s, worth)
-        objective.objective(s, worth)
+        if held is not None:
+            works.hold(s, read_design(b, held))
         if for_user:
-            continuity.irrigation_flow(s)
+            irrigation.irrigation_flow(s)
             hydropower.spill(s)
     return s
 

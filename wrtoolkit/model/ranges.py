@@ -12,7 +12,9 @@ FLOW_MARGIN = 5.0
 
 
 def lowest_storage(b: Arrays) -> np.ndarray:
-    return np.where(b["optional"][:, RESERVOIR], 0.0, b.dead_storage)
+    """0 for a reservoir that may be absent in a stage that has its variables."""
+    unsure = (b["optional"] | b.stages.schedule.varies) & (b.existing == 0)
+    return np.where(unsure[:, RESERVOIR], 0.0, b.dead_storage)
 
 
 def usable(b: Arrays, n: int, curve: Curve) -> Curve:
@@ -31,30 +33,40 @@ def level_range(b: Arrays) -> tuple[np.ndarray, np.ndarray]:
     low, high = b["fixed_level"].copy(), b["fixed_level"].copy()
     for n, curve in b.level_curves.items():
         low[n], high[n] = usable(b, n, curve).y[[0, -1]]
-    return low, high
+    until_then = np.where(b.weirs, b["fixed_level"], np.nan)
+    return np.fmin(low, until_then), np.fmax(high, until_then)
 
 
 def highest_head(b: Arrays) -> np.ndarray:
     tailwater = b["tailwater"].copy()
     for n, rating in b.ratings.items():
         tailwater[:, n] = rating.y[0]
-    head = (level_range(b)[1] + b["max_capacity"][:, EXCAVATION])[:, None] - tailwater
+    head = (level_range(b)[1] + b.largest[:, EXCAVATION])[:, None] - tailwater
     return np.fmax(head, b["min_head"][:, None])
+
+
+def _inflow(b: Arrays) -> np.ndarray:
+    """Bounds allow for ``FLOW_MARGIN`` times this, so they do not tie the model to it."""
+    return np.maximum(b.unrecorded("inflow"), 0)
+
+
+def bounds_hold(built_for: np.ndarray, inflow: np.ndarray) -> bool:
+    """Whether a model that was stated for one inflow is right for another, and scaled well enough."""
+    now, then = np.maximum(inflow, 0), np.maximum(built_for, 0)
+    within = (now <= FLOW_MARGIN * then).all() and then.mean() <= FLOW_MARGIN * now.mean()
+    return bool(within and ((inflow >= 0) | (built_for < 0)).all())
 
 
 def _all_water(b: Arrays) -> float:
     """The largest volume that one run brings, with the rain on the lakes."""
     rain = sum(np.maximum(-physics.evaporation_rate(b)[:, n], 0) * c.y[-1] for n, c in b.area_curves.items())
-    flow = np.maximum(b["inflow"], 0).sum(axis=1) + rain
+    flow = _inflow(b).sum(axis=1) + rain
     return float((flow * b.hm3[:, 0]).sum(axis=1).max() + np.nansum(b["initial_storage"]))
 
 
 def highest_flow(b: Arrays) -> np.ndarray:
     """A flow that no node can exceed: all the water above it, with every lake emptied in the step."""
-    flow = (
-        np.maximum(b["inflow"], 0)
-        + np.minimum(b.top_storage - b.dead_storage, _all_water(b))[:, None] / b.hm3
-    )
+    flow = _inflow(b) + np.minimum(b.top_storage - b.dead_storage, _all_water(b))[:, None] / b.hm3
     for n, curve in b.area_curves.items():
         flow[:, n] += np.maximum(-physics.evaporation_rate(b)[:, n], 0) * curve.y[-1]
     above = np.eye(b.shape[1], dtype=bool)
@@ -65,7 +77,7 @@ def highest_flow(b: Arrays) -> np.ndarray:
     # Returns are limited by the fields' demand, and by all the basin's water going round as often as it can.
     share = b["return_fraction"].sum(axis=-1).max()
     volume = (flow * b.hm3).sum(axis=(1, 2), keepdims=True) / max(1 - share, 1e-6)
-    diverted = np.minimum(physics.irrigation_demand(b, b["max_capacity"]), volume / b.hm3)
+    diverted = np.minimum(physics.irrigation_demand(b, b.largest), volume / b.hm3)
     return np.asarray(above @ (flow + physics.return_inflow(b, diverted)))
 
 
@@ -75,7 +87,11 @@ def largest_useful(b: Arrays, headroom: float = 1.0) -> np.ndarray:
     Someone who writes 1e9 for "no limit" would otherwise get a work for a billionth of its fixed cost.
     """
     flow, duty = FLOW_MARGIN * highest_flow(b), physics.duty(b)
-    power = physics.energy_rate(b) * flow * highest_head(b) / np.maximum(physics.energy_per_mw(b), 1e-300)
+    head = np.fmax(highest_head(b), b["rated_head"][:, None])
+    # Outages and peak hours make use of more capacity than the energy alone would.
+    hours = b["market_hours"]
+    used = np.minimum(b["load_factor"], hours[hours > 0].min(initial=1)) * physics.peak_energy_per_mw(b)
+    power = np.divide(physics.energy_rate(b) * flow * head, used, out=np.zeros(b.shape), where=used > 0)
     floor = np.fmax(np.maximum(b.dead_storage, b["min_storage"].max(axis=(0, 2))), b.final_storage)
     storage = np.minimum(b.top_storage, floor + FLOW_MARGIN * _all_water(b))
     storage[list(b.level_curves)] = b.top_storage[
@@ -84,8 +100,8 @@ def largest_useful(b: Arrays, headroom: float = 1.0) -> np.ndarray:
     useful = np.full(b.candidate.shape, np.inf)
     useful[:, RESERVOIR] = storage + b["flood_space"].max(axis=(0, 2))
     useful[:, HYDROPOWER] = power.max(axis=(0, 2))
-    useful[:, IRRIGATION] = np.divide(flow, duty, out=np.full(b.shape, np.inf), where=duty > 0).min(
-        axis=(0, 2)
-    )
+    watered = np.divide(flow, duty, out=np.full(b.shape, np.inf), where=duty > 0)
+    watered = watered.reshape(len(b.first_years), -1, *b.shape[1:]).min(axis=(1, 3))
+    useful[:, IRRIGATION] = np.where(np.isnan(b["fallow_cost"]), watered, np.inf).max(axis=0)
     useful[:, CANAL] = flow.max(axis=(0, 2))
-    return np.minimum(b["max_capacity"], np.maximum(useful * headroom, b["min_capacity"]))
+    return np.clip(np.maximum(useful * headroom, b["min_capacity"]), b.existing, b.largest)

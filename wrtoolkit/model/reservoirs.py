@@ -7,7 +7,8 @@ import numpy as np
 from wrtoolkit.basin.inputs import RESERVOIR
 from wrtoolkit.model.ranges import lowest_storage, usable
 from wrtoolkit.model.statement import Statement, numbers
-from wrtoolkit.model.works import built
+
+_PRIORITY = 3.0
 
 
 def closing(s: Statement, name: str, r: int, n: int, t: int) -> Any:
@@ -19,41 +20,64 @@ def closing(s: Statement, name: str, r: int, n: int, t: int) -> Any:
 
 def storage(s: Statement) -> None:
     """(5), with dead storage and flood space."""
-    b, every = s.b, s.steps(s.b.reservoirs)
-    flood, dead, least = numbers(b["flood_space"]), numbers(b.dead_storage), numbers(b["min_storage"])
-    s.variable("storage", every, lowest_storage(b)[:, None], b.top_storage[:, None])
+    b, at = s.b, s.serving(RESERVOIR)
+    flood, dead = numbers(b["flood_space"]), numbers(b.dead_storage)
+    s.variable("storage", s.steps(at), lowest_storage(b)[:, None], b.top_storage[:, None])
+    s.unmet(
+        "unmet_flood_space", "rnt", at[..., None] & (b["flood_space"] > 0), _PRIORITY, most=b["flood_space"]
+    )
+
+    def within(r: int, n: int, t: int) -> Any:
+        space = flood[r][n][t] * s.stands[r][n][RESERVOIR] - s.unmet_flood_space.get((r, n, t), 0)
+        return s.storage[r, n, t] + space <= s.size[r][n][RESERVOIR]
+
+    s.constraint("reservoir_capacity", s.steps(at), within)
+    # Flood space that goes unmet must not make room in a reservoir that is not built.
     s.constraint(
-        "reservoir_capacity",
-        every,
-        lambda r, n, t: (
-            s.storage[r, n, t] + flood[r][n][t] * built(s, n, RESERVOIR) <= s.capacity[n, RESERVOIR]
-        ),
+        "flood_space_kept",
+        s.indexes["unmet_flood_space"],
+        lambda r, n, t: s.storage[r, n, t] <= s.size[r][n][RESERVOIR],
     )
     s.constraint(
         "dead_storage",
-        s.steps(b.reservoirs, (b.dead_storage > lowest_storage(b))[:, None]),
-        lambda r, n, t: s.storage[r, n, t] >= dead[n] * built(s, n, RESERVOIR),
+        s.steps(at & (b.dead_storage > lowest_storage(b))),
+        lambda r, n, t: s.storage[r, n, t] >= dead[n] * s.stands[r][n][RESERVOIR],
     )
-    s.constraint(
-        "min_storage",
-        s.steps(b.reservoirs, b["min_storage"] > b.dead_storage[:, None]),
-        lambda r, n, t: s.storage[r, n, t] >= least[r][n][t] * built(s, n, RESERVOIR),
+
+
+def min_storage(s: Statement) -> None:
+    b = s.b
+    asked, least = (
+        s.serving(RESERVOIR)[..., None] & (b["min_storage"] > b.dead_storage[:, None]),
+        b["min_storage"],
     )
+    s.unmet("unmet_min_storage", "rnt", asked, _PRIORITY)
+
+    def kept(r: int, n: int, t: int) -> Any:
+        held = s.storage[r, n, t] + s.unmet_min_storage.get((r, n, t), 0)
+        return held >= float(least[r, n, t]) * s.stands[r][n][RESERVOIR]
+
+    s.constraint("min_storage", s.index("rnt", asked), kept)
 
 
 def start_and_end(s: Statement) -> None:
     b = s.b
-    started = s.index("rn", s.among(b.reservoirs) & np.isfinite(b["initial_storage"]))
+    at = s.serving(RESERVOIR) & np.isfinite(b["initial_storage"])
+    started = s.index("rn", at)
     first = numbers(np.clip(b["initial_storage"], b.dead_storage, b.top_storage))
-    last = numbers(np.maximum(b.final_storage, b.dead_storage))
+    last, spare = np.maximum(b.final_storage, b.dead_storage), np.fmax(b.final_storage - b.dead_storage, 0)
     s.variable("end_storage", started, lowest_storage(b), b.top_storage)
+    s.unmet("unmet_final_storage", "rn", at & (spare > 0), _PRIORITY, most=spare)
+
+    def ends(r: int, n: int) -> Any:
+        held = s.end_storage[r, n] + s.unmet_final_storage.get((r, n), 0)
+        return held >= float(last[n]) * s.stands[r][n][RESERVOIR]
+
     s.constraint(
-        "initial_storage", started, lambda r, n: s.storage[r, n, 0] == first[n] * built(s, n, RESERVOIR)
+        "initial_storage", started, lambda r, n: s.storage[r, n, 0] == first[n] * s.stands[r][n][RESERVOIR]
     )
-    s.constraint(
-        "final_storage", started, lambda r, n: s.end_storage[r, n] >= last[n] * built(s, n, RESERVOIR)
-    )
-    s.constraint("end_capacity", started, lambda r, n: s.end_storage[r, n] <= s.capacity[n, RESERVOIR])
+    s.constraint("final_storage", started, ends)
+    s.constraint("end_capacity", started, lambda r, n: s.end_storage[r, n] <= s.size[r][n][RESERVOIR])
 
 
 def levels_and_areas(s: Statement) -> None:
@@ -62,9 +86,8 @@ def levels_and_areas(s: Statement) -> None:
     evaporating = {n: curve for n, curve in b.area_curves.items() if b["evaporation"][:, n].any()}
     for name, surveyed in (("level", b.level_curves), ("area", evaporating)):
         curves = {n: usable(b, n, curve) for n, curve in surveyed.items()}
-        s.variable(name, s.steps(curves), low=None)
-        s.variable(
-            f"end_{name}", s.index("rn", s.among(curves) & np.isfinite(b["initial_storage"])), low=None
-        )
+        at = s.serving(RESERVOIR, curves)
+        s.variable(name, s.steps(at), low=None)
+        s.variable(f"end_{name}", s.index("rn", at & np.isfinite(b["initial_storage"])), low=None)
         s.lookup(name, "storage", curves)
         s.lookup(f"end_{name}", "end_storage", curves)

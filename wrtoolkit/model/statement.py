@@ -1,6 +1,6 @@
 """The Pyomo model under construction, with the link between its labels and array positions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +10,29 @@ import pyomo.environ as pyo
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.basin.options import Options
+from wrtoolkit.economics.stages import Stages
 
 Cell = tuple[int, ...]
+Mask = np.ndarray | np.bool_ | bool
 Bound = np.ndarray | float | None
 
 
 @dataclass(frozen=True)
+class Part:
+    """Cells that one Pyomo component holds, with its block and the set of their labels, in the same order."""
+
+    block: Any
+    cells: list[Cell]
+    labels: Any
+
+
+@dataclass(frozen=True)
 class Index:
-    """Cells of an array, and the Pyomo set of the user's labels for them, in the same order."""
+    """Cells of an array. Those of interim stages come first, and are a part of their own."""
 
     shape: tuple[int, ...]
     cells: list[Cell]
-    labels: Any
+    parts: list[Part]
 
 
 @dataclass(frozen=True)
@@ -36,23 +46,63 @@ class Lookup:
 
 
 class Statement:
-    """Equations are written with positions, such as ``s.storage[r, n, t]``; users see their labels."""
+    """Equations are written with positions, such as ``s.storage[r, n, t]``; users see their labels.
 
-    def __init__(self, b: Arrays, options: Options, *, for_user: bool) -> None:
-        self.b, self.options, self.for_user = b, options, for_user
+    The interim stages of a basin without the dimension ``stage`` are in the block ``model.interim``, so that
+    the model's own components are indexed as that basin's results are.
+    """
+
+    def __init__(self, b: Arrays, *, for_user: bool, held: bool = False) -> None:
+        self.b, self.for_user, self.held = b, for_user, held
+        self.stages: Stages = b.stages
+        self.options = self.stages.options
         self.model: Any = pyo.ConcreteModel(name="basin")
         self.variables: dict[str, dict[Any, Any]] = {}
         self.indexes: dict[str, Index] = {}
-        self.constraints: list[str] = []
+        self.constraints: dict[str, list[Any]] = {}
         self.lookups: list[Lookup] = []
-        has = b.table.coords
-        self._traces = [(trace,) if "trace" in has else () for trace in b.traces]
-        self._years = [(year,) if "year" in has else () for year in b.years]
-        self._steps = [(*year, period) for year in self._years for period in b.periods]
+        #: For an equation whose right-hand side a sweep may change: that side, as a function of the basin.
+        self.right_sides: dict[str, Callable[[Arrays], np.ndarray]] = {}
+        #: By variable, how firmly each cell is kept at 0 though it costs no money. See ``unmet``.
+        self.priorities: dict[str, np.ndarray] = {}
+        #: By run, node and work: its capacity in service, and 1, 0 or a sum of binaries for whether it
+        #: stands.
+        self.size: list[list[list[Any]]] = []
+        self.stands: list[list[list[Any]]] = []
+        #: By run, whether its stage is interim.
+        self.interim: np.ndarray = self.stages.interim[b.stage_of]
+        self._labels = self._axis_labels()
         self._known: dict[tuple[str, bytes], Index] = {}
-        for dim in ("trace", "node", "work", "year", "period"):
-            if dim in has:
-                self.model.add_component(dim, pyo.Set(initialize=b.table.labels[dim], dimen=1))
+        for dim in ("stage", "trace", "node", "work", "year", "period", "crop", "user", "market"):
+            if dim in b.table.coords:
+                labels = b.first_years.tolist() if dim == "stage" else b.table.labels[dim]
+                self.model.add_component(dim, pyo.Set(initialize=labels, dimen=1))
+        if self.interim.any():
+            self.model.interim = pyo.Block()
+
+    def _axis_labels(self) -> dict[str, list[tuple[Any, ...]]]:
+        b, schedule = self.b, self.stages.schedule
+
+        def along(dim: str, labels: list[Any] | None = None) -> list[tuple[Any, ...]]:
+            return [(label,) if dim in b.table.coords else () for label in labels or b.table.labels[dim]]
+
+        named = self.stages.interim | ("stage" in b.table.coords)
+        stages = [(year,) if name else () for year, name in zip(b.first_years.tolist(), named, strict=True)]
+        years, varies = along("year", b.years), schedule.varies.any()
+        tranches = [(0,), *((year,) for year in (schedule.first_years.tolist() if varies else [1]))]
+        return {
+            "k": stages,
+            "r": [(*stage, *trace) for stage in stages for trace in along("trace", b.traces)],
+            "s": along("trace", b.traces),
+            "n": [(node,) for node in b.nodes],
+            "t": [(*year, period) for year in years for period in b.periods],
+            "y": years,
+            "w": [(work,) for work in WORKS],
+            "i": tranches,
+            "j": tranches if varies else [(), ()],
+            "p": [(year,) for year in schedule.years.tolist()],
+            **{dim[0]: along(dim) for dim in ("crop", "user", "market")},
+        }
 
     def __getattr__(self, name: str) -> dict[Any, Any]:
         try:
@@ -60,53 +110,99 @@ class Statement:
         except KeyError:
             raise AttributeError(name) from None
 
-    def index(self, axes: str, where: np.ndarray | bool = True) -> Index:
-        """The cells at which ``where`` holds. ``axes`` are letters: tRace, Node, sTep, Year, Work."""
-        parts: dict[str, list[Any]] = {
-            "r": self._traces,
-            "n": [(node,) for node in self.b.nodes],
-            "t": self._steps,
-            "y": self._years,
-            "w": [(work,) for work in WORKS],
-        }
-        mask = np.broadcast_to(where, [len(parts[axis]) for axis in axes])
+    def index(self, axes: str, where: Mask = True) -> Index:
+        """The cells at which ``where`` holds. ``axes`` are letters.
+
+        ``r`` run, ``k`` stage, ``s`` trace, ``n`` node, ``t`` step, ``y`` year, ``w`` work, ``c`` crop,
+        ``u`` user, ``m`` market, ``p`` project year, ``i`` tranche, ``j`` tranche of an addition.
+        """
+        along = [self._labels[axis] for axis in axes]
+        mask = np.broadcast_to(where, [len(labels) for labels in along])
         key = (axes, mask.tobytes())
         if key not in self._known:
             cells = list(map(tuple, np.argwhere(mask).tolist()))
-            labels = [sum((parts[axis][k] for axis, k in zip(axes, cell, strict=True)), ()) for cell in cells]
-            width = sum(len(parts[axis][0]) for axis in axes)
-            labelled = None
-            if width or not cells:
-                labelled = pyo.Set(initialize=labels, dimen=max(width, 1))
-                self.model.add_component(f"_index_{len(self._known)}", labelled)
-            self._known[key] = Index(mask.shape, cells, labelled)
+            interim = {"r": self.interim, "k": self.stages.interim}.get(axes[:1])
+            early = 0 if interim is None else int(mask[interim].sum())
+            parts = [self._part(self.model.interim, cells[:early], along)] if early else []
+            self._known[key] = Index(
+                mask.shape, cells, [*parts, self._part(self.model, cells[early:], along)]
+            )
         return self._known[key]
 
-    def steps(self, nodes: Iterable[int], where: np.ndarray | bool = True) -> Index:
-        """Every (trace, node, step) of those nodes."""
-        return self.index("rnt", self.among(nodes)[:, None] & where)
+    def _part(self, block: Any, cells: list[Cell], along: list[list[tuple[Any, ...]]]) -> Part:
+        labels = [sum(map(list.__getitem__, along, cell), ()) for cell in cells]
+        width = len(labels[0]) if labels else sum(len(axis[-1]) for axis in along)
+        if cells and not width:
+            return Part(block, cells, None)
+        labelled = pyo.Set(initialize=labels, dimen=max(width, 1))
+        block.add_component(f"_index_{len(self._known)}", labelled)
+        return Part(block, cells, labelled)
 
-    def among(self, nodes: Iterable[int]) -> np.ndarray:
-        mask = np.zeros(self.b.shape[1], dtype=bool)
-        mask[list(nodes)] = True
-        return mask
+    def serving(self, work: int, nodes: Iterable[int] | None = None) -> np.ndarray:
+        """By (run, node), whether that kind of work can be in service, at any node or only at ``nodes``."""
+        mask = self.stages.serving[self.b.stage_of, :, work]
+        return mask if nodes is None else mask & np.isin(np.arange(mask.shape[1]), list(nodes))
+
+    def steps(self, at: np.ndarray, where: np.ndarray | bool = True) -> Index:
+        """Every (run, node, step) of a mask by (run, node)."""
+        return self.index("rnt", at[..., None] & where)
 
     def variable(
-        self, name: str, index: Index, low: Bound = 0.0, high: Bound = None, *, binary: bool = False
+        self,
+        name: str,
+        index: Index,
+        low: Bound = 0.0,
+        high: Bound = None,
+        *,
+        binary: bool = False,
     ) -> None:
-        domain = pyo.Binary if binary else pyo.Reals
         plain = tuple(None if isinstance(bound, np.ndarray) else bound for bound in (low, high))
-        component = self._add(name, index, pyo.Var, domain=domain, bounds=plain)
-        self.variables[name] = data = dict(zip(index.cells, component.values(), strict=True))
+        domain = pyo.Binary if binary else pyo.Reals
+        data: dict[Cell, Any] = {}
+        for part in index.parts:
+            component = self._add(name, part, pyo.Var, domain=domain, bounds=plain)
+            data.update(zip(part.cells, component.values(), strict=True))
+        self.variables[name], self.indexes[name] = data, index
         for bound, side in ((low, "setlb"), (high, "setub")):
             if isinstance(bound, np.ndarray):
                 values = np.broadcast_to(bound, index.shape)
                 for cell, var in data.items():
                     getattr(var, side)(float(values[cell]))
 
+    def alias(self, name: str, others: Mapping[Cell, Any]) -> None:
+        """Let variables that exist already stand for further cells of ``name``."""
+        data = self.variables[name] = self.variables[name] | dict(others)
+        self.indexes[name] = Index(self.indexes[name].shape, list(data), [])
+
+    def unmet(
+        self,
+        name: str,
+        axes: str,
+        asked: Mask,
+        priority: float,
+        priced: np.ndarray | bool = False,
+        most: Bound = None,
+    ) -> None:
+        """The amount by which a requirement may fall short: where ``priced``, and in interim stages.
+
+        Where it has no price, the solver keeps it as small as it can, and those of higher ``priority`` first.
+        """
+        interim = self.interim if axes[0] == "r" else self.stages.interim
+        free = interim.reshape(-1, *(1,) * (len(axes) - 1)) & asked & ~np.asarray(priced)
+        self.variable(name, self.index(axes, free | (asked & priced)), high=most)
+        if free.any():
+            self.priorities[name] = priority * free
+
     def constraint(self, name: str, index: Index, rule: Callable[..., Any]) -> None:
-        self._fill(pyo.Constraint, name, index, rule)
-        self.constraints.append(name)
+        self.constraints[name], self.indexes[name] = self._fill(pyo.Constraint, name, index, rule), index
+
+    def equation(
+        self, name: str, index: Index, left: Callable[..., Any], right: Callable[[Arrays], np.ndarray]
+    ) -> None:
+        """``left == right``, where a sweep can change the right side without a new model."""
+        values = right(self.b.with_values({}))
+        self.constraint(name, index, lambda *cell: left(*cell) == float(values[cell]))
+        self.right_sides[name] = right
 
     def expression(self, name: str, index: Index, rule: Callable[..., Any]) -> None:
         self._fill(pyo.Expression, name, index, rule)
@@ -121,15 +217,41 @@ class Statement:
             found[key(cell)].y.append(var)
         self.lookups += [lookup for lookup in found.values() if lookup.y]
 
-    def _fill(self, kind: type, name: str, index: Index, rule: Callable[..., Any]) -> None:
+    def _fill(self, kind: type, name: str, index: Index, rule: Callable[..., Any]) -> list[Any]:
         cells = iter(index.cells)  # Pyomo calls the rule in the set's order
-        self._add(name, index, kind, rule=lambda *_: rule(*next(cells)))
+        components = [self._add(name, part, kind, rule=lambda *_: rule(*next(cells))) for part in index.parts]
+        return [data for component in components for data in component.values()]
 
-    def _add(self, name: str, index: Index, kind: type, **settings: Any) -> Any:
-        component = kind(**settings) if index.labels is None else kind(index.labels, **settings)
-        self.model.add_component(name, component)
-        self.indexes[name] = index
-        return component
+    def _add(self, name: str, part: Part, kind: type, **settings: Any) -> Any:
+        component = kind(**settings) if part.labels is None else kind(part.labels, **settings)
+        # An unused component of later formats would take a name that an extension may have chosen.
+        if part.cells or name in _ALWAYS:
+            part.block.add_component(name, component)
+            return component
+        return {}
+
+
+#: Components that the model has even where they have no entry.
+_ALWAYS = {
+    *("capacity", "built", "capacity_squared", "capacity_cubed", "curve_cost", "storage", "level", "area"),
+    *(
+        "end_storage",
+        "end_level",
+        "end_area",
+        "outflow",
+        "canal_flow",
+        "shortage",
+        "turbine_flow",
+        "net_head",
+    ),
+    *("energy", "irrigation_flow", "spill", "tailwater_level", "next_level", "backed_level", "useful_flow"),
+    *("useful_head", "firm_power", "firm_year_missed", "thermal_energy", "thermal_power", "tail_threshold"),
+    *("tail_shortfall", "continuity", "min_flow", "canal_capacity", "reservoir_capacity", "dead_storage"),
+    *("min_storage", "initial_storage", "final_storage", "end_capacity", "min_head", "head_above_river"),
+    *("head_above_lake", "next_lake", "plant_flow", "production", "plant_capacity", "firm_guarantee"),
+    *("firm_reliability", "max_capacity", "min_capacity", "prerequisite", "capital_budget", "square", "cube"),
+    *("firm_power_demand", "energy_demand", "tail"),
+}
 
 
 def numbers(values: np.ndarray, shape: tuple[int, ...] | None = None) -> Any:

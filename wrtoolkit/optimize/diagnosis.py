@@ -6,18 +6,19 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.matrix.program import OUTPUTS, Program
 from wrtoolkit.optimize.matrix.scaling import scales
 from wrtoolkit.optimize.search.multistart import Search
 from wrtoolkit.optimize.search.subproblem import Problem
 
-_STEP = ("trace", "node", "year", "period")
+_STEP = ("stage", "trace", "node", "year", "period")
 _LINES = 8
 _HOPELESS = "No design is possible whatever gives way. Check the bounds and fixed values that extend sets."
 
@@ -58,12 +59,27 @@ _TIERS = (
             "hm3",
             "lower flood_space, or allow a larger reservoir",
         ),
-        Requirement("final_storage", "final_storage", ("trace", "node"), "hm3", "lower final_storage"),
+        Requirement(
+            "final_storage", "final_storage", ("stage", "trace", "node"), "hm3", "lower final_storage"
+        ),
     ),
     (
-        Requirement("min_flow", "min_flow", _STEP, "m3/s", "lower min_flow, or allow more storage upstream"),
+        Requirement(
+            "min_flow",
+            "min_flow",
+            _STEP,
+            "m3/s",
+            "lower it, allow more storage upstream, or give a min_flow_cost",
+        ),
         Requirement(
             "withdrawal", "continuity", _STEP, "m3/s", "lower it, allow more storage, or give a shortage_cost"
+        ),
+        Requirement(
+            "existing_irrigation",
+            "continuity",
+            _STEP,
+            "m3/s",
+            "give a fallow_cost, so that land may go dry in a drought, or allow more storage",
         ),
         Requirement(
             "min_capacity",
@@ -77,19 +93,27 @@ _TIERS = (
         Requirement(
             "energy_demand",
             "energy_demand",
-            ("trace", "year", "period"),
+            ("stage", "trace", "year", "period"),
             "GWh",
             "lower it, allow more works, or give a thermal_energy_cost",
         ),
         Requirement(
             "firm_power_demand",
             "firm_power_demand",
-            (),
+            ("stage",),
             "MW",
             "lower it, allow more works, or give a thermal_power_cost",
         ),
         Requirement(
             "capital_budget", "capital_budget", (), "money", "raise it, or make works optional", "is exceeded"
+        ),
+        Requirement(
+            "annual_budget",
+            "annual_budget",
+            ("project_year",),
+            "money",
+            "raise it, widen the works' windows, or make works optional",
+            "is exceeded",
         ),
         Requirement(
             "exclusive_group",
@@ -115,12 +139,19 @@ class _Slack:
             else np.array(list(p.user_rows), dtype=int)
         )
         self.where = grid >= 0
-        if name in ("withdrawal", "flood_space"):
-            self.where &= (b[name] > 0) & (np.isnan(b["shortage_cost"]) | (name != "withdrawal"))
+        most = np.full(grid.shape, np.inf)
+        if name == "flood_space":
+            self.where &= b[name] > 0
+        elif name == "withdrawal":
+            most = (b[name] * np.isnan(b["shortage_cost"])).sum(axis=-1)
+        elif name == "existing_irrigation":
+            most = physics.irrigation_demand(b, b.existing) * np.isnan(b["fallow_cost"])[b.stage_of, :, None]
         elif name == "water_balance":
             self.where &= (b["inflow"] < 0) | (b.dead_storage > 0)[:, None] | (b["evaporation"] > 0)
-        self.rows = grid[self.where]
-        self.upper = b[name][self.where] if name == "withdrawal" else np.full(len(self.rows), np.inf)
+        self.where &= most > 0
+        if requirement.dims[:2] == ("stage", "trace"):  # an interim stage falls short of its own accord
+            self.where[b.stages.interim[b.stage_of]] = False
+        self.rows, self.upper = grid[self.where], most[self.where]
         self.sign = -np.ones(len(self.rows))
         self.size = row_scale[self.rows]
         # Water is weighed by volume, and a town's comes before the river's.
@@ -128,7 +159,7 @@ class _Slack:
         if requirement.unit == "m3/s":
             volume = np.broadcast_to(b.hm3, b.shape)[self.where]
             typical = (row_scale[p.rows["continuity"]] * b.hm3).mean()
-            self.weight = volume / typical * (2 if name == "withdrawal" else 1)
+            self.weight = volume / typical * {"withdrawal": 2, "existing_irrigation": 0.5}.get(name, 1)
         self.owner = np.arange(len(self.rows))
         if name == "extend":  # an equation can fail on either side
             both = np.flatnonzero(p.equal[self.rows])
@@ -143,7 +174,7 @@ class _Slack:
         values = np.where(x[self.columns] > 1e-6 * self.size, x[self.columns], 0.0)
         grid = np.zeros(self.where.shape)
         grid[self.where] = np.bincount(self.owner, values, int(self.where.sum()))
-        return grid
+        return grid.sum(axis=0) if self.requirement.name == "min_capacity" else grid  # over its tranches
 
 
 def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
@@ -197,13 +228,14 @@ def _with_slacks(p: Program, slacks: list[_Slack]) -> Program:
     )
     block = sparse.csr_array((signs, (rows, np.arange(len(rows)))), shape=(len(p.rhs), len(rows)))
     lower = np.r_[p.lower, np.zeros(len(rows))]
-    outputs = p.cols("energy", "firm_power")
+    outputs = p.cols(*OUTPUTS)
     lower[outputs[lower[outputs] == 0]] = -np.inf  # a head may now be negative
     return replace(
         p,
         matrix=sparse.csr_array(sparse.hstack([p.matrix, block])),
         cost=np.zeros(count),
         offset=0.0,
+        priorities={},
         lower=lower,
         upper=np.r_[p.upper, upper],
         integer=np.r_[p.integer, np.zeros(len(rows), dtype=bool)],
@@ -213,7 +245,8 @@ def _with_slacks(p: Program, slacks: list[_Slack]) -> Program:
 
 def _error(b: Arrays, p: Program, found: dict[Requirement, np.ndarray]) -> InfeasibleError:
     labels = b.table.labels | {"constraint": list(p.user_rows.values())}
-    labels["group"] = list(dict.fromkeys(filter(None, b["exclusive_group"][b.candidate].tolist())))
+    labels["group"] = list(dict.fromkeys(filter(None, b["exclusive_group"][b.expandable].tolist())))
+    labels |= {"stage": b.first_years.tolist(), "project_year": b.stages.schedule.years.tolist()}
     variables, lines = {}, []
     for need, amounts in found.items():
         dims, values = b.outward(amounts, need.dims)
@@ -234,6 +267,7 @@ def _error(b: Arrays, p: Program, found: dict[Requirement, np.ndarray]) -> Infea
             )
         if places:
             lines.append(f"  To mend it: {need.advice}.")
+    coords = b.table.coords | {"stage": b.first_years}
     used = {dim for variable in variables.values() for dim in variable.dims}
-    shortfall = xr.Dataset(variables, {dim: b.table.coords.get(str(dim), labels[str(dim)]) for dim in used})
+    shortfall = xr.Dataset(variables, {dim: coords.get(str(dim), labels[str(dim)]) for dim in used})
     return InfeasibleError("\n".join(["No design meets every requirement. At best:", *lines]), shortfall)

@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 from pyomo.common.gc_manager import PauseGC
 
-from wrtoolkit import finance
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.options import Options
+from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.model import piecewise
 from wrtoolkit.model.build import Extension, extend_model, state
 from wrtoolkit.model.objective import objective_terms
@@ -19,6 +18,7 @@ from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.diagnosis import diagnose
 from wrtoolkit.optimize.errors import InfeasibleError, OutOfTime, SolverError
+from wrtoolkit.optimize.interim import undistorted
 from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program, compile_model
 from wrtoolkit.optimize.matrix.segments import Segments
@@ -31,7 +31,8 @@ from wrtoolkit.optimize.search.subproblem import Point, Problem
 from wrtoolkit.optimize.search.successive_lp import climb
 from wrtoolkit.optimize.search.warm_start import Memory
 from wrtoolkit.optimize.water_values import water_values
-from wrtoolkit.results.outcome import evaluate
+from wrtoolkit.results.caveats import schedule_warnings
+from wrtoolkit.results.outcome import evaluate, operated
 
 #: The paper's method gives curves that an LP would fill out of order up to this many binaries, or tangents.
 _MOST_BINARIES = 64
@@ -49,32 +50,42 @@ class Solver:
     def __init__(
         self,
         b: Arrays,
-        options: Options,
         *,
         extend: tuple[Extension, xr.Dataset] | None = None,
+        held: xr.Dataset | None = None,
         verbose: bool = False,
     ) -> None:
+        """``b`` is staged."""
         self.b = self.built_for = b
-        self.options, self.verbose = options, verbose
+        self.options, self.verbose = b.stages.options, verbose
         with PauseGC():  # collections would go through the growing model again and again
-            self.statement = state(b, options, for_user=extend is not None)
+            self.statement = state(b, for_user=extend is not None, held=held)
             if extend is not None:
                 extend_model(self.statement, *extend)
             self.program = replace(compile_model(self.statement), extended=extend is not None)
+        #: The inputs that shaped the model. Any other reaches it only through ``update``.
+        self.structure = frozenset(b.read)
         self.problem = Problem(b, reduced(self.program), Highs(verbose=verbose))
         self.search = Search(self.problem)
         self.memory, self.followed = Memory(self.problem), False
-        self.calendar = finance.Calendar(b)
+        self.calendar = Calendar(b)
+        # Each right-hand side, less the part that may change.
+        self._constants = {
+            name: self.program.rhs[self.program.rows[name]] - side(b)
+            for name, side in self.statement.right_sides.items()
+        }
 
     def update(self, b: Arrays) -> None:
-        """Take up other inflows and objective coefficients, without going back to Pyomo."""
+        """Take up other values of inputs outside ``structure``, from the functions that stated the model."""
         self.b = self.problem.b = b
-        self.calendar = finance.Calendar(b)
-        terms = objective_terms(b, finance.worth(b, self.calendar, least_cost=self.options.least_cost))
+        self.calendar = Calendar(b)
+        terms, offset = objective_terms(b, self.calendar)
         for name, values in terms.items():
             self.program.write(self.program.cost, name, values)
         for p in (self.program, self.problem.program):
-            p.rhs[p.rows["continuity"]] = b["inflow"] - b["withdrawal"]
+            p.offset = offset
+            for name, side in self.statement.right_sides.items():
+                p.rhs[p.rows[name]] = self._constants[name] + side(b)
         self.problem.reprice()
 
     def solve(self, method: str, clock: Clock, *, keep_on_interrupt: bool) -> tuple[dict[str, Any], bool]:
@@ -98,10 +109,14 @@ class Solver:
         if found.interrupted and not keep_on_interrupt:
             raise KeyboardInterrupt
         clock.deadline, point = np.inf, found.point
-        values: dict[str, Any] = evaluate(
-            self.b, solution.plan(problem, point.x), self.options, self.calendar
-        )
-        solution.check_extension(problem, point.x, values)
+        design, plans = solution.read(problem, point.x)
+        operation = [
+            operated(one, plan, self.options) for one, plan in zip(self.b.each_stage, plans, strict=True)
+        ]
+        solution.check_extension(problem, point.x, operation)
+        solution.check_exactness(self.b, design, operation)
+        values = evaluate(self.b, self.calendar, design, operation)
+        values["warnings"] = list(schedule_warnings(self.b, design))
         solves, reached = clock.solves, problem.objective(point)
         cut_short = found.status == "time_limit"
         values |= water_values(problem, point, peak=method != "paper" and not cut_short, hurry=cut_short)
@@ -119,11 +134,13 @@ class Solver:
         self.search.reset()
         self.followed = followed = self.memory.follow(self.search)
         if self.problem.large:
-            explore_large(self.search, self.options)
+            explore_large(self.search)
         elif not followed:
             self.search.explore()
         self.memory.record(self.search, searched=not followed)
         point = self._feasible(self.search.finish())
+        if not self.statement.held and (better := undistorted(self.problem, point)) is not None:
+            return Found(better, "locally_optimal")
         if self.problem.linear and not (self.problem.large and len(self.problem.integers)):
             return Found(point, "optimal", self.problem.objective(point))
         return Found(point, "locally_optimal" if point.converged else "iteration_limit")
@@ -188,13 +205,17 @@ class Solver:
         if proof.x is not None:
             proof.x[p.integer] = np.rint(proof.x[p.integer])
             theirs = problem.assess(carried_over(p, proof.x, problem.program))
-            if point is None or theirs.value > point.value + 1e-7:
+            if point is None or (theirs.value > point.value + 1e-7 and not p.priorities):
                 polished = climb(problem, theirs, FINE, radius=0.01)
                 if polished is not None and (point is None or polished.rank > point.rank):
                     point = polished
         if point is None or not point.feasible:
             raise failure or SolverError("SCIP's design does not meet the exact equations.")
-        return Found(point, "optimal" if proof.finished else "time_limit", proof.bound, proof.interrupted)
+        # SCIP's bound ignores the requirements of interim stages, so a design that keeps them may stay below
+        # it.
+        open_gap = p.priorities and proof.bound - problem.objective(point) > 10 * scip.GAP * abs(proof.bound)
+        status = "time_limit" if not proof.finished else "locally_optimal" if open_gap else "optimal"
+        return Found(point, status, proof.bound, proof.interrupted)
 
     def _start_for(self, p: Program, written: list[Any], point: Point) -> np.ndarray:
         x = carried_over(self.problem.program, point.x, p)

@@ -3,8 +3,8 @@
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin import fingerprint
@@ -13,17 +13,17 @@ from wrtoolkit.basin.checks import check_range
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import METHODS, Options, check_choice
+from wrtoolkit.basin.plausibility import doubts
 from wrtoolkit.basin.standardize import read_variable
 from wrtoolkit.basin.table import Table
 from wrtoolkit.basin.validation import as_dataset, checked_table, value_problems
+from wrtoolkit.economics.stages import staged
 from wrtoolkit.model.build import Extension
-from wrtoolkit.model.objective import risk_weight
-from wrtoolkit.model.ranges import FLOW_MARGIN
+from wrtoolkit.model.ranges import bounds_hold
 from wrtoolkit.optimize.backends.scip import require_scip
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.methods import Solver
-from wrtoolkit.results.audit import residuals
+from wrtoolkit.results.design import holding
 from wrtoolkit.results.outcome import Outcome, outcome
 
 #: Inputs that no check compares with another.
@@ -31,15 +31,10 @@ _INDEPENDENT = {
     "inflow",
     "discount_rate",
     "work_discount_rate",
-    "horizon",
     "energy_price",
     "firm_power_price",
 }
 _INDEPENDENT |= {"irrigation_benefit", "om_cost", "lifetime", "crop_delay"}
-#: Inputs that reach only the objective, unless a constraint counts money too.
-_PRICES = (_INDEPENDENT - {"inflow"}) | {"rebuild_cost", "rebuild_interval", "crop_share"}
-_COSTS = {"fixed_cost", "unit_cost"}
-_AUDIT_LIMIT = 1e-5
 
 
 class Session:
@@ -50,19 +45,22 @@ class Session:
         objective: str = "npv",
         method: str = "slp",
         head_at: str = "mean",
+        staging: bool = True,
         time_limit: float | None = None,
         extend: Extension | None = None,
+        held: xr.Dataset | None = None,
         verbose: bool = False,
         progress: bool | None = False,
     ) -> None:
-        self.options = Options(objective, head_at)
+        """``held`` is a result whose design is kept: its sizes, its choices and its years of service."""
         check_choice("method", method, METHODS)
+        self.options = Options(objective, head_at, staging if method != "paper" else False)
         if time_limit is not None and not time_limit >= 0:
             raise ValueError(f"time_limit is {time_limit!r}. Give seconds, or None for no limit.")
         if method == "global":
             require_scip()
         self.method, self.time_limit, self.extend = method, time_limit, extend
-        self.verbose, self.progress = verbose, progress
+        self.held, self.verbose, self.progress = held, verbose, progress
         self._original, self._table = basin, checked_table(basin)
         self._digests = fingerprint.digests(self._table)
         self._solver: Solver | None = None
@@ -81,15 +79,12 @@ class Session:
             values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone)
         finally:
             clock.close()
-        if not solver.followed:  # a peak that was followed met the same exact rows as one that was audited
-            _audit(solver.b, values, self.options)
         if alone:
-            _warn(solver.b, values["status"], interrupted, self.options)
+            _warn(solver.b, values, interrupted, self._original)
         attrs = {
             "input_hash": fingerprint.combine(digests),
-            "objective": self.options.objective,
+            **self.options.attrs,
             "method": self.method,
-            "head_at": self.options.head_at,
             "discount_rate": float(table["discount_rate"]),
             "horizon": int(table["horizon"]),
         }
@@ -115,39 +110,26 @@ class Session:
         if solver is not None and self.extend is None and self.method == "slp":
             built = solver.built_for
             different = {name for name, digest in digests.items() if digest != self._built_from[name]}
-            updatable = {"inflow"} if _similar(table["inflow"], built.table["inflow"]) else set()
-            if not risk_weight(built):
-                updatable |= _PRICES | (_COSTS if np.isnan(built["capital_budget"]) else set())
-            if different <= updatable:
+            fits = "inflow" not in different or bounds_hold(built.table["inflow"], table["inflow"])
+            if fits and different.isdisjoint(solver.structure):
                 solver.update(built.with_values({name: table[name] for name in different}))
                 return solver
         self._solver = None
         extend = self.extend and (self.extend, as_dataset(table, self._original))
-        self._solver, self._built_from = (
-            Solver(Arrays(table), self.options, extend=extend, verbose=self.verbose),
-            digests,
-        )
+        b = staged(Arrays(table if self.held is None else holding(table, self.held)), self.options)
+        self._solver = Solver(b, extend=extend, held=self.held, verbose=self.verbose)
+        self._built_from = digests
         return self._solver
 
 
-def _audit(b: Arrays, values: dict[str, np.ndarray], options: Options) -> None:
-    worst, equation = max((float(r.max()), name) for name, r in residuals(b, values, options).items())
-    if worst > _AUDIT_LIMIT:
-        raise SolverError(
-            f"The solver's answer breaks {equation} by {worst:.1e}, so it is not reported. "
-            "Check the inputs' magnitudes."
-        )
+def _warn(b: Arrays, values: dict[str, Any], interrupted: bool, basin: xr.Dataset) -> None:
+    status, options = values["status"], b.stages.options
 
-
-def _similar(inflow: np.ndarray, built_for: np.ndarray) -> bool:
-    now, then = np.maximum(inflow, 0), np.maximum(built_for, 0)
-    return bool((now <= FLOW_MARGIN * then).all() and then.mean() <= FLOW_MARGIN * now.mean())
-
-
-def _warn(b: Arrays, status: str, interrupted: bool, options: Options) -> None:
     def warn(text: str) -> None:
         warnings.warn(text, stacklevel=5)
 
+    for text in (*doubts(b, basin), *values["warnings"]):
+        warn(text)
     if status == "time_limit":
         cause = "The solve was interrupted" if interrupted else "The time limit was reached"
         warn(f"{cause} (status time_limit). This is the best design found so far; a better one may exist.")

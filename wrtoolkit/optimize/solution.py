@@ -3,55 +3,76 @@
 import numpy as np
 
 from wrtoolkit import physics
+from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
+from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.results.design import Design
+from wrtoolkit.results.residuals import design_residuals, operation_residuals
 
 #: Interior steps never reach a bound, and leave an unwanted work at up to this share of its typical size.
 _DUST = 3e-7
+#: A result is withheld if it breaks an exact equation by more than this.
+_AUDIT_LIMIT = 1e-5
 
 
-def plan(problem: Problem, x: np.ndarray) -> physics.Plan:
+def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
+    """The design, and the plan of each stage."""
     b, p = problem.b, problem.program
     if problem.large:
         x = _without_dust(problem, x)
-    built = p.read(x, "built") > 0.5
-    capacity = p.read(x, "capacity") * built + 0.0
-    storage = p.read(x, "storage") * built[:, :1]
+    commissioned = p.read(x, "commissioned") > 0.5
+    allowed = np.where(b.stages.schedule.phased, np.logical_or.accumulate(commissioned), commissioned)
+    sizes = p.read(x, "addition") * allowed + 0.0
+    sizes[0], commissioned[0] = b.existing, b.existing > 0
+    design = Design(sizes, commissioned)
+
+    storage, energy = p.read(x, "storage"), np.maximum(p.read(x, "energy"), 0)
     closing = np.roll(storage, -1, axis=2)
-    closing[..., -1] = (
-        np.where(p.columns["end_storage"] >= 0, p.read(x, "end_storage"), storage[..., 0]) * built[:, 0]
-    )
-    # A user's constraint may hold output below what the water could give.
-    limits = {}
-    if p.extended:
-        limits = {f"{name}_limit": np.maximum(p.read(x, name), 0) for name in ("energy", "firm_power")}
-    return physics.Plan(
-        capacity,
-        built,
-        storage,
-        closing,
-        p.read(x, "canal_flow"),
-        p.read(x, "shortage"),
-        physics.irrigation_demand(b, capacity),
-        **limits,
-    )
+    closing[..., -1] = np.where(p.columns["end_storage"] >= 0, p.read(x, "end_storage"), storage[..., 0])
+    by_run = {name: p.read(x, name) for name in ("canal_flow", "shortage")}
+    by_run |= {name: p.read(x, name) for name in ("market_sales", "unmet_loss") if p.columns[name].max() >= 0}
+    if p.columns["fallow_area"].max() >= 0:
+        by_run["fallow_area"] = p.read(x, "fallow_area").sum(axis=-1)
+    # A user's constraint, or the cost of making it, may hold output below what the water could give.
+    if p.extended or p.dispatched:
+        by_run["energy_limit"] = np.where(p.extended | (p.read(p.cost, "energy") < 0), energy, np.inf)
+    firm = np.maximum(p.read(x, "firm_power"), 0) if p.extended else np.full(len(b.stages), np.inf)
+    plans = []
+    for k, one in enumerate(b.each_stage):
+        runs = slice(k * len(b.traces), (k + 1) * len(b.traces))
+        own = {name: values[runs] for name, values in by_run.items()}
+        capacity, built = design.in_service(b, k)
+        plans.append(
+            physics.Plan(
+                capacity,
+                built,
+                storage[runs] * built[:, :1],
+                closing[runs] * built[:, :1],
+                irrigation_flow=physics.irrigation_demand(one, capacity, own.get("fallow_area", 0.0)),
+                firm_power_limit=firm[k],
+                **own,
+            )
+        )
+    return design, plans
 
 
 def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:
-    p, x = problem.program, x.copy()
-    dust = (p.read(x, "capacity") < _DUST * p.read(problem.scales.column, "capacity")) & (
-        problem.b["min_capacity"] == 0
-    )
-    unused = [p.columns["capacity"][dust]]
+    b, p, x = problem.b, problem.program, x.copy()
+    small = x - p.lower < _DUST * problem.scales.column
+    dust = p.read(small, "addition", False) & (b["min_capacity"] <= b.existing)
+    gone = (dust | (p.columns["addition"] < 0)).all(axis=0) & (b.existing == 0)
+    unused = [p.columns["addition"][dust]]
     for name, work in (("storage", RESERVOIR), ("end_storage", RESERVOIR), ("canal_flow", CANAL)):
-        unused.append(p.columns[name][:, dust[:, work]].ravel())
-    columns = np.concatenate(unused)
+        unused.append(p.columns[name][:, gone[:, work]].ravel())
+    lacking = p.cols("shortage", "fallow_area", "unmet_loss")
+    columns = np.concatenate([*unused, lacking[(x < _DUST / 100 * problem.scales.column)[lacking]]])
     x[columns[columns >= 0]] = p.lower[columns[columns >= 0]]
     return x
 
 
-def check_extension(problem: Problem, x: np.ndarray, values: dict[str, np.ndarray]) -> None:
+def check_extension(problem: Problem, x: np.ndarray, operation: list[dict[str, np.ndarray]]) -> None:
     """A user's rows must hold for the result, and not merely for variables that the model only caps."""
     p = problem.program
     if not p.user_rows:
@@ -59,7 +80,8 @@ def check_extension(problem: Problem, x: np.ndarray, values: dict[str, np.ndarra
     x, mentioned = x.copy(), in_user_rows(p)
     for name in ("net_head", "turbine_flow", "energy", "firm_power", "thermal_energy", "thermal_power"):
         if mentioned[p.cols(name)].any():
-            p.write(x, name, np.where(np.isnan(values[name]), p.read(x, name), values[name]))
+            values = np.stack([flows[name] for flows in operation]).reshape(p.columns[name].shape)
+            p.write(x, name, np.where(np.isnan(values), p.read(x, name), values))
     x[p.products[:, 0]] = x[p.products[:, 1]] * x[p.products[:, 2]]
     excess = (p.matrix @ x - p.rhs) / problem.scales.row
     for row, name in p.user_rows.items():
@@ -68,4 +90,17 @@ def check_extension(problem: Problem, x: np.ndarray, values: dict[str, np.ndarra
                 f"The constraint {name} holds in the model but not in the river. The model takes net_head "
                 "and turbine_flow to be at most what is available, so they can be kept high, and spill low, "
                 "only through levels and energy. State it on level, storage, outflow or energy."
+            )
+
+
+def check_exactness(b: Arrays, design: Design, operation: list[dict[str, np.ndarray]]) -> None:
+    """The audit of every stage, which each solve and each point of a sweep must pass."""
+    found = [design_residuals(b, design)]
+    for one, flows, interim in zip(b.each_stage, operation, b.stages.interim, strict=True):
+        found.append(operation_residuals(one, flows, b.stages.options, interim=interim))
+    for name, residual in (item for residuals in found for item in residuals.items()):
+        if not (worst := residual.max()) <= _AUDIT_LIMIT:
+            raise SolverError(
+                f"The solver's answer breaks {name} by {worst:.1e}, so it is not reported. "
+                "Check the inputs' magnitudes."
             )

@@ -12,6 +12,7 @@ def solve(
     objective: str = "npv",
     method: str = "slp",
     head_at: str = "mean",
+    staging: bool = True,
     time_limit: float | None = None,
     extend: Extension | None = None,
     verbose: bool = False,
@@ -29,6 +30,9 @@ def solve(
         iteration of Jacovkis et al. ``"global"`` goes on from ``"slp"`` to a proof, and needs SCIP.
     head_at
         Take a period's head at the ``"mean"`` of its first and last level, or at its ``"start"``.
+    staging
+        Count in each year only the works that are then in service. ``False`` gives the paper's convention,
+        in which every year is operated as the finished system; ``method="paper"`` implies that.
     time_limit
         Seconds after which the best design so far is returned, with a warning. An interrupt does the same.
     extend
@@ -50,6 +54,7 @@ def solve(
         objective=objective,
         method=method,
         head_at=head_at,
+        staging=staging,
         time_limit=time_limit,
         extend=extend,
         verbose=verbose,

@@ -22,10 +22,16 @@ def water_values(problem: Problem, point: Point, *, peak: bool, hurry: bool) -> 
     else:
         duals = _duals(problem, point, hold_design=not peak)
     by_step = duals[rows] * problem.scale / problem.scales.row[rows] / b.hm3
+    if p.priorities and duals is point.duals:  # more water would go to a requirement that has no price
+        by_step[b.stages.interim[b.stage_of, None, None] & (np.abs(duals[rows]) > 1)] = 0.0
+    by_step = by_step.reshape(len(b.stages), len(b.traces), *b.shape[1:])
+    if "stage" not in b.table.coords:
+        by_step = by_step.sum(axis=0, keepdims=True)
     weight = b["probability"][:, None, None] / len(b.years)
+    by_run = np.divide(by_step, weight, out=np.full(by_step.shape, np.nan), where=weight > 0)
     return {
-        "water_value": by_step.reshape(*b.shape[:2], len(b.years), -1).sum(axis=(0, 2)) + 0.0,
-        "step_water_value": np.divide(by_step, weight, out=np.full(b.shape, np.nan), where=weight > 0),
+        "water_value": by_step.reshape(*by_step.shape[:3], len(b.years), -1).sum(axis=(1, 3)) + 0.0,
+        "step_water_value": by_run.reshape(-1, *b.shape[1:]),
     }
 
 
@@ -38,8 +44,10 @@ def _duals(problem: Problem, point: Point, hold_design: bool) -> np.ndarray:
         np.maximum(lower[near], x[near] - reach),
         np.minimum(upper[near], x[near] + reach),
     )
-    if hold_design:
-        lower[p.cols("capacity")] = upper[p.cols("capacity")] = x[p.cols("capacity")]
+    held = np.flatnonzero(problem.scales.priorities)
+    if hold_design or len(held):
+        held = np.r_[held, p.cols("capacity", "addition") if hold_design else []].astype(int)
+        lower[held] = upper[held] = x[held]
     lp = problem.linearized(x, problem.segments.locate(x), (lower, upper), ties=False)
     found = problem.highs.solve(lp, problem.clock, basis=point.basis, effort=problem.effort)
     if found is None:

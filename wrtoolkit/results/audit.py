@@ -6,47 +6,38 @@ import xarray as xr
 from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, RESERVOIR
+from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.finance import Calendar
-from wrtoolkit.results.accounts import accounts
-from wrtoolkit.results.variables import OUTPUTS
+from wrtoolkit.economics.calendar import Calendar
+from wrtoolkit.economics.stages import staged
+from wrtoolkit.results.accounts import Flows, accounts
+from wrtoolkit.results.design import Design, read_design
+from wrtoolkit.results.outcome import finished_stage
+from wrtoolkit.results.residuals import RESIDUALS, design_residuals, differs, operation_residuals
+from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, output_names
 
-_STEP, _WORK = ("trace", "node", "year", "period"), ("node", "work")
 _READ = (
     *("npv", "capacity", "built", "present_value", "storage", "closing_storage", "level", "net_head"),
     *("outflow", "turbine_flow", "spill", "canal_flow", "irrigation_flow", "shortage", "energy"),
     *("storage_loss_flow", "evaporation_flow", "reach_loss_flow", "canal_loss_flow", "conveyance_loss_flow"),
-    *("firm_power", "thermal_energy", "thermal_power"),
+    *(
+        "firm_power",
+        "thermal_energy",
+        "thermal_power",
+        "cash_flow",
+        "shortage_cash_flow",
+        "thermal_cash_flow",
+    ),
 )
-
-#: Each residual's dimensions and meaning.
-RESIDUALS = {
-    "continuity": (_STEP, "Water balance, (1)-(3)"),
-    "carry_over": (_STEP, "A period opens with what the last closed with; initial and final storage"),
-    "losses": (_STEP, "Storage, evaporation (1''), reach, canal and conveyance losses"),
-    "storage": (_STEP, "Storage within the curve, its minimum and the capacity less flood space, (5)"),
-    "level": (_STEP, "Level on the storage curve, (8)-(10)"),
-    "irrigation": (_STEP, "Diversion that the irrigated area needs, (6)"),
-    "canal": (_STEP, "Canal flow within its capacity, (19)"),
-    "min_flow": (_STEP, "Outflow at or above its minimum, (21)"),
-    "withdrawal": (_STEP, "Shortage only where it has a price, and within the withdrawal"),
-    "net_head": (_STEP, "Head that the levels give, (15), (15'), (17), (17')"),
-    "min_head": (_STEP, "Head at or above its minimum, (14)"),
-    "turbine_flow": (_STEP, "Turbine flow and spill within the water at the plant"),
-    "energy": (_STEP, "Energy that turbine flow and head make, (13)"),
-    "plant_capacity": (_STEP, "Energy within the plant's capacity, (11)"),
-    "firm_power": (("node",), "Firm power within what the energy guarantees, (18)"),
-    "capacity": (_WORK, "Capacity within its limits, (4), (7), (12), (16), (20)"),
-    "choice": (_WORK, "Works that must be built, need another, or exclude another"),
-    "capital_budget": ((), "Construction cost within the budget"),
-    "energy_demand": (("trace", "year", "period"), "Energy demand met, (28)"),
-    "firm_power_demand": ((), "Firm-power demand met, (27)"),
-    "present_value": (_WORK, "Present values recomputed, (23)-(26)"),
-    "npv": ((), "Net present value recomputed, (22)"),
-}
+#: Results of format 1 lack these.
+_SINCE_FORMAT_2 = (
+    *("added_capacity", "service_year", "stage_capacity", "interim_present_value", "interim_supply_value"),
+    *("user_shortage", "min_flow_deficit", "harvested_area", "fallow_area", "market_sales", "pumping_energy"),
+    "system_firm_power",
+)
+_OWN_DIMS = ("account", "project_year")
 
 
 def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
@@ -54,146 +45,134 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
 
     A residual is relative to the size of its equation's terms, or to one of their unit if they are
     smaller. ``attrs["worst"]`` is the largest of all; a solved basin's is below 1e-6.
+
+    Money is recomputed year by year. A result without the dimension ``stage`` holds only the finished
+    system's operation, so what earlier years earn is checked only against the works then in service. Their
+    operation was audited when the basin was solved.
     """
-    b = Arrays(checked_table(basin))
-    options = Options(result.attrs.get("objective", "npv"), result.attrs.get("head_at", "mean"))
-    found = residuals(b, {name: _read(b, result, name) for name in _READ}, options)
+    options = Options.of(result.attrs)
+    b = staged(Arrays(checked_table(basin)), options)
+    present = set(output_names(b.table, least_cost=options.least_cost)) & set(result.variables)
+    if result.attrs.get("kind") == "simulation":  # where this name means a yearly volume
+        present.discard("min_flow_deficit")
+    r = {name: _read(b, result, name) for name in (*_READ, *present.intersection(_SINCE_FORMAT_2))}
+    design = read_design(b, result)
+    first = finished_stage(b, design)
+    shown = range(len(b.stages)) if "stage" in b.table.coords else [len(b.stages) - 1]
+    operation = [_of_stage(b, k, design, r) for k in shown]
+    found = [
+        operation_residuals(b.each_stage[k], flows, options)
+        for k, flows in zip(shown, operation, strict=True)
+    ]
+    residuals = {
+        name: (np.concatenate if "trace" in RESIDUALS[name][0] else np.stack)([part[name] for part in found])
+        for name in found[0]
+    }
+    residuals |= design_residuals(b, design)
+    stated = design.variables(b)
+    for name in stated.keys() & r.keys():
+        wrong = differs(r[name].astype(float), stated[name].astype(float))
+        where = {"built": "choice", "service_year": "timing", "stage_capacity": "timing"}.get(
+            name, "capacity"
+        )
+        residuals[where] = residuals[where] + wrong.reshape(-1, *b.existing.shape).max(axis=0)
+    every: list[Flows | None] = [None] * first + [*operation] * ((len(b.stages) - first) // len(operation))
+    residuals |= _money(b, design, every, r)
     variables = {
-        name: xr.Variable(*b.outward(found[name], dims), {"units": "1", "long_name": meaning})
+        name: xr.Variable(
+            *b.outward(np.nan_to_num(residuals[name], nan=np.inf, posinf=np.inf), dims),
+            {"units": "1", "long_name": meaning},
+        )
         for name, (dims, meaning) in RESIDUALS.items()
     }
-    coords = {dim: labels for dim, labels in b.table.coords.items() if dim in (*_STEP, "work")}
-    return xr.Dataset(variables, coords, {"worst": max(float(v.max()) for v in found.values())})
+    labels = b.table.coords | {"stage": b.first_years, "project_year": b.stages.schedule.years}
+    coords = {dim: labels[str(dim)] for variable in variables.values() for dim in variable.dims}
+    return xr.Dataset(variables, coords, {"worst": max(float(v.values.max()) for v in variables.values())})
+
+
+def _of_stage(b: Arrays, k: int, design: Design, r: dict[str, np.ndarray]) -> Flows:
+    """One stage's part of a result, with what a result of this basin leaves implied."""
+    one, flows = b.each_stage[k], {}
+    for name, values in r.items():
+        if "stage" in (dims := OUTPUTS[name].dims):
+            flows[name] = values[b.stage_of == k] if "trace" in dims else values[k]
+    flows["capacity"], flows["built"] = design.in_service(b, k)
+    cropped = physics.cropped_area(one, flows["capacity"]) + np.zeros((one.shape[0], 1, len(b.years), 1))
+    dependable = physics.dependable_power(one, flows["energy"])
+    implied = {
+        "user_shortage": flows["shortage"][..., None],
+        "min_flow_deficit": np.maximum(one["min_flow"] - flows["outflow"], 0),
+        "harvested_area": cropped,
+        "fallow_area": np.zeros(cropped.shape),
+        "market_sales": np.zeros((*one.shape, 1)),
+        "pumping_energy": np.zeros(one.shape),
+        "system_firm_power": physics.system_firm_power(dependable),
+    }
+    return implied | flows | {"dependable_power": dependable}
+
+
+def _money(b: Arrays, design: Design, operation: list[Flows | None], r: Flows) -> dict[str, np.ndarray]:
+    calendar, first = Calendar(b), finished_stage(b, design)
+    money = accounts(b, calendar, design, operation)
+    earlier = r.get("interim_present_value", np.zeros(money["present_value"].shape))
+    # Only a work that serves in an earlier stage can have earned or cost anything in it.
+    served = (b.stages.acts[:first] & design.commissioned).any(axis=(0, 1))
+    accounts_of = {
+        HYDROPOWER: ("energy", "firm_power", "maintenance"),
+        IRRIGATION: ("irrigation", "maintenance"),
+        CANAL: ("maintenance",),
+        RESERVOIR: (),
+    }
+    may_have = np.array(
+        [[account in accounts_of.get(w, ()) for account in ACCOUNTS] for w in range(served.shape[1])]
+    )
+    earlier = earlier * (served[..., None] & may_have)
+    present = money["present_value"] + earlier
+    npv = money["npv"] + earlier.sum() + r.get("interim_supply_value", 0.0) * (first > 0)
+    turnover = max(1.0, np.abs(present).sum(), abs(npv))
+
+    names = ("cash_flow", "shortage_cash_flow", "thermal_cash_flow")
+    stated, exact = (np.column_stack([source[name] for name in names]) for source in (r, money))
+    if stated.shape != exact.shape:
+        by_year = np.full(len(exact), np.inf)
+    else:
+        unknown = np.zeros(exact.shape, dtype=bool)
+        for k in range(first):
+            serving = np.asarray(design.in_service(b, k)[1].any(axis=0))
+            unknown[calendar.stage[k]] = np.r_[may_have[serving].any(axis=0), True, True]
+            unknown[: b.stages.first_years[k], ACCOUNTS.index("irrigation")] |= serving[IRRIGATION]
+        by_year = np.where(unknown, 0, np.abs(stated - exact)).max(axis=1) / turnover
+    return {
+        "present_value": np.abs(r["present_value"] - present).max(axis=-1) / turnover,
+        "cash_flow": by_year,
+        "npv": np.abs(r["npv"] - npv) / turnover,
+    }
 
 
 def _read(b: Arrays, result: xr.Dataset, name: str) -> np.ndarray:
     if name not in result:
         raise BasinError(f"The result has no variable {name}. Audit what wr.solve returned.")
     full, variable = OUTPUTS[name].dims, result.variables[name]
-    dims = [d for d in full if d in b.table.coords or d == "account"]
+    dims = [d for d in full if d in b.table.coords or d in _OWN_DIMS]
     if set(variable.dims) != set(dims):
         raise BasinError(
             f"{name} has the dimensions {variable.dims} in the result, but this basin gives {tuple(dims)}. "
             "Audit a result with its own basin, and select one point of a sweep first."
         )
     values = variable.transpose(*dims).values
+    labels = b.table.labels | {"stage": b.first_years.tolist()}
     for axis, dim in enumerate(dims):
-        if dim != "account":
+        if dim == "project_year":  # a sweep pads it to its longest horizon
+            values = values[: len(b.stages.schedule.years)]
+        elif dim != "account":
             theirs = {label_text(label): k for k, label in enumerate(result.indexes[dim])}
-            ours = [label_text(label) for label in b.table.labels[dim]]
+            ours = [label_text(label) for label in labels[dim]]
             if odd := set(theirs) ^ set(ours):
                 raise BasinError(
                     f"{dim} {min(odd)!r} is not in both the basin and the result. "
                     "Audit a result with its own basin."
                 )
             values = values.take([theirs[label] for label in ours], axis)
-    values = b.inward(values.reshape([values.shape[dims.index(d)] if d in dims else 1 for d in full]), full)
+    values = values.reshape([values.shape[dims.index(d)] if d in dims else 1 for d in full])
+    values = b.by_run(b.arranged(values, full, np.nan if name == "service_year" else 0), full)
     return values[:, 0] if name == "thermal_energy" else values
-
-
-def _excess(value: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
-    return np.asarray(np.maximum(value - limit, 0) / np.maximum(1, np.maximum(np.abs(value), np.abs(limit))))
-
-
-def _differs(value: np.ndarray, exact: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(value) & np.isnan(exact), 0, _excess(value, exact) + _excess(exact, value))
-
-
-def residuals(b: Arrays, r: dict[str, np.ndarray], options: Options) -> dict[str, np.ndarray]:
-    """The residuals of result variables that are laid out as ``b`` is. A NaN counts as an infinite one."""
-    found = _water(b, r) | _power(b, r, options) | _design(b, r, options)
-    return {name: np.where(np.isnan(values), np.inf, values) for name, values in found.items()}
-
-
-def _water(b: Arrays, r: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    opening, closing, outflow, canal = r["storage"], r["closing_storage"], r["outflow"], r["canal_flow"]
-    losses = {
-        "storage_loss_flow": b["storage_loss"] * opening / b.hm3,
-        "evaporation_flow": physics.evaporation(b, r["built"], opening, closing),
-        "reach_loss_flow": b["reach_loss"] * outflow,
-        "canal_loss_flow": b["canal_loss"] * canal,
-        "conveyance_loss_flow": b["conveyance_loss"] * r["irrigation_flow"],
-    }
-    terms = np.array(
-        [
-            b["inflow"],
-            physics.arriving(b.downstream, outflow - losses["reach_loss_flow"]),
-            physics.arriving(b.canal_to, canal - losses["canal_loss_flow"]),
-            physics.return_inflow(b, r["irrigation_flow"]),
-            (opening - closing) / b.hm3,
-            r["shortage"] - b["withdrawal"],
-            -(
-                outflow
-                + canal
-                + r["irrigation_flow"]
-                + losses["storage_loss_flow"]
-                + losses["evaporation_flow"]
-            ),
-        ]
-    )
-    built, size = r["built"][:, RESERVOIR, None], r["capacity"][:, RESERVOIR, None]
-    dead, top = b.dead_storage[:, None] * built, np.minimum(b.top_storage[:, None], size)
-    initial, final = b["initial_storage"] * built[:, 0], b.final_storage * built[:, 0]
-    carry_over = _differs(opening, np.roll(closing, 1, axis=2))
-    started = np.isfinite(initial)
-    carry_over[:, started, 0] = _differs(opening[:, started, 0], initial[started])
-    carry_over[:, started, -1] += _excess(final[started], closing[:, started, -1])
-    may_lack = np.where(np.isnan(b["shortage_cost"]), 0, b["withdrawal"])
-    return {
-        "continuity": np.abs(terms.sum(axis=0)) / np.maximum(1, np.abs(terms).max(axis=(0, 3)))[..., None],
-        "carry_over": carry_over,
-        "losses": np.max([_differs(r[name], exact) for name, exact in losses.items()], axis=0),
-        "storage": _excess(np.maximum(b["min_storage"] * built, dead), opening)
-        + _excess(opening + b["flood_space"] * built, size)
-        + _excess(np.maximum(opening, closing), top)
-        + _excess(dead, closing),
-        "level": _differs(r["level"], physics.level(b, r["built"], opening)),
-        "irrigation": _differs(r["irrigation_flow"], physics.irrigation_demand(b, r["capacity"])),
-        "canal": _excess(canal, r["capacity"][:, CANAL, None]) + _excess(0, canal),
-        "min_flow": _excess(b["min_flow"], outflow),
-        "withdrawal": _excess(r["shortage"], may_lack) + _excess(0, r["shortage"]),
-    }
-
-
-def _power(b: Arrays, r: dict[str, np.ndarray], options: Options) -> dict[str, np.ndarray]:
-    plant, outflow, turbined = r["built"][:, HYDROPOWER, None], r["outflow"], r["turbine_flow"]
-    levels = physics.head_level(b, r["built"], r["storage"], r["closing_storage"], options.head_at)
-    head = np.where(plant, levels - physics.tailwater(b, r["capacity"], levels, outflow), np.nan)
-    available = physics.plant_flow(b, outflow, r["irrigation_flow"], r["canal_flow"])
-    return {
-        "net_head": _differs(r["net_head"], head),
-        "min_head": np.where(plant, _excess(b["min_head"][:, None], head), 0),
-        "turbine_flow": _excess(turbined, available)
-        + _excess(0, turbined)
-        + _differs(r["spill"], np.minimum(outflow, available - turbined)),
-        "energy": _differs(r["energy"], physics.energy(b, turbined, head)),
-        "plant_capacity": _excess(r["energy"], physics.energy_per_mw(b) * r["capacity"][:, HYDROPOWER, None]),
-        "firm_power": _excess(
-            r["firm_power"], physics.firm_power(b, physics.dependable_power(b, r["energy"]))
-        ),
-    }
-
-
-def _design(b: Arrays, r: dict[str, np.ndarray], options: Options) -> dict[str, np.ndarray]:
-    built, capacity = r["built"], r["capacity"]
-    wrong = np.where(b.candidate, ~built & ~b["optional"], built)
-    wrong[:, HYDROPOWER] |= built[:, HYDROPOWER] & b.candidate[:, RESERVOIR] & ~built[:, RESERVOIR]
-    wrong[:, EXCAVATION] |= built[:, EXCAVATION] & ~built[:, HYDROPOWER]
-    for group in set(b["exclusive_group"][built]) - {""}:
-        members = built & (b["exclusive_group"] == group)
-        wrong |= members & (members.sum() > 1)
-    money = accounts(b, Calendar(b), r, least_cost=options.least_cost)
-    turnover = max(1.0, np.abs(money["present_value"]).sum(), abs(money["npv"]))
-    energy = r["energy"].sum(axis=1) + r["thermal_energy"] * np.isfinite(b["thermal_energy_cost"][:, 0])
-    power = r["firm_power"].sum() + r["thermal_power"] * np.isfinite(b["thermal_power_cost"])
-    spent = money["construction_cost"].sum()
-    return {
-        "capacity": _excess(capacity, b["max_capacity"] * built)
-        + _excess(b["min_capacity"] * built, capacity),
-        "choice": wrong.astype(float),
-        "capital_budget": _excess(spent, np.fmin(b["capital_budget"], spent)),
-        "energy_demand": _excess(b["energy_demand"][:, 0] * options.least_cost, energy),
-        "firm_power_demand": _excess(b["firm_power_demand"] * options.least_cost, power),
-        "present_value": np.abs(r["present_value"] - money["present_value"]).max(axis=-1) / turnover,
-        "npv": np.abs(r["npv"] - money["npv"]) / turnover,
-    }

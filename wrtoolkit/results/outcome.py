@@ -1,8 +1,9 @@
 """A result as plain arrays, and its assembly from a plan."""
 
 import platform
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from typing import Any
 
@@ -12,13 +13,14 @@ import xarray as xr
 from wrtoolkit import physics
 from wrtoolkit._version import __version__
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.inputs import WORK_UNIT, WORKS
-from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.inputs import HYDROPOWER, WORK_UNIT, WORKS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.finance import Calendar
-from wrtoolkit.results.accounts import accounts, thermal_supply
+from wrtoolkit.economics.calendar import Calendar
+from wrtoolkit.results.accounts import Flows, accounts, thermal_supply
+from wrtoolkit.results.caveats import caveats
+from wrtoolkit.results.design import Design
 from wrtoolkit.results.reliability import reliability
-from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, TRACE_ONLY
+from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
 
 
 @dataclass
@@ -41,38 +43,71 @@ class Outcome:
             name: xr.Variable(self.dims[name], values, self.variable_attrs(name))
             for name, values in self.values.items()
         }
-        return xr.Dataset(variables, coords=self.coords, attrs=dict(self.attrs))
+        said = {"caveats": str(self.values["caveats"])} if "caveats" in self.values else {}
+        return xr.Dataset(variables, coords=self.coords, attrs=said | self.attrs)
 
 
-def evaluate(b: Arrays, plan: physics.Plan, options: Options, calendar: Calendar) -> dict[str, np.ndarray]:
-    """The physical and money variables of a plan, from the exact equations."""
-    values = {"capacity": plan.capacity, "built": plan.built, **physics.operate(b, plan, options.head_at)}
-    values |= thermal_supply(b, values, least_cost=options.least_cost)
-    values |= accounts(b, calendar, values, least_cost=options.least_cost)
-    return values | reliability(b, values, values["firm_power"])
+def operated(b: Arrays, plan: physics.Plan, options: Options) -> Flows:
+    """Every physical variable of one stage, from the exact equations."""
+    flows = {"capacity": plan.capacity, "built": plan.built, **physics.operate(b, plan, options.head_at)}
+    flows["unmet_loss"] = np.asarray(plan.unmet_loss)
+    flows |= thermal_supply(b, flows, least_cost=options.least_cost)
+    return flows | reliability(b, flows, flows["firm_power"])
+
+
+def finished_stage(b: Arrays, design: Design) -> int:
+    """The first modelled stage in which all that is built serves; 0 if there are no interim stages."""
+    if not b.stages.interim.any():
+        return 0
+    return int((b.stages.acts | ~design.commissioned).all(axis=(1, 2, 3)).argmax())
+
+
+def evaluate(b: Arrays, calendar: Calendar, design: Design, operation: list[Flows]) -> dict[str, Any]:
+    """The variables of a result, from its design and the operation of each of the basin's stages."""
+    stages, first = b.stages, finished_stage(b, design)
+    shown = operation
+    if stages.interim.any():
+        # The stages from the first finished one on are one system. That which comes after the horizon has no
+        # say in the objective, and so is operated at random.
+        shown = [operation[-1 if stages.first_years[-1] <= stages.last_years[-1] else first]]
+        operation = operation[:first] + shown * (len(stages) - first)
+    values: dict[str, Any] = {}
+    for name, spec in OUTPUTS.items():
+        if "stage" in spec.dims and name in shown[0]:
+            parts = [flows[name] if "trace" in spec.dims else flows[name][None] for flows in shown]
+            values[name] = np.concatenate(parts) if len(parts) > 1 else parts[0]
+    values |= design.variables(b) | accounts(b, calendar, design, operation, interim=first)
+    least_cost = stages.options.least_cost
+    asked = b["firm_power_demand"][:, None] if least_cost else b["firm_power_price"]
+    values["firm_power_sought"] = (asked > 0) & values["built"][:, HYDROPOWER]
+    values["system_firm_power_sought"] = (b["system_firm_power_price"] > 0) & (not least_cost)
+    values["caveats"] = "\n".join(caveats(b, design, operation[:first], values))
+    return values
 
 
 def outcome(b: Arrays, values: dict[str, Any], attrs: dict[str, Any]) -> Outcome:
     """``values``, with the river's shape and the basin's notes, as the user will see them."""
-    names = np.array([*map(label_text, b.nodes), ""])
-    values = values | {
-        "period_days": b["duration"][:, 0].copy(),
-        "flows_to": names[b.downstream],
-        "canal_flows_to": names[b.canal_to],
-        "return_flows_to": names[b.return_to],
+    names, years = np.array([*b.node_texts, ""]), np.arange(len(values["cash_flow"]))
+    copied: dict[str, Callable[[], np.ndarray]] = {
+        "period_days": lambda: b["duration"][:, 0],
+        "flows_to": lambda: names[b.downstream],
+        "canal_flows_to": lambda: names[b.canal_to],
+        "return_flows_to": lambda: names[b.return_to],
+        "spending_limit": lambda: b.by_year("annual_budget", years),
+        "market_limit": lambda: b["market_demand"][:, 0],
+        "energy_demanded": lambda: b["energy_demand"][:, 0],
+        "firm_power_demanded": lambda: b["firm_power_demand"],
+        **{name: partial(b.__getitem__, name) for name in ("region", "latitude", "longitude")},
     }
-    have = b.table.coords
-    found = Outcome(
-        {}, {}, {d: have[d] for d in ("trace", "node", "work", "year", "period") if d in have}, {}
-    )
-    for name, spec in OUTPUTS.items():
-        if name in values and ("trace" in have or name not in TRACE_ONLY):
-            found.dims[name], found.values[name] = b.outward(np.asarray(values[name]), spec.dims)
-    found.coords |= {
-        "account": np.array(ACCOUNTS),
-        "supply": np.array(SUPPLIES),
-        "project_year": np.arange(len(values["cash_flow"])),
-    }
+    found = Outcome({}, {}, {}, {})
+    for name in output_names(b.table, least_cost=attrs["objective"] == "least_cost"):
+        if name in values or name in copied:
+            array = np.asarray(values[name]) if name in values else np.array(copied[name]())
+            found.dims[name], found.values[name] = b.outward(array, OUTPUTS[name].dims)
+    used = {dim for dims in found.dims.values() for dim in dims}
+    found.coords = {dim: labels for dim, labels in b.table.coords.items() if dim in used}
+    found.coords |= {"stage": b.first_years} if "stage" in used else {}
+    found.coords |= {"account": np.array(ACCOUNTS), "supply": np.array(SUPPLIES), "project_year": years}
     notes = {
         key: value for key, value in b.table.attrs.items() if isinstance(value, str) and key != "table_notes"
     }

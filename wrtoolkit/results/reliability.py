@@ -16,7 +16,7 @@ def reliability(b: Arrays, flows: dict[str, np.ndarray], firm_power: np.ndarray)
     ``firm_power`` is what each plant promises.
     """
     pairs = {
-        "withdrawal": (b["withdrawal"], flows["urban_flow"]),
+        "withdrawal": (b.withdrawal, flows["urban_flow"]),
         "min_flow": (b["min_flow"], flows["outflow"]),
         "irrigation": (physics.irrigation_demand(b, flows["capacity"]), flows["irrigation_flow"]),
         "firm_power": (np.broadcast_to(firm_power[:, None], b.shape), flows["dependable_power"]),

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from wrtoolkit.basin.table import Table
+
 #: Written to ``attrs["format_version"]`` of every result.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 ACCOUNTS = ("construction", "maintenance", "rebuild", "energy", "firm_power", "irrigation", "residual")
 SUPPLIES = ("withdrawal", "min_flow", "irrigation", "firm_power")
@@ -11,7 +15,7 @@ SUPPLIES = ("withdrawal", "min_flow", "irrigation", "firm_power")
 
 @dataclass(frozen=True)
 class Output:
-    """One result variable. ``trace`` and ``year`` are left out where the basin has none."""
+    """One result variable. It has only those of its ``dims`` that the basin has."""
 
     name: str
     dims: tuple[str, ...]
@@ -19,15 +23,24 @@ class Output:
     long_name: str
 
 
-_STEP = "trace node year period"
+_STEP, _SYSTEM, _CROP = (
+    "stage trace node year period",
+    "stage trace year period",
+    "stage trace node year crop",
+)
 _ROWS = (
     ("npv", "", "money", "Net present value"),
     ("status", "", "label", "How the search ended"),
     ("iterations", "", "1", "Linear programs solved"),
     ("bound", "", "money", "Proven upper bound on the objective"),
     ("gap", "", "share", "Distance to the proven bound"),
+    ("caveats", "", "label", "What the result cannot vouch for, a line each"),
     ("capacity", "node work", "unit", "Capacity"),
     ("built", "node work", "bool", "Built"),
+    ("added_capacity", "node work", "unit", "Capacity added to what exists"),
+    ("service_year", "node work", "year", "First year of service of the work or its addition"),
+    ("construction_year", "node work", "year", "First year of spending"),
+    ("stage_capacity", "stage node work", "unit", "Capacity in service"),
     ("construction_cost", "node work", "money", "Construction cost, undiscounted"),
     ("present_value", "node work account", "money", "Present value"),
     ("shortage_present_value", "node", "money", "Present value of shortage"),
@@ -35,6 +48,16 @@ _ROWS = (
     ("cash_flow", "project_year account", "money", "Cash flow, undiscounted"),
     ("shortage_cash_flow", "project_year", "money", "Cash flow of shortage, undiscounted"),
     ("thermal_cash_flow", "project_year", "money", "Cash flow of thermal supply, undiscounted"),
+    ("construction_cash_flow", "project_year node work", "money", "Cash flow of construction, undiscounted"),
+    ("spending_limit", "project_year", "money", "Yearly budget"),
+    (
+        "interim_present_value",
+        "node work account",
+        "money",
+        "Part of the present value from interim operation",
+    ),
+    ("interim_supply_value", "", "money", "Present value of interim shortage and thermal supply"),
+    ("annual_energy", "project_year node", "GWh", "Expected energy"),
     ("trace_npv", "trace", "money", "Net present value of the trace"),
     ("trace_probability", "trace", "share", "Probability of the trace"),
     ("npv_std", "", "money", "Standard deviation of NPV over traces"),
@@ -55,6 +78,10 @@ _ROWS = (
     ("irrigation_flow", _STEP, "m3/s", "Irrigation diversion"),
     ("urban_flow", _STEP, "m3/s", "Urban supply delivered"),
     ("shortage", _STEP, "m3/s", "Urban shortage"),
+    ("user_shortage", f"{_STEP} user", "m3/s", "Shortage of each user"),
+    ("min_flow_deficit", _STEP, "m3/s", "Deficit in minimum flow"),
+    ("harvested_area", _CROP, "ha", "Land harvested"),
+    ("fallow_area", _CROP, "ha", "Land left fallow"),
     ("storage_loss_flow", _STEP, "m3/s", "Storage loss"),
     ("evaporation_flow", _STEP, "m3/s", "Evaporation"),
     ("reach_loss_flow", _STEP, "m3/s", "Loss in the reach below"),
@@ -62,21 +89,57 @@ _ROWS = (
     ("conveyance_loss_flow", _STEP, "m3/s", "Loss between intake and fields"),
     ("energy", _STEP, "GWh", "Energy"),
     ("dependable_power", _STEP, "MW", "Power that the period's energy can guarantee"),
-    ("firm_power", "node", "MW", "Firm power"),
-    ("thermal_energy", "trace year period", "GWh", "Thermal energy"),
-    ("thermal_power", "", "MW", "Thermal firm power"),
-    ("water_value", "node period", "money/hm3", "Value of one more hm3 every year"),
+    ("firm_power", "stage node", "MW", "Firm power"),
+    ("firm_power_sought", "stage node", "bool", "Whether a price or a demand asked for firm power"),
+    ("system_firm_power", "stage", "MW", "Firm power of all plants together"),
+    ("system_firm_power_sought", "stage", "bool", "Whether a price asked for the system's firm power"),
+    ("market_sales", f"{_STEP} market", "GWh", "Sales to the market"),
+    ("market_limit", f"{_SYSTEM} market", "GWh", "The most that the market buys"),
+    ("pumping_energy", _STEP, "GWh", "Energy for pumping"),
+    ("thermal_energy", _SYSTEM, "GWh", "Thermal energy"),
+    ("thermal_power", "stage", "MW", "Thermal firm power"),
+    ("energy_demanded", _SYSTEM, "GWh", "Energy demand"),
+    ("firm_power_demanded", "stage", "MW", "Firm-power demand"),
+    ("water_value", "stage node period", "money/hm3", "Value of one more hm3 every year"),
     ("step_water_value", _STEP, "money/hm3", "Water value by step; its mean is water_value"),
-    ("reliability", "node supply", "share", "Share of periods in which the supply is met"),
-    ("annual_reliability", "node supply", "share", "Share of years in which the supply is always met"),
-    ("resilience", "node supply", "share", "Chance that a failed period is followed by a good one"),
-    ("vulnerability", "node supply", "share", "Mean of each failure's worst deficit, over the target"),
-    ("period_days", "trace year period", "day", "Length of the period"),
+    ("reliability", "stage node supply", "share", "Share of periods in which the supply is met"),
+    ("annual_reliability", "stage node supply", "share", "Share of years in which the supply is always met"),
+    ("resilience", "stage node supply", "share", "Chance that a failed period is followed by a good one"),
+    ("vulnerability", "stage node supply", "share", "Mean of each failure's worst deficit, over the target"),
+    ("period_days", _SYSTEM, "day", "Length of the period"),
     ("flows_to", "node", "label", "Next node"),
     ("canal_flows_to", "node", "label", "End of the canal"),
     ("return_flows_to", "node", "label", "Node of return flow"),
+    ("region", "node", "label", "Region"),
+    ("latitude", "node", "degree", "Latitude"),
+    ("longitude", "node", "degree", "Longitude"),
 )
 OUTPUTS = {name: Output(name, tuple(dims.split()), unit, long_name) for name, dims, unit, long_name in _ROWS}
 
-#: Present only where the basin has a ``trace`` dimension.
-TRACE_ONLY = ("trace_npv", "trace_probability", "npv_std", "cvar")
+#: Variables that a result has only in some cases, by the case.
+CONDITIONAL = {
+    "traces": ("trace_npv", "trace_probability", "npv_std", "cvar"),
+    "stages": ("stage_capacity", "construction_cash_flow", "spending_limit"),
+    "no stages": ("interim_present_value", "interim_supply_value"),
+    "users": ("user_shortage",),
+    "markets": ("market_sales", "market_limit"),
+    "least cost": ("energy_demanded", "firm_power_demanded"),
+    "regions": ("region",),
+    "coordinates": ("latitude", "longitude"),
+}
+
+
+def output_names(table: Table, *, least_cost: bool) -> list[str]:
+    """The variables that a result of this basin has."""
+    cases = {
+        "traces": "trace" in table.coords,
+        "stages": "stage" in table.coords,
+        "no stages": "stage" not in table.coords,
+        "users": "user" in table.coords,
+        "markets": "market" in table.coords or np.isfinite(table["market_price"]).any(),
+        "least cost": least_cost,
+        "regions": (table["region"] != "").any(),
+        "coordinates": np.isfinite(table["latitude"]).any(),
+    }
+    absent = {name for case, holds in cases.items() if not holds for name in CONDITIONAL[case]}
+    return [name for name in OUTPUTS if name not in absent]

@@ -38,7 +38,7 @@ def check_result(result: xr.Dataset) -> None:
         dims = OUTPUTS[name].dims
         if extra := [dim for dim in result[name].dims if dim not in dims]:
             raise BasinError(f"The result has a design for each {extra[0]}. Select one with .sel.")
-        if lost := [dim for dim in dims if dim not in (*result[name].dims, "trace", "year")]:
+        if lost := [dim for dim in dims if dim not in (*result[name].dims, "stage", "trace", "year")]:
             raise BasinError(
                 f"The result has no {lost[0]} dimension. Give it without selecting by {lost[0]}."
             )

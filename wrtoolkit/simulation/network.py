@@ -28,7 +28,7 @@ class Layout:
         drains = np.where(b.return_to == np.arange(count), -1, b.return_to)
         # The basin's own order breaks ties by mean inflow, which would let the future sway the present.
         names = np.array([label_text(node) for node in b.nodes])
-        traits = (names, b["withdrawal"][0, :, 0], *design.capacity.T)
+        traits = (names, b.withdrawal[0, :, 0], *design.capacity.T)
         self.order = np.lexsort([*traits, -steps_to_sea(b.downstream, b.canal_to, drains)]).tolist()
         self.lakes = self._where(design.built[:, RESERVOIR])
         self.plants, self.farms, self.canals = (

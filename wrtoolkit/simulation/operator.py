@@ -89,8 +89,8 @@ class _Turn:
         target = np.clip(self.rule["target_storage"], least, self.highest)
         self.least, self.target, self.top = map(lakes.above_dead, (least, target, self.highest))
 
-        self.withdrawal, self.min_flow = by_node(now["withdrawal"]), by_node(now["min_flow"])
-        cost = np.nan_to_num(by_node(now["shortage_cost"]), nan=np.inf)
+        self.withdrawal, self.min_flow = by_node(now.withdrawal), by_node(now["min_flow"])
+        cost = np.nan_to_num(by_node(now["shortage_cost"][..., 0]), nan=np.inf)
         self.towns = sorted(self.layout.towns, key=lambda n: -cost[n].max())
         self.rationed = np.minimum(self.rule["rationing"], self.withdrawal) * np.isfinite(cost)
         self.irrigation = by_node(physics.irrigation_demand(now, design.capacity))

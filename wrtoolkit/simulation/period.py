@@ -12,7 +12,9 @@ class Period(Arrays):
     """A basin cut down to one step and some traces. It is all that the operator sees of the inflows."""
 
     def __init__(self, b: Arrays, step: int, traces: np.ndarray | slice = physics.ALL) -> None:
-        vars(self).update({name: value for name, value in vars(b).items() if name not in ("hm3", "hours")})
+        vars(self).update(
+            {name: value for name, value in vars(b).items() if name not in ("hm3", "hours", "withdrawal")}
+        )
         self.whole, self.step, self.picked, self._values = b, step, traces, {}
 
     def __getitem__(self, name: str) -> np.ndarray:

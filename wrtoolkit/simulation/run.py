@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,9 @@ from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import RESERVOIR
 from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.finance import Calendar
+from wrtoolkit.economics.calendar import Calendar
+from wrtoolkit.economics.stages import staged
+from wrtoolkit.results import design as designs
 from wrtoolkit.results.accounts import accounts, thermal_supply
 from wrtoolkit.results.outcome import outcome
 from wrtoolkit.results.reliability import reliability
@@ -23,7 +25,9 @@ from wrtoolkit.simulation.plants import heads
 from wrtoolkit.simulation.rules import read_rules
 from wrtoolkit.simulation.shortfalls import harvest_share, shortfalls
 
-_STEP = OUTPUTS["storage"].dims
+_STEP = OUTPUTS["storage"].dims[1:]
+
+_MEASURES = ("reliability", "annual_reliability", "resilience", "vulnerability")
 
 #: What a simulation has beyond a result's variables: dimensions, unit and meaning.
 EXTRAS = {
@@ -79,7 +83,11 @@ def simulate(
     least_cost = design.options.least_cost
     values["harvest_share"] = harvest_share(b, values)
     values |= thermal_supply(b, values, least_cost=least_cost)
-    values |= accounts(b, Calendar(b), values, least_cost=least_cost, harvest_share=values["harvest_share"])
+    whole = staged(b, replace(design.options, staging=False))
+    dry = values["harvested_area"] * (1 - values["harvest_share"])[..., None, None]
+    values |= accounts(
+        whole, Calendar(whole), designs.read_design(whole, result), [values | {"fallow_area": dry}]
+    )
     values |= reliability(b, values, values["promised_firm_power"])
     unpriced, caveats = shortfalls(b, values, least_cost=least_cost)
     values |= unpriced | design.planned
@@ -97,7 +105,17 @@ def simulate(
         "caveats": caveats,
     }
     search = {"status": "unpriced_failures" if caveats else "simulated", "iterations": 0}
-    simulation = outcome(b, values | search | {"bound": np.nan, "gap": np.nan}, attrs).to_dataset()
+    staged_values = {
+        name: values[name][None] for name in ("firm_power", "system_firm_power", "thermal_power", *_MEASURES)
+    }
+    staged_values |= {"caveats": np.array(caveats)} | designs.read_design(whole, result).variables(whole)
+    staged_values |= {
+        name: np.ones(values[like].shape, bool)[None]
+        for name in ("firm_power_sought", "system_firm_power_sought")
+        for like in [name.removesuffix("_sought")]
+    }
+    shown = {name: v for name, v in values.items() if name != "min_flow_deficit"} | staged_values
+    simulation = outcome(b, shown | search | {"bound": np.nan, "gap": np.nan}, attrs).to_dataset()
     for name, (dims, unit, long_name) in EXTRAS.items():
         simulation[name] = xr.Variable(
             *b.outward(values[name], dims), {"units": unit, "long_name": long_name}
@@ -159,7 +177,7 @@ def _physical(operator: Operator, made: dict[str, np.ndarray]) -> dict[str, np.n
         made["storage"],
         made["closing_storage"],
         made["canal_flow"],
-        np.maximum(b["withdrawal"] - made["urban_flow"], 0),
+        np.maximum(b.withdrawal - made["urban_flow"], 0)[..., None],
         made["irrigation_flow"],
         energy_limit=np.where(np.isnan(head), 0, np.inf),
         # Power that turns out firm but was never promised cannot be sold as firm.
@@ -168,7 +186,7 @@ def _physical(operator: Operator, made: dict[str, np.ndarray]) -> dict[str, np.n
     # Those equations wrap returns round the run's end and take every loss in full. A simulation does neither.
     returned = np.maximum(made["return_inflow"], 0)
     inflow = b["inflow"] + made["unmet_loss"] + returned - physics.return_inflow(b, plan.irrigation_flow)
-    as_table = b.outward(inflow, _STEP)[1].reshape(*b.shape[:2], len(b.years), len(b.periods))
+    as_table = b.outward(inflow, _STEP)[1].reshape(1, *b.shape[:2], len(b.years), len(b.periods))
     return physics.operate(b.with_values({"inflow": as_table}), plan, design.options.head_at) | {
         "capacity": design.capacity,
         "built": design.built,

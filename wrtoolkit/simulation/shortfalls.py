@@ -39,24 +39,24 @@ def shortfalls(
         return np.where(gap > _ROUNDING * np.maximum(target, 0.1), gap, 0)
 
     built = flows["built"][:, RESERVOIR]
-    unpriced = np.isnan(b["shortage_cost"])
+    unpriced = np.isnan(b["shortage_cost"][..., 0])
     owed = np.where(np.isnan(b.final_storage), flows["storage"][..., 0], b.final_storage * built)
     borrowed = yearly((owed - flows["closing_storage"][..., -1])[..., None])
     energy = flows["energy"].sum(axis=1) + flows["thermal_energy"]
-    power = flows["firm_power"].sum() + flows["thermal_power"]
+    power = flows["firm_power"].sum() + flows["thermal_power"].sum()
     found = {
-        "unpriced_shortage": yearly(lacking(b["withdrawal"], flows["urban_flow"]) * unpriced * b.hm3),
+        "unpriced_shortage": yearly(lacking(b.withdrawal, flows["urban_flow"]) * unpriced * b.hm3),
         "min_flow_deficit": yearly(lacking(b["min_flow"], flows["outflow"]) * b.hm3),
         "borrowed_storage": borrowed,
         "unmet_energy_demand": yearly(lacking(b["energy_demand"][:, 0] * least_cost, energy)),
-        "unmet_firm_power_demand": lacking(b["firm_power_demand"] * least_cost, power),
+        "unmet_firm_power_demand": lacking(b["firm_power_demand"][0] * least_cost, power),
     }
 
     leaving = yearly(
         (flows["outflow"] + flows["urban_flow"] + flows["irrigation_flow"] + flows["canal_flow"]) * b.hm3
     )
     notable = borrowed > np.maximum(_BORROWED * leaving, _ROUNDING * flows["capacity"][:, RESERVOIR])
-    benefit = (b["crop_share"] * b["irrigation_benefit"]).sum(axis=-1) * (not least_cost)
+    benefit = (b["crop_share"] * b["irrigation_benefit"][0]).sum(axis=-1) * (not least_cost)
     unwatered = (1 - b["probability"] @ flows["harvest_share"]) * (benefit <= 0)
     below = lacking(b["min_storage"] * built[:, None], flows["storage"]).max(axis=(0, 2))
     lost = yearly(np.where(flows["unmet_loss"] > _ROUNDING, flows["unmet_loss"], 0) * b.hm3)

@@ -103,6 +103,7 @@ class Frame:
                 raise ValueError(f"This result has no {name!r}, which this table or chart needs.")
             has = [dim for dim in self._dims[name] if dim in _DIMS]
             wanted = OUTPUTS[name.removeprefix("planned_").removeprefix("promised_")].dims
+            wanted = tuple(dim for dim in wanted if dim != "stage")
             array = np.asarray(self._values[name]).transpose([has.index(d) for d in wanted if d in has])
             array = np.expand_dims(array, [k for k, dim in enumerate(wanted) if dim not in has])
             for axis, dim in enumerate(wanted):

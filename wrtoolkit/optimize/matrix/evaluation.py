@@ -15,9 +15,11 @@ STAGES = (
     ("capacity_cubed", 0, ("cube",)),
     ("next_level", -1, ("next_lake",)),
     ("net_head", 1, ("head_above_river", "head_above_lake")),
-    ("turbine_flow", 1, ("plant_flow",)),
+    ("turbine_flow", 1, ("plant_flow", "rated_flow")),
+    ("useful_flow", 1, ("rated_useful_flow",)),
     ("energy", 1, ("production", "plant_capacity")),
     ("firm_power", 1, ("firm_guarantee",)),
+    ("system_firm_power", 1, ("system_guarantee",)),
     ("thermal_energy", -1, ("energy_demand",)),
     ("thermal_power", -1, ("firm_power_demand",)),
     ("tail_shortfall", -1, ("tail",)),
@@ -41,6 +43,9 @@ class _Stage:
         self.lower, self.upper = p.lower[self.columns], p.upper[self.columns]
         # What a user's row limits may give way to the physics, but gains nothing from it.
         self.held = held[self.columns] if held[self.columns].any() and name != "net_head" else None
+        if name == "useful_flow":  # its curve has set it, and the turbines can only lower it
+            self.held = np.ones(len(self.columns), dtype=bool)
+        self.cost = p.cost if name == "energy" and p.dispatched else None
         self.uses_products = bool(np.isin(matrix.indices, p.products[:, 0]).any())
         self.feeds_curves = any(np.isin(terms.source, self.columns).any() for terms in p.curves)
 
@@ -49,16 +54,35 @@ class _Stage:
         step = (np.minimum if self.way >= 0 else np.maximum).reduceat(room, self.starts)
         if self.held is not None:
             step[self.held & (step * self.way > 0)] = 0
+        if self.cost is not None:  # energy that costs more than it earns is made only as the LP chose
+            step[(self.cost[self.columns] < 0) & (step > 0)] = 0
         x[self.columns] = np.minimum(np.maximum(x[self.columns] + step, self.lower), self.upper)
+
+
+class _Sales:
+    """Where a plant makes less than the LP sold, all its sales shrink alike."""
+
+    uses_products = feeds_curves = False
+
+    def __init__(self, p: Program) -> None:
+        selling = p.rows["energy_sold"] >= 0
+        self.energy, sales = p.columns["energy"][selling], p.columns["market_sales"][selling]
+        self.plant, self.columns = np.nonzero(sales >= 0)[0], sales[sales >= 0]
+
+    def apply(self, x: np.ndarray, rhs: np.ndarray) -> None:
+        sold, made = np.bincount(self.plant, x[self.columns]), np.maximum(x[self.energy], 0)
+        x[self.columns] *= np.divide(made, sold, out=np.ones(len(sold)), where=sold > made)[self.plant]
 
 
 class Settler:
     def __init__(self, p: Program, segments: Segments) -> None:
         self.program, self.segments, self._matrix = p, segments, _quick(p.matrix)
         held = in_user_rows(p)
-        self.stages = [
+        self.stages: list[_Stage | _Sales] = [
             _Stage(p, name, way, rows, held) for name, way, names in STAGES if len(rows := p.rows_of(*names))
         ]
+        if len(p.rows_of("energy_sold")):  # after energy, and before the tail counts its money
+            self.stages.insert(len(self.stages) - bool(len(p.rows_of("tail"))), _Sales(p))
         self._product, self._left, self._right = p.products.T.copy()
 
     def settle(self, x: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
-from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.matrix.program import OUTPUTS, Program
 from wrtoolkit.optimize.matrix.scaling import Scales
 from wrtoolkit.optimize.matrix.segments import OVER, TANGENT, UNDER, Segments
 
@@ -78,8 +78,8 @@ class Linearization:
     def _unbounded_outputs(self) -> np.ndarray:
         """A tangent can ask for negative energy far from its point. Let it, at the price of that energy."""
         p = self.program
-        outputs = p.cols("energy", "firm_power")
-        return outputs[(p.lower[outputs] == 0) & (p.upper[outputs] > 0)]
+        outputs = p.cols(*OUTPUTS)
+        return outputs[(p.lower[outputs] == 0) & (p.upper[outputs] > 0) & (not p.dispatched)]
 
     def _add_columns(self, scale: np.ndarray, upper: np.ndarray) -> np.ndarray:
         first = len(self._column_scale)
@@ -113,8 +113,9 @@ class Linearization:
 
     def _add_slacks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         p = self.program
-        outputs = p.cols("energy", "firm_power")
-        demanded = len(p.rows_of("energy_demand", "firm_power_demand")) or in_user_rows(p)[outputs].any()
+        outputs = p.cols(*OUTPUTS)
+        demands = p.rows_of("energy_demand", "firm_power_demand", "energy_sold")
+        demanded = len(demands) or in_user_rows(p)[outputs].any()
         soft = np.union1d(self.product_row, self.curve_row[self.bending])
         if not demanded and len(self._open_below) == len(outputs):
             soft = np.setdiff1d(soft, p.rows_of("production"))

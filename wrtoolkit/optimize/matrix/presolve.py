@@ -27,6 +27,7 @@ def _merge_turbine_flows(p: Program) -> Program:
     rows, turbine, outflow = p.rows["plant_flow"][at], p.columns["turbine_flow"][at], p.columns["outflow"][at]
     free = (np.diff(p.matrix.indptr)[rows] == 2) & ~in_user_rows(p)[turbine] & (p.cost[turbine] == 0)
     free &= (p.lower[turbine] == 0) & (p.upper[turbine] >= p.upper[outflow])
+    free &= (p.rows["rated_flow"][at] < 0) & (p.rows["rated_useful_flow"][at] < 0)
     into = np.arange(len(p.cost))
     into[turbine[free]] = outflow[free]
     upper = p.upper.copy()

@@ -12,6 +12,8 @@ from scipy import sparse
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.model.statement import Statement
 
+#: What plants put out. Each stands at the limit that its rows allow, unless it costs money.
+OUTPUTS = ("energy", "firm_power", "system_firm_power")
 #: Curve outputs that stand in a product or in the objective, with the side on which an error is safe.
 _SAFE_SIDE = {"useful_flow": 1.0, "useful_head": 1.0, "curve_cost": -1.0}
 
@@ -49,6 +51,10 @@ class Program:
     variables: list[Any] = field(default_factory=list)
     sizes: dict[int, float] = field(default_factory=dict)  # typical sizes of columns that have no name
     extended: bool = False
+    #: By variable, how firmly each of its cells is kept at 0 though it costs no money.
+    priorities: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Whether making energy can cost money, so that a plant may make less than it could.
+    dispatched: bool = False
     stand_in: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))  # by column, once reduced
 
     @property
@@ -177,6 +183,8 @@ def compile_model(s: Statement) -> Program:
         rows=rows,
         user_rows=user_rows,
         variables=variables,
+        priorities=s.priorities,
+        dispatched=bool(s.b["energy_cost"].any()),
     )
 
 
@@ -191,22 +199,24 @@ def _laid_out(s: Statement, name: str, positions: Any) -> np.ndarray:
 def _read_constraints(s: Statement, reader: _Reader) -> tuple[dict[str, np.ndarray], dict[int, str]]:
     rows: dict[str, np.ndarray] = {}
     user_rows: dict[int, str] = {}
-    for name in s.constraints:
-        component = s.model.component(name)
-        if component is None or not all(data.active for data in component.values()):
-            raise ValueError(f"extend removed or deactivated model.{name}. It may only add to the model.")
+    ours = set()
+    for name, constraints in s.constraints.items():
+        first = len(reader.rhs)
+        for data in constraints:
+            component = data.parent_component()
+            if not data.active or component is None or component.parent_block() is None:
+                raise ValueError(f"extend removed or deactivated model.{name}. It may only add to the model.")
+            ours.add(id(component))
+            reader.constraint(data)
+        found = np.arange(first, len(reader.rhs))
+        rows[name] = _laid_out(s, name, found) if name in s.indexes else found
     for component in s.model.component_objects(pyo.Constraint, active=True):
-        name, first = component.name, len(reader.rhs)
-        ours = name in s.constraints or name.startswith("curves.")
-        for data in component.values():
+        for data in () if id(component) in ours else component.values():
             if data.active:
                 before = len(reader.rhs)
                 reader.constraint(data)
-                if not ours:
+                if not component.name.startswith("curves."):
                     user_rows |= dict.fromkeys(range(before, len(reader.rhs)), data.name)
-        if ours:
-            found = np.arange(first, len(reader.rhs))
-            rows[name] = _laid_out(s, name, found) if name in s.indexes else found
     return rows, user_rows
 
 

@@ -13,6 +13,8 @@ from wrtoolkit.optimize.matrix.program import Program
 
 #: What a tie-break is worth beside a typical term of the objective.
 _TIE = 1e-7
+#: What a typical unit of unmet requirement, at a priority of 1, costs beside the whole objective.
+_PRIORITY = 10.0
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Scales:
     column: np.ndarray
     row: np.ndarray
     ties: np.ndarray  # to be added to the cost, in units of the objective's scale
+    priorities: np.ndarray  # the same, to keep unpriced requirements met as far as they can be
 
 
 def scales(b: Arrays, p: Program) -> Scales:
@@ -28,7 +31,10 @@ def scales(b: Arrays, p: Program) -> Scales:
     # A binary's coefficient is only a large-enough number, and says nothing of the row's size.
     row, fallback = (m.max(axis=1).toarray().ravel() for m in (sizes.multiply(~p.integer), sizes))
     row = np.where(row > 0, row, np.where(fallback > 0, fallback, 1.0))
-    return Scales(column, row, _ties(b, p, column))
+    priorities = np.zeros(len(column))
+    for name, weights in p.priorities.items():
+        p.write(priorities, name, weights)
+    return Scales(column, row, _ties(b, p, column), -_PRIORITY * priorities / column)
 
 
 def objective_scale(cost: np.ndarray, column: np.ndarray) -> float:
@@ -41,12 +47,12 @@ def objective_scale(cost: np.ndarray, column: np.ndarray) -> float:
 
 
 def typical_flow(b: Arrays) -> np.ndarray:
-    flow = np.abs(b["inflow"]).mean(axis=(0, 2)) + b["withdrawal"].mean(axis=(0, 2))
+    flow = np.abs(b["inflow"]).mean(axis=(0, 2)) + b.withdrawal.mean(axis=(0, 2))
     for n in range(b.shape[1]):
         if b.downstream[n] >= 0:
             flow[b.downstream[n]] += flow[n]
         if b.canal_to[n] >= 0:
-            flow[b.canal_to[n]] = max(flow[b.canal_to[n]], min(flow[n], b["max_capacity"][n, CANAL]))
+            flow[b.canal_to[n]] = max(flow[b.canal_to[n]], min(flow[n], b.largest[n, CANAL]))
     return np.maximum(flow, 1e-3 * flow.max() or 1.0)
 
 
@@ -54,7 +60,7 @@ def _column_scales(b: Arrays, p: Program) -> np.ndarray:
     flow, head = typical_flow(b), np.maximum(highest_head(b).max(axis=(0, 2)), 0.1)
     power = physics.GRAVITY * flow * head / 1e3
     volume = flow * b.hm3.sum(axis=2).mean() / len(b.years)
-    size = b["max_capacity"].copy()
+    size = b.largest.copy()
     size[:, RESERVOIR] = np.minimum(b.top_storage, volume)
     size[:, HYDROPOWER] = power
     size[:, IRRIGATION] = np.minimum(
@@ -63,15 +69,20 @@ def _column_scales(b: Arrays, p: Program) -> np.ndarray:
     size[:, CANAL] = np.minimum(size[:, CANAL], flow)
     energy = power[:, None] * b.hours / 1e3
     by_name = {
-        ("outflow", "canal_flow", "shortage", "turbine_flow", "useful_flow"): flow[:, None],
-        ("storage",): size[:, RESERVOIR, None],
-        ("end_storage",): size[:, RESERVOIR],
-        ("net_head", "useful_head", "next_level"): head[:, None],
+        ("outflow", "canal_flow", "turbine_flow", "useful_flow"): flow[:, None],
+        ("min_flow_deficit", "lifted_flow", "unmet_loss"): flow[:, None],
+        ("shortage",): flow[:, None, None],
+        ("storage", "unmet_flood_space", "unmet_min_storage"): size[:, RESERVOIR, None],
+        ("end_storage", "unmet_final_storage"): size[:, RESERVOIR],
+        ("fallow_area",): size[:, IRRIGATION, None, None, None],
+        ("net_head", "useful_head", "next_level", "unmet_head"): head[:, None],
         ("energy",): energy,
+        ("market_sales",): energy[..., None],
         ("firm_power",): power,
+        ("system_firm_power",): power[b.plants].sum(),
         ("thermal_energy",): b["energy_demand"][:, 0],
         ("thermal_power",): b["firm_power_demand"],
-        ("capacity",): size,
+        ("capacity", "addition", "stage_capacity"): size,
         ("capacity_squared",): size**2,
         ("capacity_cubed",): size**3,
     }
@@ -109,6 +120,8 @@ def _ties(b: Arrays, p: Program, column: np.ndarray) -> np.ndarray:
         ("firm_power", 1),
         ("canal_flow", -each_step),
         ("shortage", -10 * each_step),
+        ("min_flow_deficit", -10 * each_step),
+        ("fallow_area", -10 / (traces * len(b.years))),
     ):
         ties[p.cols(name)] = weight / column[p.cols(name)]
     p.write(ties, "storage", stored[:, None] * each_step)

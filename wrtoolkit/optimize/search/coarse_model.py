@@ -9,8 +9,7 @@ from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import Table
 
 _SEASONS = 4
-_SUMMED = ("duration", "energy_demand", "storage_loss")
-_YEARLY_MONEY = ("energy_price", "shortage_cost", "thermal_energy_cost")
+_SUMMED = ("duration", "energy_demand", "market_demand", "storage_loss")
 
 
 def coarsened(b: Arrays) -> Arrays:
@@ -21,41 +20,32 @@ def coarsened(b: Arrays) -> Arrays:
     table, periods = b.table, b.order["period"]
     cuts = np.unique(np.linspace(0, len(periods), _SEASONS, endpoint=False).astype(int))
     chance = np.repeat(table["probability"][:, None], len(b.years), axis=1) / len(b.years)
-    weights = [chance]
+    weights, shares = [chance], [1.0]
     if chance.size > 1:
-        volume = (table["inflow"] * table["duration"][:, None]).sum(axis=(1, 3))
+        volume = (table["inflow"] * table["duration"][:, :, None]).sum(axis=(0, 2, 4))
         spared = (
             int((1 - b["firm_reliability"][b.plants].max(initial=0)) * chance.size + 1e-9) if b.plants else 0
         )
-        dry = np.argsort(np.broadcast_to(volume, chance.shape).ravel(), kind="stable")[
-            min(spared, chance.size - 1)
-        ]
-        weights.append((np.arange(chance.size) == dry).reshape(chance.shape).astype(float))
-    share = np.array([1 - 1 / chance.size, 1 / chance.size]) * 2 if chance.size > 1 else np.ones(1)
-    days = table["duration"].mean(axis=(0, 1))[periods]
+        driest = np.argsort(np.broadcast_to(volume, chance.shape).ravel(), kind="stable")
+        weights.append(
+            (np.arange(chance.size) == driest[min(spared, chance.size - 1)]).reshape(chance.shape) * 1.0
+        )
+        shares = [1 - 1 / chance.size, 1 / chance.size]
+    days = table["duration"].mean(axis=(0, 1, 2))[periods]
 
     def squeezed(name: str) -> np.ndarray:
         values, dims = table[name], INPUTS[name].allowed_dims
         if name == "return_fraction":
-            values = values.sum(axis=-1)
-        if "node" not in dims:
-            values = values[:, None]
-        values = np.broadcast_to(values, (chance.shape[0], values.shape[1], chance.shape[1], len(periods)))
-        years = np.stack([np.einsum("rnyp,ry->np", values, weight) for weight in weights], axis=1)[
-            ..., periods
-        ]
+            values = values.sum(axis=-1, keepdims=True)
+        time = [dims.index(dim) for dim in ("trace", "year", "period")]
+        values = np.moveaxis(values, time, [-3, -2, -1])[..., periods]
+        values = np.broadcast_to(values, (*values.shape[:-3], *chance.shape, len(periods)))
+        years = np.stack([np.einsum("...ryp,ry->...p", values, weight) for weight in weights], axis=-2)
         if name in _SUMMED:
             seasons = np.add.reduceat(years, cuts, axis=-1)
         else:
             seasons = np.add.reduceat(years * days, cuts, axis=-1) / np.add.reduceat(days, cuts)
-        seasons = np.minimum(seasons * (share[:, None] if name in _YEARLY_MONEY else 1), INPUTS[name].high)
-        return (
-            seasons[None, ..., None]
-            if name == "return_fraction"
-            else seasons[None]
-            if "node" in dims
-            else seasons
-        )
+        return np.moveaxis(np.minimum(seasons, INPUTS[name].high)[..., None, :, :], [-3, -2, -1], time)
 
     changed = {name: squeezed(name) for name, spec in INPUTS.items() if "period" in spec.dims}
     changed |= {name: np.full_like(table[name], np.nan) for name in ("initial_storage", "final_storage")}
@@ -64,4 +54,6 @@ def coarsened(b: Arrays) -> Arrays:
     coords = {dim: values for dim, values in table.coords.items() if dim != "trace"}
     coords |= {dim: np.array(labels[dim]) for dim in ("year", "period")}
     small: Table = replace(table.with_values(changed), labels=table.labels | labels, coords=coords)
-    return Arrays(small, node_order=b.order["node"])
+    coarse = Arrays(small, node_order=b.order["node"]).over(b.first_years)
+    coarse.stages, coarse.year_weights = b.stages, np.array(shares)
+    return coarse

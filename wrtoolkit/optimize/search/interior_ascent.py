@@ -80,7 +80,7 @@ def sized(problem: Problem, point: Point, bounds: Bounds) -> Point:
     lower, upper = (side.copy() for side in bounds)
     held = np.union1d(
         p.cols("storage", "end_storage", "net_head", "useful_head"),
-        np.intersect1d(problem.limited, p.cols("capacity")),
+        np.intersect1d(problem.limited, p.cols("capacity", "addition")),
     )
     x, heads = point.x.copy(), p.cols("net_head", "useful_head")
     x[heads] = np.maximum(x[heads] - _GIVE * problem.scales.column[heads], lower[heads])

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from wrtoolkit.basin.inputs import RESERVOIR
-from wrtoolkit.basin.options import Options
 from wrtoolkit.model.build import state
 from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import compile_model
@@ -27,9 +26,9 @@ _AFFORDABLE_ROWS, _MOST_CLIMBS = 75_000, 24
 _EXCUSING_ROUNDS = 3
 
 
-def explore_large(search: Search, options: Options) -> None:
+def explore_large(search: Search) -> None:
     problem, starts = search.problem, search.starts
-    scout = None if problem.linear and not len(problem.integers) else _scout(problem, options)
+    scout = None if problem.linear and not len(problem.integers) else _scout(problem)
     problem.clock.stage = "climbing"
     first = starts.guess(0.5)
     if scout is not None and (best := scout.best) is not None:
@@ -38,7 +37,7 @@ def explore_large(search: Search, options: Options) -> None:
     choices = np.setdiff1d(problem.integers, problem.program.cols("firm_year_missed"))
     if problem.best is None and scout is not None and len(choices):
         search.add(_climbed(problem, starts.guess(0.5), boxed=False))
-    users = np.setdiff1d(choices, problem.program.cols("built"))
+    users = np.setdiff1d(choices, problem.program.cols("built", "commissioned"))
     if len(users) or (len(choices) and (problem.best is None or scout is None)):
         search.attempt(starts.guess(0.5))  # a MILP on the whole model, which is slow
     if search.best is None or scout is None:
@@ -54,7 +53,7 @@ def explore_large(search: Search, options: Options) -> None:
 
 def _other_starts(search: Search) -> Iterator[Start]:
     """The best design with its lakes full, empty and half full, and then with one work changed."""
-    starts, built = search.starts, search.problem.program.cols("built")
+    starts, built = search.starts, search.problem.program.cols("built", "commissioned")
     for share in () if search.problem.linear else (1.0, 0.0, 0.5):
         assert search.best is not None
         start = starts.guess(share)
@@ -67,11 +66,11 @@ def _other_starts(search: Search) -> Iterator[Start]:
             yield changed
 
 
-def _scout(problem: Problem, options: Options) -> Search | None:
+def _scout(problem: Problem) -> Search | None:
     b = coarsened(problem.b)
     if math.prod(b.shape) >= math.prod(problem.b.shape):
         return None
-    likeness = Problem(b, reduced(compile_model(state(b, options))), problem.highs)
+    likeness = Problem(b, reduced(compile_model(state(b))), problem.highs)
     likeness.clock, likeness.large, likeness.shown = problem.clock, False, False
     scout = Search(likeness, effort=0.5)
     scout.explore()
@@ -86,7 +85,9 @@ def _like(search: Search, source: Problem, point: Point) -> Start:
     start = starts.guess(
         np.clip(np.divide(capacity - starts.low, span, out=np.ones(span.shape), where=span > 0), 0, 1)
     )
-    p.write(start.x, "built", source.program.read(point.x, "built"))
+    for name in ("built", "commissioned"):
+        p.write(start.x, name, source.program.read(point.x, name))
+    starts.complete(start.x)
     sized = starts.curved_cost.copy()
     sized[starts.lakes, RESERVOIR] = True
     sized &= p.read(start.x, "built") > 0.5
@@ -137,9 +138,10 @@ def _excusing(problem: Problem, point: Point | None) -> Point | None:
             break
         x = point.x.copy()
         cost = np.abs(point.duals[rows]).reshape(*missed.shape, -1).sum(axis=-1)
-        for n in np.flatnonzero(missed[0, :, 0] >= 0):
-            columns, allowed = missed[:, n].ravel(), 1 - b["firm_reliability"][n] + 1e-9
-            for year in np.argsort(-cost[:, n].ravel(), kind="stable"):
+        for k, n in np.argwhere(p.rows["firm_reliability"] >= 0):
+            runs = b.stage_of == k
+            columns, allowed = missed[runs, n].ravel(), 1 - b["firm_reliability"][n] + 1e-9
+            for year in np.argsort(-cost[runs, n].ravel(), kind="stable"):
                 used = chance @ x[columns]
                 if (
                     not x[columns[year]]

@@ -103,7 +103,10 @@ class Search:
         p = self.problem.program
         return bool(
             len(self.problem.integers)
-            and (p.user_rows or len(p.rows_of("capital_budget", "exclusive_group")))
+            and (
+                p.user_rows
+                or len(p.rows_of("capital_budget", "annual_budget", "exclusive_group", "required_work"))
+            )
         )
 
     def attempt(self, start: Start, *, brief: bool = False) -> list[Point]:

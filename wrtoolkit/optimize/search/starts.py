@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,9 @@ class Starts:
                 self.high[:, work], np.maximum(2 * typical[:, work], self.low[:, work])
             )
         self.optional = p.read(p.integer & (p.lower < p.upper), "built") > 0
-        self.curved_cost = (p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)
+        self.curved_cost: Any = ((p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)).any(
+            axis=0
+        )
         self.lakes = [n for n in b.level_curves if b.top_storage[n] > b.dead_storage[n]]
         self._watched: dict[Changes, np.ndarray] = {}
         backed = (p.rows["head_above_lake"] >= 0).any(axis=(0, 2))
@@ -85,7 +88,33 @@ class Starts:
         p.write(x, "outflow", physics.natural_flow(b, b["inflow"]))
         for n in b.reservoirs:
             self._fill(x, n, share[n, RESERVOIR])
-        return Start(np.clip(x, p.lower, p.upper), forced={} if len(self.problem.integers) else None)
+        x = self.complete(np.clip(x, p.lower, p.upper))
+        return Start(x, forced={} if len(self.problem.integers) else None)
+
+    def complete(self, x: np.ndarray) -> np.ndarray:
+        """Make the tranches agree with ``built`` and ``capacity``, in place.
+
+        A work that is built but has no year yet gets its first, and none comes before its prerequisites.
+        """
+        b, p, schedule = self.b, self.p, self.b.stages.schedule
+        if not (schedule.varies.any() or b.existing.any()):
+            return x
+        options = p.columns["commissioned"] >= 0
+        built, chosen = p.read(x, "built") > 0.5, p.read(x, "commissioned") > 0.5
+        tranche = np.where(chosen.any(axis=0), chosen.argmax(axis=0), options.argmax(axis=0))
+        for work in schedule.order:
+            if schedule.varies[work] and (before := schedule.prerequisites(work)):
+                ready = max(schedule.service_year[tranche[other], *other] for other in before)
+                fits = options[:, *work] & (schedule.service_year[:, *work] >= ready)
+                fits[: tranche[work] * schedule.timed[work]] = False
+                tranche[work] = fits.argmax() if fits.any() else tranche[work]
+        chosen = built & (np.arange(len(options))[:, None, None] == tranche)
+        p.write(x, "commissioned", chosen)
+        added = np.maximum(p.read(x, "capacity") - b.existing, 0) * chosen
+        p.write(x, "addition", added)
+        p.write(x, "capacity", b.existing + added.sum(axis=0))
+        p.write(x, "stage_capacity", b.existing + (added * b.stages.acts).sum(axis=1))
+        return x
 
     def scattered(self, rng: np.random.Generator) -> Start:
         share = np.clip(rng.uniform(-0.4, 1.3, self.low.shape), 0, 1)
@@ -162,7 +191,7 @@ class Starts:
                 column = int(self.capacity[n, w])
                 new[column] = held[column] = self.low[n, w] + share * (self.high[n, w] - self.low[n, w])
         return (
-            Start(np.clip(new, self.p.lower, self.p.upper), held)
+            Start(self.complete(np.clip(new, self.p.lower, self.p.upper)), held)
             if self.tells_apart(changes, new, x)
             else None
         )
@@ -190,6 +219,7 @@ class Starts:
             if new[self.built[n, RESERVOIR]] < 0.5:
                 self._fill(new, n, 0.5)
         self.p.write(new, "built", 1.0)
+        self.complete(new)
         return Start(new, forced=forced)
 
     def _sizes(self, n: int) -> list[float]:
@@ -219,5 +249,6 @@ class Starts:
                 x[self.built[n, w]] = float(on)
                 if not on:
                     x[self.capacity[n, w]] = 0.0
-        if not on and work == RESERVOIR:
-            x[self.p.columns["storage"][:, n]] = 0.0
+        if not on and work == RESERVOIR and not self.b.existing[n, work]:
+            columns = self.p.columns["storage"][:, n]
+            x[columns[columns >= 0]] = 0.0

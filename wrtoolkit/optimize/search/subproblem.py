@@ -75,6 +75,8 @@ class Problem:
         self.best: Point | None = None
         #: Where the latest interior steps ended, whether or not it meets every row.
         self.draft: Point | None = None
+        #: What the objective holds beside money: tie-breaks, and the priority of unpriced requirements.
+        self.preferences = self.scales.ties + self.scales.priorities
         self.reprice()
 
     @property
@@ -85,7 +87,7 @@ class Problem:
         """Take up a change of the program's cost."""
         p = self.program
         self.scale = objective_scale(p.cost * (p.lower < p.upper), self.scales.column)
-        self.cost = p.cost / self.scale + self.scales.ties
+        self.cost = p.cost / self.scale + self.preferences
         # The LP's costs are made about 100 each, far above the solver's tolerance.
         self.gain = 100.0 * max(1, int(np.count_nonzero(p.cost)))
         self.penalty = max(
@@ -103,7 +105,7 @@ class Problem:
         return Point(x, float(self.cost @ x), float(broken.sum()) if worst > FEASIBLE else 0.0, worst)
 
     def linearized(self, x: np.ndarray, segment: np.ndarray, bounds: Bounds, *, ties: bool = True) -> LP:
-        cost = self.cost if ties else self.cost - self.scales.ties
+        cost = self.cost if ties else self.cost - self.preferences
         return self.lp.at(x, segment, cost * self.gain, self.penalty * self.gain, *bounds)
 
     def step(

@@ -24,6 +24,7 @@ _OPTIONS = (
     "objective",
     "method",
     "head_at",
+    "staging",
     "time_limit",
     "extend",
     "progress",

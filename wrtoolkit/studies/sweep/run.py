@@ -16,7 +16,7 @@ from wrtoolkit.basin.table import Table
 from wrtoolkit.parallel.futures import check_client
 from wrtoolkit.parallel.progress import Progress, reporter, worker_count
 from wrtoolkit.results.outcome import Outcome
-from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, TRACE_ONLY
+from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
 from wrtoolkit.studies.sweep.blocks import ERROR, INTERRUPTED, Block, stack
 from wrtoolkit.studies.sweep.checkpoint import Checkpoint
 from wrtoolkit.studies.sweep.cluster import run_on_cluster
@@ -33,6 +33,7 @@ SOLVE_OPTIONS: dict[str, Any] = {
     "objective": "npv",
     "method": "slp",
     "head_at": "mean",
+    "staging": True,
     "time_limit": None,
     "extend": None,
     "verbose": False,
@@ -45,6 +46,7 @@ def sweep(
     objective: str = "npv",
     method: str = "slp",
     head_at: str = "mean",
+    staging: bool = True,
     time_limit: float | None = None,
     extend: Callable[..., Any] | None = None,
     verbose: bool = False,
@@ -65,7 +67,7 @@ def sweep(
     A point with no result holds NaN, and its ``status`` and ``reason`` say why. An interrupt returns the
     points that are finished.
 
-    objective, method, head_at, time_limit, extend, verbose
+    objective, method, head_at, staging, time_limit, extend, verbose
         As in ``solve``, for each point.
     workers
         Processes to use, this one included. By default all cores, if the sweep is long enough to gain.
@@ -76,7 +78,9 @@ def sweep(
     progress
         Whether to show a bar (by default, in a notebook or terminal), or a function ``f(done, total)``.
     """
-    options = dict(zip(SOLVE_OPTIONS, (objective, method, head_at, time_limit, extend, verbose), strict=True))
+    options = dict(
+        zip(SOLVE_OPTIONS, (objective, method, head_at, staging, time_limit, extend, verbose), strict=True)
+    )
     plan = Plan(basin, axes)
     plan.warn_of_idle_scales()
     runs = run(Job(plan, options), workers=workers, client=client, folder=folder, progress=progress)
@@ -96,7 +100,7 @@ def run(
     plan, count = job.plan, worker_count(workers)
     if client is not None:
         check_client(client)
-    template = _template(plan.table, job.keep)
+    template = _template(plan.table, job.keep, least_cost=job.options.get("objective") == "least_cost")
     _check_size(plan, template)
     solver = Solver(job)  # refuses bad options before anything is written or started
     checkpoint = None if folder is None else Checkpoint(folder, job)
@@ -132,14 +136,12 @@ def warn_of_trouble(runs: xr.Dataset) -> None:
             warnings.warn(f"{counts[word]} of {status.size} points {what}; see status.{first}", stacklevel=3)
 
 
-def _template(table: Table, keep: tuple[str, ...] | None) -> Block:
+def _template(table: Table, keep: tuple[str, ...] | None, *, least_cost: bool) -> Block:
     """The layout of a result, with no points: what a sweep holds even if none is solved."""
-    coords: dict[str, np.ndarray] = {
-        dim: table.coords[dim] for dim in ("trace", "node", "work", "year", "period") if dim in table.coords
-    }
+    coords: dict[str, np.ndarray] = {dim: table.coords[dim] for dim in table.coords}
     coords |= {"account": np.array(ACCOUNTS), "supply": np.array(SUPPLIES)}
     coords["project_year"] = np.arange(int(table["horizon"]) + 1)
-    names = [name for name in keep or OUTPUTS if "trace" in coords or name not in TRACE_ONLY]
+    names = keep or output_names(table, least_cost=least_cost)
     dims = {name: tuple(dim for dim in OUTPUTS[name].dims if dim in coords) for name in names}
     kinds: dict[str, Any] = {"label": str, "bool": bool, "1": int}
     values = {

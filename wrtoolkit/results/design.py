@@ -1,0 +1,131 @@
+"""A design: what is built, how big and when. It is read back from a result to audit, simulate or hold it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.inputs import IRRIGATION, WORKS
+from wrtoolkit.basin.table import Table
+
+
+@dataclass(frozen=True)
+class Design:
+    """Both arrays are by (tranche, node, work), as in ``Schedule``: tranche 0 is what exists.
+
+    ``commissioned`` marks the tranche with which a work or its addition first serves, and pays its fixed
+    cost.
+    """
+
+    sizes: np.ndarray
+    commissioned: np.ndarray
+
+    @cached_property
+    def capacity(self) -> np.ndarray:
+        return np.asarray(self.sizes.sum(axis=0))
+
+    @cached_property
+    def added(self) -> np.ndarray:
+        """By (node, work), whether a new work or an addition is built."""
+        return np.asarray(self.commissioned[1:].any(axis=0))
+
+    def in_service(self, b: Arrays, stage: int) -> tuple[np.ndarray, np.ndarray]:
+        """The capacities that act on the river in a stage, and which works stand."""
+        acts = b.stages.acts[stage]
+        return (self.sizes * acts).sum(axis=0), (self.commissioned & acts).any(axis=0)
+
+    def cost(self, b: Arrays) -> np.ndarray:
+        """The construction cost of each tranche, undiscounted."""
+        cost = b.construction_cost(self.sizes, self.commissioned)
+        cost[0] = 0.0
+        return cost
+
+    def variables(self, b: Arrays) -> dict[str, np.ndarray]:
+        """As a result holds it."""
+        schedule, built = b.stages.schedule, self.commissioned.any(axis=0)
+        begun = (schedule.spending > 0).argmax(axis=-1)
+        return {
+            "capacity": self.capacity,
+            "built": built,
+            "added_capacity": self.sizes[1:].sum(axis=0),
+            "service_year": np.where(built, (schedule.service_year * self.commissioned).max(axis=0), np.nan),
+            "construction_year": np.where(self.added, (begun * self.commissioned).max(axis=0), np.nan),
+            "stage_capacity": (self.sizes * b.stages.acts).sum(axis=1),
+        }
+
+
+def _by_work(b: Arrays, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
+    found = align("The result", array.reset_coords(drop=True), {"node": b.nodes}, "the basin")
+    return (
+        found.reindex(work=list(WORKS), fill_value=fill).transpose(..., "node", "work").values.astype(float)
+    )
+
+
+def _choices(b: Arrays, result: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By (node, work): the capacity added, whether the addition is built, and its first year or NaN."""
+    capacity = _by_work(b, result["capacity"])
+    added = np.where(capacity > b.existing * (1 + 1e-12), capacity - b.existing, 0.0)
+    year, cost = (
+        _by_work(b, result[name], np.nan) if name in result else np.full(added.shape, np.nan)
+        for name in ("service_year", "construction_cost")
+    )
+    # An existing work is ``built`` with or without its addition, which may have a size of 0.
+    enlarged = (b.existing == 0) | (cost > 0) | (year > 1)
+    enlarged |= (
+        np.isfinite(_by_work(b, result["construction_year"], np.nan))
+        if "construction_year" in result
+        else False
+    )
+    return added, (added > 0) | ((_by_work(b, result["built"]) > 0) & enlarged & b.expandable), year
+
+
+def read_design(b: Arrays, result: xr.Dataset) -> Design:
+    """The design of a result, matched by label to a staged basin, which need not be its own.
+
+    A work whose year can vary gets the first possible year from its ``service_year`` on, or else the last.
+    """
+    schedule = b.stages.schedule
+    added, chosen, year = _choices(b, result)
+    tranches = np.arange(len(schedule.possible))[:, None, None]
+    options = schedule.possible & (tranches > 0)
+    late_enough = options & ~(schedule.service_year < year)
+    last = np.maximum((options * tranches).max(axis=0), 1)
+    commissioned = chosen & (tranches == np.where(late_enough.any(axis=0), late_enough.argmax(axis=0), last))
+    sizes = commissioned * added
+    if schedule.phased.any() and "stage_capacity" in result and "stage" in result["stage_capacity"].dims:
+        by_stage = result["stage_capacity"].sortby("stage")
+        at = np.maximum(by_stage["stage"].values.searchsorted(schedule.service_year, "right") - 1, 0)
+        reached = np.take_along_axis(_by_work(b, by_stage), at, axis=0) - b.existing
+        reached = np.where(tranches == last, added, np.clip(reached, 0, added))
+        reached *= options & np.logical_or.accumulate(commissioned)
+        steps = np.diff(np.maximum.accumulate(reached), axis=0, prepend=0)
+        sizes = np.where(schedule.phased, steps, sizes)
+    sizes[0], commissioned[0] = b.existing, b.existing > 0
+    return Design(sizes, commissioned)
+
+
+def holding(table: Table, result: xr.Dataset) -> Table:
+    """A basin whose only candidates are those that a result builds, each required, in its year.
+
+    Budgets and groups go: a design that overruns its budget is still the design. Irrigated land gets its size
+    as ``min_capacity``, so that a diagnosis can say how much of it would go dry.
+    """
+    b = Arrays(table)
+    added, chosen, year = _choices(b, result)
+    total = b.existing + added
+    pinned = np.isfinite(b["earliest_year"]) & np.isfinite(year)
+    changed = {
+        "max_capacity": np.where(chosen, np.maximum(b.largest, total), 0.0),
+        "min_capacity": total * (chosen & ~b["phased"] & (np.arange(len(WORKS)) == IRRIGATION)),
+        "optional": np.zeros_like(chosen),
+        "exclusive_group": np.full(chosen.shape, ""),
+        "earliest_year": np.where(pinned, year, b["earliest_year"]),
+        "latest_year": np.where(pinned & ~b["phased"], year, b["latest_year"]),
+    }
+    budgets = {name: np.full_like(table[name], np.nan) for name in ("capital_budget", "annual_budget")}
+    return table.with_values(
+        {name: b.outward(v, ("node", "work"))[1] for name, v in changed.items()} | budgets
+    )

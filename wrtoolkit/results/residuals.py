@@ -1,0 +1,196 @@
+"""By how much a design and its operation break each exact equation. Every solve checks these too."""
+
+import numpy as np
+
+from wrtoolkit import physics
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, RESERVOIR
+from wrtoolkit.basin.options import Options
+from wrtoolkit.results.accounts import Flows
+from wrtoolkit.results.design import Design
+
+_STEP, _WORK = ("stage", "trace", "node", "year", "period"), ("node", "work")
+_SYSTEM = ("stage", "trace", "year", "period")
+
+#: Each residual's dimensions and meaning.
+RESIDUALS = {
+    "continuity": (_STEP, "Water balance, (1)-(3)"),
+    "carry_over": (_STEP, "A period opens with what the last closed with; initial and final storage"),
+    "losses": (_STEP, "Storage, evaporation (1''), reach, canal and conveyance losses"),
+    "storage": (_STEP, "Storage within the curve, its minimum and the capacity less flood space, (5)"),
+    "level": (_STEP, "Level on the storage curve, (8)-(10)"),
+    "irrigation": (_STEP, "Diversion that the harvested land needs, (6); fallow only where it is allowed"),
+    "canal": (_STEP, "Canal flow within its capacity, (19)"),
+    "pumping": (_STEP, "Energy that the lifts take"),
+    "min_flow": (_STEP, "Outflow at or above its minimum, (21), or else a deficit that has a price"),
+    "withdrawal": (_STEP, "Shortage only where it has a price, and within the withdrawal"),
+    "net_head": (_STEP, "Head that the levels give, (15), (15'), (17), (17')"),
+    "min_head": (_STEP, "Head at or above its minimum, (14)"),
+    "turbine_flow": (_STEP, "Turbine flow and spill within the water at the plant and the turbines' limit"),
+    "energy": (_STEP, "Energy that turbine flow and head make, (13)"),
+    "plant_capacity": (_STEP, "Energy within the plant's capacity, (11)"),
+    "market": (_STEP, "Sales within the plant's energy, its peak hours and the markets' demands"),
+    "firm_power": (("stage", "node"), "Firm power within what the energy guarantees, (18)"),
+    "system_firm_power": (("stage",), "Firm power within what all plants together guarantee"),
+    "capacity": (_WORK, "Capacity within its limits, (4), (7), (12), (16), (20)"),
+    "choice": (_WORK, "Works that must be built, need another, or exclude another"),
+    "timing": (_WORK, "Service in a possible year, and no sooner than the prerequisites"),
+    "capital_budget": ((), "Construction cost within the budget"),
+    "annual_budget": (("project_year",), "Each year's spending within its budget"),
+    "energy_demand": (_SYSTEM, "Energy demand met, (28)"),
+    "firm_power_demand": (("stage",), "Firm-power demand met, (27)"),
+    "present_value": (_WORK, "Present values recomputed, (23)-(26)"),
+    "cash_flow": (("project_year",), "Each year's cash flow recomputed"),
+    "npv": ((), "Net present value recomputed, (22)"),
+}
+
+
+def excess(value: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
+    return np.asarray(np.maximum(value - limit, 0) / np.maximum(1, np.maximum(np.abs(value), np.abs(limit))))
+
+
+def differs(value: np.ndarray, exact: np.ndarray) -> np.ndarray:
+    apart = np.abs(value - exact) / np.maximum(1, np.maximum(np.abs(value), np.abs(exact)))
+    return np.where(np.isnan(value) & np.isnan(exact), 0, apart)
+
+
+def operation_residuals(b: Arrays, r: Flows, options: Options, *, interim: bool = False) -> Flows:
+    """Those of one stage. An ``interim`` one must keep the laws of physics, but not the requirements."""
+    binding = float(not interim)
+    return (
+        _water(b, r, binding)
+        | _supplies(b, r, binding)
+        | _power(b, r, options, binding)
+        | _sales(b, r, options, binding)
+    )
+
+
+def _water(b: Arrays, r: Flows, binding: float) -> Flows:
+    opening, closing, outflow, canal = r["storage"], r["closing_storage"], r["outflow"], r["canal_flow"]
+    losses = {
+        "storage_loss_flow": b["storage_loss"] * opening / b.hm3,
+        "evaporation_flow": physics.evaporation(b, r["built"], opening, closing),
+        "reach_loss_flow": b["reach_loss"] * outflow,
+        "canal_loss_flow": b["canal_loss"] * canal,
+        "conveyance_loss_flow": b["conveyance_loss"] * r["irrigation_flow"],
+    }
+    lost = losses["storage_loss_flow"] + losses["evaporation_flow"]
+    terms = np.array(
+        [
+            b["inflow"] if binding else b["inflow"] + r["unmet_loss"],
+            physics.arriving(b.downstream, outflow - losses["reach_loss_flow"]),
+            physics.arriving(b.canal_to, canal - losses["canal_loss_flow"]),
+            physics.return_inflow(b, r["irrigation_flow"]),
+            (opening - closing) / b.hm3,
+            r["shortage"] - b.withdrawal,
+            -(outflow + canal + r["irrigation_flow"] + lost),
+        ]
+    )
+    built, size = r["built"][:, RESERVOIR, None], r["capacity"][:, RESERVOIR, None]
+    dead, top = b.dead_storage[:, None] * built, np.minimum(b.top_storage[:, None], size)
+    carry_over = differs(opening, np.roll(closing, 1, axis=2))
+    if (started := np.isfinite(b["initial_storage"])).any():
+        initial, final = b["initial_storage"] * built[:, 0], b.final_storage * built[:, 0] * binding
+        carry_over[:, started, 0] = differs(opening[:, started, 0], initial[started])
+        carry_over[:, started, -1] += excess(final[started], closing[:, started, -1])
+    return {
+        "continuity": np.abs(terms.sum(axis=0)) / np.maximum(1, np.abs(terms).max(axis=(0, 3)))[..., None],
+        "carry_over": carry_over,
+        "losses": differs(np.array([r[name] for name in losses]), np.array([*losses.values()])).max(axis=0),
+        "storage": excess(np.maximum(b["min_storage"] * (built * binding), dead), opening)
+        + excess(opening + b["flood_space"] * (built * binding), size)
+        + excess(np.maximum(opening, closing), top)
+        + excess(dead, closing),
+        "level": differs(r["level"], physics.level(b, r["built"], opening)),
+        "canal": excess(canal, r["capacity"][:, CANAL, None]) + np.maximum(-canal, 0),
+        "pumping": differs(r["pumping_energy"], physics.pumping_energy(b, canal, r["irrigation_flow"])),
+    }
+
+
+def _supplies(b: Arrays, r: Flows, binding: float) -> Flows:
+    fallow, cropped, lacking = r["fallow_area"], physics.cropped_area(b, r["capacity"]), r["user_shortage"]
+    irrigation = differs(r["irrigation_flow"], physics.irrigation_demand(b, r["capacity"], fallow))
+    if b.farms:
+        may_dry = cropped * (1 - binding * np.isnan(b["fallow_cost"][0]))[:, None, None]
+        land = (
+            differs(r["harvested_area"] + fallow, cropped) + excess(fallow, may_dry) + np.maximum(-fallow, 0)
+        )
+        irrigation += np.repeat(land.max(axis=-1), len(b.periods), axis=2)
+    may_lack = b["withdrawal"] * (1 - binding * np.isnan(b["shortage_cost"]))
+    least = b["min_flow"]
+    return {
+        "irrigation": irrigation,
+        "min_flow": excess(least * binding * np.isnan(b["min_flow_cost"]), r["outflow"])
+        + differs(least - r["min_flow_deficit"], np.minimum(least, r["outflow"])),
+        "withdrawal": (excess(lacking, may_lack) + np.maximum(-lacking, 0)).max(axis=-1)
+        + differs(r["shortage"], lacking.sum(axis=-1)),
+    }
+
+
+def _power(b: Arrays, r: Flows, options: Options, binding: float) -> Flows:
+    plant, outflow, turbined = r["built"][:, HYDROPOWER, None], r["outflow"], r["turbine_flow"]
+    levels = physics.head_level(b, r["built"], r["storage"], r["closing_storage"], options.head_at)
+    head = np.where(plant, levels - physics.tailwater(b, r["capacity"], levels, outflow), np.nan)
+    available = physics.plant_flow(b, outflow, r["irrigation_flow"], r["canal_flow"])
+    dependable = physics.dependable_power(b, r["energy"])
+    return {
+        "net_head": differs(r["net_head"], head),
+        "min_head": np.where(plant, binding * excess(b["min_head"][:, None], head), 0),
+        "turbine_flow": excess(turbined, np.minimum(available, physics.turbine_limit(b, r["capacity"])))
+        + np.maximum(-turbined, 0)
+        + differs(r["spill"], np.minimum(outflow, available - turbined)),
+        "energy": differs(r["energy"], physics.energy(b, turbined, head)),
+        "plant_capacity": excess(r["energy"], physics.largest_energy(b, r["capacity"])),
+        "firm_power": excess(r["firm_power"], physics.firm_power(b, dependable)),
+        "system_firm_power": excess(r["system_firm_power"], physics.system_firm_power(dependable)),
+    }
+
+
+def _sales(b: Arrays, r: Flows, options: Options, binding: float) -> Flows:
+    sales, market = r["market_sales"], np.zeros(b.shape)
+    if sales.any():
+        hours, total = b["market_hours"], sales.sum(axis=1, keepdims=True)
+        peak = (sales[..., None, :] * (hours[..., None, :] <= hours[..., None])).sum(axis=-1)
+        room = hours * (physics.peak_energy_per_mw(b) * r["capacity"][:, HYDROPOWER, None])[..., None]
+        closed = ~(b["sells_to"][:, None] & np.isfinite(b["market_price"]))
+        wrong = excess(peak, room) + excess(total, np.fmin(b["market_demand"], total))
+        wrong += np.abs(sales) * closed + np.maximum(-sales, 0)
+        market = wrong.max(axis=-1) + excess(sales.sum(axis=-1), r["energy"])
+    if not (options.least_cost and binding):
+        return {"market": market, "energy_demand": np.zeros(b.shape[::2]), "firm_power_demand": np.zeros(())}
+    energy = r["energy"].sum(axis=1) + r["thermal_energy"] * np.isfinite(b["thermal_energy_cost"][:, 0])
+    power = r["firm_power"].sum() + r["thermal_power"] * np.isfinite(b["thermal_power_cost"][0])
+    return {
+        "market": market,
+        "energy_demand": excess(b["energy_demand"][:, 0], energy),
+        "firm_power_demand": excess(b["firm_power_demand"][0], power),
+    }
+
+
+def design_residuals(b: Arrays, design: Design) -> dict[str, np.ndarray]:
+    """Those of the sizes, choices, years and budgets. ``b`` is staged."""
+    schedule, added = b.stages.schedule, design.added
+    wrong = np.where(b.expandable, ~added & ~b["optional"], added)
+    year = (schedule.service_year * design.commissioned).max(axis=0)
+    timing = np.zeros(added.shape)
+    for work in {*schedule.on_site, *schedule.required}:
+        before = schedule.prerequisites(work)
+        wrong[work] |= added[work] and not all(added[other] for other in before)
+        if added[work] and b.stages.options.staging:
+            ready = max(year[other] for other in before)
+            own = schedule.finished[:, work[0], work[1]].max() + 1
+            timing[work] = year[work] < ready if schedule.timed[work] else year[work] != max(ready, own)
+    for group in set(b["exclusive_group"][added]) - {""}:
+        members = added & (b["exclusive_group"] == group)
+        wrong |= members & (members.sum() > 1)
+    first_size = b.existing + (design.sizes * design.commissioned)[1:].sum(axis=0)
+    cost = design.cost(b)
+    spent, yearly = cost.sum(), np.einsum("inw,inwy->y", cost, schedule.spending)
+    return {
+        "capacity": excess(design.capacity, np.where(added, b.largest, b.existing))
+        + excess(b["min_capacity"] * added, first_size),
+        "choice": wrong.astype(float),
+        "timing": timing,
+        "capital_budget": excess(spent, np.fmin(b["capital_budget"], spent)),
+        "annual_budget": excess(yearly, np.fmin(b.by_year("annual_budget", schedule.years), yearly)),
+    }
