@@ -10,8 +10,7 @@ from scipy import sparse
 import wrtoolkit as wr
 from wrtoolkit.optimize.backends.newton_system import Newton
 from wrtoolkit.optimize.matrix.linearization import LP
-from wrtoolkit.optimize.search import interior_ascent as stride
-from wrtoolkit.optimize.search import successive_lp as climb
+from wrtoolkit.optimize.search import interior_ascent, successive_lp
 
 
 def audited(basin, **options):
@@ -76,7 +75,11 @@ def test_a_large_models_water_value_is_what_more_water_adds():
 def test_the_steps_reach_the_peak_without_falling_back(monkeypatch, seed):
     """The way back, whole LPs by HiGHS, is a hundred times slower."""
     ends = []
-    monkeypatch.setattr(climb, "stride", lambda *args: ends.append(stride.stride(*args)) or ends[-1])
+    monkeypatch.setattr(
+        successive_lp,
+        "ascend_interior",
+        lambda *args: ends.append(interior_ascent.ascend_interior(*args)) or ends[-1],
+    )
     audited(random_basin(seed, nodes=8, periods=12, years=10))
     assert ends
     assert all(end is not None and end.feasible for end in ends)
@@ -86,7 +89,7 @@ def test_highs_takes_over_where_the_steps_fail(as_large, monkeypatch):
     basin = random_basin(0, nodes=4, periods=4, years=2)
     expected = float(audited(basin).npv)
     as_large()
-    monkeypatch.setattr(stride.Path, "follow", lambda *_: None)
+    monkeypatch.setattr(interior_ascent.Path, "follow", lambda *_: None)
     assert float(audited(basin).npv) == pytest.approx(expected, rel=1e-3)
 
 

@@ -36,7 +36,7 @@ def interrupt(_):
 
 
 @pytest.mark.parametrize(("action", "words"), [(expire, "time limit"), (interrupt, "interrupted")])
-@pytest.mark.parametrize(("size", "stage"), [(SMALL, "searching"), (LARGE, "climbing")])
+@pytest.mark.parametrize(("size", "stage"), [(SMALL, "searching"), (LARGE, "optimising")])
 def test_a_stopped_solve_keeps_a_true_design(after, action, words, size, stage):
     basin = random_basin(11, **size)
     whole = wr.solve(basin)
@@ -59,7 +59,7 @@ def test_no_time_at_all_still_gives_a_design(size):
 
 
 def test_a_large_model_stopped_before_its_peak_claims_no_water_value(after):
-    after("climbing", 10, expire)
+    after("optimising", 10, expire)
     with pytest.warns(UserWarning, match="time limit"):
         result = wr.solve(random_basin(11, **LARGE))
     assert result.water_value.isnull().all()

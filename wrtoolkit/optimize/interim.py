@@ -10,7 +10,7 @@ import numpy as np
 from wrtoolkit.optimize.search.large_models import explore_large
 from wrtoolkit.optimize.search.multistart import FINE, Search
 from wrtoolkit.optimize.search.subproblem import Point, Problem
-from wrtoolkit.optimize.search.successive_lp import climb
+from wrtoolkit.optimize.search.successive_lp import ascend
 from wrtoolkit.optimize.solution import read
 from wrtoolkit.results.outcome import finished_stage
 
@@ -50,7 +50,7 @@ def undistorted(problem: Problem, point: Point) -> Point | None:
         lower, upper = (side.copy() for side in bounds)
         lower[design] = upper[design] = free.x[design]
         problem.bounds = lower, upper
-        operated = climb(problem, problem.assess(free.x.copy()), FINE)
+        operated = ascend(problem, problem.assess(free.x.copy()), FINE)
     finally:
         problem.preferences, problem.bounds = preferences, bounds
         problem.reprice()

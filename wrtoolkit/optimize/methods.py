@@ -23,13 +23,13 @@ from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program, compile_model
 from wrtoolkit.optimize.matrix.segments import Segments
 from wrtoolkit.optimize.search import paper_iteration
-from wrtoolkit.optimize.search.interior_ascent import sized
+from wrtoolkit.optimize.search.interior_ascent import crossover
 from wrtoolkit.optimize.search.large_models import explore_large
 from wrtoolkit.optimize.search.multistart import FINE, Search
 from wrtoolkit.optimize.search.starts import carried_over
 from wrtoolkit.optimize.search.subproblem import Point, Problem
-from wrtoolkit.optimize.search.successive_lp import climb
-from wrtoolkit.optimize.search.warm_start import Memory
+from wrtoolkit.optimize.search.successive_lp import ascend
+from wrtoolkit.optimize.search.warm_start import WarmStarts
 from wrtoolkit.optimize.water_values import water_values
 from wrtoolkit.results.caveats import schedule_warnings
 from wrtoolkit.results.outcome import evaluate, operated
@@ -67,7 +67,7 @@ class Solver:
         self.structure = frozenset(b.read)
         self.problem = Problem(b, reduced(self.program), Highs(verbose=verbose))
         self.search = Search(self.problem)
-        self.memory, self.followed = Memory(self.problem), False
+        self.warm_starts, self.followed = WarmStarts(self.problem), False
         self.calendar = Calendar(b)
         # Each right-hand side, less the part that may change.
         self._constants = {
@@ -91,7 +91,7 @@ class Solver:
     def solve(self, method: str, clock: Clock, *, keep_on_interrupt: bool) -> tuple[dict[str, Any], bool]:
         """The result's variables, and whether an interrupt cut the search short."""
         problem = self.problem
-        problem.clock, problem.best, problem.draft = clock, None, None
+        problem.clock, problem.best, problem.last_iterate = clock, None, None
         try:
             found = {"slp": self._slp, "paper": self._paper, "global": self._global}[method]()
         except (OutOfTime, KeyboardInterrupt) as stop:
@@ -99,8 +99,8 @@ class Solver:
             if interrupted and not keep_on_interrupt:
                 raise
             clock.deadline = np.inf
-            if problem.draft is not None and self.search.best is None:
-                sized(problem, problem.draft, problem.holding_integers(problem.draft.x))
+            if problem.last_iterate is not None and self.search.best is None:
+                crossover(problem, problem.last_iterate, problem.holding_integers(problem.last_iterate.x))
             if interrupted and problem.best is None:
                 raise
             best = self.search.finish() if problem.large and method != "paper" else problem.best
@@ -119,7 +119,7 @@ class Solver:
         values["warnings"] = list(schedule_warnings(self.b, design))
         solves, reached = clock.solves, problem.objective(point)
         cut_short = found.status == "time_limit"
-        values |= water_values(problem, point, peak=method != "paper" and not cut_short, hurry=cut_short)
+        values |= water_values(problem, point, optimal=method != "paper" and not cut_short, hurry=cut_short)
         bound = np.maximum(found.bound, reached)
         gap = (bound - reached) / max(abs(reached), 1e-9 * problem.scale)
         return values | {
@@ -132,12 +132,12 @@ class Solver:
     def _slp(self) -> Found:
         self.problem.clock.stage = "searching"
         self.search.reset()
-        self.followed = followed = self.memory.follow(self.search)
+        self.followed = followed = self.warm_starts.follow(self.search)
         if self.problem.large:
             explore_large(self.search)
         elif not followed:
             self.search.explore()
-        self.memory.record(self.search, searched=not followed)
+        self.warm_starts.record(self.search, searched=not followed)
         point = self._feasible(self.search.finish())
         if not self.statement.held and (better := undistorted(self.problem, point)) is not None:
             return Found(better, "locally_optimal")
@@ -150,7 +150,7 @@ class Solver:
         if point is not None and point.feasible:
             return point
         problem = self.problem
-        point = climb(
+        point = ascend(
             problem, problem.assess(diagnose(self.b, self.program, problem.clock)), FINE, radius=0.01
         )
         if point is not None and point.feasible:
@@ -165,7 +165,7 @@ class Solver:
         """A time limit gives way until there is one design to report."""
         problem = self.problem
         still = problem.assess(self.search.starts.guess(0.5).x)
-        sized(problem, still, problem.holding_integers(still.x))
+        crossover(problem, still, problem.holding_integers(still.x))
         if problem.best is None:
             self.search.attempt(self.search.starts.guess(0.5))
         return problem.best or self._feasible(None)
@@ -183,7 +183,7 @@ class Solver:
         if point is not None and point.feasible and still:
             return Found(point, "converged")
         if point is not None and not point.feasible:
-            climb(
+            ascend(
                 problem, point, 1.0, radius=0.01
             )  # only as far as the nearest design that meets the true demand
         return Found(self._feasible(problem.best), "converged" if still else "iteration_limit")
@@ -206,7 +206,7 @@ class Solver:
             proof.x[p.integer] = np.rint(proof.x[p.integer])
             theirs = problem.assess(carried_over(p, proof.x, problem.program))
             if point is None or (theirs.value > point.value + 1e-7 and not p.priorities):
-                polished = climb(problem, theirs, FINE, radius=0.01)
+                polished = ascend(problem, theirs, FINE, radius=0.01)
                 if polished is not None and (point is None or polished.rank > point.rank):
                     point = polished
         if point is None or not point.feasible:

@@ -11,7 +11,7 @@ _NUDGE = 1e-7
 _MOST_ROWS = 2_000
 
 
-def water_values(problem: Problem, point: Point, *, peak: bool, hurry: bool) -> dict[str, np.ndarray]:
+def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) -> dict[str, np.ndarray]:
     """A design that is no ``peak`` is held, since any freedom would go to improving it."""
     b, p = problem.b, problem.program
     rows = p.rows["continuity"]
@@ -20,7 +20,7 @@ def water_values(problem: Problem, point: Point, *, peak: bool, hurry: bool) -> 
     elif problem.large and hurry:  # the LP would take as long as the solve that was cut short
         duals = np.full(problem.lp.shape[0], np.nan)
     else:
-        duals = _duals(problem, point, hold_design=not peak)
+        duals = _duals(problem, point, hold_design=not optimal)
     by_step = duals[rows] * problem.scale / problem.scales.row[rows] / b.hm3
     if p.priorities and duals is point.duals:  # more water would go to a requirement that has no price
         by_step[b.stages.interim[b.stage_of, None, None] & (np.abs(duals[rows]) > 1)] = 0.0

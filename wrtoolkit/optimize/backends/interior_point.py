@@ -23,7 +23,7 @@ _CORRECTORS = 3
 _MOST_CAUTION = 1e4
 _ROW_TOLERANCE = 2e-10
 #: How far from its bounds a variable starts, how much of the way to one a step may go, and its first gap.
-_CLEARANCE, _STRIDE, _FIRST_GAP = 0.03, 0.9, 0.1
+_CLEARANCE, _TO_BOUNDARY, _FIRST_GAP = 0.03, 0.9, 0.1
 
 
 class _Step(NamedTuple):
@@ -110,7 +110,7 @@ class Path:
             if longer.primal + longer.dual < step.primal + step.dual + 0.01:
                 break
             step = longer
-        primal, dual = min(1, _STRIDE * step.primal), min(1, _STRIDE * step.dual)
+        primal, dual = min(1, _TO_BOUNDARY * step.primal), min(1, _TO_BOUNDARY * step.dual)
         self.x, self.distance = self.x + primal * step.x, self.distance + primal * step.distance
         self.y, self.price = self.y + dual * step.y, self.price + dual * step.price
 

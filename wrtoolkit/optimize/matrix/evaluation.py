@@ -10,7 +10,7 @@ from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.segments import Segments
 
 #: In order: a variable, whether it rises (1) or falls (-1) until a row stops it, and the rows that define it.
-STAGES = (
+DEFINED = (
     ("capacity_squared", 0, ("square",)),
     ("capacity_cubed", 0, ("cube",)),
     ("next_level", -1, ("next_lake",)),
@@ -31,7 +31,7 @@ def _quick(matrix: sparse.csr_array) -> Any:
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] < 30_000 else matrix
 
 
-class _Stage:
+class _Definition:
     def __init__(self, p: Program, name: str, way: int, rows: np.ndarray, held: np.ndarray) -> None:
         self.way, matrix = way, p.matrix[rows]
         own = matrix[:, p.cols(name)].tocoo()
@@ -74,26 +74,28 @@ class _Sales:
         x[self.columns] *= np.divide(made, sold, out=np.ones(len(sold)), where=sold > made)[self.plant]
 
 
-class Settler:
+class Evaluator:
     def __init__(self, p: Program, segments: Segments) -> None:
         self.program, self.segments, self._matrix = p, segments, _quick(p.matrix)
         held = in_user_rows(p)
-        self.stages: list[_Stage | _Sales] = [
-            _Stage(p, name, way, rows, held) for name, way, names in STAGES if len(rows := p.rows_of(*names))
+        self.definitions: list[_Definition | _Sales] = [
+            _Definition(p, name, way, rows, held)
+            for name, way, names in DEFINED
+            if len(rows := p.rows_of(*names))
         ]
         if len(p.rows_of("energy_sold")):  # after energy, and before the tail counts its money
-            self.stages.insert(len(self.stages) - bool(len(p.rows_of("tail"))), _Sales(p))
+            self.definitions.insert(len(self.definitions) - bool(len(p.rows_of("tail"))), _Sales(p))
         self._product, self._left, self._right = p.products.T.copy()
 
-    def settle(self, x: np.ndarray) -> np.ndarray:
+    def evaluate(self, x: np.ndarray) -> np.ndarray:
         """Make every derived and defined column of ``x`` exact. Gives by how much each row is then broken."""
         p = self.program
         self.segments.evaluate(x)
-        for stage in self.stages:
-            if stage.uses_products:
+        for definition in self.definitions:
+            if definition.uses_products:
                 x[self._product] = x[self._left] * x[self._right]
-            stage.apply(x, p.rhs)
-            if stage.feeds_curves:
+            definition.apply(x, p.rhs)
+            if definition.feeds_curves:
                 self.segments.evaluate(x)
         x[self._product] = x[self._left] * x[self._right]
         excess = self._matrix @ x - p.rhs

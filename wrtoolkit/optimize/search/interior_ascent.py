@@ -18,7 +18,7 @@ _FLOW_FREEDOM = 3.0
 _GIVE = 1e-7
 
 
-class _Follower:
+class Relinearizer:
     """The LP along an interior path, with its costs near 1."""
 
     def __init__(self, problem: Problem, x: np.ndarray, bounds: Bounds) -> None:
@@ -48,9 +48,9 @@ class _Follower:
         return lp, damping
 
 
-def stride(problem: Problem, x: np.ndarray, bounds: Bounds) -> Point | None:
+def ascend_interior(problem: Problem, x: np.ndarray, bounds: Bounds) -> Point | None:
     """None if the interior steps fail, as they do where there is no design."""
-    lin, follower = problem.lp, _Follower(problem, x, bounds)
+    lin, follower = problem.lp, Relinearizer(problem, x, bounds)
     if (bounds[0] > bounds[1]).any():
         return None
     values = np.zeros(lin.shape[1])
@@ -65,16 +65,16 @@ def stride(problem: Problem, x: np.ndarray, bounds: Bounds) -> Point | None:
         # Also when time has run out: the steps so far may already make a design, or nearly.
         point = problem.assess(np.maximum(lin.read(path.x, *bounds), problem.program.lower))
         problem.keep(point)
-        problem.draft = point
+        problem.last_iterate = point
     if found is None:
         return None
-    point = sized(problem, point, bounds)
+    point = crossover(problem, point, bounds)
     point.duals, point.converged = found.duals / follower.unit, True
     point.slack = float(found.values[lin.slacks].sum())
     return point
 
 
-def sized(problem: Problem, point: Point, bounds: Bounds) -> Point:
+def crossover(problem: Problem, point: Point, bounds: Bounds) -> Point:
     """With storage and head held the model is linear. HiGHS then makes zeros exact, and breaks ties."""
     p = problem.program
     lower, upper = (side.copy() for side in bounds)

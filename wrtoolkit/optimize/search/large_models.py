@@ -11,11 +11,11 @@ from wrtoolkit.model.build import state
 from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import compile_model
 from wrtoolkit.optimize.search.coarse_model import coarsened
-from wrtoolkit.optimize.search.interior_ascent import stride
+from wrtoolkit.optimize.search.interior_ascent import ascend_interior
 from wrtoolkit.optimize.search.multistart import FINE, ROUGH, Search
 from wrtoolkit.optimize.search.starts import Start
 from wrtoolkit.optimize.search.subproblem import Point, Problem
-from wrtoolkit.optimize.search.successive_lp import climb
+from wrtoolkit.optimize.search.successive_lp import ascend
 
 #: Another peak is tried when the likeness values it within this share of the one in hand, or higher.
 _RIVAL = 0.002
@@ -29,7 +29,7 @@ _EXCUSING_ROUNDS = 3
 def explore_large(search: Search) -> None:
     problem, starts = search.problem, search.starts
     scout = None if problem.linear and not len(problem.integers) else _scout(problem)
-    problem.clock.stage = "climbing"
+    problem.clock.stage = "optimising"
     first = starts.guess(0.5)
     if scout is not None and (best := scout.best) is not None:
         first = _like(search, scout.problem, best)
@@ -89,7 +89,7 @@ def _like(search: Search, source: Problem, point: Point) -> Start:
         p.write(start.x, name, source.program.read(point.x, name))
     starts.complete(start.x)
     sized = starts.curved_cost.copy()
-    sized[starts.lakes, RESERVOIR] = True
+    sized[starts.reservoirs, RESERVOIR] = True
     sized &= p.read(start.x, "built") > 0.5
     return Start(np.clip(start.x, p.lower, p.upper), {int(c): start.x[c] for c in starts.capacity[sized]})
 
@@ -97,7 +97,7 @@ def _like(search: Search, source: Problem, point: Point) -> Start:
 def _rivals(search: Search, scout: Search) -> list[Point]:
     """The likeness's other peaks that are as high as the one that the large model's design lies on."""
     assert search.best is not None
-    likeness, peaks = scout.problem, sorted(scout.peaks, key=lambda peak: peak.rank, reverse=True)
+    likeness, peaks = scout.problem, sorted(scout.optima, key=lambda peak: peak.rank, reverse=True)
     again = Search(likeness)
     again.attempt(_like(again, search.problem, search.best))
     if (ours := again.best) is None:
@@ -119,12 +119,12 @@ def _climbed(problem: Problem, start: Start, *, boxed: bool) -> Point | None:
     """
     x = problem.assess(start.x).x
     if not boxed:
-        return _excusing(problem, climb(problem, problem.assess(x), FINE))
+        return _excusing(problem, ascend(problem, problem.assess(x), FINE))
     lower, upper = problem.holding_integers(x)
     for column, value in start.held.items():
         reach = 0.5 * value + 0.05 * problem.scales.column[column]
         lower[column], upper[column] = max(lower[column], value - reach), min(upper[column], value + reach)
-    return _excusing(problem, stride(problem, x, (lower, upper)))
+    return _excusing(problem, ascend_interior(problem, x, (lower, upper)))
 
 
 def _excusing(problem: Problem, point: Point | None) -> Point | None:
@@ -151,7 +151,7 @@ def _excusing(problem: Problem, point: Point | None) -> Point | None:
                     x[columns[year]] = 1
         if (
             (x != point.x).any()
-            and (higher := climb(problem, problem.assess(x), FINE))
+            and (higher := ascend(problem, problem.assess(x), FINE))
             and higher.rank > point.rank
         ):
             point = higher

@@ -8,7 +8,7 @@ import numpy as np
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
 from wrtoolkit.optimize.search.starts import Changes, Start, Starts
 from wrtoolkit.optimize.search.subproblem import Point, Problem
-from wrtoolkit.optimize.search.successive_lp import climb
+from wrtoolkit.optimize.search.successive_lp import ascend
 
 #: Tolerances, as shares of the objective's scale: to tell peaks apart, and to finish the best.
 ROUGH, FINE = 1e-6, 1e-10
@@ -22,13 +22,13 @@ _BEATEN = 1e-4
 class Search:
     def __init__(self, problem: Problem, effort: float = 1.0) -> None:
         self.problem, self.starts = problem, Starts(problem)
-        self.peaks: list[Point] = []
+        self.optima: list[Point] = []
         #: For each change that was last tried on the best design, the points that its climb passed.
         self.probes: dict[Changes, list[Point]] = {}
         self._basis: Any = None
         p = problem.program
         self._design = np.union1d(p.cols("capacity"), problem.integers)
-        if (self.starts.low == self.starts.high)[self.starts.lakes, 0].any():
+        if (self.starts.low == self.starts.high)[self.starts.reservoirs, 0].any():
             self._design = np.union1d(self._design, p.cols("storage"))
         self._near = _SAME_DESIGN * problem.scales.column[self._design]
         plants = p.columns["capacity"][:, HYDROPOWER][~self.starts.curved_cost[:, HYDROPOWER]]
@@ -38,10 +38,10 @@ class Search:
 
     @property
     def best(self) -> Point | None:
-        return max(self.peaks, key=lambda peak: peak.rank, default=None)
+        return max(self.optima, key=lambda peak: peak.rank, default=None)
 
     def reset(self) -> None:
-        self.peaks, self.probes, self.starts.b = [], {}, self.problem.b
+        self.optima, self.probes, self.starts.b = [], {}, self.problem.b
 
     def explore(self) -> None:
         """Climb from plain guesses, then from changes to the best design until none of them is better."""
@@ -49,7 +49,7 @@ class Search:
         last = problem.clock.solves + self._budget
         for share in (1.0, 0.0, 0.4):
             self.attempt(self.starts.guess(share))
-            if problem.linear or not self.peaks:
+            if problem.linear or not self.optima:
                 return
         if problem.large:
             if len(problem.integers) and self.best is not None:
@@ -114,7 +114,7 @@ class Search:
         problem = self.problem
         point = problem.assess(start.x)
         if problem.large and start.forced is None:
-            return self.add(climb(problem, point, ROUGH))
+            return self.add(ascend(problem, point, ROUGH))
         x = point.x
         lower, upper = (
             problem.holding_integers(x) if start.forced is None else (side.copy() for side in problem.bounds)
@@ -136,7 +136,7 @@ class Search:
                 trail.append(replace(point))
             return self._known(point) or (brief and self._back_again(point))
 
-        top = climb(problem, first, ROUGH, rounds=40, known=known)
+        top = ascend(problem, first, ROUGH, rounds=40, known=known)
         if top is None or not (brief and self._back_again(top)):
             self.add(top)
         return trail
@@ -153,11 +153,11 @@ class Search:
         if beaten and first.feasible and self.same(first, peak, 4):
             self.add(first)
         else:
-            self.add(climb(problem, first, tolerance, radius=0.1, known=self._known))
+            self.add(ascend(problem, first, tolerance, radius=0.1, known=self._known))
 
     def add(self, peak: Point | None) -> list[Point]:
         if peak is not None and not self._known(peak):
-            self.peaks = [peak, *(other for other in self.peaks if not self.same(peak, other))]
+            self.optima = [peak, *(other for other in self.optima if not self.same(peak, other))]
         return [] if peak is None else [peak]
 
     def same(self, one: Point, other: Point, slack: float = 1.0) -> bool:
@@ -165,18 +165,18 @@ class Search:
 
     def apart(self, one: Point, other: Point) -> float:
         """The most by which a lake's size differs, as a share of its typical size."""
-        lakes = self.starts.capacity[self.starts.lakes, RESERVOIR]
+        lakes = self.starts.capacity[self.starts.reservoirs, RESERVOIR]
         return float((np.abs(one.x - other.x)[lakes] / self.problem.scales.column[lakes]).max(initial=0))
 
     def _back_again(self, point: Point) -> bool:
         """Whether only its plants, which size themselves, set a point apart from a higher peak."""
-        higher = (peak for peak in self.peaks if peak.feasible and point.value <= peak.value)
+        higher = (peak for peak in self.optima if peak.feasible and point.value <= peak.value)
         return any((np.abs(point.x - p.x)[self._design] <= self._near)[self._shaping].all() for p in higher)
 
     def _known(self, point: Point) -> bool:
         return any(
             peak.feasible and point.value <= peak.value + ROUGH and self.same(point, peak)
-            for peak in self.peaks
+            for peak in self.optima
         )
 
     def finish(self) -> Point | None:
@@ -188,5 +188,5 @@ class Search:
             return best
         if best.feasible and best.converged and best.tolerance <= FINE:
             return best
-        top = climb(self.problem, best, FINE, radius=0.02)
+        top = ascend(self.problem, best, FINE, radius=0.02)
         return top if top is not None and top.feasible else self.problem.best or top

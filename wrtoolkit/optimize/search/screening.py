@@ -31,7 +31,7 @@ def distances(problem: Problem, here: np.ndarray, others: np.ndarray) -> np.ndar
     return np.asarray(np.maximum(np.ptp(money, axis=1), np.abs(change[:, count:]).max(axis=1)))
 
 
-class Forecast:
+class Revaluation:
     """Prices revalue a design exactly. Inflows revalue it to first order, by its water values."""
 
     def __init__(self, search: Search, best: Point) -> None:
@@ -39,7 +39,7 @@ class Forecast:
         self.best, self.setting = best, setting(problem)
         #: Changes that made no difference then, and will once the design has moved.
         self.idle = [changes for changes, trail in search.probes.items() if not trail]
-        met: list[tuple[Rival, Point]] = [(peak, peak) for peak in search.peaks if peak.feasible]
+        met: list[tuple[Rival, Point]] = [(peak, peak) for peak in search.optima if peak.feasible]
         for changes, trail in search.probes.items():
             met += [(changes, p) for p in trail if search.starts.tells_apart(changes, p.x, best.x)]
         self._rivals, points = [rival for rival, _ in met], [point for _, point in met]

@@ -73,7 +73,7 @@ class Starts:
         self.curved_cost: Any = ((p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)).any(
             axis=0
         )
-        self.lakes = [n for n in b.level_curves if b.top_storage[n] > b.dead_storage[n]]
+        self.reservoirs = [n for n in b.level_curves if b.top_storage[n] > b.dead_storage[n]]
         self._watched: dict[Changes, np.ndarray] = {}
         backed = (p.rows["head_above_lake"] >= 0).any(axis=(0, 2))
         self.pairs = [(n, int(b.downstream[n])) for n in np.flatnonzero(backed).tolist()]
@@ -120,7 +120,7 @@ class Starts:
         share = np.clip(rng.uniform(-0.4, 1.3, self.low.shape), 0, 1)
         start = self.guess(share)
         if start.forced is None:
-            start.held = {int(c): start.x[c] for c in self.capacity[self.lakes, RESERVOIR]}
+            start.held = {int(c): start.x[c] for c in self.capacity[self.reservoirs, RESERVOIR]}
         return start
 
     def switches(self, x: np.ndarray) -> Iterator[Changes]:
@@ -131,7 +131,7 @@ class Starts:
             else:
                 yield from (
                     ((n, w, share),)
-                    for share in ((0.5, 1.0, 0.1) if w == HYDROPOWER and n in self.lakes else (0.3,))
+                    for share in ((0.5, 1.0, 0.1) if w == HYDROPOWER and n in self.reservoirs else (0.3,))
                 )
 
     def other_segments(self, x: np.ndarray) -> list[Start]:
@@ -140,7 +140,7 @@ class Starts:
         here = s.locate(x)
         concave_lakes = [
             c
-            for n in self.lakes
+            for n in self.reservoirs
             if (np.diff(self.b.level_curves[n].slopes) <= 0).all()
             for c in self.p.columns["storage"][:, n].ravel()
         ]
@@ -153,21 +153,21 @@ class Starts:
         b = self.b
         sized = self.high > self.low * (1 + 1e-9)
         yield from self.switches(x)
-        for n in self.lakes:
+        for n in self.reservoirs:
             yield from (
                 ((n, RESERVOIR, share),) for share in (self._sizes(n) if sized[n, RESERVOIR] else (0.0, 1.0))
             )
         diverts = np.isin(np.arange(sized.shape[1]), (IRRIGATION, CANAL, EXCAVATION)) & bool(
-            self.lakes or b.ratings
+            self.reservoirs or b.ratings
         )
         for n, w in np.argwhere(sized & (diverts | self.curved_cost)).tolist():
-            if w != RESERVOIR or n not in self.lakes:
+            if w != RESERVOIR or n not in self.reservoirs:
                 yield from (
                     ((n, w, share),)
                     for share in ((0.0, 0.15, 0.5, 1.0) if self.curved_cost[n, w] else (0.0, 1.0))
                 )
         for upper, lower in self.pairs:
-            if lower in self.lakes and upper in self.lakes:
+            if lower in self.reservoirs and upper in self.reservoirs:
                 yield from (((upper, RESERVOIR, s), (lower, RESERVOIR, 1 - s)) for s in (0.0, 1.0))
             for gone, come in ((upper, lower), (lower, upper)):
                 work = RESERVOIR if b.candidate[gone, RESERVOIR] else HYDROPOWER

@@ -8,7 +8,7 @@ import numpy as np
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.matrix.evaluation import Settler
+from wrtoolkit.optimize.matrix.evaluation import Evaluator
 from wrtoolkit.optimize.matrix.linearization import LP, Linearization
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.scaling import objective_scale, scales
@@ -55,7 +55,7 @@ class Problem:
         self.b, self.program, self.highs = b, p, highs
         self.scales = scales(b, p)
         self.segments = Segments(p.curves)
-        self.settler = Settler(p, self.segments)
+        self.evaluator = Evaluator(p, self.segments)
         self.lp = lp = Linearization(p, self.scales, self.segments, halves)
         self.bounds: Bounds = lp.open_bounds(), p.upper
         self.integers = np.flatnonzero(p.integer & (p.lower < p.upper))
@@ -74,7 +74,7 @@ class Problem:
         self.clock, self.shown = Clock(), True
         self.best: Point | None = None
         #: Where the latest interior steps ended, whether or not it meets every row.
-        self.draft: Point | None = None
+        self.last_iterate: Point | None = None
         #: What the objective holds beside money: tie-breaks, and the priority of unpriced requirements.
         self.preferences = self.scales.ties + self.scales.priorities
         self.reprice()
@@ -100,7 +100,7 @@ class Problem:
 
     def assess(self, x: np.ndarray) -> Point:
         """Settles ``x`` in place."""
-        broken = self.settler.settle(x) / self.scales.row
+        broken = self.evaluator.evaluate(x) / self.scales.row
         worst = float(broken.max())
         return Point(x, float(self.cost @ x), float(broken.sum()) if worst > FEASIBLE else 0.0, worst)
 

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wrtoolkit.optimize.search.interior_ascent import stride
+from wrtoolkit.optimize.search.interior_ascent import ascend_interior
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point, Problem
 
 _WIDE = 4.0
 _LEAST = 1e-9
 
 
-def climb(
+def ascend(
     problem: Problem,
     point: Point,
     tolerance: float,
@@ -29,7 +29,11 @@ def climb(
     """
     limited, size = problem.limited, problem.scales.column[problem.limited]
     bounds = problem.holding_integers(point.x)
-    if problem.large and (top := stride(problem, point.x, bounds)) and (top.feasible or top.slack > FEASIBLE):
+    if (
+        problem.large
+        and (top := ascend_interior(problem, point.x, bounds))
+        and (top.feasible or top.slack > FEASIBLE)
+    ):
         return top
     reach, previous = np.full(len(limited), radius), np.zeros(len(limited))
     below, segment = problem.segments.either_side(point.x)

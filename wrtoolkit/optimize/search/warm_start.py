@@ -4,7 +4,7 @@ import numpy as np
 
 from wrtoolkit.optimize.search import screening
 from wrtoolkit.optimize.search.multistart import FINE, ROUGH, Search
-from wrtoolkit.optimize.search.screening import Forecast
+from wrtoolkit.optimize.search.screening import Revaluation
 from wrtoolkit.optimize.search.subproblem import Point, Problem
 
 #: A full search stands for the settings within this distance of its own.
@@ -13,10 +13,10 @@ _REACH = np.log(1.4)
 _MOST_SEARCHES, _MOST_COLUMNS = 400, 150_000
 
 
-class Memory:
+class WarmStarts:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._searches: list[Forecast] = []
+        self._searches: list[Revaluation] = []
         self._settings = np.zeros(0)
         self._last: Point | None = None
 
@@ -38,11 +38,11 @@ class Memory:
         return best is not None and best.feasible
 
     def _challenge(
-        self, search: Search, past: Forecast, distance: float, best: Point, seen: list[Point]
+        self, search: Search, past: Revaluation, distance: float, best: Point, seen: list[Point]
     ) -> None:
         rivals = past.contenders(self.problem, distance, self.problem.objective(best))
         for peak in (past.best, *rivals):
-            if isinstance(peak, Point) and not any(search.same(peak, p, 4) for p in (*seen, *search.peaks)):
+            if isinstance(peak, Point) and not any(search.same(peak, p, 4) for p in (*seen, *search.optima)):
                 seen.append(peak)
                 search.resume(peak, ROUGH)
         if search.best is not None and not search.same(search.best, best):
@@ -58,5 +58,5 @@ class Memory:
         self._last = best
         if searched:
             kept = min(_MOST_SEARCHES, _MOST_COLUMNS // len(best.x) + 1)
-            self._searches = [*self._searches[-kept:], Forecast(search, best)]
+            self._searches = [*self._searches[-kept:], Revaluation(search, best)]
             self._settings = np.array([past.setting for past in self._searches])
