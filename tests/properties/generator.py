@@ -1,0 +1,97 @@
+"""Small random basins that are in use and change with time. Over a few seeds they use every input."""
+
+import numpy as np
+import xarray as xr
+from model.wild import STEP, WORK, wild_basin
+
+import wrtoolkit as wr
+
+STAGES = [1, 5, 11]
+
+
+def basin_in_use(seed, *, stages=None, nodes=None):
+    """A valid basin, and the options to solve it with. ``stages`` says whether it has that dimension."""
+    for attempt in range(100):
+        basin, options = _drawn(1000 * seed + attempt, stages, nodes)
+        try:
+            wr.validate(basin)
+        except wr.BasinError:
+            continue
+        return basin, options
+    raise AssertionError(f"Seed {seed} gives no valid basin.")
+
+
+def _drawn(seed, stages, nodes):
+    basin, options = wild_basin(seed, nodes)
+    rng = np.random.default_rng([seed, 1])
+    count, periods = basin.sizes["node"], basin.sizes["period"]
+    largest = basin.max_capacity.values
+
+    def some(chance, *shape):
+        return rng.random(shape or None) < chance
+
+    def maybe(chance, name, dims, values):
+        if given := some(chance):
+            basin[name] = dims, values
+        return given
+
+    def steps(low, high, *more):
+        return rng.uniform(low, high, (count, periods, *more))
+
+    def at_some_nodes(low, high):
+        return np.where(some(0.7, count), rng.uniform(low, high, count), np.nan)
+
+    if maybe(0.6, "existing_capacity", WORK, largest * rng.choice([0, 0, 0.3, 0.6, 1], (count, 5))):
+        basin["fixed_level"] = basin.fixed_level.fillna(basin.curve_level.isel(point=1))
+    maybe(0.7, "fallow_cost", "node", at_some_nodes(0, 100) * some(0.7))
+    maybe(0.7, "min_flow_cost", STEP, steps(0, 5e4))
+    if maybe(0.3, "irrigation_duty", (*STEP, "crop"), steps(0, 0.7, 2)):
+        basin["crop_share"] = ("node", "crop"), rng.uniform(0.5, 1, (count, 2))
+    if maybe(0.3, "withdrawal", (*STEP, "user"), steps(0, 6, 2)):
+        maybe(0.9, "shortage_cost", "user", [2e4, rng.choice([2e5, np.nan])])
+    maybe(0.3, "max_turbine_flow", "node", at_some_nodes(10, 60))
+    maybe(0.3, "rated_head", "node", at_some_nodes(15, 50))
+    maybe(0.3, "availability", STEP, steps(0.6, 1))
+    maybe(0.3, "energy_cost", STEP, steps(0, 30))
+    maybe(0.3, "system_firm_power_price", (), rng.uniform(0, 2e5))
+    if maybe(0.3, "market_price", ("market", "period"), rng.uniform(30, 140, (2, periods))):
+        maybe(0.8, "market_demand", "market", [rng.uniform(2, 30), rng.choice([15, np.nan])])
+        maybe(0.6, "market_hours", "market", [rng.uniform(0.1, 0.6), rng.choice([0.7, 1])])
+        maybe(0.5, "sells_to", ("node", "market"), some(0.7, count, 2))
+    lifts = [maybe(0.25, f"{name}_lift", "node", rng.uniform(0, 30, count)) for name in ("canal", "irrigation")]
+    if any(lifts):
+        basin["pumping_price"] = STEP, steps(20, 90)
+        maybe(0.5, "pump_efficiency", "node", rng.uniform(0.6, 0.9, count))
+    maybe(0.3, "region", "node", rng.choice(["East", "West"], count))
+    if maybe(0.3, "latitude", "node", rng.uniform(-40, -38, count)):
+        basin["longitude"] = "node", rng.uniform(20, 22, count)
+
+    candidates = np.argwhere(largest > 0)
+    if len(candidates) > 1 and some(0.3):
+        (n, w), (m, v) = rng.permutation(candidates)[:2]
+        for name, label in (("requires_node", basin.node[m].item()), ("requires_work", basin.work[v].item())):
+            basin[name] = WORK, np.full((count, 5), "", dtype=object)
+            basin[name].values[n, w] = label
+    maybe(0.2, "annual_budget", (), float((basin.unit_cost * largest).sum()) * rng.uniform(0.1, 0.5))
+    if some(0.5) if stages is None else stages:
+        basin = _changing(basin.assign(horizon=max(int(basin.horizon), 20)), rng)
+    return basin, options
+
+
+def _changing(basin, rng):
+    basin = basin.assign_coords(stage=STAGES)
+    for name in (
+        *("inflow", "withdrawal", "energy_price", "firm_power_price", "irrigation_benefit", "fallow_cost"),
+        *("energy_demand", "firm_power_demand", "thermal_power_cost", "market_demand", "annual_budget"),
+        "system_firm_power_price",
+    ):
+        if name in basin and rng.random() < 0.5:
+            basin[name] = basin[name] * xr.DataArray(rng.uniform(0.7, 1.5, len(STAGES)), dims="stage")
+    if rng.random() < 0.7:
+        shape = basin.max_capacity.shape
+        basin["earliest_year"] = WORK, rng.choice([np.nan, 1, 1, 5], shape)
+        if rng.random() < 0.3:
+            basin["latest_year"] = WORK, rng.choice([np.nan, np.nan, 5, 11], shape)
+        if rng.random() < 0.5:
+            basin["phased"] = WORK, rng.random(shape) < 0.5
+    return basin
