@@ -31,11 +31,11 @@ OTHER_COLUMNS = [
     *("Caudal Sólido", "Gasto sólido (t/día)", "Descarga sólida [ton/d]", "Sediment discharge (m3/day)", "SSC (mg/l)"),
     *("Vedenkorkeus", "Wasserstand", "Wassertemperatur", "Livello idrometrico", "Уровень, см", "水位", "Vannstand"),
     *("H", "W_cm", "gage_ht", "WSE (m a.s.l.)", "Pegel [m ü. NN]", "Qmax", "HQ", "Débit de pointe", "Peak flow (m3/s)"),
-    *("Flux (kg s-1)", "TOC STO_AF", "00065_Mean", "00060_Maximum"),
+    *("Flux (kg s-1)", "Gauge reading", "Caudal pico", "TOC STO_AF", "00065_Mean", "00060_Maximum"),
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("other", [*OTHER_COLUMNS, "Zxqv", "Turbine hours"])
+@pytest.mark.parametrize("other", [*OTHER_COLUMNS, "Zxqv", "Flow (% of normal)", "Turbine hours"])
 @pytest.mark.parametrize("flow", ["Q", "Caudal Guido (m3/s)", "Virtaama"])
 def test_another_quantity_beside_flow_is_left_out_with_a_warning(text_file, flow, other):
     path = text_file(table(f"date;{other};{flow}", 500, 10, by=";"))
@@ -63,6 +63,9 @@ def test_units_do_not_make_it_flow(text_file, other, units):
         table("Date,Upper,Lower\n,stage,stage", 500, 600),
         table("Date,Upper,Lower\n,t/day,t/day", 500, 600),
         table("Date,Peak discharge (m3/s),Return period", 500, 2),
+        table("Fecha,Nivel,Conductividad,Fosfato", 1, 2, 3),
+        table("Annual maximum series\nDate,Value", 500),
+        table("Date,Flow", 1) + "\nWater levels\n2001-04-01,500",
         "date,what,value\n2001-03-01,Water level,1\n2001-03-02,Water level,2",
         "date,value,in\n2001-03-01,1,cm\n2001-03-02,2,cm",
         "date,aggregation,flow\n2001-03-01,maximum,1\n2001-03-02,maximum,2",
@@ -184,6 +187,10 @@ def test_tables_side_by_side_keep_their_own_dates(text_file, headings):
     ("text", "said"),
     [
         (table("date,flow", 10) + "\nfourth,13", "'fourth 13'"),
+        (table("date,flow\nunknown,9", 10), "'unknown 9'"),
+        (table("date,flow", 10) + f"\nYear,{MONTHS}\n{year(1990, 1)}", "not dated like"),
+        (table("date,flow", 10).replace("10\n", "10\nSecond gauge\n"), "below 'Second gauge'"),
+        (table("date,flow (m3/s),nitrate flow", 10, 3), "'nitrate flow'"),
         (table("date,flow", 10) + "\n,13", "line 5"),
         (table("date,flow", 10) + "\nMean,11", "'Mean 11'"),
         (table("date,flow", 10) + "\n#2001-03-04,13", "line 5"),

@@ -302,3 +302,8 @@ def test_a_site_named_like_a_quantity_is_pointed_out(text_file):
 def test_a_gauge_number_is_not_a_power_of_ten(read):
     assert_allclose(read(daily(2), heading="Q_103_m3s"), [1, 2])
     assert_allclose(read(daily(2), units=None, heading="Q (10³ m³/s)"), [1e3, 2e3])
+
+
+def test_a_bound_is_a_gap_with_a_warning(read):
+    with pytest.warns(UserWarning, match=r"missing=\['<0,1'\]"):
+        assert_allclose(read(daily(3), [1, "<0,1", 3]), [1, NAN, 3])

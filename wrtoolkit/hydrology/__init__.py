@@ -1,4 +1,10 @@
-"""From flow records to a basin's inputs: periods, gaps, local inflows, dependable flow, synthetic traces."""
+"""From flow records to a basin's inputs: periods, gaps, local inflows, dependable flow, synthetic traces.
+
+Start with ``periods``, which divides a dated record (``records``, ``calendars``) into the ``seasons`` of each
+year. The other functions work on such flows by period, which ``tables`` checks. ``synthetic`` draws traces,
+with ``marginals`` and ``dependence``. ``curves`` shortens a surveyed table by ``thinning``, and ``placing``
+puts flows and curves into a basin.
+"""
 
 from wrtoolkit.hydrology.dependable import dependable_ratio, flow_duration
 from wrtoolkit.hydrology.filling import fill_gaps, gaps

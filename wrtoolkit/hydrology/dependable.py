@@ -11,7 +11,16 @@ from wrtoolkit.hydrology.arguments import in_units, is_number, matched
 from wrtoolkit.hydrology.periods import as_table, describe_gaps
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.routing import total_flows
-from wrtoolkit.hydrology.tables import needed_days, period_flows, spread, trace_weights, weighted_mean
+from wrtoolkit.hydrology.tables import (
+    each_stage,
+    first_years,
+    is_staged,
+    needed_days,
+    period_flows,
+    spread,
+    trace_weights,
+    weighted_mean,
+)
 
 _PER_MILLE = np.concatenate([[1, 2, 5], np.arange(10, 991, 10), [995, 998, 999]])
 
@@ -25,12 +34,14 @@ def flow_duration(flows: Any, exceedance: Any = None) -> xr.DataArray:
     shares = np.atleast_1d(_PER_MILLE / 1000 if exceedance is None else exceedance)
     if shares.ndim != 1 or not all(is_number(share) and 0 <= share <= 1 for share in shares):
         raise BasinError("exceedance is a share from 0 to 1, or a list of them: write 0.95 for 95 %.")
+    if is_staged(flows):
+        return each_stage(flows, lambda one: flow_duration(one, exceedance))
     array = as_array(flows)
     if "time" in array.dims:
         steps = read_steps(array)
         values, weights = steps.flow, np.diff(steps.edges).astype(float)
     else:
-        flow = period_flows(array)
+        flow = period_flows(flows)
         flow = flow.transpose("node", ...) if "node" in flow.dims else flow.expand_dims("node")
         weights = _weights(needed_days(flows) * trace_weights(flows), flow.isel(node=0)).ravel()
         values = flow.values.reshape(flow.sizes["node"], -1)
@@ -46,15 +57,16 @@ def flow_duration(flows: Any, exceedance: Any = None) -> xr.DataArray:
 
 
 def dependable_ratio(flows: Any, reliability: float, *, turbine_flow: Any = None) -> xr.DataArray:
-    """Zeta, the share of each period's flow that can be counted on: a basin's ``firm_ratio``.
+    """The share of each period's flow that can be counted on: a basin's ``firm_ratio``.
 
     The dependable flow is the largest that a period reaches in at least a share ``reliability`` of
-    the years. Zeta is that over the period's mean flow (18), which suits a river with little storage.
-    Given ``turbine_flow``, or a result that holds it, zeta is that over the turbined flow (18').
-    Either is held between 0 and 1.
+    the years. The ratio is that over the period's mean flow, which suits a river with little storage.
+    Given ``turbine_flow``, or a result that holds it, it is that over the turbined flow.
+    Either is held between 0 and 1. They are the paper's equations (18) and (18').
 
     ``flows`` are the river's total flows at the plants: a record, taken by calendar month, or what
     ``by_year`` gives. A basin, which has ``downstream``, has its local inflows summed down the river first.
+    The ratio has ``stage`` if the flows or the turbined flows have it.
     """
     if not (is_number(reliability) and 0 < reliability <= 1):
         raise BasinError(f"reliability is {reliability!r}. Give a share above 0, up to 1: 0.9 for 90 %.")
@@ -77,12 +89,13 @@ def dependable_ratio(flows: Any, reliability: float, *, turbine_flow: Any = None
     weights = _weights(chance, samples.isel(dict.fromkeys(mean.dims, 0))).ravel()
     rows = samples.values.reshape(mean.size, -1)
     dependable = mean.copy(data=np.reshape([_reached(row, weights, reliability) for row in rows], mean.shape))
-    usual = mean if turbine_flow is None else _turbined(turbine_flow, mean)
+    usual = mean if turbine_flow is None else _turbined(turbine_flow, mean, flows)
+    dependable = dependable.broadcast_like(usual)
     # Nothing is firm where no flow is dependable; all of it is where the flow used is no more than that.
     ratio = dependable.clip(min=0) / dependable.clip(min=usual).where(dependable > 0, 1)
     ratio.name = "firm_ratio"
     ratio.attrs = {"units": "share", "long_name": "Dependable-flow ratio", "reliability": float(reliability)}
-    return ratio.transpose("node", "period", missing_dims="ignore")
+    return ratio.transpose("stage", "node", "period", missing_dims="ignore")
 
 
 def _weights(weights: xr.DataArray, like: xr.DataArray) -> np.ndarray:
@@ -100,7 +113,7 @@ def _reached(values: np.ndarray, weights: np.ndarray, shares: Any) -> np.ndarray
     return values[known][order][np.searchsorted(covered, np.multiply(shares, covered[-1]) * (1 - 1e-11))]
 
 
-def _turbined(given: Any, mean: xr.DataArray) -> xr.DataArray:
+def _turbined(given: Any, mean: xr.DataArray, flows: Any) -> xr.DataArray:
     if is_number(given):
         given = xr.DataArray(float(given))
     chance = xr.DataArray(1.0)
@@ -115,4 +128,13 @@ def _turbined(given: Any, mean: xr.DataArray) -> xr.DataArray:
         raise BasinError(
             "The flows are of one site. Pass its turbine flow: result.turbine_flow.sel(node=...)."
         )
-    return matched(weighted_mean(flow, chance), mean, "turbine_flow")
+    flow = weighted_mean(flow, chance)
+    if "stage" in flow.dims and "stage" in getattr(flows, "dims", ()):
+        # Schedules may cut a stage further. Its last part has the most works in service.
+        stages, cuts = first_years(flows), first_years(flow)
+        ends = [min(stages[stages > first], default=np.inf) for first in stages]
+        last = [int(np.where(cuts < end, cuts, -1).argmax()) for end in ends]
+        flow = flow.isel(stage=last).assign_coords(stage=flows["stage"].values)
+    if "stage" in flow.dims and "stage" not in mean.dims:
+        mean = mean.expand_dims(stage=flow["stage"].values)
+    return matched(flow, mean, "turbine_flow")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.conversion import needs_days
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
@@ -49,6 +50,7 @@ def mean_year(flows: Any, seasons: Any = None, *, year_start: Any = None, years:
 
     ``flows`` is a record, divided as by ``by_year``; or flows over year and period, and perhaps trace;
     or a whole basin, of which every input is averaged, with traces weighted by ``probability``.
+    Each stage keeps its own mean.
     The mean of a basin's years is cyclic, so its ``initial_storage`` and ``final_storage`` are dropped.
 
     Periods with a gap are left out of the mean, with a warning.
@@ -198,7 +200,9 @@ def _collapse(table: xr.Dataset) -> xr.Dataset:
             raise BasinError(f"{name} cannot vary by {' or '.join(over)}. Give it one value for all.")
         elif array.dtype.kind not in "fiu":
             continue
-        is_rate = known is not None and known.unit in _RATES
+        is_rate = (
+            known is not None and known.unit in _RATES and not needs_days(known, array.attrs.get("units"))
+        )
         mean[name] = weighted_mean(array, time if is_rate else chance)
     if "year" in table.dims:
         mean = mean.drop_vars(["initial_storage", "final_storage"], errors="ignore")

@@ -14,7 +14,7 @@ from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
 from wrtoolkit.hydrology.curves import RATING, STORAGE, curve_table
 from wrtoolkit.hydrology.records import as_array
 from wrtoolkit.hydrology.seasons import month_lengths, month_number
-from wrtoolkit.hydrology.tables import TABLE_DIMS, period_days, period_flows
+from wrtoolkit.hydrology.tables import STAGED_DIMS, first_years, in_m3_per_s, period_days, period_flows
 
 
 def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
@@ -24,16 +24,21 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
     the ``node`` that they belong to. Nodes that ``flows`` lacks keep their inflow.
 
     The basin takes on the years, traces and order of periods of ``flows``, so a water year stays in order.
-    Its other inputs are matched to them by label.
+    Its other inputs are matched to them by label. Flows with ``stage`` hold from each of their stages on.
     """
     if "time" in as_array(flows).dims:
         raise BasinError("This is a dated record. Divide it into periods with mean_year or by_year first.")
     flow = period_flows(flows)
     days = period_days(flows)
     flow, rows = _at_nodes(basin, flow, node, "flows")
-    flow = flow.reset_coords(drop=True).transpose(*TABLE_DIMS, missing_dims="ignore")
+    flow, days = _in_stages(flow, basin), days if days is None else _in_stages(days, basin)
+    flow = flow.reset_coords(drop=True).transpose(*STAGED_DIMS, missing_dims="ignore")
     _warn_of_amounts(basin, flow.sizes["period"])
     whole = len(rows) == basin.sizes["node"]
+    if "inflow" in basin and "stage" not in flow.dims:
+        _warn_of_lost_stages(basin["inflow"], rows)
+    if "inflow" in basin and not whole:
+        basin = basin.assign(inflow=in_m3_per_s(basin))  # by the periods' present lengths
     replaced = ["duration"] * (days is not None) + ["inflow"] * whole
     rest = basin.drop_vars(replaced, errors="ignore")
     if whole and "trace" in rest.dims and not _used(rest.drop_vars("probability", errors="ignore"), "trace"):
@@ -44,15 +49,15 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
         elif dim in rest.dims and dim in flow.dims:
             rest = _relabelled(rest, flow[dim])
     rest = rest.assign_coords({dim: flow[dim].variable for dim in flow.indexes if dim != "node"})
-    old = in_units(rest["inflow"], "m3/s", "inflow") if "inflow" in rest else xr.DataArray(np.nan)
+    old = rest["inflow"] if "inflow" in rest else xr.DataArray(np.nan)
     sizes = {**old.sizes, **flow.sizes, "node": basin.sizes["node"]}
-    sizes = {dim: sizes[dim] for dim in (*TABLE_DIMS, *old.dims) if dim in sizes}
+    sizes = {dim: sizes[dim] for dim in (*STAGED_DIMS, *old.dims) if dim in sizes}
     inflow = old.variable.set_dims(sizes).copy(deep=True)
     inflow[{"node": rows}] = flow.variable
     inflow.attrs = {**(flow.attrs if whole else {}), **_attributes(basin, "inflow", rows)}
     placed = rest.assign(inflow=inflow)
     if days is not None:
-        placed["duration"] = days.variable.copy().transpose(*TABLE_DIMS, missing_dims="ignore")
+        placed["duration"] = days.variable.copy().transpose(*STAGED_DIMS, missing_dims="ignore")
         placed["duration"].attrs["units"] = "day"
     if isinstance(flows, xr.Dataset) and "probability" in flows:
         placed["probability"] = flows["probability"].variable
@@ -122,12 +127,36 @@ def _at_nodes(basin: Any, given: Any, node: Any, name: str) -> tuple[Any, list[i
     return given, [position[text] for text in wanted]
 
 
+def _in_stages(given: xr.DataArray, basin: xr.Dataset) -> xr.DataArray:
+    """``given`` at each of the basin's stages, which may be more than its own."""
+    if "stage" not in given.dims or "stage" not in basin.dims:
+        return given
+    own, wanted = first_years(given), first_years(basin)
+    if not set(own) <= set(wanted) or own.min() != wanted.min():
+        raise BasinError(
+            f"The flows have stages from years {listing(own)}, but the basin's start in years "
+            f"{listing(wanted)}. Label the flows with the basin's first stage and any of its others."
+        )
+    latest = [int(np.where(own <= first, own, -1).argmax()) for first in wanted]
+    return given.isel(stage=latest).assign_coords(stage=basin["stage"].values)
+
+
+def _warn_of_lost_stages(inflow: xr.DataArray, rows: list[int]) -> None:
+    replaced = inflow.isel(node=rows, missing_dims="ignore").variable
+    if "stage" in replaced.dims and not replaced.broadcast_equals(replaced.isel(stage=0)):
+        warnings.warn(
+            "The basin's inflow changed from stage to stage, but these flows have no `stage`, so they now "
+            "hold in all. To keep the change, multiply them by a factor for each stage first.",
+            stacklevel=3,
+        )
+
+
 def _warn_of_amounts(basin: xr.Dataset, periods: int) -> None:
     """Some inputs are amounts for each period, so they mean something else once the periods change."""
     before = basin.sizes.get("period", periods)
     amounts = [
         name
-        for name in ("storage_loss", "energy_demand", "return_fraction")
+        for name in ("storage_loss", "energy_demand", "market_demand", "return_fraction")
         if name in basin and (numbers(basin[name], name) > 0).any()
     ]
     if amounts and before != periods:

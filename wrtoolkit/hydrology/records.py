@@ -1,6 +1,5 @@
 """A dated flow record as steps: when each value starts and stops to hold."""
 
-import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +12,17 @@ from scipy import sparse
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_CELLS
-from wrtoolkit.basin.units import UnitError, factor
+from wrtoolkit.basin.units import UnitError, parse
 from wrtoolkit.hydrology.arguments import listing, numbers, texts, unit_factor
-from wrtoolkit.hydrology.calendars import DAY, from_model_dates, is_eve_of_local_day, seconds
+from wrtoolkit.hydrology.calendars import (
+    DAY,
+    days_in,
+    from_model_dates,
+    is_eve_of_local_day,
+    months_since_1970,
+    seconds,
+)
 
-_PER_MONTH = re.compile(r"\s*(?:/|\bper\b)\s*(?:month|mon|mo)\s*$|\s+month(?:\^|\*\*)?-1\s*$", re.I)
 _NEIGHBOURS = 6
 
 
@@ -68,11 +73,6 @@ def as_array(flows: Any) -> xr.DataArray:
     if not isinstance(flows, xr.DataArray):
         raise BasinError(f"Flows must be a DataArray, as read_flows gives, not a {type(flows).__name__}.")
     return flows
-
-
-def is_per_month(unit: Any) -> bool:
-    """Whether ``unit`` is a volume a month, which only the calendar can turn into a flow."""
-    return bool(_PER_MONTH.search(str(unit)))
 
 
 def read_steps(record: Any) -> Steps:
@@ -175,13 +175,15 @@ def _check_size(values: int) -> None:
 def _to_flow(unit: Any, edges: np.ndarray, monthly: bool) -> float | np.ndarray:
     if unit is None:
         return 1.0
-    if is_per_month(unit):
-        months = edges[:-1].astype("datetime64[s]").astype("datetime64[M]")
-        volume = unit_factor(_PER_MONTH.sub("", str(unit)), "m3", "The record")
-        return volume / (seconds(months + 1) - seconds(months))
     try:
-        factor(str(unit), "m3")
+        given = parse(str(unit))
     except UnitError:
+        return unit_factor(unit, "m3/s", "The record")
+    if given.per == "month" and given.amount.measures("volume"):
+        return given.amount.size / (DAY * days_in(months_since_1970(edges[:-1])))
+    if given.per == "period" and given.amount.measures("volume"):
+        return given.amount.size / np.diff(edges)
+    if not given.measures("volume"):
         return unit_factor(unit, "m3/s", "The record")
     raise BasinError(
         f"The record's unit, {unit!r}, is a volume. Say how long it takes to pass: set its `units` "

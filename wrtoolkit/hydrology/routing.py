@@ -43,9 +43,12 @@ def keep_flowing(traces: xr.DataArray, record: xr.DataArray, network: Any) -> xr
     Where the ``record``'s own total is negative in a period, that is the limit. Both are in m3/s.
     """
     downstream, loss = _parts(network)
-    recorded = total_flows(record, network).min("year").clip(max=0).transpose("node", "period").values
+    totals = total_flows(record, network)
+    recorded = (
+        totals.min(set(totals.dims) - {"node", "period"}).clip(max=0).transpose("node", "period").values
+    )
     if isinstance(loss, xr.DataArray):
-        loss = loss.max([dim for dim in ("trace", "year") if dim in loss.dims], keep_attrs=True)
+        loss = loss.max([dim for dim in ("stage", "trace", "year") if dim in loss.dims], keep_attrs=True)
     flow = traces.transpose("node", "trace", "year", "period")
     kept = 1 - _losses(loss, flow)
     local, arriving = flow.values.copy(), np.zeros(flow.shape)
@@ -64,11 +67,14 @@ def _route(flows: Any, network: Any, reach_loss: Any, *, to_totals: bool) -> Any
         steps = read_steps(source)
         flow = steps.labelled(steps.flow)
     else:
-        flow = period_flows(source)
-    flow = flow.transpose("node", ...)
+        flow = period_flows(flows)
     downstream, own_loss = _parts(flows if network is None else network)
+    loss = own_loss if reach_loss is None else reach_loss
+    if "stage" in getattr(loss, "dims", ()) and not {"stage", "time"} & set(flow.dims):
+        flow = flow.expand_dims(stage=loss["stage"].values)
+    flow = flow.transpose("node", ...)
     reaches = _reaches(downstream, flow)
-    kept = 1 - _losses(own_loss if reach_loss is None else reach_loss, flow)
+    kept = 1 - _losses(loss, flow)
     routed = flow.values.copy()
     for node, below in reaches:
         if below < 0:
@@ -79,7 +85,7 @@ def _route(flows: Any, network: Any, reach_loss: Any, *, to_totals: bool) -> Any
     if not to_totals:
         # Equal totals must not leave a rounding error that reads as a losing reach.
         routed[np.abs(routed) < 1e-12 * np.abs(flow.values)] = 0
-    answer = flow.copy(data=routed).transpose(*source.dims).rename(source.name)
+    answer = flow.copy(data=routed).transpose(..., *source.dims).rename(source.name)
     answer.attrs = {"units": "m3/s", "long_name": "Natural flow" if to_totals else "Local inflow"}
     if not isinstance(flows, xr.Dataset):
         return answer

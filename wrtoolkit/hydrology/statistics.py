@@ -9,7 +9,15 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_CELLS
 from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.periods import as_table
-from wrtoolkit.hydrology.tables import TABLE_DIMS, in_time_order, needed_days, period_flows, spread
+from wrtoolkit.hydrology.tables import (
+    TABLE_DIMS,
+    each_stage,
+    in_time_order,
+    is_staged,
+    needed_days,
+    period_flows,
+    spread,
+)
 
 _DESCRIPTIONS = {
     "mean_flow": ("m3/s", "Mean"),
@@ -36,6 +44,8 @@ def flow_statistics(flows: Any, *, pooled: bool = False) -> xr.Dataset:
     Each trace has its own statistics. With ``pooled``, the years of all traces are one sample, and the
     drought figures are the mean over traces. Gaps are left out; what cannot be computed is NaN.
     """
+    if is_staged(flows):
+        return each_stage(flows, lambda one: flow_statistics(one, pooled=pooled))
     table = as_table(flows)
     given = in_time_order(period_flows(table))
     if given.sizes.get("year", 1) * (given.sizes.get("trace", 1) if pooled else 1) < 2:

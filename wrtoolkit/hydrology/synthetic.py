@@ -13,7 +13,7 @@ from wrtoolkit.hydrology.dependence import fit_kernel, unit_length
 from wrtoolkit.hydrology.marginals import SCORES, hermite_terms, quantiles
 from wrtoolkit.hydrology.periods import DURATION_ATTRS, as_table, describe_gaps
 from wrtoolkit.hydrology.routing import keep_flowing
-from wrtoolkit.hydrology.tables import in_time_order, needed_days, period_flows, spread
+from wrtoolkit.hydrology.tables import each_stage, in_time_order, is_staged, needed_days, period_flows, spread
 
 _LEAST_YEARS, _FEW_YEARS = 3, 10
 
@@ -39,7 +39,15 @@ def synthetic_traces(
 
     For local inflows, some of which are negative, give the ``network`` as for ``total_flows``, or pass
     a whole basin as ``flows``. No reach then loses more than the river brings, which no design could meet.
+
+    Flows that differ by ``stage`` give traces for each stage, drawn from the same random numbers.
     """
+    if is_staged(flows):
+        staged = each_stage(
+            flows, lambda one: synthetic_traces(one, n_traces, n_years, seed=seed, network=network)
+        )
+        first = staged["duration"].isel(stage=0, drop=True)
+        return staged.assign(duration=first) if (staged["duration"] == first).all() else staged
     table = as_table(flows)
     given = in_time_order(period_flows(table))
     _check_record(given)

@@ -139,7 +139,7 @@ def to_record(
         np.divide(np.bincount(index, value, len(flows)), counts, out=flows[:, position], where=counts > 0)
         if counts.max() > 1:
             options.remarks.append(f"Readings within one step ({step.name}) were averaged.")
-    if (filled := int(np.isfinite(flows).any(axis=1).sum())) > 5 and filled < len(flows) / 8:
+    if (filled := int(np.isfinite(flows).any(axis=1).sum())) > 2 and filled < len(flows) / 8:
         options.doubts.append(
             f"Only {filled:,} of its {len(flows):,} steps ({step.name}) have a flow, and the rest are gaps. "
             "Look for a mistyped date; single gaugings and peaks are not a record of mean flow."

@@ -111,7 +111,8 @@ def _unit(table: Table, column: int) -> Measure | None:
 def _kind(table: Table, column: int) -> str:
     """What all the headings of a column say that it holds, in the words of ``words.content``."""
     unit, kind = _unit(table, column), words.content(table.headings[column])
-    more = [text for row in table.more_headings if (text := row[column])]
+    describing = (row for row in table.more_headings if words.role(row[table.key]) not in ("site", "place"))
+    more = [text for row in describing if (text := row[column])]
     if kind == "flag":
         return kind
     if (unit and unit.kind not in ("flow", "volume", "unclear")) or any(
@@ -179,7 +180,8 @@ def _sorted_columns(table: Table, rows: list[int]) -> dict[str, list[int]]:
         elif heading and kind in ("flow", "unknown"):
             # A site whose record is all gaps is still a site; a column of remarks is not.
             texts = {table.grid.text(row, at) for row in rows}
-            if kind == "flow" and not any(map(dates.written, sorted(texts)[-5:])):
+            is_flag = any(len(text) == 1 and text.isalpha() for text in texts)
+            if kind == "flow" and not is_flag and not any(map(dates.written, sorted(texts)[-5:])):
                 kinds["empty flow"].append(at)
             elif texts <= _NOTHING:
                 kinds["empty"].append(at)
@@ -194,6 +196,11 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
     if kinds["flow"]:
         named = not any(words.is_generic(headings[at]) for at in kinds["flow"])
         chosen = kinds["flow"] + kinds["empty flow"] + (sites if named else [])
+        if any(words.is_generic(headings[at]) and _unit(table, at) for at in kinds["flow"]):
+            # Beside "Flow (m3/s)", the word alone does not make "Nitrate flow" or "Runoff" one more.
+            chosen = [
+                at for at in chosen if _unit(table, at) or re.fullmatch("(?i)(in|out)flow", headings[at])
+            ]
     elif empty := [at for at in kinds["empty flow"] if words.is_generic(headings[at])]:
         if unknown:
             raise BasinError(
@@ -203,7 +210,7 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
         chosen = empty
     elif values := [at for at in unknown if headings[at] and words.is_value(headings[at])]:
         chosen = values
-    elif any(words.subject(headings[at]) == "extreme" for at in kinds["extreme"]):
+    elif _lists_quantities(table, kinds):
         chosen = [at for at in unknown if at in sites or words.MEAN.search(plain(headings[at]))]
     else:
         chosen = unknown + kinds["empty flow"] + (kinds["empty"] if unknown else [])
@@ -224,13 +231,20 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
             "Put such values in quotes; if it is a column of its own, name the flows with column=.",
         )
     if not chosen:
-        raise _not_flow(table, others)
+        raise _not_flow(table, others + unknown)
     if not table.has_headings and len(chosen) > 1:
         raise BasinError(
             f"{grid.name} has no headings, and columns {table.listed(chosen)} all hold numbers. "
             f"Say which are flows, as in column={column_letters(chosen[0])!r}, or add headings."
         )
     return sorted(chosen)
+
+
+def _lists_quantities(table: Table, kinds: dict[str, list[int]]) -> bool:
+    """Whether the headings are of peaks or mostly of other quantities, so that the rest are no sites."""
+    measured = [at for at in kinds["other"] if words.is_quantity(table.headings[at])]
+    peaks = any(words.subject(table.headings[at]) == "extreme" for at in kinds["extreme"])
+    return peaks or len(measured) > len(kinds["unknown"])
 
 
 def _not_flow(table: Table, columns: list[int]) -> NotFlowError:

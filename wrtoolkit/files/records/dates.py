@@ -71,6 +71,8 @@ def written(cell: Cell, *, named: bool = False) -> Written | None:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute = (int(part or 0) for part in compact.groups())
         return Written(year, month, day, True, hour * 3600 + minute * 60)
+    if named and re.fullmatch(r"(19|20)\d{8}", text):
+        return written(f"{text}00") if _COMPACT.fullmatch(f"{text}00") else None
     if re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
         return _from_number(text) if named else None
     time = clock(text) if len(text) > 10 else None

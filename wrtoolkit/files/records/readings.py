@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import column_letters
 from wrtoolkit.files.measures import Measure
 from wrtoolkit.files.records import dates, words
@@ -16,7 +17,7 @@ from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.rows import find_label_columns, flow_rows, site_column
 from wrtoolkit.files.records.tables import Table
 from wrtoolkit.files.records.times import Times, dated_rows, row_times, water_year_shift
-from wrtoolkit.files.records.unread import undated_rows, unread_columns
+from wrtoolkit.files.records.unread import rows_left_out, undated_rows, unread_columns
 from wrtoolkit.files.records.values import drop_sentinels, flagged_as_gaps, read_values
 from wrtoolkit.hydrology.calendars import CALENDARS, DAY, days_in, to_real_calendar
 
@@ -56,6 +57,8 @@ class Readings:
 def table_readings(table: Table, options: Options) -> Iterator[Readings]:
     rows, found = dated_rows(table)
     if not rows:
+        left = [row for row in table.rows if any(map(is_number, table.grid.rows[row]))]
+        options.doubts.extend(rows_left_out(table.grid, left, "they are not dated like the first table"))
         return
     find_label_columns(table, rows)
     series = flow_columns(table, rows, options)

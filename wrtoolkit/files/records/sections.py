@@ -68,6 +68,7 @@ def _stacked(table: Table) -> Iterator[Table]:
             top=top,
             headings=headings,
             more_headings=more,
+            more_rows=list(range(row + 1, start)),
             title=[grid.line(k)[:2000] for k in range(top, row)],
             has_headings=True,
         )

@@ -37,6 +37,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     layout: Layout = field(default_factory=Layout)
     has_headings: bool = True
+    #: The rows of ``more_headings``.
+    more_rows: list[int] = field(default_factory=list)
     #: The first row of its title.
     top: int = 0
     #: Of several tables in a grid: the lines above this one alone, and where it is if it has none.
@@ -220,7 +222,18 @@ def _upright_table(grid: Grid, layout: Layout) -> Table | None:
         headings = ["", *headings[:-1]]  # R writes no heading for its row names
     if grid.separator == " " and not headings[-1] and _holds_clock(grid, start, key + 1):
         headings = [*headings[: key + 1], "hour", *headings[key + 1 : -1]]
-    return Table(grid, key, dated, rows, columns, headings, list(texts.values()), notes[:top], layout)
+    return Table(
+        grid,
+        key,
+        dated,
+        rows,
+        columns,
+        headings,
+        list(texts.values()),
+        notes[:top],
+        layout,
+        more_rows=[*texts],
+    )
 
 
 def _holds_clock(grid: Grid, start: int, column: int) -> bool:

@@ -33,12 +33,14 @@ def rows_left_out(grid: Grid, rows: list[int], why: str) -> list[str]:
 def undated_rows(table: Table, rows: list[int], flows: list[int]) -> list[str]:
     """A flow without a date is an error. A total or a note with numbers draws a warning."""
     grid, dated, key = table.grid, set(rows), table.key
-    left = []
+    left, breaks = [], []
     for row in range(table.top if not table.layout.data_after else table.rows.start, table.rows.stop):
         if row in dated:
             continue
         cells, text = grid.rows[row], grid.text(row, key)
         numbers = [at for at in table.columns if at != key and is_number(cells[at])]
+        if not numbers and rows[0] < row < rows[-1] and _is_subtitle(table, row):
+            breaks.append(row)
         if not numbers or cells[key] == table.headings[key] != "":
             continue
         if grid.is_comment(row):
@@ -53,12 +55,36 @@ def undated_rows(table: Table, rows: list[int], flows: list[int]) -> list[str]:
         if row < table.rows.start:
             if has_flow and _LIKE_A_DATE.match(text) and not dates.written(cells[key]):
                 raise _no_date(table, row)
-            left += [row] if dates.written(cells[key]) or dates.year_in(cells[key]) else []
+            may_be_data = row in table.more_rows and has_flow and words.role(text) not in ("site", "key")
+            left += [row] if may_be_data or dates.written(cells[key]) or dates.year_in(cells[key]) else []
         elif has_flow and (rows[0] < row < rows[-1] or _LIKE_A_DATE.match(text) or re.match(r"\d+$|#", text)):
             raise _no_date(table, row)
         else:
             left.append(row)
-    return rows_left_out(grid, left, "totals and notes are not read, so check that no flow is among them")
+    said = rows_left_out(grid, left, "totals and notes are not read, so check that no flow is among them")
+    return said + _subtitles(grid, breaks)
+
+
+def _is_subtitle(table: Table, row: int) -> bool:
+    cells = table.grid.rows[row]
+    texts = [cell for cell in cells[table.columns.start : table.columns.stop] if cell != ""]
+    repeated = any(
+        cells[table.key] == above[table.key] != "" for above in (table.headings, *table.more_headings)
+    )
+    has_words = any(re.search(r"[^\W\d_]{3}", str(text)) for text in texts)
+    return has_words and not repeated and not table.grid.is_comment(row) and cells[table.key] != ""
+
+
+def _subtitles(grid: Grid, rows: list[int]) -> list[str]:
+    """Words amid the rows may start another quantity or another site."""
+    for row in rows:
+        if words.is_quantity(line := grid.line(row)) and words.content(line) in ("other", "extreme"):
+            raise grid.error(row, None, f"the rows below {line[:60]!r} are not mean flow. Delete them.")
+    return [
+        f"The rows below {grid.line(row)[:60]!r} were read as part of the same record. If they are of "
+        "another site or quantity, repeat the headings above them."
+        for row in rows[:1]
+    ]
 
 
 def _no_date(table: Table, row: int) -> Exception:

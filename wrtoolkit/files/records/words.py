@@ -61,13 +61,13 @@ _ROLES = {
     r"(object )?slot( name)?",
     "statistic": r"stat cd|statistic( id| cd)?",
     "unit": r"units?( of measure(ment)?| name)?|unidad(es|e)?|unite|einheit|uom",
-    "run": r"(run|trace|member|ensemble( member)?|scenario|escenario|reali[sz]ation|replicate|iteration|"
+    "run": r"(run|trace|member|ens|ensemble( member)?|scenario|escenario|reali[sz]ation|replicate|iteration|"
     rf"simulation|corrida|traza|lauf)( ?({_CODE}))?",
     "aside": r"(ts|time ?series|sensor|row|record) ?(id|number)|unnamed \d+|"
-    r"index|row|rank|(s|sl|sr|serial|lfd) n[or]|n|x|y|lat|lon|long|latitude?|"
+    r"index|row|sensor|rank|(s|sl|sr|serial|lfd) n[or]|n|x|y|lat|lon|long|latitude?|"
     r"longitude?|week|season|quarter|duration|type|agency( cd)?|last "
     r"modified|(no |number of )?days|count( nu)?",
-    "key": rf"(\w+ )?id|{_CODE}",
+    "key": rf"(\w+ )?(id|no|nr|num|number)|{_CODE}",
 }
 _PATTERNS = {role: re.compile(spelling) for role, spelling in _ROLES.items()}
 
@@ -94,7 +94,7 @@ _VALUE = _any_of(
 MEAN = _any_of(r"means? medi[ao]s? moyen\w* \w*mittel\w* average avg promedio 平均")
 _QUALIFIER = _any_of(
     "daily monthly annual yearly diario diaria mensual mensal anual vol rate in en of the natural total slot "
-    "liquid[oae] water agua eau de del da d instantaneous воды"
+    "liquid[oae] water agua eau series de del da d instantaneous воды"
 )
 _FLAG = _any_of(
     r"flags? cd sym symbols? symbole quality qualifiers? qualificatif calificador qual qc code status grade "
@@ -102,14 +102,14 @@ _FLAG = _any_of(
     r"statut qualification methode continuite"
 )
 _EXTREMES = (
-    r"min max minim\w+ maxim\w+ massim[ao] maks\w* peaks? pico picos pointe colmo amax "
+    r"min max minim\w+ maxim\w+ massim[ao] maks\w* peaks? pointe colmo amax "
     r"q(?:max|min|ix|ixj) [hn]{1,2}q \w*scheitel\w* hochst\w+ niedrigst\w+ highest lowest макс\w* "
     r"мин(?:имальн\w+|имум)? 最大 最小 洪峰"
 )
 _EXTREME = _any_of(_EXTREMES + " std sd stdev error uncertainty percentile")
 _CARRIED = (
     r"sediments? sediment[oi]s? solid[oae]?s? suspended suspension suspens[oa] sospeso bedload "
-    r"schwebstoff\w* geschiebe\w* ssc ssl tss tds salt нанос\w* мутность 输沙 含沙"
+    r"schwebstoff\w* geschiebe\w* ssc ssl tss tds silt нанос\w* мутность 输沙 含沙"
 )
 _MEASURED = _CARRIED + (
     r" temp \w*temperatur\w* precip\w* prcp rain rainfall chuvas? lluvias? pluie pioggia "
@@ -126,23 +126,26 @@ _NOT_WATER = re.compile(
     rf"(?:{_FLOW.pattern}) (?:de |of )?(?:{_any_of(_CARRIED).pattern})"
 )
 _PEAKS = re.compile(
-    rf"(?:{_any_of(_EXTREMES + ' flood').pattern}) (?:{_FLOW.pattern})|"
-    rf"(?:{_FLOW.pattern}) (?:{_any_of(_EXTREMES).pattern})|\b(?:hochst|scheitel)\w*fluss"
+    rf"(?:{_any_of(_EXTREMES + ' flood picos?').pattern}) (?:{_FLOW.pattern})|"
+    rf"(?:{_FLOW.pattern}) (?:{_any_of(_EXTREMES + ' picos?').pattern})|\b(?:hochst|scheitel)\w*fluss"
 )
 _OTHER_QUANTITY = _any_of(_MEASURED)
 _OTHER_COLUMN = _any_of(
     _MEASURED
     + r" t(?:min|max|mean|avg|med) wtemp ppt pet peti evap\w* swe snow ph spec specific elev elevation "
     r"ele stg sto gh ht wl wse lvl depth area wind windspeed rad radiation pressure degc celsius price power "
-    r"energy mwh? concentration concentracion load anomaly cumulative accumulated acumulad[oa] stan tinggi"
+    r"energy mwh? concentration concentracion load anomaly cumulative accumulated acumulad[oa] stan tinggi "
+    r"percent\w* escala tirante lectura water\ssurface gau?ge\sreadings? "
+    r"(?:reservoir|pool)\s(?:volume|contents?)"
 )
 _GEOGRAPHY = _any_of("river creek fork brook rio arroyo riviere near nr at below above")
 _SITE = _any_of(r"dam lake reservoir weir bridge falls gorge gauge station presa embalse barrage \d{4,}")
-_LEVEL_SYMBOLS = ("h", "w", "z", "pegel")
+_STATION_FACT = _any_of("datum zero altitude? elevation")
+_LEVEL_SYMBOLS = ("h", "w", "z", "pegel", "head", "flood")
 #: Units that no flow has: of mass, concentration, power, temperature, and height above a datum.
 _OTHER_UNIT = re.compile(
     r"(?:[km]?g|t|tons?|tonnes?|lbs?|[uμm]s|mol)(?: ?/ ?\w+| per \w+|(?: \w+-\d)+)|kg|tons?|tonnes|"
-    r"ppm|[nf]tu|fnu|[kmg]wh?|deg ?[cf]|celsius|%|in|inches|с?м|"
+    r"ppm|[nf]tu|fnu|[kmg]wh?|deg ?[cf]|celsius|%.*|in|inches|с?м|"
     r"m ?(?:a\.? ?s\.? ?l|s\.? ?n\.? ?m|u\.? ?\w+|ngf)\.?"
 )
 SUMMARY = _any_of(
@@ -193,6 +196,8 @@ def unit_of(heading: str) -> Measure | None:
         known = USGS_FLOWS.get(int(code[1]))
         return measures_in(known)[0] if known else Measure("other", text=f"USGS parameter {code[1]}")
     found = measures_in(heading)
+    if any(unit.kind == "other" and re.fullmatch(r"m3 ?/ ?(?!ha$)[a-z]+", unit.text) for unit in found):
+        return Measure("unclear", text=found[-1].text)  # a second in another language, say
     if flows := [unit for unit in found if unit.kind in ("flow", "unclear")]:
         return flows[-1]
     for part in re.findall(r"[(\[]([^)\]]*/[^)\]]*)", heading[:200]):
@@ -225,13 +230,17 @@ def content(heading: str) -> str:
     if (unit and unit.kind not in ("flow", "volume", "unclear")) or is_not_water(heading):
         return "other"
     code = _usgs_code(heading)
-    if (code and int(code[2] or 0) not in USGS_MEANS) or (_EXTREME.search(words) and not place):
+    if (code and int(code[2] or 0) not in USGS_MEANS) or (_is_extreme(words) and not place):
         return "extreme"
     if unit and unit.kind == "flow":
         return "flow"
     if _OTHER_COLUMN.search(words) and not place:
         return "other"
     return "flow" if _FLOW.search(words) else "unknown"
+
+
+def _is_extreme(words: str) -> bool:
+    return bool(_EXTREME.search(words) or _PEAKS.search(words))
 
 
 def is_generic(heading: str) -> bool:
@@ -286,7 +295,7 @@ def subject(text: str) -> str | None:
         return "extreme"
     if _FLOW.search(words) or any(unit.kind == "flow" for unit in measures_in(text)):
         return "mean" if MEAN.search(words) else "flow"
-    ends_in_height = re.search(r"[(\[](m|cm|mm|ft)[)\]]$", text)
+    ends_in_height = re.search(r"[(\[](m|cm|mm|ft)[)\]]$", text) and not _STATION_FACT.search(words)
     return "other" if _OTHER_QUANTITY.search(words) or ends_in_height else None
 
 
