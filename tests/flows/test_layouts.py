@@ -257,6 +257,13 @@ def test_statemod(text_file, kind, first):
     assert_allclose(record.sel(node="B"), np.arange(2, 26, 2) * CFS)
 
 
+def test_an_agencys_decimal_point_is_not_trusted_once_the_file_is_saved_again(text_file):
+    text = "site_no\tdatetime\t1_30208\n01\t2001-03-01\t1.200\n01\t2001-03-02\t1.350"
+    assert_allclose(wr.read_flows(text_file(text)), [1.2, 1.35])
+    with pytest.raises(wr.BasinError, match="decimal="):
+        wr.read_flows(text_file(text.replace("\t", ";")))
+
+
 def test_usgs_monthly_statistics(text_file):
     text = (
         "agency_cd\tsite_no\tparameter_cd\tts_id\tyear_nu\tmonth_nu\tmean_va\n5s\t15s\t5s\t3n\t4s\t2s\t12n\n"

@@ -1,5 +1,6 @@
 """Basins with stages, users, markets and a duty for each crop."""
 
+import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -115,3 +116,31 @@ def test_a_basin_in_volumes_a_month(present, years):
     )
     placed = hydrology.set_inflow(monthly, years.sel(node="b", drop=True), node="b")
     assert_allclose(placed.inflow, present.inflow)
+
+
+def test_a_record_of_like_years_is_worth_its_mean_year(years):
+    growth = xr.DataArray([1.0, 2], {"stage": [1, 11]})
+    one = years.sel(year=1991, node=["a"], drop=True)
+    like = xr.ones_like(years.year[:3], float)
+    basin = xr.Dataset(
+        {
+            "duration": one.duration,
+            "inflow": (one.inflow * like / growth).drop_attrs(),
+            "downstream": ("node", [""]),
+            "fixed_level": ("node", [50]),
+            "tailwater": 0,
+            "max_capacity": (("node", "work"), [[50]]),
+            "unit_cost": 1e5,
+            "withdrawal": like * growth * xr.DataArray([1, 30], {"user": ["town", "mine"]}),
+            "shortage_cost": ("user", [1e4, 1e3]),
+            "market_price": like * xr.DataArray([80, 40], {"market": ["near", "far"]}),
+            "market_demand": ("market", [0.5, np.nan]),
+            "discount_rate": 0.08,
+            "horizon": 30,
+        },
+        {"work": ["hydropower"]},
+    )
+    whole = wr.solve(basin)
+    assert whole.market_sales.sum() > 0
+    assert wr.solve(hydrology.mean_year(basin)).npv.item() == pytest.approx(whole.npv.item(), rel=1e-5)
+    assert hydrology.dependable_ratio(basin, 0.9, turbine_flow=whole).dims == ("stage", "node", "period")

@@ -31,6 +31,8 @@ class Layout:
     dayfirst: bool | None = None
     decimal: str | None = None
     water_year: str | None = None
+    #: What the agency puts between fields. A file with another was saved again, perhaps with another decimal.
+    separators: str | None = None
     #: Where a date is listed twice, the row with the higher numbers in these columns is taken.
     precedence: tuple[str, ...] = ()
     #: The codes of flow in the parameter column, with their units.
@@ -99,7 +101,7 @@ LAYOUTS = (
         for year, first in (("cyr", 0), ("wyr", 9), ("iyr", 10))
     ),
     Layout("USGS", (r"\bpeak dt\b", r"\bpeak va\b"), holds="yearly peaks (peak_va) and gauge heights"),
-    Layout("USGS", (r"site no\b|monitoring location id",), decimal="."),
+    Layout("USGS", (r"site no\b|monitoring location id",), decimal=".", separators="\t, "),
 )
 
 

@@ -20,8 +20,11 @@ _DECLARED = re.compile(
 
 def read_values(table: Table, rows: list[int], columns: list[int], options: Options) -> np.ndarray:
     """An array of rows by columns, NaN where a cell holds no number."""
-    grid = table.grid
-    figures = Figures(grid, options.decimal, rows=rows, columns=columns, usual=table.layout.decimal)
+    grid, layout = table.grid, table.layout
+    as_sent = not layout.separators or not grid.separator or grid.separator in layout.separators
+    figures = Figures(
+        grid, options.decimal, rows=rows, columns=columns, usual=layout.decimal if as_sent else None
+    )
     listed = {str(word).casefold() for word in options.missing or () if isinstance(word, str)}
     values = np.full((len(rows), len(columns)), np.nan)
     bounds = []
