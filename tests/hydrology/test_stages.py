@@ -63,8 +63,10 @@ def test_a_drier_stage_scales_the_answer(basin, present, function):
 
 
 def test_traces_by_stage_go_back_into_their_basin(basin):
-    plain = basin.drop_vars(["withdrawal", "irrigation_duty", "market_price"])
-    placed = wr.validate(hydrology.set_inflow(plain, hydrology.synthetic_traces(plain, 2, 3)))
+    traces = hydrology.synthetic_traces(basin, 2, 3)
+    with pytest.raises(wr.BasinError, match=r"in mean_year\(basin\)"):
+        hydrology.set_inflow(basin, traces)
+    placed = wr.validate(hydrology.set_inflow(hydrology.mean_year(basin), traces))
     assert dict(placed.inflow.sizes) == {"stage": 3, "trace": 2, "node": 3, "year": 3, "period": 12}
 
 

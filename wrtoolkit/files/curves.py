@@ -76,14 +76,22 @@ def read_curve(
     Every row is kept: ``thin_curve`` makes a table short enough to solve. Numbers that are not read draw
     a warning.
 
-    Args:
-        path: The file.
-        units: For headings that name none, such as ``{"level": "ft", "volume": "acre-ft"}``.
-        columns: Headings or letters, where they cannot be told, such as ``{"volume": "Total Storage"}``.
-        sheet: The name of a workbook's sheet, or its position from 0.
-        decimal: The decimal mark.
-        separator: What separates the fields; a space for any run of blanks.
-        encoding: Such as ``"cp1251"``.
+    Parameters
+    ----------
+    path
+        The file.
+    units
+        For headings that name none, such as ``{"level": "ft", "volume": "acre-ft"}``.
+    columns
+        Headings or letters, where they cannot be told, such as ``{"volume": "Total Storage"}``.
+    sheet
+        The name of a workbook's sheet, or its position from 0.
+    decimal
+        The decimal mark.
+    separator
+        What separates the fields; a space for any run of blanks.
+    encoding
+        Such as ``"cp1251"``.
     """
     given, chosen = _by_quantity("units", units), _by_quantity("columns", columns)
     grids = list(read_grids(path, sheet=sheet, encoding=encoding, separator=separator))

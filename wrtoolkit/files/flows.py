@@ -52,21 +52,36 @@ def read_flows(
     Only ``units`` is often needed. Where the file is ambiguous, a ``BasinError`` names the option to give.
     Numbers that are not read as flows draw a warning.
 
-    Args:
-        path: The file.
-        units: Such as ``"m3/s"``, ``"cfs"`` or ``"acre-ft/month"``, for a file that names none.
-        column: A column's heading or letter, or a list of them. In netCDF, a variable or a site.
-        sheet: The name of a workbook's sheet, or its position from 0.
-        dayfirst: Whether 01/02/2003 is in February.
-        decimal: The decimal mark.
-        separator: What separates the fields; a space for any run of blanks.
-        encoding: Such as ``"cp1251"``.
-        missing: The values that mark a gap, in place of the usual -999 and its like.
-        repeated: Which to take of different flows for one time.
-        water_year: Whether a water year is labelled by the year of its start or of its end.
-        last_year: The latest year that a two-digit year may mean; by default the present one.
-        timezone: The gauge's zone, such as ``"Europe/Zurich"`` or ``"+05:30"``, for a file stamped in UTC.
-        calendar: A climate model's calendar, such as ``"noleap"`` or ``"360_day"``, if the file names none.
+    Parameters
+    ----------
+    path
+        The file.
+    units
+        Such as ``"m3/s"``, ``"cfs"`` or ``"acre-ft/month"``, for a file that names none.
+    column
+        A column's heading or letter, or a list of them. In netCDF, a variable or a site.
+    sheet
+        The name of a workbook's sheet, or its position from 0.
+    dayfirst
+        Whether 01/02/2003 is in February.
+    decimal
+        The decimal mark.
+    separator
+        What separates the fields; a space for any run of blanks.
+    encoding
+        Such as ``"cp1251"``.
+    missing
+        The values that mark a gap, in place of the usual -999 and its like.
+    repeated
+        Which to take of different flows for one time.
+    water_year
+        Whether a water year is labelled by the year of its start or of its end.
+    last_year
+        The latest year that a two-digit year may mean; by default the present one.
+    timezone
+        The gauge's zone, such as ``"Europe/Zurich"`` or ``"+05:30"``, for a file stamped in UTC.
+    calendar
+        A climate model's calendar, such as ``"noleap"`` or ``"360_day"``, if the file names none.
     """
     for name, value, allowed in (
         ("dayfirst", dayfirst, (True, False)),

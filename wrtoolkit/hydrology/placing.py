@@ -185,9 +185,10 @@ def _relabelled(basin: xr.Dataset, labels: xr.DataArray) -> xr.Dataset:
     if varying := [
         name for name, first in steady.items() if not first.broadcast_equals(basin[name].variable)
     ]:
+        mean = "" if dim == "period" else " To keep their means, place the flows in mean_year(basin)."
         raise BasinError(
             f"The basin gives {listing(varying)} for {dim} {listing(own)}, but the flows have {dim} "
-            f"{listing(wanted)}. Label both alike, or drop those inputs first."
+            f"{listing(wanted)}. Label both alike, or drop those inputs first.{mean}"
         )
     steady.pop("probability", None)
     return basin.drop_dims(dim).assign(steady)
