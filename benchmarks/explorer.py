@@ -24,7 +24,7 @@ def time_moves(explorer, slider, values):
     def note(_):
         drawn.set()
 
-    explorer._board.observe(note, "rows")
+    explorer._grid.observe(note, "rows")
     seconds = []
     for value in values:
         drawn.clear()
@@ -34,7 +34,7 @@ def time_moves(explorer, slider, values):
             pass  # an infeasible setting draws no rows
         seconds.append(time.perf_counter() - started)
         explorer._worker.wait()
-    explorer._board.unobserve(note, "rows")
+    explorer._grid.unobserve(note, "rows")
     return seconds
 
 

@@ -34,9 +34,9 @@ class Screen:
         return " ".join(html.unescape(re.sub("<[^>]*>", " ", self.markup)).split())
 
     @property
-    def board(self):
+    def grid(self):
         self.settle()
-        return self.panel._board
+        return self.panel._grid
 
     @property
     def tabs(self):

@@ -1,4 +1,5 @@
 import json
+import os
 import threading
 
 import ipywidgets
@@ -8,6 +9,8 @@ import xarray as xr
 
 import wrtoolkit as wr
 from wrtoolkit.optimize.session import Session
+from wrtoolkit.views.charts import engine
+from wrtoolkit.views.explorer import chart_grid
 from wrtoolkit.views.wording import figure
 
 
@@ -36,10 +39,10 @@ def test_result_follows_the_sliders_with_no_front_end(river, screen):
 
 def test_a_slider_changes_rows_and_leaves_specs_alone(river, screen):
     seen = screen(wr.explore(river))
-    charts, rows = json.dumps(seen.board.charts), json.dumps(seen.board.rows, allow_nan=False)
+    charts, rows = json.dumps(seen.grid.charts), json.dumps(seen.grid.rows, allow_nan=False)
     seen.set(energy_price=60)
-    assert json.dumps(seen.board.charts) == charts
-    assert json.dumps(seen.board.rows, allow_nan=False) != rows
+    assert json.dumps(seen.grid.charts) == charts
+    assert json.dumps(seen.grid.rows, allow_nan=False) != rows
 
 
 def test_dragging_skips_the_settings_passed_during_a_solve(river, screen, monkeypatch):
@@ -144,10 +147,10 @@ def test_a_pinned_scenario_is_compared_with(river, screen):
     assert f"▼ {figure((before - now) / 1e6)} (−{1 - now / before:.1%})" in seen.text
     assert "Energy price 40 A/MWh" in seen.text
 
-    compared = json.dumps(seen.board.rows)
+    compared = json.dumps(seen.grid.rows)
     seen.button("Unpin").click()
     assert "▼" not in seen.text
-    assert len(json.dumps(seen.board.rows)) < len(compared)
+    assert len(json.dumps(seen.grid.rows)) < len(compared)
 
 
 def test_sliders_can_be_added_in_the_panel(river, screen):
@@ -164,9 +167,9 @@ def test_sliders_can_be_added_in_the_panel(river, screen):
 def test_markup_in_a_name_stays_text(oddly_named, odd_name, screen):
     seen = screen(wr.explore(oddly_named, {"min_flow_scale": (0, 500)}))
     seen.set(node="1")
-    seen.board.clicked = {"node": odd_name, "count": 1}
+    seen.grid.clicked = {"node": odd_name, "count": 1}
     assert seen.panel.controls["node"].label == odd_name
-    assert json.dumps(odd_name)[1:-1] in json.dumps(seen.board.charts)
+    assert json.dumps(odd_name)[1:-1] in json.dumps(seen.grid.charts)
     seen.set(min_flow_scale=500)
     assert seen.text.count(odd_name) >= 2
     assert "<b>" not in seen.markup
@@ -197,5 +200,11 @@ def test_every_tab_draws(river, screen, make):
     for tab in seen.tabs.options:
         seen.tabs.value = tab
         assert "could not" not in seen.text
-        assert len(seen.board.charts) == len(seen.board.rows) > 0
-        json.dumps([seen.board.charts, seen.board.rows], allow_nan=False)
+        assert len(seen.grid.charts) == len(seen.grid.rows) > 0
+        json.dumps([seen.grid.charts, seen.grid.rows], allow_nan=False)
+
+
+def test_figures_show_even_if_the_chart_library_cannot_be_packed(river, screen, monkeypatch):
+    monkeypatch.setattr(chart_grid, "_library", lambda: engine.call(os.abort))
+    seen = screen(wr.explore(river))
+    assert "The chart engine stopped" in seen.text and "Net present value" in seen.text

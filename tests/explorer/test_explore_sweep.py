@@ -22,13 +22,13 @@ def test_the_button_sweeps_the_picked_ranges(river, seen):
     lone = wr.solve(river.assign(discount_rate=0.1, energy_price=20))
     assert runs.npv.sel(discount_rate=0.1, energy_price=20).item() == pytest.approx(lone.npv.item(), rel=1e-3)
     assert "6 of 6 points solved" in seen.text
-    assert len(seen.board.charts) == 2
+    assert len(seen.grid.charts) == 2
 
 
 def test_show_draws_the_totals_of_each_point(seen):
     runs = seen.panel.run()
     seen.set(show="Installed power")
-    spec = seen.board.charts[0]["spec"]
+    spec = seen.grid.charts[0]["spec"]
     (rows,) = spec["datasets"].values()
     drawn = [row["value"] for row in rows if row["part"] == "point"]
     assert drawn == pytest.approx(runs.capacity.sel(work="hydropower").sum("node").values.ravel())
@@ -45,7 +45,7 @@ def test_infeasible_points_are_counted_and_explained(seen):
 
     seen.set(min_flow=(90, 100))
     assert seen.panel.run().npv.isnull().all()
-    assert seen.board.charts == []
+    assert seen.grid.charts == []
 
 
 def test_stop_keeps_the_finished_points(seen):
@@ -62,7 +62,7 @@ def test_four_axes_one_of_them_a_single_value(seen):
     seen.set(inflow_scale_vary=True, inflow_scale=(0.8, 0.8))
     assert seen.panel.run().npv.shape == (2, 2, 2, 1)
     assert "8 of 8 points solved" in seen.text
-    assert len(seen.board.charts) == 2
+    assert len(seen.grid.charts) == 2
 
 
 def test_nothing_ticked_runs_nothing(seen):

@@ -12,6 +12,8 @@ from wrtoolkit.views.wording import figure
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
+NPV_IS = "want => Math.abs(document.querySelector('.wr-value').textContent / want - 1) < 1e-3"
+
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory, browser):
@@ -68,15 +70,22 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
     price = float(slider.locator(".widget-readout").inner_text())
     assert price > 30
     expected = wr.solve(river.assign(energy_price=price)).npv.item() / 1e6
-    page.wait_for_function(
-        "want => Math.abs(document.querySelector('.wr-value').textContent / want - 1) < 1e-3", arg=expected
-    )
+    page.wait_for_function(NPV_IS, arg=expected)
     assert before
     deadline = time.monotonic() + PATIENCE
     while bars(chart) == before:
         assert time.monotonic() < deadline, "the chart did not change"
         page.wait_for_timeout(100)
     assert chart.get_attribute("data-kept") == "yes", "the chart was replaced, not updated"
+
+    rate = panel.locator(".wr-field", has_text="Discount rate").locator(".widget-readout")
+    for typed, shown in (("10", "10.0%"), ("7.25%", "7.25%"), ("", "7.25%")):
+        rate.click()
+        page.keyboard.type(typed)
+        page.keyboard.press("Enter")
+        expect(rate).to_have_text(shown)
+    expected = wr.solve(river.assign(energy_price=price, discount_rate=0.0725)).npv.item() / 1e6
+    page.wait_for_function(NPV_IS, arg=expected)
 
     panel.get_by_role("button", name="Pin to compare").click()
     expect(panel.locator(".wr-change").first).to_have_text("same as pinned")

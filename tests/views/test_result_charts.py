@@ -162,3 +162,11 @@ def test_more_than_5000_rows_with_altair_untouched(stochastic, tmp_path):
     assert len(shown) > 5200
     assert (alt.data_transformers.active, alt.renderers.active, alt.theme.active) == ("default",) * 3
     assert not alt.data_transformers.options
+
+
+def test_each_npv_has_its_own_label_when_compared(result, runs, rows):
+    poorer = runs.sel(discount_rate=0.1, energy_price=20, inflow_scale=1)
+    chart = poorer.wr.plot.present_value(compare=result)
+    ours, theirs = rows(chart, "bar").iloc[-1], rows(chart, "compared").iloc[0]
+    assert [ours.right, theirs.right] == pytest.approx([float(poorer.npv), float(result.npv)])
+    assert ours.account != theirs.account and ours.text != theirs.text

@@ -163,3 +163,29 @@ def test_wording():
         "950 A",
     ]
     assert [percent(x) for x in (1, 0.99999, 2 / 3)] == ["100 %", "99.9 %", "66.7 %"]
+
+
+def test_a_table_that_is_rounded_or_cut_still_reads_well(result):
+    table = result.wr.summary()
+    npv, energy = table["NPV (EUR)"].iloc[0], table["Energy (GWh/year)"].iloc[0]
+    for derived in (table.round(1), table.head(2), table.T, table.sort_index(), table.iloc[:, -4:].fillna(0)):
+        assert f"{npv:,.0f}" in derived._repr_html_() and "e+0" not in repr(derived)
+    for decimals in (0, 1, 4):
+        assert f"<td>{energy:,.{decimals}f}</td>" in table.round(decimals)._repr_html_()
+
+
+def test_the_data_sheet_by_hand(basin):
+    sizes = basin.max_capacity.copy(data=[[200.0, 30.0, 0.0], [0.0, 10.0, 0.0], [0.0, 0.0, 0.0]])
+    areas = (("node", "point"), [[1.0, 6.0, 14.0], [np.nan] * 3, [np.nan] * 3])
+    given = basin.assign(max_capacity=sizes, min_capacity=sizes, curve_area=areas)
+    solved = wr.solve(given)
+    dam, weir = (row for _, row in solved.wr.data_sheet(given.isel(node=[2, 1, 0])).iterrows())
+    assert dam.iloc[:6].tolist() == pytest.approx([560, 520, 200, 190, 10, 30])
+    assert dam["Plant factor"] == pytest.approx(float(solved.energy[0].sum()) / (30 * 8.76))
+    assert 40 < dam["Mean net head (m)"] < 80
+    assert weir["Full-supply level (m)"] == 400 and np.isnan(weir["Live storage (hm3)"])
+    assert weir["Design flow (m3/s)"] == pytest.approx(10_000 / (9.81 * 0.9 * 40))
+    raised = solved.wr.data_sheet(given.assign(min_storage=("node", [55.0, 0, 0]))).iloc[0]
+    assert raised[["Minimum operating level (m)", "Live storage (hm3)"]].tolist() == pytest.approx([535, 145])
+    with pytest.raises(wr.BasinError, match="does not match the result"):
+        solved.wr.data_sheet(wr.example("carrenleufu"))

@@ -1,1 +1,6 @@
-"""Tables, charts, the explorer and the report."""
+"""What a user sees of a result: tables, charts, the explorer and the report.
+
+``accessor`` and ``plot_accessor`` are ``.wr`` and ``.wr.plot``, and list every table and chart: start there.
+All of them read a result through ``frame.Frame`` and write figures through ``wording``. ``explorer/`` puts
+the same charts under sliders.
+"""

@@ -1,18 +1,20 @@
 """One result as plain arrays in time order. Tables and charts read this, because xarray is slow in detail."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.inputs import INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
 from wrtoolkit.views.network import River
 from wrtoolkit.views.wording import long_name, setting_text
 
-_DIMS = {dim for output in OUTPUTS.values() for dim in output.dims}
+_DIMS = {dim for output in OUTPUTS.values() for dim in output.dims} | {"stage", "crop", "user", "market"}
 _FIXED_LABELS = {"work": tuple(WORKS), "account": ACCOUNTS, "supply": SUPPLIES}
 
 #: Below this, in its own unit, a capacity or a flow is the solver's rounding.
@@ -27,6 +29,27 @@ def study_dims(dataset: xr.Dataset) -> list[str]:
 def is_basin(dataset: xr.Dataset) -> bool:
     """Whether this is an input, yet to be solved."""
     return "npv" not in dataset and "inflow" in dataset
+
+
+def find_stage(stages: list[int], stage: Any) -> int | None:
+    """The stage that was asked for, or else the last. None where there are no stages."""
+    if stage is None:
+        return max(stages, default=None)
+    text = label_text(stage.item() if isinstance(stage, xr.DataArray) else stage)
+    if not stages:
+        raise ValueError("There are no stages to choose from. Leave out stage.")
+    if text not in map(label_text, stages):
+        known = ", ".join(map(label_text, stages))
+        raise ValueError(f"There is no stage {text}. A stage is named by its first year: {known}.")
+    return int(text)
+
+
+def operated_stages(labels: list[Any], dims: Any, outflow: Any) -> list[int]:
+    """Positions of a result's stages in order of time, without those that only pad a point of a sweep."""
+    order = time_order(labels)
+    if "stage" not in dims:
+        return order
+    return [k for k in order if np.isfinite(outflow.take(k, dims.index("stage"))).any()]
 
 
 def numbers_cases(coord: xr.DataArray) -> bool:
@@ -46,11 +69,15 @@ def chosen_settings(dataset: xr.Dataset) -> dict[str, str]:
 
 
 class Frame:
-    """A result, a simulation or one point of a sweep, given as a Dataset or as a session's outcome."""
+    """A result, a simulation or one point of a sweep, given as a Dataset or as a session's outcome.
+
+    It shows the works and the operation of one ``stage``, by default the last. Money covers all stages.
+    ``basin`` supplies what the result does not hold, such as coordinates.
+    """
 
     solved = True
 
-    def __init__(self, result: Any) -> None:
+    def __init__(self, result: Any, stage: Any = None, basin: xr.Dataset | None = None) -> None:
         chosen: dict[str, str] = {}
         if isinstance(result, xr.Dataset):
             result = one_point(result)
@@ -62,24 +89,60 @@ class Frame:
             self._values, self._dims, coords = result.values, result.dims, result.coords
         if "period" in chosen:
             raise ValueError("Yearly figures need every period. Use the result without selecting by period.")
+        if picked := [dim for dim in ("crop", "user", "market") if dim in chosen]:
+            raise ValueError(f"Part of this result is missing. Use it without selecting by {picked[0]}.")
+        chosen.pop("stage", None)
         # Picking a year or a trace narrows the operation, but money and firm power remain those of all.
         self.settings = [text for name, text in chosen.items() if name not in ("year", "trace")]
-        self.operation_settings = list(chosen.values())
+        self._chosen, self._basin = list(chosen.values()), basin
         self.attrs = dict(result.attrs)
         self.currency = str(self.attrs.get("currency") or "")
         self._labels = {dim: np.atleast_1d(coords[dim]).tolist() for dim in _DIMS if dim in coords}
-        self._order = {dim: self._arrange(dim) for dim in ("year", "period", *_FIXED_LABELS)}
+        self._order = {dim: self._arrange(dim) for dim in ("stage", "year", "period", *_FIXED_LABELS)}
         self._arrays: dict[str, np.ndarray] = {}
         self.nodes, self.periods, self.years, self.traces = (
             [label_text(label) for label in self.labels(dim)] for dim in ("node", "period", "year", "trace")
         )
         if not self.nodes or not self.periods:
             raise ValueError("This is not a result of wr.solve: it has no nodes or no periods.")
+        #: The first year of each stage. Empty where the result has no such dimension.
+        self.stages = [int(label) for label in self.labels("stage")]
+        self.stage = find_stage(self.stages, stage)
+
+    def in_year(self, year: int | None) -> "Frame":
+        """The same result in the stage that holds this project year; for None, in its last."""
+        stage = max((first for first in self.stages if year is None or first <= year), default=self.stage)
+        if stage == self.stage:
+            return self
+        other = copy.copy(self)
+        other.stage, other._arrays = stage, {}
+        for name in ("capacity", "days"):
+            vars(other).pop(name, None)
+        return other
+
+    def each_stage(self) -> list["Frame"]:
+        """The result in each of its stages, or itself if it has none."""
+        return [self.in_year(first) for first in self.stages] or [self]
+
+    @property
+    def stage_settings(self) -> list[str]:
+        """``settings``, and the stage shown: for firm power, reliability and water values."""
+        return self.settings + self._stage_name()
+
+    @property
+    def operation_settings(self) -> list[str]:
+        """``stage_settings``, and any year or trace that was picked."""
+        return self._chosen + self._stage_name()
+
+    def _stage_name(self) -> list[str]:
+        return [] if self.stage is None else [f"Stage {setting_text('stage', self.stage)}"]
 
     def _arrange(self, dim: str) -> list[int] | None:
         labels = self._labels.get(dim)
         if labels is None:
             return None
+        if dim == "stage":
+            return operated_stages(labels, self._dims.get("outflow", ()), self._values.get("outflow"))
         if dim not in _FIXED_LABELS:
             return time_order(labels, water_year=dim == "period")
         # A basin need not list every work; -1 picks the zeros that __getitem__ adds for the others.
@@ -97,22 +160,46 @@ class Frame:
         return name in self._values
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A variable with every dimension of its row in ``OUTPUTS``; those it lacks have length one."""
+        """A variable in this stage, with the other dimensions of its row in ``OUTPUTS``."""
         if name not in self._arrays:
-            if name not in self:
-                raise ValueError(f"This result has no {name!r}, which this table or chart needs.")
-            has = [dim for dim in self._dims[name] if dim in _DIMS]
-            wanted = OUTPUTS[name.removeprefix("planned_").removeprefix("promised_")].dims
-            wanted = tuple(dim for dim in wanted if dim != "stage")
-            array = np.asarray(self._values[name]).transpose([has.index(d) for d in wanted if d in has])
-            array = np.expand_dims(array, [k for k, dim in enumerate(wanted) if dim not in has])
-            for axis, dim in enumerate(wanted):
-                if dim in has and (order := self._order.get(dim)) is not None:
-                    if -1 in order:
-                        array = np.pad(array, [(0, int(k == axis)) for k in range(array.ndim)])
-                    array = array.take(order, axis)
-            self._arrays[name] = array
+            dims = OUTPUTS[name.removeprefix("planned_").removeprefix("promised_")].dims
+            self._arrays[name] = self.array(name, *(dim for dim in dims if dim != "stage"))
         return self._arrays[name]
+
+    def dims(self, name: str) -> tuple[Any, ...]:
+        return self._dims.get(name, ())
+
+    def array(self, name: str, *dims: str) -> np.ndarray:
+        """A variable with these dimensions, of length one where it lacks them. By default, in this stage."""
+        if name not in self:
+            raise ValueError(f"This result has no {name!r}, which this table or chart needs.")
+        array, has = np.asarray(self._values[name]), [dim for dim in self._dims[name] if dim in _DIMS]
+        if "stage" in has and "stage" not in dims:
+            array = array.take(self._labels["stage"].index(self.stage), has.index("stage"))
+            has.remove("stage")
+        array = np.transpose(array, [has.index(dim) for dim in dims if dim in has])
+        array = np.expand_dims(array, [k for k, dim in enumerate(dims) if dim not in has])
+        for axis, dim in enumerate(dims):
+            if dim in has and (order := self._order.get(dim)) is not None:
+                if -1 in order:
+                    array = np.pad(array, [(0, int(k == axis)) for k in range(array.ndim)])
+                array = array.take(order, axis)
+        return array
+
+    def steps(self, name: str, *more: str) -> np.ndarray:
+        """A variable by trace, node, year, period and ``more``. Zeros for one that the result lacks."""
+        dims = ("trace", "node", "year", "period", *more)
+        if "period" not in self.dims(name):
+            return np.zeros((1, len(self.nodes), *(1 for _ in dims[2:])))
+        return self.array(name, *dims)
+
+    def by_node(self, name: str) -> np.ndarray:
+        """A number for each node, from the basin if it was given and has it. NaN where there is none."""
+        if self._basin is not None and name in self._basin:
+            given = align(name, self._basin[name], {"node": self.labels("node")}, "the result").values
+        else:
+            given = self.array(name, "node") if name in self else np.full(1, np.nan)
+        return np.broadcast_to(given, len(self.nodes)).astype(float)
 
     def number(self, name: str) -> float:
         """A scalar variable, or NaN where the result has none."""
@@ -150,8 +237,30 @@ class Frame:
 
     @cached_property
     def capacity(self) -> np.ndarray:
-        """By node and work; zero for whatever is not built."""
+        """What is in service in this stage, by node and work."""
+        if "stage_capacity" not in self:
+            return self.final_capacity
+        sizes = self.array("stage_capacity", "node", "work")
+        return np.where(sizes > NEGLIGIBLE, sizes, 0.0)
+
+    @cached_property
+    def final_capacity(self) -> np.ndarray:
+        """By node and work, once the plan is finished; zero for whatever is not built."""
         return np.where((self["built"] > 0) & (self["capacity"] > NEGLIGIBLE), self["capacity"], 0.0)
+
+    @cached_property
+    def existing_capacity(self) -> np.ndarray:
+        """By node and work. A result of format 1 knows of none."""
+        added = self.array("added_capacity", "node", "work") if "added_capacity" in self else np.inf
+        return np.where(self.final_capacity - added > NEGLIGIBLE, self.final_capacity - added, 0.0)
+
+    def size(self, node: int, work: str) -> float:
+        return float(self.capacity[node, list(WORKS).index(work)])
+
+    @cached_property
+    def horizon(self) -> int:
+        """The last project year. A sweep over the horizon pads the shorter ones."""
+        return int(np.array(self.labels("project_year"))[np.isfinite(self["cash_flow"]).any(1)].max())
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -196,7 +305,7 @@ class BasinFrame(Frame):
 
     solved = False
 
-    def __init__(self, basin: xr.Dataset) -> None:
+    def __init__(self, basin: xr.Dataset, stage: Any = None) -> None:
         from wrtoolkit.basin.validation import validate
 
         basin = validate(basin)
@@ -208,10 +317,16 @@ class BasinFrame(Frame):
             "canal_to": "canal_flows_to",
             "return_to": "return_flows_to",
         }
-        known = basin[list(renamed)].rename(renamed)
+        known = basin[[*renamed, *(name for name in ("latitude", "longitude") if name in basin)]].rename(
+            renamed
+        )
+        if "existing_capacity" in basin:
+            known["capacity"] = np.fmax(known["capacity"], basin["existing_capacity"])
+        if "stage" in basin.dims:
+            known = known.assign_coords(stage=basin["stage"])
         if "probability" in basin and "trace" in basin.dims:
             known["trace_probability"] = basin["probability"]
-        super().__init__(known.assign(built=known["capacity"] > 0))
+        super().__init__(known.assign(built=known["capacity"] > 0), stage)
         self._arrays["outflow"] = flow = self["local_inflow"].astype(float)
         for node in self.river.order:
             if (below := self.river.downstream[node]) >= 0:

@@ -1,10 +1,11 @@
 """How figures, units and statuses are written for a reader."""
 
 import math
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from wrtoolkit.basin.inputs import INPUTS
+from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.results.variables import OUTPUTS
 
@@ -58,6 +59,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def enumerated(names: Sequence[str], most: int = 4) -> str:
+    """``A, B and C``, or ``A, B, C and 7 others``."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else list(names)
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+
+
 def figure(value: float, digits: int = 3) -> str:
     """At least ``digits`` significant figures, with thousands separators and never an exponent."""
     if not math.isfinite(value):
@@ -91,6 +98,11 @@ def money(value: float, currency: str = "") -> str:
     return " ".join(filter(None, (figure(value / size, 4) if name else f"{round(value):,}", name, currency)))
 
 
+def money_unit(attrs: Mapping[Any, Any]) -> str:
+    """The unit of a table's column of money."""
+    return str(attrs.get("currency") or "money")
+
+
 def unit_text(unit: str, currency: str = "") -> str:
     """A unit as it is printed: ``m³/s``, and the currency in place of ``money``."""
     if unit in ("1", "label", "bool", "unit"):
@@ -113,7 +125,7 @@ def long_name(name: str) -> str:
     scaled = name.removesuffix("_scale")
     if scaled in INPUTS:
         return f"{'Inflow' if scaled == 'inflow' else INPUTS[scaled].long_name} scale"
-    return name.capitalize() if name in ("node", "work", "period", "year", "trace", "account") else name
+    return name.capitalize() if name in (*DIMENSIONS, "stage", "account") else name
 
 
 def setting_text(name: str, value: Any) -> str:
@@ -121,6 +133,8 @@ def setting_text(name: str, value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value):
         return label_text(value) if not isinstance(value, bool) else str(value)
     number = float(value)
+    if name == "stage":
+        return f"from year {number:g}"
     if name.endswith("discount_rate"):
         return f"{100 * number:.6g} %"
     if name.endswith("_scale"):

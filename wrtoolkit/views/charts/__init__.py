@@ -7,8 +7,9 @@ and the other makes an Altair spec that holds no figures. So a live view is draw
     spec = chart_spec("energy", frame, width=520)      # a themed Vega-Lite dict over one named dataset
     data = chart_data("energy", frame)                 # {dataset name: rows}, plain JSON
 
-A spec draws every result of the same basin. In the browser, call ``view.data(name, rows)`` and then
-``view.resize().runAsync()``. ``vega_bundle`` gives the JavaScript for that without a network.
+A spec draws every result of the same basin that has the same ``spec_key``.
+In the browser, call ``view.data(name, rows)`` and then ``view.resize().runAsync()``.
+``vega_bundle`` gives the JavaScript for that without a network.
 
 Both functions take the options of ``parts.View``. ``node`` and ``compare`` (another ``Frame``) change the
 rows; a spec uses them only for its title, and to size the panels of ``storage`` and ``level``.
@@ -19,16 +20,31 @@ from typing import Any
 
 import altair as alt
 
-from wrtoolkit.views.charts import money, power, profile, reservoirs, risk, schematic, water
+from wrtoolkit.views.charts import (
+    map,
+    money,
+    power,
+    profile,
+    reservoirs,
+    risk,
+    schematic,
+    stages,
+    supply,
+    water,
+)
 from wrtoolkit.views.charts.display import themed, with_rows
+from wrtoolkit.views.charts.engine import ChartError
+from wrtoolkit.views.charts.labels import harmless
 from wrtoolkit.views.charts.offline import vega_bundle
 from wrtoolkit.views.charts.parts import Rows, View, note
 from wrtoolkit.views.frame import Frame
+from wrtoolkit.views.tables.notes import firm_power_notes
 
-__all__ = ["CHARTS", "Frame", "chart", "chart_data", "chart_spec", "vega_bundle"]
+__all__ = ["CHARTS", "ChartError", "Frame", "chart", "chart_data", "chart_spec", "spec_key", "vega_bundle"]
 
 CHARTS: dict[str, tuple[Callable[[Frame, View], Rows], Callable[[Frame, View], Any]]] = {
     "schematic": (schematic.rows, schematic.spec),
+    "map": (map.rows, map.spec),
     "storage": (reservoirs.storage_rows, reservoirs.storage_spec),
     "level": (reservoirs.level_rows, reservoirs.level_spec),
     "water_balance": (water.balance_rows, water.balance_spec),
@@ -38,15 +54,38 @@ CHARTS: dict[str, tuple[Callable[[Frame, View], Rows], Callable[[Frame, View], A
     "profile": (profile.rows, profile.spec),
     "present_value": (money.value_rows, money.value_spec),
     "cash_flow": (money.cash_rows, money.cash_spec),
+    "timeline": (stages.timeline_rows, stages.timeline_spec),
+    "spending": (stages.spending_rows, stages.spending_spec),
+    "capacity": (stages.capacity_rows, stages.capacity_spec),
+    "supply_demand": (stages.balance_rows, stages.balance_spec),
+    "land": (supply.land_rows, supply.land_spec),
+    "deficits": (supply.deficit_rows, supply.deficit_spec),
+    "market_sales": (supply.sales_rows, supply.sales_spec),
+    "pumping": (supply.pumping_rows, supply.pumping_spec),
     "reliability": (risk.reliability_rows, risk.reliability_spec),
     "npv_spread": (risk.spread_rows, risk.spread_spec),
     "against_plan": (risk.plan_rows, risk.plan_spec),
 }
 
 
+def spec_key(name: str, frame: Frame) -> tuple[Any, ...]:
+    """All that a chart's spec takes from this result rather than from its basin."""
+    key = (
+        frame.least_cost,
+        len(frame.labels("project_year")),
+        frame.days.tobytes(),
+        *frame.operation_settings,
+    )
+    if name in ("firm_power", "supply_demand", "against_plan"):
+        key += tuple(firm_power_notes(frame))
+    if name in ("storage", "level", "map", "supply_demand", "capacity"):
+        key += ((frame.capacity > 0).tobytes(),)
+    return key
+
+
 def chart_data(name: str, frame: Frame, **options: Any) -> dict[str, Rows]:
     """The rows of a chart, under the name of its dataset."""
-    return {name: CHARTS[name][0](frame, View(**options))}
+    return {name: harmless(CHARTS[name][0](frame, View(**options)))}
 
 
 def chart_spec(name: str, frame: Frame, **options: Any) -> dict[str, Any]:

@@ -10,10 +10,11 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.hydrology import flow_duration
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.tables import TABLE_DIMS, in_time_order, period_flows
-from wrtoolkit.views.charts import parts, theme
+from wrtoolkit.views.charts import labels, parts, theme
 from wrtoolkit.views.charts.display import with_rows
 from wrtoolkit.views.charts.parts import FIGURE, Rows, part, plain, tip
-from wrtoolkit.views.wording import counted
+from wrtoolkit.views.frame import find_stage, operated_stages
+from wrtoolkit.views.wording import counted, setting_text
 
 _FLOW = "Flow (m³/s)"
 
@@ -40,6 +41,19 @@ def at_nodes(flows: Any, node: Any) -> Any:
             f"There is no node {unknown[0]!r}. The nodes are {', '.join(map(repr, names[:30]))}."
         )
     return flows.isel(node=[names.index(name) for name in asked]) if "node" in flows.dims else flows
+
+
+def in_stage(flows: Any, stage: Any) -> tuple[Any, list[str]]:
+    """The flows of one stage, by default the last, and a remark that names it."""
+    stages = []
+    if "stage" in flows.coords:
+        flows = flows if "stage" in flows.dims else flows.expand_dims("stage")
+        values = flows["inflow"] if isinstance(flows, xr.Dataset) else flows
+        labels = flows["stage"].values.tolist()
+        stages = [labels[k] for k in operated_stages(labels, values.dims, values.values)]
+    if (stage := find_stage(stages, stage)) is None:
+        return flows, []
+    return flows.sel(stage=stage, drop=True), [f"Stage {setting_text('stage', stage)}"]
 
 
 def _extremes(values: np.ndarray, most: int) -> np.ndarray:
@@ -98,7 +112,7 @@ def _period_rows(flows: xr.DataArray, most: int, room: int) -> tuple[Rows, alt.X
     return rows, parts.running_axis("Period", periods, np.arange(len(periods)) + 0.5, len(steps), room)
 
 
-def hydrograph(flows: Any, title: str, width: int) -> Any:
+def hydrograph(flows: Any, title: str, settings: list[str], width: int) -> Any:
     flows = as_array(flows)
     names, traces = sites(flows), flows.sizes.get("trace", 1)
     length = flows.size // len(names) // traces
@@ -112,7 +126,7 @@ def hydrograph(flows: Any, title: str, width: int) -> Any:
     else:
         rows, x = _period_rows(flows, most, width // columns - 76)
     y = parts.amount(alt.Y, "flow", _FLOW, axis={"tickCount": 5 if len(names) == 1 else 3})
-    tips = [*([tip("node", "Site")] if names[0] else []), tip("when", "When"), tip("flow", _FLOW, FIGURE)]
+    tips = [*([tip("node", "Node")] if names[0] else []), tip("when", "When"), tip("flow", _FLOW, FIGURE)]
     course = part("flow").encode(x=x, y=y)
     drawn = [
         course.mark_line(color=theme.BLUE, strokeWidth=2 if length <= 60 else 0.9, aria=False),
@@ -126,21 +140,21 @@ def hydrograph(flows: Any, title: str, width: int) -> Any:
     if len(names) == 1:
         chart: Any = parts.layers(*drawn, width=width, height=250)
     else:
-        chart = parts.panels(*drawn, by="node", columns=columns, width=width, height=95)
+        chart = parts.panels(*drawn, by="node", columns=columns, width=width, height=95, names=names)
     remarks = (
         f"Median and 10–90 % range of {counted(traces, 'trace')}" if traces > 1 else "",
         "Shaded: gaps in the record" if gaps else "",
         "Thinned to its highs and lows; select a shorter time to see every value" if length > most else "",
         "Each panel has its own scale" if len(names) > 1 else "",
     )
-    return with_rows(parts.titled(chart, _heading(title, names), *remarks, width=width), rows)
+    return with_rows(parts.titled(chart, _heading(title, names), *remarks, *settings, width=width), rows)
 
 
 def _heading(title: str, names: list[str]) -> str:
     return f"{title} at {names[0]}" if len(names) == 1 and names[0] else title
 
 
-def duration_curve(flows: Any, title: str, log: bool | None, width: int) -> Any:
+def duration_curve(flows: Any, title: str, settings: list[str], log: bool | None, width: int) -> Any:
     curve, names = flow_duration(flows), sites(as_array(flows))
     values = np.atleast_2d(curve.transpose(..., "exceedance").values)
     if log and (values <= 0).any():
@@ -161,8 +175,7 @@ def duration_curve(flows: Any, title: str, log: bool | None, width: int) -> Any:
         y["axis"] = {"values": [float(f"{digit}e{power}") for power in range(-6, 7) for digit in leading]}
         y["axis"] |= {"format": ",~f", "tickCount": 100}
         y["scale"] = {"type": "log", "nice": many, "padding": 0 if many else 10}
-    legend = {"columns": max(1, width // (45 + 6 * max(map(len, names))))}
-    by_site = alt.Color("node:N", title=None, scale={"domain": names}, legend=legend)
+    by_site = alt.Color("node:N", title=None, scale={"domain": names}, legend=labels.legend(names, width))
     course = part("flow").encode(
         x=x, y=y, color=alt.value(theme.BLUE) if many or len(names) == 1 else by_site
     )
@@ -170,12 +183,14 @@ def duration_curve(flows: Any, title: str, log: bool | None, width: int) -> Any:
     drawn = [
         course.mark_line(strokeWidth=2, aria=False),
         course.mark_circle(size=60, opacity=0).encode(
-            tooltip=[tip("node", "Site"), *tips] if names[0] else tips
+            tooltip=[tip("node", "Node"), *tips] if names[0] else tips
         ),
     ]
     if many:
-        chart: Any = parts.panels(*drawn, by="node", columns=max(1, width // 230), width=width, height=100)
+        chart: Any = parts.panels(
+            *drawn, by="node", columns=max(1, width // 230), width=width, height=100, names=names
+        )
     else:
         chart = parts.layers(*drawn, width=width, height=300)
     remark = "Logarithmic scale" if log else ""
-    return with_rows(parts.titled(chart, _heading(title, names), remark, width=width), rows)
+    return with_rows(parts.titled(chart, _heading(title, names), remark, *settings, width=width), rows)

@@ -36,6 +36,11 @@ def value_rows(frame: Frame, view: View) -> Rows:
     return _node_rows(frame) if view.by == "node" else _waterfall_rows(frame, view)
 
 
+def _bar(style: dict[str, object], order: int, start: float, value: float) -> dict[str, object]:
+    ends = {"start": plain(start), "end": plain(start + value), "right": plain(max(start, start + value))}
+    return {**style, **ends, "order": order, "value": plain(value), "text": _text(value)}
+
+
 def _waterfall_rows(frame: Frame, view: View) -> Rows:
     values = {account: value for account, value in _by_account(frame, view).items() if abs(value) > _LEAST}
     if not values:
@@ -47,14 +52,12 @@ def _waterfall_rows(frame: Frame, view: View) -> Rows:
         reached += values[account]
     bars.append(({"account": "Net present value", "colour": theme.INK}, 0.0, reached))
     rows: Rows = [
-        {"part": "bar", **style, "order": order, "start": plain(start), "end": plain(start + value)}
-        | {"value": plain(value), "right": plain(max(start, start + value)), "text": _text(value)}
+        {"part": "bar", **_bar(style, order, start, value)}
         for order, (style, start, value) in enumerate(bars)
     ]
     if view.compare:
         theirs = float(sum(_by_account(view.compare, view).values()))
-        rows[-1]["right"] = max(rows[-1]["right"], theirs)
-        rows.append({**rows[-1], "part": "compared", "value": theirs})
+        rows.append({"part": "compared", **_bar({"account": "Compared with"}, len(rows), 0.0, theirs)})
     return [*rows, {"part": "zero"}]
 
 
@@ -75,7 +78,7 @@ def value_spec(frame: Frame, view: View) -> alt.LayerChart:
     title = with_unit("Present value", "money", frame.currency)
     tips = [tip("account", "Account"), tip("value", title, WHOLE)]
     if view.by == "node":
-        place = {"x": parts.amount(alt.X, "value", title), "y": parts.listed("node")}
+        place = {"x": parts.amount(alt.X, "value", title), "y": parts.listed("node", names=frame.names)}
         colour, node = parts.keyed(list(ACCOUNT_NAMES.values()), view.width), tip("node", "Node")
         drawn = [
             part("bar").mark_bar().encode(**place, color=colour, order="key:Q", tooltip=[node, *tips]),
@@ -86,18 +89,21 @@ def value_spec(frame: Frame, view: View) -> alt.LayerChart:
         heading, remark, step = "Present value by node", "Diamond: net", 28 if len(frame.nodes) <= 12 else 22
     else:
         y = parts.listed("account")
-        bars = part("bar").encode(y=y, tooltip=tips)
+        span = {"x": parts.amount(alt.X, "start", title), "x2": "end:Q", "y": y, "tooltip": tips}
         drawn = [
-            bars.mark_bar(height={"band": 0.72}).encode(
-                x=parts.amount(alt.X, "start", title), x2="end:Q", color=alt.Color("colour:N", scale=None)
-            ),
-            bars.mark_text(align="left", dx=6, aria=False).encode(x="right:Q", text="text:N"),
-            part("compared")
-            .mark_tick(color=theme.VERMILION, thickness=2.5, size=26, opacity=1)
-            .encode(x="value:Q", y=y, tooltip=[tip("value", "Compared with", WHOLE)]),
+            part("bar")
+            .mark_bar(height={"band": 0.72})
+            .encode(**span, color=alt.Color("colour:N", scale=None)),
+            part("compared").mark_bar(height={"band": 0.72}, filled=False, **parts.compared()).encode(**span),
+            part("bar", "compared")
+            .mark_text(align="left", dx=6, aria=False)
+            .encode(x="right:Q", y=y, text="text:N"),
         ]
-        where = "" if view.node is None else f" at {frame.names[frame.position(view.node)]}"
-        heading, remark, step = f"Present value{where}", parts.against(view, "Tick"), 32
+        heading, remark, step = (
+            f"Present value{parts.at_node(frame, view)}",
+            parts.against(view, "Dashed"),
+            32,
+        )
     chart = parts.layers(
         parts.zero_line("x"), *drawn, width=view.width, height={"step": step}, has_key=view.by == "node"
     )

@@ -6,6 +6,12 @@ from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
+import vl_convert
+
+from wrtoolkit.views.charts import engine
+from wrtoolkit.views.charts.engine import ChartError
+from wrtoolkit.views.charts.labels import harmless
+
 _TIP = "tooltip:"
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _DECIMALS = re.compile(r"(\.\d\d)\d+(?![\de])")
@@ -14,28 +20,32 @@ _DECIMALS = re.compile(r"(\.\d\d)\d+(?![\de])")
 _MOST_TIPS = 3_000
 
 
+def _converted(function: Any, *args: Any, **options: Any) -> str:
+    try:
+        return engine.call(function, *args, **options)
+    except ValueError as error:
+        raise ChartError(f"The chart engine failed: {' '.join(str(error).splitlines()[:2])}") from error
+
+
 @cache
 def vega_bundle(script: str | None = None) -> str:
     """``script`` as one ES module with ``vegaEmbed``, ``vega`` and ``vegaLite`` in scope.
 
     With no script, the bundle puts those three on ``window``.
     """
-    import vl_convert
-
-    return vl_convert.javascript_bundle(script)  # type: ignore[arg-type]
+    return _converted(vl_convert.javascript_bundle, script)
 
 
 def svg(spec: dict[str, Any], rows: list[dict[str, Any]], prefix: str) -> str:
     """A chart as an ``<svg>`` element for a page with no scripts. The browser shows its tooltips.
 
-    ``prefix`` keeps its ids apart from those of the page's other charts.
+    ``prefix`` keeps its ids apart from those of the page's other charts. Raises ``ChartError`` if the
+    engine fails or aborts.
     """
-    import vl_convert
-
-    spec = {**spec, "data": {"values": rows}}
+    spec = harmless({**spec, "data": {"values": rows}})
     _describe(spec.get("spec", spec), sparse=len(rows) > _MOST_TIPS)
     # XML has no way to write most control characters.
-    drawing = _CONTROL.sub(" ", vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]))
+    drawing = _CONTROL.sub(" ", _converted(vl_convert.vegalite_to_svg, spec, allowed_base_urls=[]))
     root = ElementTree.fromstring(drawing)
     for element in list(root.iter()):
         element.tag = element.tag.rpartition("}")[2]

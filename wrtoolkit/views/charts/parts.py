@@ -3,8 +3,8 @@
 A chart has one list of rows. Each row names its ``part``, and each layer draws one part.
 """
 
-import json
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import altair as alt
 import numpy as np
 
+from wrtoolkit.views.charts.labels import LETTER, fitted, legend, lookup, shortened
 from wrtoolkit.views.charts.theme import BLUE, INK, MUTED, NAVY, PALE, RULE, SKY, WIDTH
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.wording import counted, figure
@@ -34,6 +35,7 @@ class View:
     compare: Frame | None = None
     by: str | None = None
     width: int = WIDTH
+    backdrop: Any = None
 
 
 def plain(value: Any) -> float | None:
@@ -44,7 +46,7 @@ def plain(value: Any) -> float | None:
 
 def note(text: str) -> Rows:
     """The rows of a chart that has nothing to draw."""
-    return [{"part": "note", "text": text, "key": -1, "node": "", "order": 0}]
+    return [{"part": "note", "text": text, "key": -1, "node": "", "panel": "", "order": 0}]
 
 
 def part(*names: str) -> alt.Chart:
@@ -64,33 +66,30 @@ def caption(text: str) -> str:
     return text.replace('"', "”").replace("\\", "⧵")
 
 
-def lookup(labels: Sequence[str], key: str = "datum.value") -> str:
-    """An expression for the label at a position."""
-    return f"{json.dumps(list(labels))}[{key}]"
-
-
 def amount(channel: Any, field: str, title: str | None, **options: Any) -> Any:
     """A quantitative ``alt.X`` or ``alt.Y`` with short labels."""
     axis = {"labelExpr": SHORT, **options.pop("axis", {})}
     return channel(field=field, type="quantitative", title=title and caption(title), axis=axis, **options)
 
 
-def listed(field: str, title: str | None = None) -> alt.Y:
-    """Names down the side, in the order of the rows' ``order``."""
+def listed(field: str, title: str | None = None, *, names: Sequence[str] = (), most: int = 34) -> alt.Y:
+    """Names down the side, in the order of the rows' ``order``. Give all the ``names`` that may occur."""
     order: Any = {"field": "order", "op": "min"}
-    return alt.Y(field=field, type="nominal", title=title, sort=order, axis={"labelColor": INK})
+    axis = {"labelColor": INK, "maxExtent": 400, **fitted(names, most)}
+    return alt.Y(field=field, type="nominal", title=title, sort=order, axis=axis)
 
 
 def keyed(names: Sequence[str], width: int, symbol: str = "square") -> alt.Color:
     """Colour from each row's ``colour``, with a legend of only those ``key`` positions that occur."""
-    entry = 36 + 6 * min(max(map(len, names), default=0), 24)
-    legend = {
-        "labelExpr": f"{lookup(names)} || ''",
-        "columns": max(1, (width - 70) // entry),
-        "labelLimit": 150,
-        "symbolType": symbol,
-    }
-    return alt.Color("key:N", title=None, scale={"range": {"field": "colour"}}, legend=legend)
+    key = legend(names, width) | {"labelExpr": f"{lookup(shortened(names, 28))} || ''", "symbolType": symbol}
+    return alt.Color("key:N", title=None, scale={"range": {"field": "colour"}}, legend=key)
+
+
+def coloured(field: str, palette: dict[str, str]) -> alt.Color:
+    """Colour by name, with a legend of the whole palette. In a chart of panels, ``keyed`` does not work."""
+    return alt.Color(
+        f"{field}:N", title=None, scale={"domain": list(palette), "range": list(palette.values())}
+    )
 
 
 def brief(value: float) -> str:
@@ -129,14 +128,14 @@ def shades(values: np.ndarray, *, zero: bool = False) -> tuple[dict[str, Any], n
 
 def shaded(title: str, scale: dict[str, Any]) -> alt.Color:
     """Colour by each row's ``value``."""
-    legend = {
+    ramp = {
         "labelExpr": f"isValid(datum.value) ? ({SHORT}) : ''",
         "gradientLength": 240,
         "gradientThickness": 10,
         "titleLimit": 300,
     }
     return alt.Color(
-        "value:Q", title=caption(title), scale=scale, legend={**legend, "format": "~r", "tickCount": 3}
+        "value:Q", title=caption(title), scale=scale, legend={**ramp, "format": "~r", "tickCount": 3}
     )
 
 
@@ -152,7 +151,7 @@ def zero_line(channel: str = "y") -> alt.Chart:
 
 
 def compared() -> dict[str, Any]:
-    """The style of whatever belongs to the scenario that is being compared with."""
+    """The style of whatever belongs to the result that is being compared with."""
     return {"color": INK, "strokeDash": [4, 3], "strokeWidth": 1.4}
 
 
@@ -169,39 +168,26 @@ def layers(*drawn: alt.Chart, width: int, height: Any, has_key: bool = False) ->
 def titled(chart: Any, title: str, *remarks: str, width: int = WIDTH) -> Any:
     """Give a chart its title, and a subtitle of the remarks that are not empty."""
     lines: list[str] = []
-    for remark in filter(None, remarks):
+    for remark in (line for text in remarks for line in textwrap.wrap(text, int((width - 30) / 5.6))):
         if lines and 5.6 * (len(lines[-1]) + len(remark) + 3) < width - 30:
             lines[-1] += f" · {remark}"
         else:
             lines.append(remark)
-    chart.title = alt.Title(title, subtitle=lines or alt.Undefined, limit=width - 20)
+    chart.title = alt.Title(
+        shortened([title], (width - 20) // 8)[0], subtitle=lines or alt.Undefined, limit=width - 20
+    )
     return chart
-
-
-def time_bins(frame: Frame, view: View) -> str:
-    """Steps while they can be told apart, and years beyond that."""
-    return view.by or ("step" if len(frame.bins("step")) <= 36 or len(frame.years) < 2 else "year")
-
-
-def time_axis(frame: Frame, by: str, width: int) -> alt.X:
-    """The bins of ``Frame.bins`` along the bottom."""
-    bins = frame.bins(by)
-    title = "Year" if by == "year" else "Year · period" if by == "step" and frame.years else "Period"
-    # A few bars keep a bar's width, instead of swelling into blocks.
-    spare = min(1, max(0.1, ((width - 80) / 130 - len(bins)) / 2))
-    scale = {"domain": bins, "paddingInner": 0.25 if len(bins) <= 60 else 0, "paddingOuter": spare}
-    return alt.X("when:O", title=title, scale=scale, axis=thinned(bins, width - 80))
 
 
 def thinned(labels: Sequence[str], room: float) -> dict[str, Any]:
     """An ordinal axis with as many level labels as fit."""
-    each = 9 + 6.2 * min(max(len(label) for label in labels), 16)
+    each = 9 + LETTER * max(map(len, shortened(labels, 18)))
     needed = len(labels) * each / max(room, 1)
     stride = next((k for k in (1, 2, 5, 10, 20, 50) if k >= needed), math.ceil(needed))
     # Years read best at round numbers.
     rounded = (k for k, label in enumerate(labels[:stride]) if label.isdecimal() and not int(label) % stride)
     first = next(rounded, 0) if stride >= 5 and len(labels) > 12 else 0
-    return {"values": list(labels[first::stride]), "labelAngle": 0, "labelLimit": 100}
+    return {"values": list(labels[first::stride]), "labelAngle": 0, **fitted(labels, 18)}
 
 
 def running_axis(title: str, labels: Sequence[str], places: Any, end: float, room: float) -> alt.X:
@@ -211,7 +197,7 @@ def running_axis(title: str, labels: Sequence[str], places: Any, end: float, roo
     axis = {
         "values": ticks,
         "tickCount": len(ticks) + 1,
-        "labelExpr": lookup(kept, f"indexof({ticks}, datum.value)"),
+        "labelExpr": lookup(shortened(kept, 18), f"indexof({ticks}, datum.value)"),
         "ticks": title == "Year",
         "labelFlush": False,
         "labelPadding": 5,
@@ -220,18 +206,36 @@ def running_axis(title: str, labels: Sequence[str], places: Any, end: float, roo
     return alt.X("time:Q", title=title, axis=axis, scale={"domain": [0, end], "nice": False})
 
 
-def panels(*drawn: alt.Chart, by: str, columns: int, width: int, height: int) -> alt.FacetChart:
+def panels(
+    *drawn: alt.Chart, by: str, columns: int, width: int, height: int, names: Sequence[str] = ()
+) -> alt.FacetChart:
     """The layers again for each value of a field, each with its own y scale, ``width`` wide in all."""
     each = (width - 2) // columns - 76
     # An unseen mark above each panel keeps the headings level, wherever the top axis label falls.
     strut = alt.Chart().transform_aggregate(rows="count()").mark_point(size=1, stroke=None, aria=False)
     drawn = (*drawn, strut.encode(y=alt.value(-7)))
-    header = {"labelLimit": each + 40, "labelPadding": 2}
+    header = {**fitted(names, int((each + 60) / 6.4)), "labelPadding": 2}
     facet = alt.Facet(f"{by}:N", title=None, sort=alt.EncodingSortField("order", op="min"), header=header)
     chart = alt.FacetChart(
-        spec=layers(*drawn, width=each, height=height), facet=facet, columns=columns, spacing=18
+        spec=layers(*drawn, width=each, height=height),
+        facet=facet,
+        columns=columns,
+        spacing=18,
     )
     return chart.resolve_scale(y="independent").resolve_axis(x="independent")
+
+
+def stacked_panels(*drawn: alt.Chart, width: int, step: int) -> alt.FacetChart:
+    """The layers again for each value of ``panel``, one below the other, each with its own rows and scale."""
+    facet = alt.Facet("panel:N", title=None, sort=alt.EncodingSortField("order", op="min"))
+    spec = layers(*drawn, width=width, height={"step": step})
+    chart = alt.FacetChart(spec=spec, facet=facet, columns=1, align="none")
+    return chart.resolve_scale(x="independent", y="independent")
+
+
+def at_node(frame: Frame, view: View) -> str:
+    """The end of a title, where the chart is of one node."""
+    return "" if view.node is None else f" at {frame.names[frame.position(view.node)]}"
 
 
 def averaged(frame: Frame, by: str = "period") -> str:
@@ -243,4 +247,4 @@ def averaged(frame: Frame, by: str = "period") -> str:
 
 def against(view: View, mark: str) -> str:
     """The subtitle's word on the scenario compared with."""
-    return f"{mark}: the scenario compared with" if view.compare else ""
+    return f"{mark}: the result compared with" if view.compare else ""

@@ -4,19 +4,16 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import HYDROPOWER
-from wrtoolkit.views.charts import parts, theme
+from wrtoolkit.views.charts import bars, parts, theme
 from wrtoolkit.views.charts.parts import FIGURE, Rows, View, part, plain, tip
-from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables import mean_output
+from wrtoolkit.views.frame import Frame
+from wrtoolkit.views.tables.figures import firm_power_sought, mean_output, plants, system_firm_power_sought
+from wrtoolkit.views.tables.notes import firm_power_notes
 from wrtoolkit.views.wording import figure
 
 _NO_PLANT = "No plant is built"
+_SYSTEM = "All plants together"
 _POWERS = {"Installed": theme.PALE, "Mean output": theme.SKY, "Firm": theme.NAVY}
-
-
-def plants(frame: Frame) -> list[int]:
-    """The nodes with a plant, from the sources down."""
-    return [node for node in frame.river.order if frame.capacity[node, HYDROPOWER] > 0]
 
 
 def _sources(frame: Frame) -> list[str]:
@@ -24,103 +21,75 @@ def _sources(frame: Frame) -> list[str]:
 
 
 def _thermal(frame: Frame, by: str) -> np.ndarray:
-    return frame.totals(frame["thermal_energy"][:, None] if "thermal_energy" in frame else np.zeros(1), by)[0]
+    return frame.totals(frame.steps("thermal_energy"), by)[0]
 
 
 def energy_rows(frame: Frame, view: View) -> Rows:
-    by = parts.time_bins(frame, view)
-    bins, names, energy = frame.bins(by), _sources(frame), frame.totals(frame["energy"], by)
-    built = plants(frame)
-    # Beyond the palette, colours can't be told apart, so the smallest plants share one.
-    kept = len(built) if len(built) <= len(theme.SERIES) else len(theme.SERIES) - 1
-    largest = sorted(built, key=lambda node: -energy[node].sum())[:kept]
-    named = [node for node in built if node in largest]
-    series = [(frame.river.order.index(node), theme.SERIES[k], energy[node]) for k, node in enumerate(named)]
-    series += [
-        (len(names) - 2, theme.RULE, energy[[node for node in built if node not in largest]].sum(0)),
-        (len(names) - 1, theme.MUTED, _thermal(frame, by)),
-    ]
-    total = np.sum([values for _, _, values in series], 0)
-    rows = [
-        {"part": "energy", "when": when, "source": names[key], "key": key, "colour": colour}
-        | {"energy": plain(values[k]), "total": plain(total[k])}
-        for key, colour, values in series
-        if values.sum() > NEGLIGIBLE
-        for k, when in enumerate(bins)
-    ]
+    by = bars.time_bins(frame, view)
+    bins, names = frame.bins(by), _sources(frame)
+    series = bars.with_colours(
+        dict(enumerate(frame.totals(frame["energy"], by)[frame.river.order])), len(names) - 2
+    )
+    rows = bars.rows(bins, names, [*series, (len(names) - 1, theme.MUTED, _thermal(frame, by))], "energy")
     if other := view.compare:
         theirs = other.totals(other["energy"], by).sum(0) + _thermal(other, by)
         pairs = zip(other.bins(by), theirs.tolist(), strict=True)
         rows += [{"part": "compared", "when": when, "energy": plain(v)} for when, v in pairs if when in bins]
-    return rows or parts.note(_NO_PLANT)
+    return rows or parts.note("No energy is made" if plants(frame) else _NO_PLANT)
 
 
 def energy_spec(frame: Frame, view: View) -> alt.LayerChart:
-    by = parts.time_bins(frame, view)
-    x, when = parts.time_axis(frame, by, view.width), tip("when", "When")
-    bars = (
-        part("energy")
-        .mark_bar()
-        .encode(
-            x=x,
-            y=parts.amount(alt.Y, "energy", "Energy (GWh)", stack="zero"),
-            color=parts.keyed(_sources(frame), view.width),
-            order="key:Q",
-            tooltip=[
-                tip("source", "Plant"),
-                when,
-                tip("energy", "Energy (GWh)", FIGURE),
-                tip("total", "All sources (GWh)", FIGURE),
-            ],
-        )
-    )
-    other = (
-        part("compared")
-        .mark_bar(filled=False, **parts.compared())
-        .encode(x=x, y="energy:Q", tooltip=[when, tip("energy", "Compared with (GWh)", FIGURE)])
-    )
-    days = frame.days[0, 0, 0]
-    uneven = by != "year" and days.max() > 1.2 * days.min()
-    return parts.titled(
-        parts.layers(bars, other, width=view.width, height=260, has_key=True),
-        "Energy by plant",
-        parts.averaged(frame, by),
-        "Periods differ in length" if uneven else "",
-        parts.against(view, "Dashed"),
-        *frame.operation_settings,
-        width=view.width,
-    )
+    return bars.spec(frame, view, "Energy by plant", _sources(frame), "Plant", "Energy (GWh)", field="energy")
+
+
+def _firm_row(
+    name: str, order: int, installed: float, mean: float, firm: float, sought: bool, theirs: float
+) -> Rows:
+    plant = {
+        "node": name,
+        "order": order,
+        "installed": plain(installed),
+        "mean": plain(mean),
+        "firm": plain(firm),
+    }
+    powers = list(enumerate(zip(_POWERS.values(), (installed, mean, firm), strict=True)))
+    rows: Rows = [
+        {"part": "power", **plant, "key": key, "colour": colour, "power": plain(power)}
+        # The longest bar goes first, so that it hides no other.
+        for key, (colour, power) in sorted(powers, key=lambda item: -item[1][1])
+    ]
+    text = f"{figure(firm)} of {figure(installed)}{'' if sought else ', not sought'}"
+    rows.append({"part": "label", **plant, "power": plain(installed), "text": text})
+    return [*rows, {"part": "compared", **plant, "power": plain(theirs)}] if theirs == theirs else rows
 
 
 def firm_rows(frame: Frame, view: View) -> Rows:
     rows: Rows = []
-    output, other = mean_output(frame), view.compare
-    for order, node in enumerate(plants(frame)):
-        name = frame.nodes[node]
-        installed, firm = frame.capacity[node, HYDROPOWER], frame["firm_power"][node]
-        plant = {"node": frame.names[node], "order": order, "installed": plain(installed)}
-        plant |= {"mean": plain(output[node]), "firm": plain(firm)}
-        for key, (colour, power) in enumerate(
-            zip(_POWERS.values(), (installed, output[node], firm), strict=True)
-        ):
-            rows.append({"part": "power", **plant, "key": key, "colour": colour, "power": plain(power)})
-        text = f"{figure(firm)} of {figure(installed)}"
-        rows.append({"part": "label", **plant, "power": plain(installed), "text": text})
-        if other and name in other.nodes:
-            rows.append(
-                {"part": "compared", **plant, "power": plain(other["firm_power"][other.position(name)])}
-            )
+    output, other, sought = mean_output(frame), view.compare, firm_power_sought(frame)
+    for order, node in enumerate(built := plants(frame)):
+        installed, firm, name = frame.capacity[node, HYDROPOWER], frame["firm_power"][node], frame.nodes[node]
+        theirs = other["firm_power"][other.position(name)] if other and name in other.nodes else np.nan
+        rows += _firm_row(frame.names[node], order, installed, output[node], firm, sought[node], theirs)
+    if len(built) > 1 and "system_firm_power" in frame:
+        installed, firm = frame.capacity[:, HYDROPOWER].sum(), frame.number("system_firm_power")
+        theirs = other.number("system_firm_power") if other else np.nan
+        rows += _firm_row(
+            _SYSTEM, len(built), installed, output.sum(), firm, system_firm_power_sought(frame), theirs
+        )
     return rows or parts.note(_NO_PLANT)
 
 
 def firm_spec(frame: Frame, view: View) -> alt.LayerChart:
-    place = {"x": parts.amount(alt.X, "power", "Power (MW)", stack=None), "y": parts.listed("node")}
+    place = {
+        "x": parts.amount(alt.X, "power", "Power (MW)", stack=None),
+        "y": parts.listed("node", names=frame.names),
+    }
     tips = [tip("node", "Plant")]
     figures = [
         tip(field, f"{name} (MW)", FIGURE)
         for field, name in zip(("installed", "mean", "firm"), _POWERS, strict=True)
     ]
-    bars = (
+    powers = (
         part("power")
         .mark_bar(height={"band": 0.72})
         .encode(**place, color=parts.keyed(list(_POWERS), view.width), tooltip=tips + figures)
@@ -137,7 +106,7 @@ def firm_spec(frame: Frame, view: View) -> alt.LayerChart:
     )
     return parts.titled(
         parts.layers(
-            bars,
+            powers,
             labels,
             other,
             width=view.width,
@@ -147,6 +116,7 @@ def firm_spec(frame: Frame, view: View) -> alt.LayerChart:
         "Firm power by plant",
         "Figures: firm of installed MW",
         parts.against(view, "Tick"),
-        *frame.settings,
+        *frame.stage_settings,
+        *firm_power_notes(frame),
         width=view.width,
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from wrtoolkit.basin.inputs import HYDROPOWER
 from wrtoolkit.views.charts import parts, theme
+from wrtoolkit.views.charts.labels import shortened
 from wrtoolkit.views.charts.parts import Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.wording import MISSING, figure
@@ -36,6 +37,7 @@ def rows(frame: Frame, view: View) -> Rows:
     floor = plain(foot.min() - 0.08 * relief)
     span = len(sites) + 0.75
 
+    names = shortened(frame.names, 16)
     drawn: Rows = []
 
     def add(kind: str, at: float, **fields: Any) -> None:
@@ -60,7 +62,7 @@ def rows(frame: Frame, view: View) -> Rows:
                 add(kind, at, site=k, y=plain(level), y2=plain(min(bed, foot[k])))
         add("dam", dam, **about, y=plain(high[k] + 0.012 * relief), y2=plain(foot[k]))
         facts = f"{figure(power)} MW · {figure(head[k])} m" if power else ""
-        add("label", dam, node=frame.names[node], facts=facts, y=plain(high[k]), crowded=len(sites) > 8)
+        add("label", dam, node=names[node], facts=facts, y=plain(high[k]), crowded=len(sites) > 8)
         if power:
             add("plant", dam, **about, y=plain(foot[k]))
     add("ground", span, y=plain(foot[-1] - 0.03 * relief), y2=floor)
@@ -97,9 +99,9 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
             color=theme.ORANGE, stroke="white", strokeWidth=1, size=110, opacity=1, xOffset=7, yOffset=-3
         )
         .encode(**place, tooltip=tips),
-        labels.mark_text(
-            align="left", fontWeight="bold", dx=shift, dy=lift, angle=slant, limit=96, aria=False
-        ).encode(text="node:N"),
+        labels.mark_text(align="left", fontWeight="bold", dx=shift, dy=lift, angle=slant, aria=False).encode(
+            text="node:N"
+        ),
         labels.transform_filter("!datum.crowded")
         .mark_text(align="left", color=theme.MUTED, fontSize=10, dx=-3, dy=-11, aria=False)
         .encode(text="facts:N"),

@@ -129,7 +129,12 @@ def _spec(frame: Frame, view: View, name: str, unit: str) -> alt.FacetChart:
         course.mark_circle(color=BLUE, **dots).encode(tooltip=tips),  # type: ignore[arg-type]
     ]
     chart = parts.panels(
-        *drawn, by="node", columns=columns, width=view.width, height=220 if panels == 1 else 110
+        *drawn,
+        by="node",
+        columns=columns,
+        width=view.width,
+        height=220 if panels == 1 else 110,
+        names=frame.names,
     )
     return parts.titled(
         chart,

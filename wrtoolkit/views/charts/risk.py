@@ -1,18 +1,20 @@
 """How far a design can be relied on: its supplies, its NPV over traces, and its simulation."""
 
-import textwrap
-
 import altair as alt
 import numpy as np
 
 from wrtoolkit.views.charts import parts, theme
 from wrtoolkit.views.charts.parts import SHARE, WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.tables import RELIABILITIES, plan_figures, supplies
+from wrtoolkit.views.tables import RELIABILITIES, caveats, firm_power_notes, plan_figures, supplies
 from wrtoolkit.views.wording import SUPPLY_NAMES, counted, figure, money, percent, with_unit
 
 _MEASURES = {"Periods met": theme.SKY, "Years met in full": theme.NAVY}
 _SIDES = {"Planned": theme.RULE, "Reached": theme.BLUE}
+
+
+def _subjects(frame: Frame) -> list[str]:
+    return [f"{node}: {supply}" for node in frame.names for supply in SUPPLY_NAMES.values()]
 
 
 def reliability_rows(frame: Frame, view: View) -> Rows:
@@ -35,7 +37,7 @@ def reliability_spec(frame: Frame, view: View) -> alt.LayerChart:
         "x": alt.X(
             "share:Q", title="Reliability (%)", stack=None, scale={"domain": [0, 1]}, axis={"format": "%"}
         ),
-        "y": parts.listed("supply"),
+        "y": parts.listed("supply", names=_subjects(frame), most=40),
     }
     tips = [tip("supply", "Supply"), *(tip(name, title) for name, title in RELIABILITIES.items())]
     drawn = [
@@ -52,7 +54,7 @@ def reliability_spec(frame: Frame, view: View) -> alt.LayerChart:
         "Reliability of supply",
         "Figures: periods met",
         "Tick: as planned" if frame.simulated else "",
-        *frame.settings,
+        *frame.stage_settings,
         width=view.width,
     )
 
@@ -114,7 +116,7 @@ def plan_rows(frame: Frame, view: View) -> Rows:
     rows: Rows = []
     for order, (measure, subject, unit, *values) in enumerate(plan_figures(frame)):
         share = unit == "share"
-        about = {"measure": with_unit(measure, "%" if share else unit, frame.currency), "subject": subject}
+        about = {"panel": with_unit(measure, "%" if share else unit, frame.currency), "subject": subject}
         for (side, _), value in zip(_SIDES.items(), values, strict=True):
             text = percent(value) if share else money(value) if unit == "money" else figure(value)
             size = plain(100 * value if share else value)
@@ -126,29 +128,32 @@ def plan_rows(frame: Frame, view: View) -> Rows:
 def plan_spec(frame: Frame, view: View) -> alt.FacetChart:
     if not frame.simulated:
         raise ValueError("There is no plan to compare with: this chart needs what wr.simulate gives.")
-    y = parts.listed("subject")
-    y["axis"] = {"labelColor": theme.INK, "minExtent": 170, "maxExtent": 170, "labelLimit": 164}
+    y = parts.listed("subject", names=[*frame.names, *_subjects(frame)], most=30)
+    y["axis"] = {**y["axis"], "minExtent": 170}
     sides = {"domain": list(_SIDES)}
     bars = part("bar").encode(
         y=y,
         yOffset=alt.YOffset("side:N", scale=sides),
         tooltip=[
-            tip("measure", "Measure"),
+            tip("panel", "Measure"),
             tip("subject", "Of"),
             tip("side", "Figure"),
             tip("text", "Value"),
         ],
     )
-    colour = alt.Color("side:N", title=None, scale={**sides, "range": list(_SIDES.values())})
-    panel = alt.layer(
+    colour = parts.coloured("side", _SIDES)
+    chart = parts.stacked_panels(
         bars.mark_bar().encode(x=parts.amount(alt.X, "value", None), color=colour),
         bars.mark_text(align="left", dx=5, fontSize=10, aria=False).encode(x="right:Q", text="text:N"),
-    ).properties(width=max(view.width - 270, 100), height={"step": 12})
-    order = alt.EncodingSortField("order", op="min")
-    chart = panel.facet(
-        alt.Facet("measure:N", title=None, sort=order), data=alt.NamedData(name="plan"), columns=1
-    ).resolve_scale(x="independent", y="independent")
-    chart.align = "none"
-    remarks = ["Planned with perfect foresight, reached without it"]
-    remarks += textwrap.wrap(str(frame.attrs.get("caveats", "")), view.width // 6)
-    return parts.titled(chart, "Simulation against the plan", *remarks, *frame.settings, width=view.width)
+        width=max(view.width - 270, 100),
+        step=12,
+    )
+    return parts.titled(
+        chart,
+        "Simulation against the plan",
+        "Planned with perfect foresight, reached without it",
+        *frame.stage_settings,
+        *caveats(frame),
+        *firm_power_notes(frame),
+        width=view.width,
+    )

@@ -8,13 +8,14 @@ from typing import Any
 import altair as alt
 import numpy as np
 
-from wrtoolkit.basin.inputs import CANAL, IRRIGATION, WORKS
+from wrtoolkit.basin.inputs import CANAL, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.views.charts import parts, theme
+from wrtoolkit.views.charts.labels import letters, shortened
 from wrtoolkit.views.charts.parts import Rows, View, part, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text
 
-_RIVER = "#8CC6EC"
+RIVER = "#8CC6EC"
 
 #: Each work's symbol, and how many pixels right of and below its node it stands.
 _SYMBOLS = {
@@ -40,7 +41,7 @@ class _Layout:
             row += 1 if river.downstream[node] >= 0 else 1.6
         self.bottom = row - 0.7
         self.names = max(self.x) + 0.075
-        self.columns = self.names + min(0.24, 0.03 + 0.0115 * max(4, *map(len, frame.nodes)))
+        self.columns = self.names + min(0.24, 0.03 + 0.0115 * max(4, *map(letters, frame.nodes)))
         self.row_height = 42 if len(self.x) <= 8 else 32 if len(self.x) <= 16 else 27
 
 
@@ -48,30 +49,57 @@ def rows(frame: Frame, view: View) -> Rows:
     layout = _Layout(frame)
     flow = frame.means(frame["outflow"])
     picked = None if view.node is None else frame.position(view.node)
-    drawn = _rivers(frame, layout, flow) + _diversions(frame, layout) + _columns(frame, layout, flow)
-    largest = frame.capacity.max(0)
+    drawn = _rivers(frame, layout) + _diversions(frame, layout) + _columns(frame, layout, flow)
+    names = shortened(frame.nodes, int((layout.columns - layout.names) * (view.width - 20) / 6.4))
     for order, node in enumerate(frame.river.order):
-        built = [(k, work, size) for k, work in enumerate(WORKS) if (size := frame.capacity[node, k])]
-        works = ", ".join(
-            f"{WORK_NAMES[w].lower()} {figure(size)} {unit_text(WORKS[w])}" for _, w, size in built
-        )
-        about = {"node": frame.nodes[node], "works": works or "none", "flow": figure(flow[node])}
+        about = about_node(frame, node, flow)
         x, y = layout.x[node], layout.y[node]
         shade = "#FDF1D6" if node == picked else "white" if order % 2 else theme.WASH
         drawn += [
             {"part": "stripe", **about, "x": 0, "x2": 1, "y": y - 0.5, "y2": y + 0.5, "colour": shade},
-            {"part": "name", **about, "x": layout.names, "y": y},
+            {"part": "name", **about, "x": layout.names, "y": y, "text": names[node]},
             {"part": "junction", **about, "x": x, "y": y},
         ]
-        for k, work, size in built:
-            area = 170 + 330 * (size / largest[k]) ** 0.5 if work == "reservoir" else 85
-            drawn.append({"part": "work", **about, **_symbol(work, area), "x": x, "y": y})
+        drawn += [{"part": "work", **about, **each, "x": x, "y": y} for each in work_symbols(frame, node)]
     return drawn
 
 
-def _symbol(work: str, area: float) -> dict[str, Any]:
+def about_node(frame: Frame, node: int, flow: np.ndarray) -> dict[str, str]:
+    """A node's name, works and mean flow, for its tooltip."""
+    works = ", ".join(
+        f"{WORK_NAMES[work].lower()} {figure(size)} {unit_text(unit)}"
+        for work, unit in WORKS.items()
+        if (size := frame.size(node, work))
+    )
+    return {"node": frame.nodes[node], "works": works or "none", "flow": figure(flow[node])}
+
+
+def work_symbols(frame: Frame, node: int) -> list[dict[str, Any]]:
+    """The fields that ``work_marks`` draws, for each work at a node."""
+    largest = frame.capacity[:, RESERVOIR].max()
+    return [
+        symbol(work, 170 + 330 * (size / largest) ** 0.5 if work == "reservoir" else 85)
+        for work in WORKS
+        if (size := frame.size(node, work))
+    ]
+
+
+def work_marks() -> alt.Chart:
+    shift: dict[str, Any] = {"xOffset": {"expr": "datum.dx"}, "yOffset": {"expr": "datum.dy"}}
+    marks = part("work").mark_point(filled=True, opacity=1, stroke="white", strokeWidth=1, **shift)
+    return marks.encode(size=alt.Size("area:Q", scale=None))
+
+
+def river_widths(frame: Frame) -> np.ndarray:
+    """In pixels, below each node."""
+    flow = frame.means(frame["outflow"])
+    return 1.5 + 9.5 * (np.maximum(flow, 0) / max(flow.max(), 1e-9)) ** 0.7
+
+
+def symbol(work: str, area: float) -> dict[str, Any]:
     shape, right, down = _SYMBOLS[work]
-    return {"shape": shape, "dx": right, "dy": down, "area": area, "colour": theme.WORK_COLOURS[work]}
+    style = {"key": list(WORKS).index(work), "shape": shape, "colour": theme.WORK_COLOURS[work]}
+    return {**style, "dx": right, "dy": down, "area": area}
 
 
 def _path(kind: str, points: Any, **fields: Any) -> Rows:
@@ -87,9 +115,9 @@ def _bend(*controls: tuple[float, float]) -> np.ndarray:
     return np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3]) @ np.array(controls)
 
 
-def _rivers(frame: Frame, layout: _Layout, flow: np.ndarray) -> Rows:
+def _rivers(frame: Frame, layout: _Layout) -> Rows:
     drawn: Rows = []
-    widths = 1.5 + 9.5 * (np.maximum(flow, 0) / max(flow.max(), 1e-9)) ** 0.7
+    widths = river_widths(frame)
     for node, below in enumerate(frame.river.downstream):
         x, y = layout.x[node], layout.y[node]
         points: list[Any] = [(x, y)]
@@ -139,7 +167,7 @@ def _columns(frame: Frame, layout: _Layout, flow: np.ndarray) -> Rows:
             {"part": "unit", "x": left, "y": _HEADER, "text": unit_text(unit), "dx": 13 * bool(work)}
         )
         if work:
-            drawn.append({"part": "key", **_symbol(work, 70), "x": left, "y": _HEADER})
+            drawn.append({"part": "key", **symbol(work, 70), "x": left, "y": _HEADER})
         for node in np.flatnonzero(values) if work else range(len(values)):
             length = 0.9 * width * max(values[node], 0) / max(values.max(), 1e-9)
             cell = {"x": left, "x2": float(left + length), "y": layout.y[node], "text": figure(values[node])}
@@ -158,10 +186,9 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
     works = "Works" if frame.solved else "Candidates"
     tips = [tip("node", "Node"), tip("flow", f"{flow} (m³/s)"), tip("works", works)]
     colour, area = alt.Color("colour:N", scale=None), alt.Size("area:Q", scale=None)
-    symbol = {"color": colour, "size": area, "shape": alt.Shape("shape:N", scale=None)}
+    shaped = {"color": colour, "size": area, "shape": alt.Shape("shape:N", scale=None)}
     line = {"detail": "link:N", "order": "step:Q"}
     dx: Any = {"expr": "datum.dx"}
-    dy: Any = {"expr": "datum.dy"}
 
     def layer(name: str, mark: str, style: dict[str, Any], **channels: Any) -> alt.Chart:
         drawn = part(name).encode(**place, **channels)
@@ -170,23 +197,21 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
 
     solid = {"filled": True, "opacity": 1}
     words = {"align": "left", "fontSize": 11.5}
-    room = (layout.columns - layout.names) * (view.width - 20) - 4
     chart = parts.layers(
         layer("stripe", "rect", {}, x2="x2:Q", y2="y2:Q", color=colour, tooltip=tips),
-        layer("river", "line", {"color": _RIVER, "strokeCap": "round"}, **line,
+        layer("river", "line", {"color": RIVER, "strokeCap": "round"}, **line,
               strokeWidth=alt.StrokeWidth("thickness:Q", scale=None)),
-        layer("mouth", "point", {**solid, "shape": "triangle-down", "color": _RIVER}, size=area),
+        layer("mouth", "point", {**solid, "shape": "triangle-down", "color": RIVER}, size=area),
         layer("diversion", "line", {"strokeDash": [4, 3], "strokeWidth": 1.5}, **line, color=colour),
         layer("junction", "point", {"fill": "white", "stroke": theme.BLUE, "strokeWidth": 1.5, "size": 50,
                                     "opacity": 1}, tooltip=tips),
-        layer("work", "point", {**solid, "stroke": "white", "strokeWidth": 1, "xOffset": dx, "yOffset": dy},
-              **symbol, tooltip=tips),
-        layer("name", "text", {**words, "fontWeight": "bold", "limit": room}, text="node:N", tooltip=tips),
+        work_marks().encode(**place, **shaped, tooltip=tips),
+        layer("name", "text", {**words, "fontWeight": "bold"}, text="text:N", tooltip=tips),
         layer("cell", "rule", {"strokeWidth": 17, "opacity": 0.28}, x2="x2:Q", color=colour),
         layer("cell", "text", {**words, "dx": 3}, text="text:N"),
         layer("heading", "text", {"align": "left", "dy": -6}, text="text:N"),
         layer("unit", "text", {"align": "left", "dx": dx, "dy": 8, "color": theme.MUTED}, text="text:N"),
-        layer("key", "point", {**solid, "xOffset": 5, "yOffset": 7}, **symbol),
+        layer("key", "point", {**solid, "xOffset": 5, "yOffset": 7}, **shaped),
         width=view.width,
         height=round((layout.bottom - top) * layout.row_height),
     )  # fmt: skip

@@ -50,6 +50,10 @@ def _input_name(name: str, names: list[str]) -> str:
     return long_name(name) if name.removesuffix("_scale") in names else long_name(name).removesuffix(" scale")
 
 
+def _inputs(rows: Rows) -> alt.Y:
+    return parts.listed("input", names=[row["input"] for row in rows if "input" in row], most=40)
+
+
 def _design(study: xr.Dataset) -> str:
     return "The design is held" if study.attrs.get("design") == "held" else "The design adapts"
 
@@ -83,9 +87,9 @@ def tornado(study: xr.Dataset, width: int) -> Any:
     title = with_unit("Net present value", "money", currency)
     x = parts.amount(alt.X, "end", title, scale={"zero": False, "nice": False, "padding": 70})
     bars = part("bar").encode(
-        x=x, y=parts.listed("input"), yOffset=alt.YOffset("side:N", scale={"domain": list(_SIDES)})
+        x=x, y=_inputs(rows), yOffset=alt.YOffset("side:N", scale={"domain": list(_SIDES)})
     )
-    colour = alt.Color("side:N", title=None, scale={"domain": list(_SIDES), "range": list(_SIDES.values())})
+    colour = parts.coloured("side", _SIDES)
     tips = [
         tip("input", "Input"),
         tip("value", "Value"),
@@ -128,9 +132,7 @@ def indices(study: xr.Dataset, width: int) -> Any:
         "Share of the variance" if sobol else with_unit("Effect", unit, str(study.attrs.get("currency", "")))
     )
     domain = [_INDICES[name] for name in names]
-    bars = part("bar").encode(
-        y=parts.listed("input"), yOffset=alt.YOffset("index:N", scale={"domain": domain})
-    )
+    bars = part("bar").encode(y=_inputs(rows), yOffset=alt.YOffset("index:N", scale={"domain": domain}))
     colour = alt.Color("index:N", title=None, scale={"domain": domain, "range": [theme.SKY, theme.BLUE]})
     tips = [
         tip("input", "Input"),

@@ -11,11 +11,15 @@ from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.charts import parts, theme
 from wrtoolkit.views.charts.display import with_rows
+from wrtoolkit.views.charts.labels import fitted, legend
 from wrtoolkit.views.charts.parts import Rows, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, numbers_cases, study_dims
 from wrtoolkit.views.wording import WORK_NAMES, long_name, setting_text, with_unit
 
 _MOST_PANELS = 12
+
+#: Variables in the unit of each work, and what they are of it.
+_SIZES = {"capacity": "capacity", "added_capacity": "capacity added", "stage_capacity": "capacity in service"}
 
 
 class Slice:
@@ -37,7 +41,7 @@ class Slice:
         for name in self.array.dims:
             if numbers_cases(self.runs[name]):
                 self.runs[name] = [f"case {k}" for k in self.runs[name].values]
-        if variable == "capacity":
+        if variable in _SIZES:
             self._one_work()
         if "node" in self.array.dims:
             others = [dim for dim in self.array.dims if dim != "node"]
@@ -95,8 +99,10 @@ class Slice:
         return roles
 
     def middle(self, dim: str) -> int:
-        """A scale of 1 where there is one, since that is the basin as given."""
+        """A scale of 1 where there is one, since that is the basin as given. Of stages, the last."""
         values = self.runs[dim].values
+        if dim == "stage":
+            return int(values.argmax())
         if values.dtype.kind not in "fiu":
             return 0
         ones = np.flatnonzero((values == 1) & dim.endswith("_scale"))
@@ -112,9 +118,9 @@ class Slice:
     def title(self, name: str) -> str:
         unit = str(self.runs[name].attrs.get("units", ""))
         text = long_name(name)
-        if name == "capacity":
+        if name in _SIZES:
             work = self.runs["work"].item()
-            text, unit = f"{WORK_NAMES[work]} capacity", WORKS[work]
+            text, unit = f"{WORK_NAMES[work]} {_SIZES[name]}", WORKS[work]
         elif name.endswith("discount_rate") and self.numeric(name):
             unit = "%"
         elif name.endswith("_scale") or ":" in unit:
@@ -155,7 +161,12 @@ class Slice:
                 row["heading"] = f"{long_name(panel)} {row['panel']}"
             columns = self.columns(panel, width)
             chart: Any = parts.panels(
-                *drawn, by="heading", columns=columns, width=width, height=min(height, 190)
+                *drawn,
+                by="heading",
+                columns=columns,
+                width=width,
+                height=min(height, 190),
+                names=[row["heading"] for row in rows],
             )
             chart = chart.resolve_scale(y="shared")
             chart.spec.width += 40 * (columns - 1) // columns
@@ -165,7 +176,7 @@ class Slice:
         held = [
             text
             for name, text in chosen_settings(self.runs).items()
-            if name != "work" or self.name != "capacity"
+            if name != "work" or self.name not in _SIZES
         ]
         heading = self.title(self.name).split(" (")[0]
         return with_rows(
@@ -194,9 +205,8 @@ def lines(
     else:
         names = cut.labels(along)
         level = len(parts.thinned(names, width // cut.columns(panel, width) - 80)["values"]) == len(names)
-        x = alt.X(
-            "x:O", title=cut.title(along), scale={"domain": names}, axis={"labelAngle": 0 if level else -40}
-        )
+        slanted = {"labelAngle": 0 if level else -40, **fitted(names, 18 if level else 30)}
+        x = alt.X("x:O", title=cut.title(along), scale={"domain": names}, axis=slanted)
     ink: Any = alt.value(theme.BLUE)
     if colour:
         names = cut.labels(colour)
@@ -207,12 +217,8 @@ def lines(
         if cut.numeric(colour) and len(names) <= len(theme.RAMP):
             steps = np.linspace(len(names) <= 3, len(theme.RAMP) - 1, len(names)).round().astype(int)
             palette = {"range": [theme.RAMP[k] for k in steps]}
-        legend = {
-            "columns": max(1, width // (45 + 6 * max(map(len, names)))),
-            "titleLimit": 400,
-            "symbolLimit": 40,
-        }
-        ink = alt.Color("line:O", title=cut.title(colour), scale={"domain": names, **palette}, legend=legend)
+        key = legend(names, width) | {"titleLimit": 400, "symbolLimit": 40}
+        ink = alt.Color("line:O", title=cut.title(colour), scale={"domain": names, **palette}, legend=key)
     values = cut.array.values.astype(float)
     if (values < 0).any() and (values > 0).any():
         rows += [
@@ -258,7 +264,10 @@ def heatmap(
     if down:
         domain = upward[::-1] if cut.numeric(down) else upward
         place["y"] = alt.Y(
-            "y:O", title=cut.title(down), scale={"domain": domain}, axis={"labelOverlap": True}
+            "y:O",
+            title=cut.title(down),
+            scale={"domain": domain},
+            axis={"labelOverlap": True, **fitted(domain, 32)},
         )
     tips = cut.tips(x=across, y=down, panel=panel)
     edge: dict[str, Any] = {"stroke": "white", "strokeWidth": 1 if len(columns) <= 25 else 0}

@@ -22,9 +22,9 @@ _BY_PERIOD = {
     "lag_one": "Correlation with the period before",
 }
 _ALL_SITES = {
-    "mean_flow": "All sites: mean (m³/s)",
+    "mean_flow": "All nodes: mean (m³/s)",
     "std_flow": "Standard deviation (m³/s)",
-    "cross_correlation": "Correlation between sites",
+    "cross_correlation": "Correlation between nodes",
 }
 _SOURCES = {"Record": theme.VERMILION, "Traces": theme.BLUE}
 
@@ -98,9 +98,7 @@ def _seasons(periods: list[str], width: int) -> Any:
     axis = parts.thinned(periods, width // 2 - 76)
     x = alt.X("when:O", title="Period", scale={"domain": periods, "type": "point"}, axis=axis)
     y = parts.amount(alt.Y, "value", None, axis={"tickCount": 4, "minExtent": 40})
-    colour = alt.Color(
-        "part:N", title=None, scale={"domain": list(_SOURCES), "range": list(_SOURCES.values())}
-    )
+    colour = parts.coloured("part", _SOURCES)
     tips = [
         tip("part", "Source"),
         tip("statistic", "Statistic"),
@@ -150,7 +148,7 @@ def _pairs(width: int) -> Any:
         "y": parts.amount(alt.Y, "traces", "Traces", scale={"zero": False}, axis={"tickCount": 4}),
     }
     tips = [
-        tip("site", "Site"),
+        tip("site", "Node"),
         tip("when", "Period"),
         tip("record", "Record", FIGURE),
         tip("traces", "Traces", FIGURE),

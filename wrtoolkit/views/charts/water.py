@@ -3,13 +3,12 @@
 import altair as alt
 import numpy as np
 
+from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import RESERVOIR
-from wrtoolkit.views.charts import parts, theme
+from wrtoolkit.views.charts import bars, parts, theme
 from wrtoolkit.views.charts.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.wording import with_unit
-
-_HM3_A_DAY = 1e6 / 86_400
 
 _TERMS = {
     "From upstream": theme.BLUE,
@@ -35,7 +34,7 @@ def main_node(frame: Frame) -> str:
 
 def balance_rows(frame: Frame, view: View) -> Rows:
     node = frame.position(main_node(frame) if view.node is None else view.node)
-    by = parts.time_bins(frame, view)
+    by = bars.time_bins(frame, view)
     bins = frame.bins(by)
 
     def at(name: str) -> np.ndarray:
@@ -44,7 +43,7 @@ def balance_rows(frame: Frame, view: View) -> Rows:
     def mean(steps: np.ndarray) -> np.ndarray:
         return frame.means(steps, by)[0]
 
-    drawn_down = mean((at("storage") - at("closing_storage")) * _HM3_A_DAY / frame.days)
+    drawn_down = mean((at("storage") - at("closing_storage")) / (HM3_PER_DAY * frame.days))
     # A diversion below the plant is part of the turbine flow, so the outflow is split by its spill.
     spilled = np.minimum(at("spill"), at("outflow"))
     flows = (
@@ -66,22 +65,21 @@ def balance_rows(frame: Frame, view: View) -> Rows:
 
 
 def balance_spec(frame: Frame, view: View) -> alt.LayerChart:
-    by = parts.time_bins(frame, view)
-    bars = (
+    by = bars.time_bins(frame, view)
+    drawn = (
         part("flow")
         .mark_bar()
         .encode(
-            x=parts.time_axis(frame, by, view.width),
+            x=bars.time_axis(frame, by, view.width),
             y=parts.amount(alt.Y, "flow", "Flow (m³/s)", stack="zero"),
             color=parts.keyed(list(_TERMS), view.width),
             order="key:Q",
             tooltip=[tip("term", "Term"), tip("when", "When"), tip("flow", "Flow (m³/s)", FIGURE)],
         )
     )
-    place = "" if view.node is None else f" at {frame.names[frame.position(view.node)]}"
     return parts.titled(
-        parts.layers(bars, parts.zero_line(), width=view.width, height=280, has_key=True),
-        f"Water balance{place}",
+        parts.layers(drawn, parts.zero_line(), width=view.width, height=280, has_key=True),
+        f"Water balance{parts.at_node(frame, view)}",
         "What arrives is above the line, what leaves is below",
         parts.averaged(frame, by),
         *frame.operation_settings,
@@ -121,7 +119,7 @@ def value_spec(frame: Frame, view: View) -> alt.LayerChart:
     axis = {**parts.thinned(frame.periods, room), "domain": False, "ticks": False}
     cells = part("value").encode(
         x=alt.X("when:O", title="Period", scale={"domain": frame.periods}, axis=axis),
-        y=parts.listed("node"),
+        y=parts.listed("node", names=frame.names),
         tooltip=[tip("node", "Node"), tip("when", "Period"), tip("value", title, ",.2~f")],
     )
     colour = parts.shaded(title, parts.shades(_values(frame), zero=True)[0])
@@ -132,6 +130,6 @@ def value_spec(frame: Frame, view: View) -> alt.LayerChart:
         parts.layers(*drawn, width=width, height={"step": 28 if len(frame.nodes) <= 12 else 20}),
         "Water value",
         "What one more hm³, every year, adds to the net present value",
-        *frame.settings,
+        *frame.stage_settings,
         width=width,
     )

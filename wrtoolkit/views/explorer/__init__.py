@@ -5,16 +5,16 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.views.explorer.knobs import Sliders
 from wrtoolkit.views.explorer.panel import Explorer
-from wrtoolkit.views.explorer.sweeper import SweepExplorer
+from wrtoolkit.views.explorer.sliders import SliderNames
+from wrtoolkit.views.explorer.sweep_panel import SweepExplorer
 
 __all__ = ["explore", "explore_sweep"]
 
 
 def explore(
     basin: xr.Dataset,
-    sliders: Sliders = (),
+    sliders: SliderNames = (),
     *,
     objective: str = "npv",
     method: str = "slp",
@@ -34,7 +34,7 @@ def explore(
 
 def explore_sweep(
     basin: xr.Dataset,
-    sliders: Sliders = (),
+    sliders: SliderNames = (),
     *,
     objective: str = "npv",
     method: str = "slp",

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
+import traitlets
 import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.optimize.errors import InfeasibleError
-from wrtoolkit.views.explorer.knobs import Knob
+from wrtoolkit.views.explorer.sliders import Slider
 from wrtoolkit.views.wording import counted
 
 OBJECTIVES = {"npv": "Greatest NPV", "least_cost": "Least cost"}
@@ -41,15 +43,46 @@ def field(label: str, control: Any, unit: str = "") -> widgets.Box:
     return box("field", widgets.HTML(tag("label", label) + tag("unit", unit, unit)), control)
 
 
-def knob_slider(knob: Knob, kind: type = widgets.FloatSlider, value: Any = None) -> Any:
-    return kind(
-        value=knob.start if value is None else value,
-        min=knob.low,
-        max=knob.high,
-        step=knob.step,
-        readout_format=knob.number_format,
-        description=knob.label,
+def _make_a_stop(widget: Any, value: Any) -> None:
+    """The browser moves a value to the nearest stop, so the step is made fine enough to have one there."""
+    finer = (float(f"1e{math.ceil(math.log10(widget.step)) - k}") for k in range(1, 8))
+    for step in (widget.step, *finer):
+        if all(abs(math.remainder(end - widget.min, step)) < 1e-6 * step for end in np.atleast_1d(value)):
+            break
+    widget.step = step
+
+
+class ValueSlider(widgets.FloatSlider):
+    @traitlets.validate("value")
+    def _validate_value(self, proposal: Any) -> float:
+        _make_a_stop(self, value := super()._validate_value(proposal))
+        return value
+
+
+class RangeSlider(widgets.FloatRangeSlider):
+    @traitlets.validate("value")
+    def _validate_value(self, proposal: Any) -> tuple[float, float]:
+        _make_a_stop(self, value := super()._validate_value(proposal))
+        return value
+
+
+def slider_widget(slider: Slider, ends: tuple[float, float] | None = None) -> Any:
+    """With ``ends``, a slider for a range."""
+    widget = (RangeSlider if ends else ValueSlider)(
+        value=ends or slider.start,
+        min=slider.low,
+        max=slider.high,
+        step=slider.step,
+        readout_format=slider.number_format,
+        description=slider.label,
     )
+    _make_a_stop(widget, widget.value)
+
+    def show_every_digit() -> None:
+        widget.readout_format = slider.format_for(*np.atleast_1d(widget.value).tolist())
+
+    on_change([widget], show_every_digit)
+    return widget
 
 
 def tidy(value: float) -> float:

@@ -7,13 +7,15 @@ import ipywidgets as widgets
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.views.charts.labels import harmless
 from wrtoolkit.views.explorer import controls as ui
-from wrtoolkit.views.explorer.board import Board
-from wrtoolkit.views.explorer.figures import cards, status_badge
-from wrtoolkit.views.explorer.knobs import Knob, Sliders, demand_knob, make_knobs, other_knobs
-from wrtoolkit.views.explorer.latest import Latest
-from wrtoolkit.views.explorer.pages import Painter, candidate_works, pages_for
+from wrtoolkit.views.explorer.cards import cards, status_badge
+from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.scenarios import Scenario, Settings, Solver
+from wrtoolkit.views.explorer.sliders import Slider, SliderNames, demand_slider, make_sliders, other_sliders
+from wrtoolkit.views.explorer.tabs import TabRenderer, candidate_works, tabs_for
+from wrtoolkit.views.explorer.typed_values import TypedValues
+from wrtoolkit.views.explorer.worker import Worker
 from wrtoolkit.views.frame import NEGLIGIBLE
 
 _DEMANDS = ("energy_demand", "firm_power_demand")
@@ -29,27 +31,27 @@ class Explorer(widgets.VBox):
     """
 
     def __init__(
-        self, basin: xr.Dataset, sliders: Sliders, objective: str, method: str, options: dict[str, Any]
+        self, basin: xr.Dataset, sliders: SliderNames, objective: str, method: str, options: dict[str, Any]
     ) -> None:
         self._solver = Solver(basin, objective, method, options)
         self._basin = basin = self._solver.basin
-        knobs = make_knobs(basin, sliders)
-        self._board = Board()  # first, so that its script loads while the browser is idle
+        made = make_sliders(basin, sliders)
+        self._grid = ChartGrid()  # first, so that its script loads while the browser is idle
         super().__init__()
         self._currency = str(basin.attrs.get("currency") or "")
-        self._works, self._pages = candidate_works(basin), pages_for(basin)
-        self._worker, self._drawing = Latest(), threading.RLock()
+        self._works, self._pages = candidate_works(basin), tabs_for(basin)
+        self._worker, self._drawing = Worker(), threading.RLock()
         self._pinned: Scenario | None = None
-        self._knobs: list[Knob] = []
-        self._offered = {knob.name: knob for knob in other_knobs(basin, knobs)}
+        self._sliders: list[Slider] = []
+        self._offered = {slider.name: slider for slider in other_sliders(basin, made)}
         self.controls: dict[str, Any] = {
             "objective": ui.choice(ui.OBJECTIVES, objective),
             "method": ui.choice(ui.METHODS, method),
             "node": widgets.Dropdown(options=[(label_text(n), n) for n in basin["node"].values.tolist()]),
         }
         self._lay_out()
-        for knob in knobs:
-            self._add_slider(knob)
+        for slider in made:
+            self._add_slider(slider)
 
         # The first solve is in the caller's thread, where an interrupt can stop it.
         self._shown = self._solver.solve(self._settings())
@@ -91,10 +93,10 @@ class Explorer(widgets.VBox):
         return f"<Explorer of {ui.title(self._basin)}: run this cell in JupyterLab to see it>"
 
     def _lay_out(self) -> None:
-        self._painter = Painter(self._board)
+        self._renderer = TabRenderer(self._grid)
         self._status, self._cards, self._notice, self._remarks = (widgets.HTML() for _ in range(4))
-        self._pin_note = widgets.HTML()
-        self._sliders = ui.box("sliders")
+        self._pin_note, self._typing = widgets.HTML(), TypedValues()
+        self._slider_box = ui.box("sliders")
         self._more = widgets.Dropdown()
         self._offer()
         self._pin = ui.button(
@@ -102,7 +104,7 @@ class Explorer(widgets.VBox):
         )
         self._pin_bar = ui.box("pinned", self._pin_note, ui.button("Unpin", "Stop comparing", self.unpin))
         self._tabs = ui.styled(widgets.ToggleButtons(options=list(self._pages)), "tabs")
-        self._results = ui.box("results", self._cards, self._pin_bar, self._tabs, self._board)
+        self._results = ui.box("results", self._cards, self._pin_bar, self._tabs, self._grid)
         choices = ui.box(
             "choices",
             *(ui.field(name.capitalize(), self.controls[name]) for name in ("objective", "method", "node")),
@@ -118,7 +120,7 @@ class Explorer(widgets.VBox):
             ui.header(
                 self._basin, ui.styled(self._status, "status"), ui.styled(widgets.HTML("Solving…"), "working")
             ),
-            ui.box("controls", self._sliders, choices, self._remarks),
+            ui.box("controls", self._slider_box, choices, self._remarks, self._typing.remark, self._typing),
             self._notice,
             self._results,
         ]
@@ -130,37 +132,38 @@ class Explorer(widgets.VBox):
         ui.on_change([self.controls["node"]], self._show_node)
         ui.on_change([self._tabs], self._draw)
         ui.on_change([self._more], self._add_offered)
-        ui.on_change([self._board], self._draw, "width")
-        ui.on_change([self._board], self._follow_click, "clicked")
+        ui.on_change([self._grid], self._draw, "width")
+        ui.on_change([self._grid], self._follow_click, "clicked")
 
     def _offer(self) -> None:
-        self._more.options = [("Add…", ""), *((knob.label, name) for name, knob in self._offered.items())]
+        self._more.options = [("Add…", ""), *((slider.label, name) for name, slider in self._offered.items())]
         self._more.index = 0
         self._more.disabled = not self._offered
 
-    def _add_slider(self, knob: Knob) -> None:
-        self.controls[knob.name] = slider = ui.knob_slider(knob)
-        self._knobs.append(knob)
-        self._sliders.children += (ui.field(knob.label, slider, knob.unit(self._currency)),)
-        ui.on_change([slider], self._request)
+    def _add_slider(self, slider: Slider) -> None:
+        self.controls[slider.name] = widget = ui.slider_widget(slider)
+        self._sliders.append(slider)
+        self._slider_box.children += (ui.field(slider.label, widget, slider.unit(self._currency)),)
+        self._typing.add(slider, widget)
+        ui.on_change([widget], self._request)
 
     def _add_offered(self) -> None:
-        if knob := self._offered.pop(self._more.value, None):
-            self._add_slider(knob)
+        if slider := self._offered.pop(self._more.value, None):
+            self._add_slider(slider)
             self._offer()
             self._draw()
 
     def _add_demand(self) -> None:
         """Least cost with nothing to meet is a dead end, so a basin with no demand gets a slider for one."""
-        frame, sliders = self._shown.frame, {knob.input.name for knob in self._knobs}
-        if frame is None or any(name in sliders or self._basin[name].values.any() for name in _DEMANDS):
+        frame, taken = self._shown.frame, {slider.input.name for slider in self._sliders}
+        if frame is None or any(name in taken or self._basin[name].values.any() for name in _DEMANDS):
             return
         if (firm_power := float(frame["firm_power"].sum())) > NEGLIGIBLE:
-            self._add_slider(demand_knob(self._basin, firm_power))
+            self._add_slider(demand_slider(self._basin, firm_power))
 
     def _reset(self) -> None:
-        for knob in self._knobs:
-            self.controls[knob.name].value = knob.start
+        for slider in self._sliders:
+            self.controls[slider.name].value = slider.start
 
     def _pin_if_solved(self) -> None:
         self._worker.wait()
@@ -168,8 +171,8 @@ class Explorer(widgets.VBox):
             self.pin()
 
     def _follow_click(self) -> None:
-        names = [name for name, _ in self.controls["node"].options]
-        if (name := self._board.clicked.get("node")) in names:
+        names = [harmless(name) for name, _ in self.controls["node"].options]
+        if (name := self._grid.clicked.get("node")) in names:
             self.controls["node"].index = names.index(name)
             self._show_node()
 
@@ -178,9 +181,9 @@ class Explorer(widgets.VBox):
         self._draw()
 
     def _settings(self) -> Settings:
-        values = [(knob, ui.tidy(self.controls[knob.name].value)) for knob in self._knobs]
+        values = [(slider, ui.tidy(self.controls[slider.name].value)) for slider in self._sliders]
         moved = tuple(
-            (knob, value) for knob, value in values if knob.replaces or value != ui.tidy(knob.start)
+            (slider, value) for slider, value in values if slider.replaces or value != ui.tidy(slider.start)
         )
         return Settings(self.controls["objective"].value, self.controls["method"].value, moved)
 
@@ -203,12 +206,14 @@ class Explorer(widgets.VBox):
             shown, pinned = self._shown, self._pinned
             frame, compared = shown.frame, pinned.frame if pinned else None
             problem = shown.error and ui.explain(shown.error)
-            if frame is not None:
+            if frame is not None and self._grid.problem:
+                problem = ui.notice("The charts could not be drawn", self._grid.problem)
+            elif frame is not None:
                 try:
                     node = label_text(self.controls["node"].value)
-                    self._painter.paint(self._pages[self._tabs.value], frame, node, compared)
+                    self._renderer.draw(self._pages[self._tabs.value], frame, node, compared)
                 except Exception as error:  # the last settings' charts must not stay under new figures
-                    self._board.draw([], [])
+                    self._grid.draw([], [])
                     problem = ui.notice("The charts could not be drawn", f"{type(error).__name__}: {error}")
             self._cards.value = "" if frame is None else cards(frame, compared, self._works)
             self._notice.value = problem or ""
@@ -218,21 +223,21 @@ class Explorer(widgets.VBox):
             self._pin.disabled = frame is None
             ui.show(self._results, frame is not None)
             ui.show(self._pin_bar, pinned is not None)
-            for knob in self._knobs:
-                self.controls[knob.name].disabled = knob.input.name in _IDLE[shown.settings.objective]
+            for slider in self._sliders:
+                self.controls[slider.name].disabled = slider.input.name in _IDLE[shown.settings.objective]
 
     def _describe(self, settings: Settings) -> str:
         values = dict(settings.moved)
         words = [
-            f"{knob.label} {knob.describe(values.get(knob, knob.start), self._currency)}"
-            for knob in self._knobs
+            f"{slider.label} {slider.describe(values.get(slider, slider.start), self._currency)}"
+            for slider in self._sliders
         ]
         words += [ui.OBJECTIVES[settings.objective], ui.METHODS[settings.method]]
         return ui.tag("heading", "Pinned") + ui.tag("text", " · ".join(words))
 
     def _cautions(self, settings: Settings) -> list[str]:
         """Why a control does less than one would think."""
-        basin, moved = self._basin, {knob.input.name for knob, _ in settings.moved}
+        basin, moved = self._basin, {slider.input.name for slider, _ in settings.moved}
         remarks = []
         if not 359 <= (days := float(basin["duration"].sum("period").mean())) <= 367:
             remarks.append(f"The periods add up to {days:g} days, and are valued as a whole year.")

@@ -11,7 +11,7 @@ from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.views.charts import Frame
-from wrtoolkit.views.explorer.knobs import Knob
+from wrtoolkit.views.explorer.sliders import Slider
 
 #: Seconds for a proof where the user has set no limit. Without one it could hold the panel for hours.
 PROOF_TIME_LIMIT = 30.0
@@ -29,10 +29,10 @@ class Settings:
 
     objective: str
     method: str
-    moved: tuple[tuple[Knob, float], ...]
+    moved: tuple[tuple[Slider, float], ...]
 
     def changes(self, basin: xr.Dataset) -> dict[str, xr.Variable]:
-        return {knob.input.name: knob.applied(basin, value) for knob, value in self.moved}
+        return {slider.input.name: slider.applied(basin, value) for slider, value in self.moved}
 
 
 @dataclass(frozen=True, eq=False)

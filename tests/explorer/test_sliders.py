@@ -3,11 +3,11 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
-from wrtoolkit.views.explorer.knobs import make_knob, make_knobs, other_knobs
+from wrtoolkit.views.explorer.sliders import make_slider, make_sliders, other_sliders
 
 
 def names(basin, sliders=()):
-    return [knob.name for knob in make_knobs(wr.validate(basin), sliders)]
+    return [slider.name for slider in make_sliders(wr.validate(basin), sliders)]
 
 
 def test_a_price_that_varies_is_scaled_and_one_that_does_not_is_set(river):
@@ -17,9 +17,9 @@ def test_a_price_that_varies_is_scaled_and_one_that_does_not_is_set(river):
 
 
 def test_a_zero_price_can_be_raised(river):
-    knob = make_knob(wr.validate(river.drop_vars("energy_price")), "energy_price")
-    assert not knob.scales
-    assert knob.start == knob.low == 0 < knob.high
+    slider = make_slider(wr.validate(river.drop_vars("energy_price")), "energy_price")
+    assert not slider.scales
+    assert slider.start == slider.low == 0 < slider.high
 
 
 def test_an_asked_slider_takes_the_place_of_the_usual_one(river):
@@ -28,8 +28,8 @@ def test_an_asked_slider_takes_the_place_of_the_usual_one(river):
 
 
 def test_a_range_is_widened_to_hold_the_basins_value(river):
-    knob = make_knob(wr.validate(river), "energy_price", (50, 90))
-    assert (knob.low, knob.start, knob.high) == (30, 30, 90)
+    slider = make_slider(wr.validate(river), "energy_price", (50, 90))
+    assert (slider.low, slider.start, slider.high) == (30, 30, 90)
 
 
 @pytest.mark.parametrize(
@@ -57,17 +57,19 @@ def test_any_size_of_price_or_rate_gets_a_usable_slider(river, seed):
     basin = wr.validate(
         river.assign(energy_price=10 ** random.uniform(-4, 7), discount_rate=random.uniform(0, 0.9))
     )
-    for knob in make_knobs(basin, ()):
-        assert knob.low <= knob.start < knob.high
-        assert 20 <= (knob.high - knob.low) / knob.step <= 401
-        assert format(knob.start, knob.number_format) != format(knob.start + knob.step, knob.number_format)
-        wr.validate(basin.assign({knob.input.name: knob.applied(basin, knob.high)}))
+    for slider in make_sliders(basin, ()):
+        assert slider.low <= slider.start < slider.high
+        assert 20 <= (slider.high - slider.low) / slider.step <= 401
+        assert format(slider.start, slider.number_format) != format(
+            slider.start + slider.step, slider.number_format
+        )
+        wr.validate(basin.assign({slider.input.name: slider.applied(basin, slider.high)}))
 
 
 def test_every_offered_slider_starts_at_the_basin():
     basin = wr.validate(wr.example("multipurpose"))
-    usual = make_knobs(basin, ())
-    offered = other_knobs(basin, usual)
-    assert {"unit_cost_scale", "horizon", "min_flow_scale"} <= {knob.name for knob in offered}
-    for knob in usual + offered:
-        xr.testing.assert_equal(knob.applied(basin, knob.start), basin[knob.input.name].variable)
+    usual = make_sliders(basin, ())
+    offered = other_sliders(basin, usual)
+    assert {"unit_cost_scale", "horizon", "min_flow_scale"} <= {slider.name for slider in offered}
+    for slider in usual + offered:
+        xr.testing.assert_equal(slider.applied(basin, slider.start), basin[slider.input.name].variable)

@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.views.charts import Frame, chart_data, chart_spec
-from wrtoolkit.views.explorer.board import Board
+from wrtoolkit.views.charts import Frame, chart_data, chart_spec, spec_key
+from wrtoolkit.views.explorer.chart_grid import ChartGrid
 
 _SPECS_KEPT = 200
 
@@ -30,7 +30,7 @@ def candidate_works(basin: xr.Dataset) -> set[str]:
     return set(largest["work"].values[(largest > 0).any("node").values].tolist())
 
 
-def pages_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
+def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
     """The tabs that have something to show for this validated basin."""
     pages = {
         "Overview": [
@@ -59,17 +59,15 @@ def pages_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
     return pages
 
 
-class Painter:
-    """Puts a page of charts on a board. Specs are slow to make and rows are quick, so specs are kept."""
+class TabRenderer:
+    """Puts a page of charts on a grid. Specs are slow to make and rows are quick, so specs are kept."""
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, grid: ChartGrid) -> None:
+        self._grid = grid
         self._specs: dict[tuple[Any, ...], dict[str, Any]] = {}
 
-    def paint(self, page: list[Slot], frame: Frame, node: str, pinned: Frame | None) -> None:
+    def draw(self, page: list[Slot], frame: Frame, node: str, pinned: Frame | None) -> None:
         charts, rows = [], []
-        # A slider may move the time axes, and the objective changes titles.
-        layout = (frame.least_cost, len(frame.labels("project_year")), frame.days.tobytes())
         if len(self._specs) > _SPECS_KEPT:
             self._specs.clear()
         for slot in page:
@@ -77,11 +75,17 @@ class Painter:
                 "node": node if slot.at_node else None,
                 "compare": pinned if slot.compares else None,
                 "by": slot.by,
-                "width": self._board.room(slot.wide),
+                "width": self._grid.room(slot.wide),
             }
-            key = (slot, options["node"], options["compare"] is None, options["width"], layout)
+            key = (
+                slot,
+                options["node"],
+                options["compare"] is None,
+                options["width"],
+                spec_key(slot.chart, frame),
+            )
             if key not in self._specs:
                 self._specs[key] = chart_spec(slot.chart, frame, **options)
             charts.append({"spec": self._specs[key], "wide": slot.wide, "picks": slot.chart == "schematic"})
             rows.append(chart_data(slot.chart, frame, **options))
-        self._board.draw(charts, rows)
+        self._grid.draw(charts, rows)

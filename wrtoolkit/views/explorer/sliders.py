@@ -13,7 +13,7 @@ from wrtoolkit.basin.inputs import CURVES, INPUTS, Input
 from wrtoolkit.views.wording import unit_text
 
 Range = tuple[float, float]
-Sliders = str | Iterable[str] | Mapping[str, Range | None]
+SliderNames = str | Iterable[str] | Mapping[str, Range | None]
 
 _SCALE = "_scale"
 _USUAL = ("discount_rate", "energy_price", "firm_power_price", "inflow_scale")
@@ -26,7 +26,7 @@ _SHAPES.update(name for names in CURVES.values() for name in names)
 
 
 @dataclass(frozen=True)
-class Knob:
+class Slider:
     """One slider. Its ``name`` is the axis of a sweep that does the same."""
 
     name: str
@@ -62,10 +62,32 @@ class Knob:
 
     @property
     def number_format(self) -> str:
-        """A format that both Python and the browser read, with the digits that a step needs."""
-        step = self.step * (100 if self.percent else 1)
-        digits = max(0, math.ceil(-math.log10(step) - 1e-9))
+        return self.format_for(self.start)
+
+    def format_for(self, *values: float) -> str:
+        """A format that both Python and the browser read, with the digits that a step and ``values`` need."""
+        shown = 100 if self.percent else 1
+        least = max(0, math.ceil(-math.log10(self.step * shown) - 1e-9))
+        exact = (
+            k
+            for k in range(least, least + 2)
+            if all(round(shown * v, k) == round(shown * v, k + 6) for v in values)
+        )
+        digits = next(exact, least + 2)
         return f".{digits}%" if self.percent else f",.{digits}f"
+
+    def check(self, value: float) -> None:
+        """Raise ``ValueError`` for a value that the input cannot take, whatever the rest of the basin."""
+        spec, text = self.input, self.describe(value, "").strip()
+        if self.scales:
+            if value < 0:
+                raise ValueError(f"{text} is negative.")
+        elif value < spec.low or (spec.above_low and value == spec.low):
+            raise ValueError(f"{text} is too low.")
+        elif value > spec.high or (spec.below_high and value == spec.high):
+            raise ValueError(f"{text} is too high.")
+        elif self.whole and value != round(value):
+            raise ValueError(f"{text} is not a whole number.")
 
     def unit(self, currency: str) -> str:
         if self.scales:
@@ -145,7 +167,7 @@ def _checked(name: str, span: Range, spec: Input) -> Range:
     return low, high
 
 
-def make_knob(basin: xr.Dataset, name: str, span: Range | None = None) -> Knob:
+def make_slider(basin: xr.Dataset, name: str, span: Range | None = None) -> Slider:
     """The slider for an input of a validated basin, or for ``<input>_scale``.
 
     With no range given, an input that differs from place to place is scaled, which keeps its pattern.
@@ -177,12 +199,12 @@ def make_knob(basin: xr.Dataset, name: str, span: Range | None = None) -> Knob:
         raise BasinError(
             f"The basin suggests no range for {name}. Give one: sliders={{{name!r}: (lowest, highest)}}."
         )
-    return Knob(
+    return Slider(
         name, spec, start, min(span[0], start), max(span[1], start), name == spec.name and not uniform
     )
 
 
-def make_knobs(basin: xr.Dataset, sliders: Sliders) -> list[Knob]:
+def make_sliders(basin: xr.Dataset, sliders: SliderNames) -> list[Slider]:
     """The usual four, then those asked for. One that is asked for replaces its input's usual one."""
     names = [sliders] if isinstance(sliders, str) else sliders
     asked = dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
@@ -190,19 +212,21 @@ def make_knobs(basin: xr.Dataset, sliders: Sliders) -> list[Knob]:
     if twice := next((name for name in inputs if inputs.count(name) > 1), None):
         raise BasinError(f"{twice} has two sliders, one for its value and one for its scale. Keep one.")
     usual = [name for name in _USUAL if name != "inflow_scale" or basin["inflow"].values.any()]
-    knobs = [make_knob(basin, name) for name in usual] + [make_knob(basin, *each) for each in asked.items()]
-    return list({knob.input.name: knob for knob in knobs}.values())
+    made = [make_slider(basin, name) for name in usual] + [
+        make_slider(basin, *each) for each in asked.items()
+    ]
+    return list({slider.input.name: slider for slider in made}.values())
 
 
-def demand_knob(basin: xr.Dataset, firm_power: float) -> Knob:
+def demand_slider(basin: xr.Dataset, firm_power: float) -> Slider:
     """A demand from zero to beyond ``firm_power``, which the river is known to be able to give."""
     size = _round_up(firm_power / 20)
-    return make_knob(basin, "firm_power_demand", (0, math.ceil(1.3 * firm_power / size) * size))
+    return make_slider(basin, "firm_power_demand", (0, math.ceil(1.3 * firm_power / size) * size))
 
 
-def other_knobs(basin: xr.Dataset, taken: Iterable[Knob]) -> list[Knob]:
-    """Sliders to offer: the inputs that this basin gives a value of its own."""
-    skipped = _SHAPES | {knob.input.name for knob in taken}
+def other_sliders(basin: xr.Dataset, taken: Iterable[Slider]) -> list[Slider]:
+    """SliderNames to offer: the inputs that this basin gives a value of its own."""
+    skipped = _SHAPES | {slider.input.name for slider in taken}
     offered = []
     for name, spec in INPUTS.items():
         # Levels are heights above a datum, of which a percentage means nothing.
@@ -210,7 +234,7 @@ def other_knobs(basin: xr.Dataset, taken: Iterable[Knob]) -> list[Knob]:
             continue
         values = basin[name].values
         if (np.isfinite(values) & (values != 0) & (values != spec.default)).any():
-            knob = make_knob(basin, name)
-            if spec.kind != "whole" or knob.whole:
-                offered.append(knob)
+            slider = make_slider(basin, name)
+            if spec.kind != "whole" or slider.whole:
+                offered.append(slider)
     return offered

@@ -15,10 +15,11 @@ from wrtoolkit.basin.options import HEAD_AT, METHODS, OBJECTIVES, check_choice
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.studies.sweep.run import sweep
 from wrtoolkit.views.explorer import controls as ui
-from wrtoolkit.views.explorer.board import Board
-from wrtoolkit.views.explorer.knobs import Knob, Sliders, make_knobs
-from wrtoolkit.views.explorer.latest import Latest
+from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.scenarios import limited
+from wrtoolkit.views.explorer.sliders import Slider, SliderNames, make_sliders
+from wrtoolkit.views.explorer.typed_values import TypedValues
+from wrtoolkit.views.explorer.worker import Worker
 from wrtoolkit.views.frame import study_dims
 from wrtoolkit.views.wording import counted
 
@@ -30,26 +31,26 @@ _OUTCOMES = {"infeasible": "infeasible", "error": "failed", "interrupted": "not 
 class _Axis:
     """One input's row of controls."""
 
-    def __init__(self, knob: Knob, currency: str, ticked: bool) -> None:
-        self.knob = knob
-        reach = abs(knob.start) * (0.3 if knob.scales else 0.5) or (knob.high - knob.low) / 2
-        reach = knob.step * max(1, round(reach / knob.step))
-        ends = (max(knob.low, knob.start - reach), min(knob.high, knob.start + reach))
+    def __init__(self, slider: Slider, currency: str, ticked: bool) -> None:
+        self.slider = slider
+        reach = abs(slider.start) * (0.3 if slider.scales else 0.5) or (slider.high - slider.low) / 2
+        reach = slider.step * max(1, round(reach / slider.step))
+        ends = (max(slider.low, slider.start - reach), min(slider.high, slider.start + reach))
         self.vary = widgets.Checkbox(ticked, indent=False)
-        self.range = ui.knob_slider(knob, widgets.FloatRangeSlider, ends)
+        self.range = ui.slider_widget(slider, ends)
         self.points = widgets.BoundedIntText(5, min=2, max=_MOST_VALUES)
-        self.vary.description = f"Vary {knob.label.lower()}"
+        self.vary.description = f"Vary {slider.label.lower()}"
         self.row = ui.box(
             "axis",
             self.vary,
-            ui.field(knob.label, self.range, knob.unit(currency)),
+            ui.field(slider.label, self.range, slider.unit(currency)),
             ui.field("Values", self.points),
         )
 
     def values(self) -> list[float]:
         low, high = self.range.value
         spread = np.linspace(low, high, self.points.value)
-        return sorted({round(v) if self.knob.whole else ui.tidy(v) for v in spread.tolist()})
+        return sorted({round(v) if self.slider.whole else ui.tidy(v) for v in spread.tolist()})
 
 
 def _with_totals(runs: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
@@ -74,7 +75,7 @@ class SweepExplorer(widgets.VBox):
     """
 
     def __init__(
-        self, basin: xr.Dataset, sliders: Sliders, objective: str, method: str, options: dict[str, Any]
+        self, basin: xr.Dataset, sliders: SliderNames, objective: str, method: str, options: dict[str, Any]
     ) -> None:
         if unknown := sorted(set(options) - set(_OPTIONS)):
             raise TypeError(
@@ -85,12 +86,12 @@ class SweepExplorer(widgets.VBox):
         check_choice("method", method, METHODS)
         check_choice("head_at", options.get("head_at", "mean"), HEAD_AT)
         self._basin, self._options = validate(basin), options
-        knobs = make_knobs(self._basin, sliders)
+        made = make_sliders(self._basin, sliders)
         super().__init__()
         currency = str(self._basin.attrs.get("currency") or "")
         ticked = ("discount_rate", "energy_price" if objective == "npv" else "inflow")
-        self._axes = [_Axis(knob, currency, knob.input.name in ticked) for knob in knobs]
-        self._worker, self._stopping, self._drawing = Latest(), threading.Event(), threading.RLock()
+        self._axes = [_Axis(slider, currency, slider.input.name in ticked) for slider in made]
+        self._worker, self._stopping, self._drawing = Worker(), threading.Event(), threading.RLock()
         self._running = False
         self._runs: xr.Dataset | None = None
         self._totals: xr.Dataset | None = None
@@ -100,8 +101,10 @@ class SweepExplorer(widgets.VBox):
             "method": ui.choice(ui.METHODS, method),
             "show": widgets.Dropdown(options=[("Net present value", "npv")]),
         }
+        self._typing = TypedValues()
         for axis in self._axes:
-            name = axis.knob.name
+            self._typing.add(axis.slider, axis.range)
+            name = axis.slider.name
             self.controls |= {name: axis.range, f"{name}_vary": axis.vary, f"{name}_points": axis.points}
         self._lay_out()
         ui.on_change([c for axis in self._axes for c in (axis.vary, axis.range, axis.points)], self._count)
@@ -134,12 +137,12 @@ class SweepExplorer(widgets.VBox):
         return f"<Sweep explorer of {ui.title(self._basin)}: run this cell in JupyterLab to see it>"
 
     @cached_property
-    def _board(self) -> Board:
+    def _grid(self) -> ChartGrid:
         """Made by the first run: a panel that is never used sends no chart library."""
-        board = Board()
-        ui.on_change([board], self._draw, "width")
-        self._results.children = [board]
-        return board
+        grid = ChartGrid()
+        ui.on_change([grid], self._draw, "width")
+        self._results.children = [grid]
+        return grid
 
     def _lay_out(self) -> None:
         self._status = ui.styled(widgets.HTML(), "status")
@@ -160,6 +163,8 @@ class SweepExplorer(widgets.VBox):
                 "controls",
                 ui.box("axes", *(axis.row for axis in self._axes)),
                 ui.box("choices", *choices, ui.box("buttons", self._stop, self._run)),
+                self._typing.remark,
+                self._typing,
             ),
             self._bar,
             self._notice,
@@ -168,7 +173,7 @@ class SweepExplorer(widgets.VBox):
         ui.styled(self, "panel")
 
     def _picked(self) -> dict[str, list[float]]:
-        return {axis.knob.name: axis.values() for axis in self._axes if axis.vary.value}
+        return {axis.slider.name: axis.values() for axis in self._axes if axis.vary.value}
 
     def _count(self) -> None:
         picked = self._picked()
@@ -202,10 +207,12 @@ class SweepExplorer(widgets.VBox):
         # The panel reports unfinished points. A warning from this thread would land under some other cell.
         warnings.filterwarnings("ignore", module=__name__)
         self._runs = self._totals = self._error = None
-        board = self._board
+        grid = self._grid
         try:
             self._runs = runs = sweep(self._basin, progress=self._progress, **arguments)
             self._report(runs)
+            if grid.problem:
+                self._notice.value += ui.notice("The charts could not be drawn", grid.problem)
             if runs["npv"].notnull().any():
                 self._totals, names = _with_totals(runs)
                 show = self.controls["show"]
@@ -216,7 +223,7 @@ class SweepExplorer(widgets.VBox):
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             self._error = error if self._runs is None else None
             self._notice.value, self._status.value = ui.explain(error), ui.tag("badge wr-bad", "No result")
-            board.draw([], [])
+            grid.draw([], [])
         finally:
             self._running = False
             self.remove_class("wr-stale")
@@ -244,12 +251,12 @@ class SweepExplorer(widgets.VBox):
         with self._drawing:
             totals, name = self._totals, self.controls["show"].value
             if totals is None or name not in totals:
-                self._board.draw([], [])
+                self._grid.draw([], [])
                 return
             varied = sum(size > 1 for size in totals["npv"].shape)
             wide = varied != 2
-            width = self._board.room(wide)
+            width = self._grid.room(wide)
             drawn = [totals.wr.plot.lines(name, width=width)]
             drawn += [totals.wr.plot.heatmap(name, width=width)] if varied > 1 else []
             specs = [chart.to_dict(validate=False, context={"pre_transform": False}) for chart in drawn]
-            self._board.draw([{"spec": spec, "wide": wide} for spec in specs], [{} for _ in specs])
+            self._grid.draw([{"spec": spec, "wide": wide} for spec in specs], [{} for _ in specs])

@@ -1,4 +1,4 @@
-// The front end of board.py.
+// The front end of chart_grid.py.
 
 const ERRORS_ONLY = 1; // Vega warns of every layer that has no rows
 const EMBED = {actions: false, renderer: "svg", mode: "vega-lite", logLevel: ERRORS_ONLY, tooltip: {theme: "light"}};
@@ -7,7 +7,7 @@ const WIDTH_STEP = 20;
 // Vega marks the rows that it is given, and the model's copy may feed other views.
 const copy = (value) => structuredClone(value);
 
-// Vega is loaded once for the page, however many boards it has.
+// Vega is loaded once for the page, however many grids it has.
 function load(library) {
   const loaded = (globalThis[Symbol.for("wrtoolkit.vega")] ??= new Map());
   if (!loaded.has(library)) {

@@ -11,7 +11,7 @@ import traitlets
 from jupyter_core.paths import jupyter_data_dir
 
 from wrtoolkit.files.atomic import atomic_path
-from wrtoolkit.views.charts import vega_bundle
+from wrtoolkit.views.charts import ChartError, vega_bundle
 
 _GAP, _NARROWEST = 12, 420
 
@@ -28,10 +28,10 @@ def _library() -> str:
     return bundle
 
 
-class Board(anywidget.AnyWidget):
+class ChartGrid(anywidget.AnyWidget):
     """Charts in a grid. A chart whose spec is unchanged keeps its view, and only takes new rows."""
 
-    _esm = Path(__file__).with_name("board.js").read_text(encoding="utf-8")
+    _esm = Path(__file__).with_name("chart_grid.js").read_text(encoding="utf-8")
     #: Apart from ``_esm``, because anywidget gives up on a module that takes two seconds to load.
     library = traitlets.Unicode().tag(sync=True)
     #: For each chart in turn: its Vega-Lite ``spec``, and whether it is ``wide`` enough to span the grid.
@@ -45,7 +45,13 @@ class Board(anywidget.AnyWidget):
     clicked: Any = traitlets.Dict().tag(sync=True)
 
     def __init__(self) -> None:
-        super().__init__(library=_library())
+        #: Why no chart can be drawn, if Vega could not be bundled.
+        self.problem = library = ""
+        try:
+            library = _library()
+        except ChartError as error:
+            self.problem = str(error)
+        super().__init__(library=library)
 
     def _columns(self) -> int:
         return 2 if self.width >= 2 * _NARROWEST + _GAP else 1
@@ -56,5 +62,7 @@ class Board(anywidget.AnyWidget):
         return max(300, (self.width - _GAP * (columns - 1)) // columns)
 
     def draw(self, charts: list[dict[str, Any]], rows: list[dict[str, Any]]) -> None:
+        if self.problem:
+            return
         with self.hold_sync():
             self.columns, self.charts, self.rows = self._columns(), charts, rows

@@ -1,0 +1,56 @@
+"""Tables, as pandas frames whose columns are named ``Name (unit)``.
+
+``summaries.summary`` picks the main table for a Dataset: start there. ``result`` has the tables of one
+result, ``figures`` what they share with the charts, ``notes`` what must be said beside them, and ``text``
+sets them as text.
+"""
+
+from wrtoolkit.views.tables.data_sheet import data_sheet
+from wrtoolkit.views.tables.figures import (
+    Headline,
+    headlines,
+    mean_output,
+    plan_figures,
+    present_values,
+    supplies,
+)
+from wrtoolkit.views.tables.notes import caveats, firm_power_notes
+from wrtoolkit.views.tables.result import (
+    RELIABILITIES,
+    design_table,
+    economic_table,
+    physical_table,
+    reliability_table,
+    works_table,
+)
+from wrtoolkit.views.tables.stages import schedule_table, stage_table
+from wrtoolkit.views.tables.summaries import summary
+from wrtoolkit.views.tables.supply import deficit_table, land_table, market_table
+from wrtoolkit.views.tables.text import column_text, in_millions, text_summary
+
+__all__ = [
+    "RELIABILITIES",
+    "Headline",
+    "caveats",
+    "column_text",
+    "data_sheet",
+    "deficit_table",
+    "design_table",
+    "economic_table",
+    "firm_power_notes",
+    "headlines",
+    "in_millions",
+    "land_table",
+    "market_table",
+    "mean_output",
+    "physical_table",
+    "plan_figures",
+    "present_values",
+    "reliability_table",
+    "schedule_table",
+    "stage_table",
+    "summary",
+    "supplies",
+    "text_summary",
+    "works_table",
+]

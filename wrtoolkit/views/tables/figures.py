@@ -1,0 +1,101 @@
+"""Figures drawn from a result, which tables, charts and the explorer share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.results.variables import ACCOUNTS, SUPPLIES
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.wording import (
+    SUPPLY_NAMES,
+)
+
+
+class Headline(NamedTuple):
+    """One figure for the whole basin. ``unit`` is ``"money"`` for a sum in the basin's currency."""
+
+    name: str
+    value: float
+    unit: str
+
+
+def headlines(frame: Frame) -> list[Headline]:
+    """The objective first. Firm power is among them only as far as it was sought."""
+    npv, built = frame.number("npv"), frame.capacity.sum(0)
+    expected = "Expected " if len(frame.traces) > 1 else ""
+    objective = f"{expected}{'total cost' if frame.least_cost else 'net present value'}".capitalize()
+    sought = firm_power_sought(frame)
+    firm = [Headline("Firm power", float(frame["firm_power"][sought].sum()), "MW")] if sought.any() else []
+    if system_firm_power_sought(frame) and (len(plants(frame)) > 1 or not firm):
+        firm.append(Headline("System firm power", frame.number("system_firm_power"), "MW"))
+    return [
+        Headline(objective, -npv if frame.least_cost else npv, "money"),
+        Headline("Construction cost", float(frame["construction_cost"].sum()), "money"),
+        Headline("Energy", float(frame.totals(frame["energy"]).sum()), "GWh/year"),
+        *firm,
+        Headline("Installed power", float(built[HYDROPOWER]), "MW"),
+        Headline("Reservoir capacity", float(built[RESERVOIR]), "hm3"),
+        Headline("Irrigated land", float(built[IRRIGATION]), "ha"),
+    ]
+
+
+def plants(frame: Frame) -> list[int]:
+    """The nodes with a plant, from the sources down."""
+    return [node for node in frame.river.order if frame.capacity[node, HYDROPOWER] > 0]
+
+
+def firm_power_sought(frame: Frame) -> np.ndarray:
+    """By node. A result of format 1 does not say, but its accounts show whether firm power was paid."""
+    if "firm_power_sought" in frame:
+        return frame.array("firm_power_sought", "node") > 0
+    return frame.least_cost | (frame["present_value"][:, HYDROPOWER, ACCOUNTS.index("firm_power")] > 0)
+
+
+def system_firm_power_sought(frame: Frame) -> bool:
+    return "system_firm_power_sought" in frame and bool(frame.array("system_firm_power_sought") > 0)
+
+
+def mean_output(frame: Frame) -> np.ndarray:
+    """Each node's mean power, in MW."""
+    return 1000 * frame.totals(frame["energy"]) / (24 * frame.totals(frame.days))
+
+
+def present_values(frame: Frame, node: Any = None) -> dict[str, np.ndarray]:
+    """Each account of a node or of the basin: by work, or as one sum for shortage and thermal supply."""
+    nodes = slice(None) if node is None else [frame.position(node)]
+    values = dict(zip(ACCOUNTS, frame["present_value"][nodes].sum(0).T, strict=True))
+    values["shortage"] = np.asarray(frame["shortage_present_value"][nodes].sum())
+    values["thermal"] = np.asarray(frame["thermal_present_value"] if node is None else 0.0)
+    return values
+
+
+def supplies(frame: Frame) -> list[tuple[int, int, str]]:
+    """Each supply that has a target: its node's position, its own position and its name."""
+    held = np.isfinite(frame["reliability"])
+    return [(node, k, name) for node in frame.river.order for k, name in enumerate(SUPPLIES) if held[node, k]]
+
+
+def plan_figures(frame: Frame) -> list[tuple[str, str, str, float, float]]:
+    """A simulation's measures: name, subject, unit, the figure planned and the figure reached."""
+    rows = [("Net present value", "Whole basin", "money", frame.number("planned_npv"), frame.number("npv"))]
+    planned, reached = frame["planned_firm_power"], frame["firm_power"]
+    rows += [("Firm power", frame.names[node], "MW", planned[node], reached[node]) for node in plants(frame)]
+    # Rules may promise more or less than the plan did, and the reliability below is that of the promise.
+    promised = frame["promised_firm_power"]
+    rows += [
+        ("Firm power as the rules promise it", frame.names[node], "MW", promised[node], reached[node])
+        for node in plants(frame)
+        if abs(promised[node] - planned[node]) > NEGLIGIBLE
+    ]
+    planned, reached = frame["planned_reliability"], frame["reliability"]
+    return rows + [
+        (
+            "Reliability",
+            f"{frame.names[node]}: {SUPPLY_NAMES[name]}",
+            "share",
+            planned[node, k],
+            reached[node, k],
+        )
+        for node, k, name in supplies(frame)
+    ]

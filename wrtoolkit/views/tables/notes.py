@@ -1,0 +1,58 @@
+"""What a reader must be told beside a result's figures, wherever they are shown."""
+
+from typing import Any
+
+import numpy as np
+
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.tables.figures import firm_power_sought, plants
+from wrtoolkit.views.wording import enumerated
+
+
+def caveats(frame: Frame) -> list[str]:
+    """What the result says that it cannot vouch for."""
+    texts = [
+        str(frame.array("caveats").item()) if "caveats" in frame else "",
+        str(frame.attrs.get("caveats", "")),
+    ]
+    return list(dict.fromkeys(line.strip() for text in texts for line in text.splitlines() if line.strip()))
+
+
+def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
+    """Which stage a table shows. ``money`` if it also has sums that cover them all."""
+    if frame.stage is None:
+        return []
+    return [
+        f"Sizes and operation are those of the stage from year {frame.stage}."
+        + money * " Money covers all stages."
+    ]
+
+
+def not_sought(where: str) -> str:
+    return (
+        f"Firm power was not sought{where}: with no price or demand for a plant's own, the figure is "
+        "a by-product of the operation, and more may cost little."
+    )
+
+
+def exceeds(firm_power: Any, greatest_output: Any) -> Any:
+    return firm_power > 1.001 * greatest_output + NEGLIGIBLE
+
+
+def above_output(where: str) -> str:
+    return (
+        f"Firm power at {where} is above the plant's greatest mean output in any period. It is the capacity "
+        "that can be counted on in peak hours (dependable output over load factor and power factor), "
+        "not power around the clock."
+    )
+
+
+def firm_power_notes(frame: Frame, node: int | None = None) -> list[str]:
+    """Where firm power was not sought, and why it may exceed all that a plant ever puts out."""
+    built, sought, notes = [k for k in plants(frame) if node in (None, k)], firm_power_sought(frame), []
+    if unsought := [frame.names[k] for k in built if not sought[k]]:
+        notes.append(not_sought("" if len(unsought) == len(built) else f" at {enumerated(unsought)}"))
+    greatest = np.max(1000 * frame["energy"] / (24 * frame.days), axis=(0, 2, 3))
+    if above := [frame.names[k] for k in built if exceeds(frame["firm_power"][k], greatest[k])]:
+        notes.append(above_output(enumerated(above)))
+    return notes

@@ -1,0 +1,68 @@
+"""A DataFrame that shows money as 172,400,000 and not as 1.724000e+08."""
+
+import textwrap
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrtoolkit.views.wording import MISSING
+
+#: A column that needs no more decimals than this has been rounded, or was typed, and is shown as it is.
+_MOST_DECIMALS = 5
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    known = values[np.isfinite(values)]
+    exact = next((k for k in range(_MOST_DECIMALS + 1) if (known.round(k) == known).all()), None)
+
+    def text(value: float) -> str:
+        usual = 0 if abs(value) < 5e-7 else 2 if abs(value) >= 1 else 3
+        decimals = 0 if abs(value) >= 1e5 else usual if exact is None else exact
+        return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+    return [text(value) if value == value else MISSING for value in values.tolist()]
+
+
+class Readable(pd.DataFrame):
+    """The figures keep their full precision. A table that is rounded, sorted or cut from it reads alike.
+
+    The sentences in ``attrs["notes"]`` are shown below it.
+    """
+
+    @property
+    def _constructor(self) -> type["Readable"]:
+        return Readable
+
+    def _arith_method(self, other: Any, op: Any) -> pd.DataFrame:
+        # Arithmetic changes the units, and with them the decimals that matter.
+        return pd.DataFrame(self)._arith_method(other, op)
+
+    def _notes(self) -> list[str]:
+        return self.attrs.get("notes", [])
+
+    def _shown(self) -> pd.DataFrame:
+        shown = pd.DataFrame(self, copy=True)
+        if pd.get_option("display.float_format") is None:
+            for k, dtype in enumerate(self.dtypes):
+                if pd.api.types.is_float_dtype(dtype):
+                    shown.isetitem(k, _texts(self.iloc[:, k].to_numpy(float, na_value=np.nan)))
+        return shown
+
+    def __repr__(self) -> str:
+        # A narrow terminal wraps the columns, where pandas would hide those in the middle.
+        with pd.option_context("display.max_columns", None):
+            return "\n".join([repr(self._shown()), *(textwrap.fill(note, 100) for note in self._notes())])
+
+    def _repr_html_(self) -> str | None:
+        table = self._shown()._repr_html_()
+        return table and table + "".join(f"<p><small>{escape(note)}</small></p>" for note in self._notes())
+
+
+def readable(table: pd.DataFrame, *notes: str) -> Readable:
+    """The table with these notes after its own."""
+    made = Readable(table)
+    if every := [*table.attrs.get("notes", ()), *notes]:
+        made.attrs["notes"] = every
+    return made

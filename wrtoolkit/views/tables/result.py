@@ -1,0 +1,143 @@
+"""The tables of one result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
+from wrtoolkit.results.variables import ACCOUNTS
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.tables.figures import mean_output, plan_figures, present_values, supplies
+from wrtoolkit.views.tables.notes import firm_power_notes
+from wrtoolkit.views.tables.readable import readable
+from wrtoolkit.views.wording import (
+    ACCOUNT_NAMES,
+    WORK_NAMES,
+    money_unit,
+)
+
+RELIABILITIES = {
+    "reliability": "Periods met",
+    "annual_reliability": "Years met in full",
+    "resilience": "Resilience",
+    "vulnerability": "Vulnerability",
+}
+
+#: The columns of the paper's Table 3.
+_PHYSICAL = {
+    "outflow": "Outflow (m3/s)",
+    "reach_loss_flow": "Loss in the reach (m3/s)",
+    "storage": "Storage (hm3)",
+    "level": "Level (m)",
+    "tailwater_level": "Tailwater (m)",
+    "net_head": "Net head (m)",
+    "energy": "Energy (GWh)",
+}
+#: Columns that it gains at a node that has such flows.
+_USES = {
+    "irrigation_flow": "Irrigation (m3/s)",
+    "canal_flow": "Canal (m3/s)",
+    "urban_flow": "Urban supply (m3/s)",
+    "shortage": "Shortage (m3/s)",
+    "min_flow_deficit": "Minimum-flow deficit (m3/s)",
+    "pumping_energy": "Pumping (GWh)",
+}
+
+
+def works_table(frame: Frame) -> pd.DataFrame:
+    """A row for each node. A kind of work has a column if it is built anywhere."""
+    columns = {
+        f"{WORK_NAMES[work]} ({unit})": sizes
+        for (work, unit), sizes in zip(WORKS.items(), frame.capacity.T, strict=True)
+        if sizes.any()
+    }
+    if frame.solved and frame.capacity[:, HYDROPOWER].any():
+        columns["Firm power (MW)"] = frame["firm_power"]
+        columns["Energy (GWh/year)"] = frame.totals(frame["energy"])
+    columns[f"{'Outflow' if frame.solved else 'Natural flow'} (m3/s)"] = frame.means(frame["outflow"])
+    if frame.solved:
+        unit = money_unit(frame.attrs)
+        columns[f"Construction ({unit})"] = frame["construction_cost"].sum(1)
+        columns[f"NPV ({unit})"] = frame["present_value"].sum((1, 2)) + frame["shortage_present_value"]
+    return pd.DataFrame(columns, index=pd.Index(frame.labels("node"), name="node")) + 0.0
+
+
+def plan_table(frame: Frame) -> pd.DataFrame:
+    """What a simulation reached, beside what was planned."""
+    rows = [
+        (f"{measure} ({money_unit(frame.attrs) if unit == 'money' else unit})", subject, *values)
+        for measure, subject, unit, *values in plan_figures(frame)
+    ]
+    table = pd.DataFrame(rows, columns=["measure", "of", "Planned", "Reached"]).set_index(["measure", "of"])
+    return table.assign(Difference=table["Reached"] - table["Planned"])
+
+
+def physical_table(frame: Frame, node: Any, by: str = "step") -> pd.DataFrame:
+    """The upper half of the paper's Table 3."""
+    at, bins = frame.position(node), frame.bins(by)
+    uses = {name: title for name, title in _USES.items() if (frame.steps(name)[:, at] > NEGLIGIBLE).any()}
+    columns = {
+        title: (frame.totals if name.endswith("energy") else frame.means)(
+            frame.steps(name)[:, at : at + 1], by
+        )[0]
+        for name, title in (_PHYSICAL | uses).items()
+    }
+    if by == "step" and frame.years:
+        index = pd.MultiIndex.from_product(
+            [frame.labels("year"), frame.labels("period")], names=["year", "period"]
+        )
+    else:
+        dim = "year" if by == "year" else "period"
+        index = pd.Index(frame.labels(dim) or bins, name=dim)
+    return pd.DataFrame(columns, index=index) + 0.0
+
+
+def design_table(frame: Frame, node: Any) -> pd.DataFrame:
+    """The lower half of the paper's Table 3, and the size of any other work."""
+    at = frame.position(node)
+    sizes = frame.capacity[at]
+    rows = {
+        "Reservoir volume (hm3)": sizes[RESERVOIR],
+        "Installed power (MW)": sizes[HYDROPOWER],
+        "Firm power (MW)": frame["firm_power"][at],
+        "Annual energy (GWh)": frame.totals(frame["energy"])[at],
+        "Annual load factor": mean_output(frame)[at] / sizes[HYDROPOWER] if sizes[HYDROPOWER] else np.nan,
+    }
+    for (work, unit), size in list(zip(WORKS.items(), sizes, strict=True))[HYDROPOWER + 1 :]:
+        if size:
+            rows[f"{WORK_NAMES[work]} ({unit})"] = size
+    table = pd.DataFrame({frame.labels("node")[at]: rows}).rename_axis(columns="node")
+    return readable(table, *firm_power_notes(frame, at))
+
+
+def economic_table(frame: Frame, node: Any = None) -> pd.DataFrame:
+    """The paper's Table 4: accounts down, works across, costs negative."""
+    values = present_values(frame, node)
+    table = pd.DataFrame(
+        {account: values[account] for account in ACCOUNTS}, index=list(WORK_NAMES.values())
+    ).T
+    table = table.loc[:, (table.abs() > NEGLIGIBLE).any()].assign(Total=table.sum(axis=1))
+    for account in ("shortage", "thermal"):
+        table.loc[account, "Total"] = float(values[account])
+    table = table.reindex(list(ACCOUNT_NAMES))
+    costs, income = table.loc[:"thermal"], table.loc["energy":]
+
+    def block(accounts: pd.DataFrame, name: str) -> list[pd.DataFrame]:
+        used = accounts[(accounts.abs() > NEGLIGIBLE).any(axis=1)]
+        return [used.rename(ACCOUNT_NAMES), accounts.sum().to_frame(name).T]
+
+    rows = [*block(costs, "Total cost"), *block(income, "Total benefit"), table.sum().to_frame("Net").T]
+    return pd.concat(rows).rename_axis(f"Present value ({money_unit(frame.attrs)})") + 0.0
+
+
+def reliability_table(frame: Frame) -> pd.DataFrame:
+    """A row for each supply that has a target, in shares."""
+    labels = frame.labels("node")
+    rows = [
+        (labels[node], supply, *(frame[name][node, k] for name in RELIABILITIES))
+        for node, k, supply in supplies(frame)
+    ]
+    return pd.DataFrame(rows, columns=["node", "supply", *RELIABILITIES.values()]).set_index(
+        ["node", "supply"]
+    )

@@ -1,0 +1,129 @@
+"""A plan through time: when each work comes, and what each stage supplies."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wrtoolkit.basin.arrays import HM3_PER_DAY
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR, WORKS
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.tables.supply import land
+from wrtoolkit.views.wording import WORK_NAMES, figure, money_unit
+
+
+class Schedule(NamedTuple):
+    """One work that stands or is built. ``additions`` are its years of service, each with the size added."""
+
+    node: int
+    work: str
+    existing: float
+    additions: list[tuple[float, float]]
+    spending_years: list[int]
+
+
+def spending(frame: Frame) -> np.ndarray | None:
+    """What construction spends by project year, node and work. None for a result that does not say."""
+    if "construction_cash_flow" not in frame:
+        return None
+    return np.abs(np.nan_to_num(frame.array("construction_cash_flow", "project_year", "node", "work")))
+
+
+def schedules(frame: Frame) -> list[Schedule]:
+    """Existing works, then the others in their order of service. A year that is not known is NaN."""
+    final, existing, spent = frame.final_capacity, frame.existing_capacity, spending(frame)
+    first = (
+        frame.array("service_year", "node", "work")
+        if "service_year" in frame
+        else np.full(final.shape, np.nan)
+    )
+    stages = [(each.stage, each.capacity) for each in frame.each_stage() if each.stage]
+    years = np.array(frame.labels("project_year"))
+    found = []
+    for node in frame.river.order:
+        for k in np.flatnonzero(final[node]):
+            additions, size = [], existing[node, k]
+            for year, now in [
+                *((year, sizes[node, k]) for year, sizes in stages),
+                (first[node, k], final[node, k]),
+            ]:
+                if now - size > max(NEGLIGIBLE, 1e-9 * now):
+                    additions.append((float(year if additions else first[node, k]), float(now - size)))
+                    size = now
+            paid = [] if spent is None else years[spent[:, node, k] > 0.005].tolist()
+            found.append(Schedule(node, list(WORKS)[k], float(existing[node, k]), additions, paid))
+    return sorted(found, key=lambda each: np.nan_to_num(each.additions[0][0], nan=1) if each.additions else 0)
+
+
+def schedule_table(frame: Frame) -> pd.DataFrame:
+    """A row for each work that stands or is built."""
+    cost = f"Construction ({money_unit(frame.attrs)})"
+    rows = [
+        (
+            *(frame.labels("node")[node], work, WORKS[work], existing),
+            added := float(sum(size for _, size in additions)),
+            existing + added,
+            float(paid[0]) if paid else np.nan,
+            additions[0][0] if additions else 1.0,
+            ", ".join(f"{figure(size)} in year {year:g}" for year, size in additions[1:]),
+            frame["construction_cost"][node, list(WORKS).index(work)],
+        )
+        for node, work, existing, additions, paid in schedules(frame)
+    ]
+    columns = [
+        "Unit",
+        "Existing",
+        "Added",
+        "Total",
+        "Spending from (year)",
+        "In service from (year)",
+        "Enlarged by",
+        cost,
+    ]
+    table = pd.DataFrame(rows, columns=["node", "work", *columns]).set_index(["node", "work"])
+    return table if any(table["Enlarged by"]) else table.drop(columns="Enlarged by")
+
+
+def stage_figures(frame: Frame) -> dict[str, float]:
+    """Works, supply and demand of the whole basin in the frame's stage, for a mean year."""
+
+    def yearly(name: str, *more: str) -> float:
+        values = frame.steps(name, *more)
+        return float(frame.totals(values.sum(-1) if more else values).sum())
+
+    def volume(name: str) -> float:
+        return float(frame.totals(frame.steps(name) * frame.days * HM3_PER_DAY).sum())
+
+    def number(name: str) -> float:
+        return float(frame.array(name)) if name in frame else 0.0
+
+    built, (harvested, fallow) = frame.capacity.sum(0), land(frame)
+    return {
+        f"{WORK_NAMES['reservoir']} (hm3)": built[RESERVOIR],
+        f"{WORK_NAMES['hydropower']} (MW)": built[HYDROPOWER],
+        f"{WORK_NAMES['irrigation']} (ha)": built[IRRIGATION],
+        "Energy (GWh/year)": yearly("energy"),
+        "Thermal energy (GWh/year)": yearly("thermal_energy"),
+        "Energy demand (GWh/year)": yearly("energy_demand"),
+        "Market sales (GWh/year)": yearly("market_sales", "market"),
+        "Market demand (GWh/year)": yearly("market_demand", "market"),
+        "Pumping (GWh/year)": yearly("pumping_energy"),
+        "Firm power (MW)": float(frame["firm_power"].sum()),
+        "System firm power (MW)": number("system_firm_power"),
+        "Thermal power (MW)": number("thermal_power"),
+        "Firm-power demand (MW)": number("firm_power_demand"),
+        "Urban supply (hm3/year)": volume("urban_flow"),
+        "Urban demand (hm3/year)": volume("urban_flow") + volume("shortage"),
+        "Minimum-flow deficit (hm3/year)": volume("min_flow_deficit"),
+        "Harvested land (ha)": float(frame.weights @ harvested.sum((1, 3)).mean(1)),
+        "Fallow land (ha)": float(frame.weights @ fallow.sum((1, 3)).mean(1)),
+    }
+
+
+def stage_table(frame: Frame) -> pd.DataFrame:
+    """A column for each stage, and a row for each figure that is not always zero."""
+    table = pd.DataFrame(
+        {each.stage or "Finished system": stage_figures(each) for each in frame.each_stage()}
+    )
+    used = table[np.isfinite(table).all(axis=1) & (table.abs() > NEGLIGIBLE).any(axis=1)]
+    return used.rename_axis(columns="stage") + 0.0

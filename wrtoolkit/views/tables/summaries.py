@@ -1,0 +1,129 @@
+"""The main table of whatever a Dataset holds: a result, a basin or a study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.views.frame import NEGLIGIBLE, BasinFrame, Frame, find_stage, is_basin, study_dims
+from wrtoolkit.views.tables.notes import (
+    above_output,
+    caveats,
+    exceeds,
+    firm_power_notes,
+    not_sought,
+    stage_notes,
+)
+from wrtoolkit.views.tables.readable import readable
+from wrtoolkit.views.tables.result import plan_table, works_table
+from wrtoolkit.views.wording import (
+    WORK_NAMES,
+    counted,
+    money_unit,
+)
+
+
+def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
+    """The table that suits a result, a sweep, a simulation, a study of sensitivity or a basin."""
+    kind = dataset.attrs.get("kind")
+    if kind == "sensitivity":
+        return _sensitivity_table(dataset)
+    if kind == "indices":
+        return dataset[[name for name, v in dataset.items() if v.dims == ("input",)]].to_dataframe()
+    if kind == "mean_year_loss":
+        return _designs_table(dataset)
+    if is_basin(dataset):
+        return works_table(BasinFrame(dataset, stage))
+    if study_dims(dataset):
+        return _sweep_table(dataset, stage)
+    frame = Frame(dataset, stage)
+    table = plan_table(frame) if frame.simulated else works_table(frame)
+    return readable(table, *stage_notes(frame, money=True), *firm_power_notes(frame), *caveats(frame))
+
+
+def _in_stage(runs: xr.Dataset, stage: Any) -> xr.Dataset:
+    """Each point in the stage that holds that first year, or in its last. Points may differ in stages."""
+    runs = runs.sortby("stage")
+    staged = [name for name, array in runs.items() if "stage" in array.dims]
+    known = runs["stage_capacity" if "stage_capacity" in runs else staged[0]].notnull()
+    known = known.any([dim for dim in known.dims if dim not in (*study_dims(runs), "stage")])
+    first_years = runs["stage"].where(known & (runs["stage"] <= (stage or np.inf)), 0)
+    return runs.isel(stage=first_years.argmax("stage")).drop_vars("stage")
+
+
+def _sweep_table(runs: xr.Dataset, stage: Any) -> pd.DataFrame:
+    notes, stages = [], sorted(runs["stage"].values.tolist()) if "stage" in runs.dims else []
+    stage = None if stage is None else find_stage(stages, stage)
+    if stages and any("stage" in array.dims for array in runs.values()):
+        runs = _in_stage(runs, stage)
+        notes.append(
+            f"Sizes and operation are those of the {f'stage from year {stage}' if stage else 'last stage'}."
+        )
+    if "stage_capacity" in runs:
+        runs = runs.assign(capacity=runs["stage_capacity"])
+    dims, unit = study_dims(runs), money_unit(runs.attrs)
+    columns = {"Status": runs["status"]} if "status" in runs else {}
+    columns[f"NPV ({unit})"] = runs["npv"]
+
+    def total(array: xr.DataArray) -> xr.DataArray:
+        return array.sum([dim for dim in array.dims if dim not in dims], min_count=1)
+
+    if "capacity" in runs:
+        for work in runs["work"].values.tolist():
+            if ((built := total(runs["capacity"].sel(work=work, drop=True))) > NEGLIGIBLE).any():
+                columns[f"{WORK_NAMES[work]} ({WORKS[work]})"] = built
+    if f"{WORK_NAMES['hydropower']} (MW)" in columns and "firm_power" in runs and "energy" in runs:
+        energy = runs["energy"].mean("year") if "year" in runs["energy"].dims else runs["energy"]
+        columns["Firm power (MW)"] = total(runs["firm_power"])
+        columns["Energy (GWh/year)"] = total(
+            energy * runs["trace_probability"] if "trace" in energy.dims else energy
+        )
+        notes += _firm_power_notes(runs)
+    if "reason" in runs and any(runs["reason"].values.ravel().tolist()):
+        columns["Reason"] = runs["reason"]
+    table = xr.Dataset(columns).to_dataframe(dims)
+    # Axes that go together are coordinates of their shared dimension, and come first.
+    settings = [name for name in table.columns if name not in columns and runs[name].ndim]
+    return readable(table[[*settings, *columns]], *notes)
+
+
+def _firm_power_notes(runs: xr.Dataset) -> list[str]:
+    """As for one result, but of all points together."""
+    notes, built = [], runs["capacity"].sel(work="hydropower") > NEGLIGIBLE
+    if "firm_power_sought" in runs and (unsought := built & (runs["firm_power_sought"] == 0)).any():
+        points = int(unsought.any("node").sum())
+        notes.append(not_sought(f" for some or all plants at {counted(points, 'point')}"))
+    if "period_days" in runs:
+        output = 1000 * runs["energy"] / (24 * runs["period_days"])
+        greatest = output.max([dim for dim in ("trace", "year", "period") if dim in output.dims])
+        if exceeds(runs["firm_power"], greatest).any():
+            notes.append(above_output("some points"))
+    return notes
+
+
+def _sensitivity_table(study: xr.Dataset) -> pd.DataFrame:
+    unit = money_unit(study.attrs)
+    value, npv = (study[name].transpose("input", "side").to_pandas() for name in ("value", "npv"))
+    table = pd.DataFrame({"Low": value["low"], "High": value["high"]})
+    table[f"NPV at low ({unit})"], table[f"NPV at high ({unit})"] = npv["low"], npv["high"]
+    table[f"Swing ({unit})"] = (npv["high"] - npv["low"]).abs()
+    return table.sort_values(f"Swing ({unit})", ascending=False, kind="stable")
+
+
+def _designs_table(study: xr.Dataset) -> pd.DataFrame:
+    """The design made for the mean year, beside the best one for the inflows as they vary."""
+    unit = money_unit(study.attrs)
+    study = study.sel(design=["mean_year", "best"])
+    columns = {
+        f"NPV promised ({unit})": [float(study["promised_npv"]), float(study["best_npv"])],
+        f"NPV reached ({unit})": [float(study["reached_npv"]), float(study["best_npv"])],
+        f"Loss ({unit})": [float(study["loss"]), 0.0],
+    }
+    for work in study["work"].values.tolist():
+        if ((built := study["capacity"].sel(work=work).sum("node", min_count=1)) > NEGLIGIBLE).any():
+            columns[f"{WORK_NAMES[work]} ({WORKS[work]})"] = built.values.tolist()
+    columns["Firm power (MW)"] = study["firm_power"].sum("node", min_count=1).values.tolist()
+    table = pd.DataFrame(columns, index=study.indexes["design"])
+    return table.assign(Reason=[reason, ""]) if (reason := study["reason"].item()) else table

@@ -1,0 +1,106 @@
+"""Who gets what: shortfalls of water, harvested and fallow land, and sales of energy."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wrtoolkit.basin.arrays import HM3_PER_DAY
+from wrtoolkit.basin.inputs import IRRIGATION
+from wrtoolkit.basin.labels import label_text
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.wording import SUPPLY_NAMES
+
+NO_MARKET = "No market"
+
+
+class Deficit(NamedTuple):
+    """What one supply lacks at a node, in m3/s, shaped like a variable by step but with one node."""
+
+    node: int
+    supply: str
+    flow: np.ndarray
+
+
+def water_supplies(frame: Frame) -> list[str]:
+    """Each user, or else urban supply; then minimum flow."""
+    users = [label_text(user) for user in frame.labels("user")] if "user_shortage" in frame else []
+    return [*(users or [SUPPLY_NAMES["withdrawal"]]), SUPPLY_NAMES["min_flow"]]
+
+
+def deficits(frame: Frame) -> list[Deficit]:
+    """Each supply of water that ever falls short, from the sources down."""
+    by_user = (
+        frame.steps("user_shortage", "user") if "user_shortage" in frame else frame["shortage"][..., None]
+    )
+    flows = [*np.moveaxis(by_user, -1, 0), frame.steps("min_flow_deficit")]
+    return [
+        Deficit(node, supply, flow[:, node : node + 1])
+        for node in frame.river.order
+        for supply, flow in zip(water_supplies(frame), flows, strict=True)
+        if (flow[:, node] > NEGLIGIBLE).any()
+    ]
+
+
+def deficit_table(frame: Frame) -> pd.DataFrame:
+    """A row for each supply of water that ever falls short."""
+    rows = [
+        (
+            frame.labels("node")[node],
+            supply,
+            frame.totals(flow * frame.days * HM3_PER_DAY)[0],
+            flow.max(),
+            frame.weights @ (flow > NEGLIGIBLE).any(3).mean((1, 2)),
+        )
+        for node, supply, flow in deficits(frame)
+    ]
+    columns = ["Mean deficit (hm3/year)", "Greatest deficit (m3/s)", "Years with a deficit (share)"]
+    return pd.DataFrame(rows, columns=["node", "supply", *columns]).set_index(["node", "supply"])
+
+
+def land(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """Harvested and fallow hectares by trace, node, year and crop. Zeros for a result that does not say."""
+    shape = (len(frame.weights), len(frame.nodes), len(frame.years) or 1, len(frame.labels("crop")) or 1)
+    harvested, fallow = (
+        np.broadcast_to(frame.array(name, "trace", "node", "year", "crop") if name in frame else 0.0, shape)
+        for name in ("harvested_area", "fallow_area")
+    )
+    return harvested, fallow
+
+
+def land_table(frame: Frame) -> pd.DataFrame:
+    """A row for each node with irrigation. Land under two crops a year is harvested twice."""
+    harvested, fallow = (area.sum(3) for area in land(frame))
+    table = pd.DataFrame(
+        {
+            "Irrigated land (ha)": frame.capacity[:, IRRIGATION],
+            "Mean harvested (ha)": frame.weights @ harvested.mean(2),
+            "Least harvested (ha)": harvested.min((0, 2)),
+            "Mean fallow (ha)": frame.weights @ fallow.mean(2),
+            "Years with fallow (share)": frame.weights @ (fallow > 1e-3).mean(2),
+        },
+        index=pd.Index(frame.labels("node"), name="node"),
+    )
+    if "harvested_area" not in frame:
+        table.iloc[:, 1:] = np.nan
+    return table.iloc[[node for node in frame.river.order if frame.capacity[node, IRRIGATION]]] + 0.0
+
+
+def markets(frame: Frame) -> list[str]:
+    """The markets' names, and last the energy that none of them takes."""
+    named = [label_text(market) for market in frame.labels("market")] or ["Market"]
+    return [*(named if "market_sales" in frame else []), NO_MARKET]
+
+
+def sales(frame: Frame) -> list[np.ndarray]:
+    """The energy that goes to each of ``markets``, by step and node."""
+    sold = list(np.moveaxis(frame.steps("market_sales", "market"), -1, 0)) if "market_sales" in frame else []
+    return [*sold, np.maximum(frame["energy"] - sum(sold), 0)]
+
+
+def market_table(frame: Frame) -> pd.DataFrame:
+    """Each plant's mean yearly sales to each market."""
+    columns = np.column_stack([frame.totals(sold) for sold in sales(frame)])
+    names = [f"{market} (GWh/year)" for market in markets(frame)]
+    table = pd.DataFrame(columns, pd.Index(frame.labels("node"), name="node"), names)
+    return table.iloc[[node for node in frame.river.order if frame.size(node, "hydropower")]] + 0.0
