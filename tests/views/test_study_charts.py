@@ -70,7 +70,7 @@ def test_mistakes_name_the_choices(runs, result):
 def test_the_tornado_puts_the_widest_swing_on_top(basin, runs, rows):
     study = wr.sensitivity(basin, om_cost_scale=(0.9, 1.1), energy_price=(20, 60), **QUIET)
     bars = rows(valid(study.wr.plot.tornado()), "bar")
-    assert bars.input.unique().tolist() == ["Energy price", "Upkeep"]
+    assert bars.input.unique().tolist() == ["Energy price", "Maintenance cost"]
     assert bars.npv[:2].tolist() == pytest.approx(study.npv.sel(input="energy_price").values)
     assert study.wr.summary().index.tolist() == ["energy_price", "om_cost_scale"]
     assert "× 0.01: no design" in rows(valid(runs.wr.plot.tornado()), "bar").text.values

@@ -144,8 +144,10 @@ def test_the_mean_years_design_stands_beside_the_best(basin):
 def test_a_real_simulation_shows_its_caveats(basin, result):
     with pytest.warns(UserWarning):
         run = wr.simulate(basin.assign(inflow=basin.inflow * 0.01), result)
-    assert run.caveats and " ".join(run.caveats.split()[:6]) in " ".join(text_summary(run).split())
-    assert run.caveats[:40] in " ".join(run.wr.plot.against_plan().title.subtitle)
+    assert run.attrs["caveats"] and " ".join(run.attrs["caveats"].split()[:6]) in " ".join(
+        text_summary(run).split()
+    )
+    assert run.attrs["caveats"][:40] in " ".join(run.wr.plot.against_plan().title.subtitle)
     assert run.wr.summary()["Difference"].iloc[0] < 0
 
 

@@ -14,7 +14,7 @@ from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
 from wrtoolkit.views.network import River
 from wrtoolkit.views.wording import long_name, setting_text
 
-_DIMS = {dim for output in OUTPUTS.values() for dim in output.dims} | {"stage", "crop", "user", "market"}
+_DIMS = {dim for output in OUTPUTS.values() for dim in output.dims}
 _FIXED_LABELS = {"work": tuple(WORKS), "account": ACCOUNTS, "supply": SUPPLIES}
 
 #: Below this, in its own unit, a capacity or a flow is the solver's rounding.
@@ -166,6 +166,9 @@ class Frame:
             self._arrays[name] = self.array(name, *(dim for dim in dims if dim != "stage"))
         return self._arrays[name]
 
+    def get(self, name: str, otherwise: Any) -> Any:
+        return self[name] if name in self else otherwise  # noqa: SIM401
+
     def dims(self, name: str) -> tuple[Any, ...]:
         return self._dims.get(name, ())
 
@@ -198,7 +201,7 @@ class Frame:
         if self._basin is not None and name in self._basin:
             given = align(name, self._basin[name], {"node": self.labels("node")}, "the result").values
         else:
-            given = self.array(name, "node") if name in self else np.full(1, np.nan)
+            given = self[name] if name in self else np.full(1, np.nan)
         return np.broadcast_to(given, len(self.nodes)).astype(float)
 
     def number(self, name: str) -> float:
@@ -240,7 +243,7 @@ class Frame:
         """What is in service in this stage, by node and work."""
         if "stage_capacity" not in self:
             return self.final_capacity
-        sizes = self.array("stage_capacity", "node", "work")
+        sizes = self["stage_capacity"]
         return np.where(sizes > NEGLIGIBLE, sizes, 0.0)
 
     @cached_property
@@ -251,7 +254,7 @@ class Frame:
     @cached_property
     def existing_capacity(self) -> np.ndarray:
         """By node and work. A result of format 1 knows of none."""
-        added = self.array("added_capacity", "node", "work") if "added_capacity" in self else np.inf
+        added = self.get("added_capacity", np.inf)
         return np.where(self.final_capacity - added > NEGLIGIBLE, self.final_capacity - added, 0.0)
 
     def size(self, node: int, work: str) -> float:
@@ -317,11 +320,8 @@ class BasinFrame(Frame):
             "canal_to": "canal_flows_to",
             "return_to": "return_flows_to",
         }
-        known = basin[[*renamed, *(name for name in ("latitude", "longitude") if name in basin)]].rename(
-            renamed
-        )
-        if "existing_capacity" in basin:
-            known["capacity"] = np.fmax(known["capacity"], basin["existing_capacity"])
+        known = basin[[*renamed, "latitude", "longitude"]].rename(renamed)
+        known["capacity"] = np.fmax(known["capacity"], basin["existing_capacity"])
         if "stage" in basin.dims:
             known = known.assign_coords(stage=basin["stage"])
         if "probability" in basin and "trace" in basin.dims:

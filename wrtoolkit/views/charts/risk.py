@@ -6,7 +6,7 @@ import numpy as np
 from wrtoolkit.views.charts import parts, theme
 from wrtoolkit.views.charts.parts import SHARE, WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.tables import RELIABILITIES, caveats, firm_power_notes, plan_figures, supplies
+from wrtoolkit.views.tables import RELIABILITIES, all_notes, plan_figures, supplies
 from wrtoolkit.views.wording import SUPPLY_NAMES, counted, figure, money, percent, with_unit
 
 _MEASURES = {"Periods met": theme.SKY, "Years met in full": theme.NAVY}
@@ -153,7 +153,6 @@ def plan_spec(frame: Frame, view: View) -> alt.FacetChart:
         "Simulation against the plan",
         "Planned with perfect foresight, reached without it",
         *frame.stage_settings,
-        *caveats(frame),
-        *firm_power_notes(frame),
+        *all_notes(frame),
         width=view.width,
     )

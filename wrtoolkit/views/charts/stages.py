@@ -86,15 +86,14 @@ def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
         .encode(**place, text="text:N"),
     ]
     chart = parts.layers(*drawn, width=view.width, height={"step": 25}, has_key=True)
-    remark = "Figures: the size in service"
-    return parts.titled(chart, "Construction and service", remark, *frame.settings, width=view.width)
+    remarks = ["Figures: the size in service"]
+    if "construction_cash_flow" not in frame:
+        remarks.append("Construction is drawn from the first spending until service")
+    return parts.titled(chart, "Construction and service", *remarks, *frame.settings, width=view.width)
 
 
-def _budgets(frame: Frame, years: list[int]) -> list[float]:
-    """The base year has the first stage's budget."""
-    if "annual_budget" not in frame:
-        return [np.nan] * len(years)
-    return [float(frame.in_year(max(year, 1)).array("annual_budget")) for year in years]
+def _budgets(frame: Frame) -> np.ndarray:
+    return frame["spending_limit"] if "spending_limit" in frame else np.full(len(frame["cash_flow"]), np.nan)
 
 
 def spending_rows(frame: Frame, view: View) -> Rows:
@@ -117,7 +116,7 @@ def spending_rows(frame: Frame, view: View) -> Rows:
         return parts.note("Nothing is spent on construction")
     last = max(row["year"] for row in rows)
     shown = [year for year in years if year <= max(last, min(last + 2, frame.horizon))]
-    budgets = zip(shown, _budgets(frame, shown), strict=True)
+    budgets = zip(shown, _budgets(frame), strict=False)
     return rows + [{"part": "budget", "year": year, "value": plain(budget)} for year, budget in budgets]
 
 
@@ -139,12 +138,11 @@ def spending_spec(frame: Frame, view: View) -> alt.LayerChart:
         part("budget").mark_point(size=0, stroke=None, aria=False).encode(x=x),
         _limits("budget").encode(x=x, y=y, tooltip=[year, tip("value", "Budget", WHOLE)]),
     ]
-    limited = "annual_budget" in frame and bool(np.isfinite(frame.array("annual_budget", "stage")).any())
     return parts.titled(
         parts.layers(*drawn, width=view.width, height=240, has_key=True),
         "Spending on construction",
         "Not discounted",
-        "Line: the yearly budget" if limited else "",
+        "Line: the yearly budget" if np.isfinite(_budgets(frame)).any() else "",
         *frame.settings,
         width=view.width,
     )

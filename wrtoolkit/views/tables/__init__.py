@@ -14,7 +14,7 @@ from wrtoolkit.views.tables.figures import (
     present_values,
     supplies,
 )
-from wrtoolkit.views.tables.notes import caveats, firm_power_notes
+from wrtoolkit.views.tables.notes import all_notes, caveats, firm_power_notes
 from wrtoolkit.views.tables.result import (
     RELIABILITIES,
     design_table,
@@ -31,6 +31,7 @@ from wrtoolkit.views.tables.text import column_text, in_millions, text_summary
 __all__ = [
     "RELIABILITIES",
     "Headline",
+    "all_notes",
     "caveats",
     "column_text",
     "data_sheet",

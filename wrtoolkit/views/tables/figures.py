@@ -48,12 +48,12 @@ def plants(frame: Frame) -> list[int]:
 def firm_power_sought(frame: Frame) -> np.ndarray:
     """By node. A result of format 1 does not say, but its accounts show whether firm power was paid."""
     if "firm_power_sought" in frame:
-        return frame.array("firm_power_sought", "node") > 0
+        return frame["firm_power_sought"] > 0
     return frame.least_cost | (frame["present_value"][:, HYDROPOWER, ACCOUNTS.index("firm_power")] > 0)
 
 
 def system_firm_power_sought(frame: Frame) -> bool:
-    return "system_firm_power_sought" in frame and bool(frame.array("system_firm_power_sought") > 0)
+    return frame.number("system_firm_power_sought") > 0
 
 
 def mean_output(frame: Frame) -> np.ndarray:

@@ -4,18 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, plants
 from wrtoolkit.views.wording import enumerated
 
+_NOT_SOUGHT = "Firm power was not sought"
+
 
 def caveats(frame: Frame) -> list[str]:
     """What the result says that it cannot vouch for."""
-    texts = [
-        str(frame.array("caveats").item()) if "caveats" in frame else "",
-        str(frame.attrs.get("caveats", "")),
-    ]
-    return list(dict.fromkeys(line.strip() for text in texts for line in text.splitlines() if line.strip()))
+    text = frame["caveats"].item() if "caveats" in frame else frame.attrs.get("caveats", "")
+    return [line for line in label_text(text).splitlines() if line.strip()]
+
+
+def all_notes(frame: Frame) -> list[str]:
+    """The notes on firm power, and the caveats that do not repeat them."""
+    said = firm_power_notes(frame)
+    repeated = _NOT_SOUGHT if any(note.startswith(_NOT_SOUGHT) for note in said) else ()
+    return said + [line for line in caveats(frame) if not line.startswith(repeated)]
 
 
 def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
@@ -30,7 +37,7 @@ def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
 
 def not_sought(where: str) -> str:
     return (
-        f"Firm power was not sought{where}: with no price or demand for a plant's own, the figure is "
+        f"{_NOT_SOUGHT}{where}: with no price or demand for a plant's own, the figure is "
         "a by-product of the operation, and more may cost little."
     )
 

@@ -26,16 +26,15 @@ def spending(frame: Frame) -> np.ndarray | None:
     """What construction spends by project year, node and work. None for a result that does not say."""
     if "construction_cash_flow" not in frame:
         return None
-    return np.abs(np.nan_to_num(frame.array("construction_cash_flow", "project_year", "node", "work")))
+    return np.abs(np.nan_to_num(frame["construction_cash_flow"]))
 
 
 def schedules(frame: Frame) -> list[Schedule]:
     """Existing works, then the others in their order of service. A year that is not known is NaN."""
     final, existing, spent = frame.final_capacity, frame.existing_capacity, spending(frame)
-    first = (
-        frame.array("service_year", "node", "work")
-        if "service_year" in frame
-        else np.full(final.shape, np.nan)
+    first, begun = (
+        frame[name] if name in frame else np.full(final.shape, np.nan)
+        for name in ("service_year", "construction_year")
     )
     stages = [(each.stage, each.capacity) for each in frame.each_stage() if each.stage]
     years = np.array(frame.labels("project_year"))
@@ -50,7 +49,11 @@ def schedules(frame: Frame) -> list[Schedule]:
                 if now - size > max(NEGLIGIBLE, 1e-9 * now):
                     additions.append((float(year if additions else first[node, k]), float(now - size)))
                     size = now
-            paid = [] if spent is None else years[spent[:, node, k] > 0.005].tolist()
+            if spent is not None:
+                paid = years[spent[:, node, k] > 0.005].tolist()
+            else:
+                known = np.isfinite(begun[node, k]) and frame["construction_cost"][node, k] > 0
+                paid = list(range(int(begun[node, k]), int(first[node, k]))) if known else []
             found.append(Schedule(node, list(WORKS)[k], float(existing[node, k]), additions, paid))
     return sorted(found, key=lambda each: np.nan_to_num(each.additions[0][0], nan=1) if each.additions else 0)
 
@@ -95,7 +98,7 @@ def stage_figures(frame: Frame) -> dict[str, float]:
         return float(frame.totals(frame.steps(name) * frame.days * HM3_PER_DAY).sum())
 
     def number(name: str) -> float:
-        return float(frame.array(name)) if name in frame else 0.0
+        return frame.number(name) if name in frame else 0.0
 
     built, (harvested, fallow) = frame.capacity.sum(0), land(frame)
     return {
@@ -104,14 +107,14 @@ def stage_figures(frame: Frame) -> dict[str, float]:
         f"{WORK_NAMES['irrigation']} (ha)": built[IRRIGATION],
         "Energy (GWh/year)": yearly("energy"),
         "Thermal energy (GWh/year)": yearly("thermal_energy"),
-        "Energy demand (GWh/year)": yearly("energy_demand"),
+        "Energy demand (GWh/year)": yearly("energy_demanded"),
         "Market sales (GWh/year)": yearly("market_sales", "market"),
-        "Market demand (GWh/year)": yearly("market_demand", "market"),
+        "Market demand (GWh/year)": yearly("market_limit", "market"),
         "Pumping (GWh/year)": yearly("pumping_energy"),
         "Firm power (MW)": float(frame["firm_power"].sum()),
         "System firm power (MW)": number("system_firm_power"),
         "Thermal power (MW)": number("thermal_power"),
-        "Firm-power demand (MW)": number("firm_power_demand"),
+        "Firm-power demand (MW)": number("firm_power_demanded"),
         "Urban supply (hm3/year)": volume("urban_flow"),
         "Urban demand (hm3/year)": volume("urban_flow") + volume("shortage"),
         "Minimum-flow deficit (hm3/year)": volume("min_flow_deficit"),

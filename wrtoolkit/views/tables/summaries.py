@@ -10,9 +10,8 @@ from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.views.frame import NEGLIGIBLE, BasinFrame, Frame, find_stage, is_basin, study_dims
 from wrtoolkit.views.tables.notes import (
     above_output,
-    caveats,
+    all_notes,
     exceeds,
-    firm_power_notes,
     not_sought,
     stage_notes,
 )
@@ -40,7 +39,7 @@ def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
         return _sweep_table(dataset, stage)
     frame = Frame(dataset, stage)
     table = plan_table(frame) if frame.simulated else works_table(frame)
-    return readable(table, *stage_notes(frame, money=True), *firm_power_notes(frame), *caveats(frame))
+    return readable(table, *stage_notes(frame, money=True), *all_notes(frame))
 
 
 def _in_stage(runs: xr.Dataset, stage: Any) -> xr.Dataset:

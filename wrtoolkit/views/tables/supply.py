@@ -62,8 +62,7 @@ def land(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     """Harvested and fallow hectares by trace, node, year and crop. Zeros for a result that does not say."""
     shape = (len(frame.weights), len(frame.nodes), len(frame.years) or 1, len(frame.labels("crop")) or 1)
     harvested, fallow = (
-        np.broadcast_to(frame.array(name, "trace", "node", "year", "crop") if name in frame else 0.0, shape)
-        for name in ("harvested_area", "fallow_area")
+        np.broadcast_to(frame.get(name, 0.0), shape) for name in ("harvested_area", "fallow_area")
     )
     return harvested, fallow
 
