@@ -80,13 +80,16 @@ def listed(field: str, title: str | None = None, *, names: Sequence[str] = (), m
 
 
 def keyed(names: Sequence[str], width: int, symbol: str = "square") -> alt.Color:
-    """Colour from each row's ``colour``, with a legend of only those ``key`` positions that occur."""
+    """Colour from each row's ``colour``, with a legend of only those ``key`` positions that occur.
+
+    It serves one layer, and no chart of panels: use ``coloured`` there.
+    """
     key = legend(names, width) | {"labelExpr": f"{lookup(shortened(names, 28))} || ''", "symbolType": symbol}
     return alt.Color("key:N", title=None, scale={"range": {"field": "colour"}}, legend=key)
 
 
 def coloured(field: str, palette: dict[str, str]) -> alt.Color:
-    """Colour by name, with a legend of the whole palette. In a chart of panels, ``keyed`` does not work."""
+    """Colour by name, with a legend of the whole palette."""
     return alt.Color(
         f"{field}:N", title=None, scale={"domain": list(palette), "range": list(palette.values())}
     )
@@ -236,6 +239,11 @@ def stacked_panels(*drawn: alt.Chart, width: int, step: int) -> alt.FacetChart:
 def at_node(frame: Frame, view: View) -> str:
     """The end of a title, where the chart is of one node."""
     return "" if view.node is None else f" at {frame.names[frame.position(view.node)]}"
+
+
+def absent(frame: Frame, work: str) -> Rows:
+    """The rows of a chart of a kind of work, where there is none."""
+    return note(f"No {work} is {'in service in this stage' if frame.stages else 'built'}")
 
 
 def averaged(frame: Frame, by: str = "period") -> str:

@@ -11,7 +11,6 @@ from wrtoolkit.views.tables.figures import firm_power_sought, mean_output, plant
 from wrtoolkit.views.tables.notes import firm_power_notes
 from wrtoolkit.views.wording import figure
 
-_NO_PLANT = "No plant is built"
 _SYSTEM = "All plants together"
 _POWERS = {"Installed": theme.PALE, "Mean output": theme.SKY, "Firm": theme.NAVY}
 
@@ -35,7 +34,7 @@ def energy_rows(frame: Frame, view: View) -> Rows:
         theirs = other.totals(other["energy"], by).sum(0) + _thermal(other, by)
         pairs = zip(other.bins(by), theirs.tolist(), strict=True)
         rows += [{"part": "compared", "when": when, "energy": plain(v)} for when, v in pairs if when in bins]
-    return rows or parts.note("No energy is made" if plants(frame) else _NO_PLANT)
+    return rows or (parts.note("No energy is made") if plants(frame) else parts.absent(frame, "plant"))
 
 
 def energy_spec(frame: Frame, view: View) -> alt.LayerChart:
@@ -58,7 +57,7 @@ def _firm_row(
         # The longest bar goes first, so that it hides no other.
         for key, (colour, power) in sorted(powers, key=lambda item: -item[1][1])
     ]
-    text = f"{figure(firm)} of {figure(installed)}{'' if sought else ', not sought'}"
+    text = f"{figure(firm)} of {figure(installed)}{'' if sought else ' (not sought)'}"
     rows.append({"part": "label", **plant, "power": plain(installed), "text": text})
     return [*rows, {"part": "compared", **plant, "power": plain(theirs)}] if theirs == theirs else rows
 
@@ -76,7 +75,7 @@ def firm_rows(frame: Frame, view: View) -> Rows:
         rows += _firm_row(
             _SYSTEM, len(built), installed, output.sum(), firm, system_firm_power_sought(frame), theirs
         )
-    return rows or parts.note(_NO_PLANT)
+    return rows or parts.absent(frame, "plant")
 
 
 def firm_spec(frame: Frame, view: View) -> alt.LayerChart:

@@ -18,7 +18,7 @@ def storage_rows(frame: Frame, view: View) -> Rows:
     for node in _shown(frame, view, "storage"):
         if capacity := frame.capacity[node, RESERVOIR]:
             rows.append({"part": "capacity", **_panel(frame, node), "value": plain(capacity)})
-    return rows or parts.note("No reservoir is built")
+    return rows or parts.absent(frame, "reservoir")
 
 
 def level_rows(frame: Frame, view: View) -> Rows:

@@ -9,7 +9,7 @@ from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.views.charts import parts, theme
 from wrtoolkit.views.charts.parts import FIGURE, WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.figures import firm_power_sought
+from wrtoolkit.views.tables.figures import firm_power_sought, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes
 from wrtoolkit.views.tables.stages import schedules, spending, stage_figures
 from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text, with_unit
@@ -23,6 +23,7 @@ _YEARS = "Years after the base year"
 _BALANCES = {
     "Energy (GWh/year)": ("Energy (GWh/year)", "Thermal energy (GWh/year)", "Energy demand (GWh/year)"),
     "Firm power (MW)": ("Firm power (MW)", "Thermal power (MW)", "Firm-power demand (MW)"),
+    "System firm power (MW)": ("System firm power (MW)", "", ""),
     "Market sales (GWh/year)": ("Market sales (GWh/year)", "", "Market demand (GWh/year)"),
     "Urban supply (hm³/year)": ("Urban supply (hm3/year)", "", "Urban demand (hm3/year)"),
     "Harvested land (ha)": ("Harvested land (ha)", "", "planted"),
@@ -30,7 +31,7 @@ _BALANCES = {
 
 
 def _style(palette: dict[str, str], name: str) -> dict[str, Any]:
-    return {"state": name, "key": list(palette).index(name), "colour": palette[name]}
+    return {"state": name, "key": list(palette).index(name)}
 
 
 def _work_name(frame: Frame, node: int, work: str) -> str:
@@ -48,6 +49,8 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
         return parts.note("This result has no years of service. Solve its basin again to see them")
     rows: Rows = []
     for order, (node, work, existing, additions, paid) in enumerate(schedules(frame)):
+        if not additions:
+            continue
         unit, about = unit_text(WORKS[work]), {"work": _work_name(frame, node, work), "order": order}
         steps = [(1.0, existing, "Existing")] if existing else []
         for year, size in additions:
@@ -67,7 +70,7 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
                     {"part": kind, **about, **_style(_PHASES, state), "start": first - 0.5, "end": last + 0.5}
                     | {"years": f"{first:g} to {last:g}", "size": size or "–", "text": size if fits else ""}
                 )
-    return rows or parts.note("Nothing stands or is built")
+    return rows or parts.note("Nothing is built")
 
 
 def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
@@ -76,7 +79,7 @@ def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
     x = alt.X("start:Q", title=_YEARS, scale={"nice": False, "zero": True}, axis=axis)
     place = {"x": x, "y": parts.listed("work", names=names, most=38)}
     tips = [tip("work", "Work"), tip("state", "State"), tip("years", "Years"), tip("size", "Size")]
-    bar = {**place, "x2": "end:Q", "color": parts.keyed(list(_PHASES), view.width), "tooltip": tips}
+    bar = {**place, "x2": "end:Q", "color": parts.coloured("state", _PHASES), "tooltip": tips}
     ink: Any = {"expr": f"datum.state == 'Existing' ? '{theme.INK}' : 'white'"}
     drawn = [
         part("service").mark_bar(height=14, yOffset=-2, stroke="white", strokeWidth=1).encode(**bar),
@@ -85,15 +88,17 @@ def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
         .mark_text(align="left", dx=4, dy=-1, fontSize=10, color=ink, aria=False)
         .encode(**place, text="text:N"),
     ]
-    chart = parts.layers(*drawn, width=view.width, height={"step": 25}, has_key=True)
+    chart = parts.layers(*drawn, width=view.width, height={"step": 25})
     remarks = ["Figures: the size in service"]
+    if frame.existing_capacity.any():
+        remarks.append("Works that stay as they are do not show")
     if "construction_cash_flow" not in frame:
         remarks.append("Construction is drawn from the first spending until service")
     return parts.titled(chart, "Construction and service", *remarks, *frame.settings, width=view.width)
 
 
 def _budgets(frame: Frame) -> np.ndarray:
-    return frame["spending_limit"] if "spending_limit" in frame else np.full(len(frame["cash_flow"]), np.nan)
+    return frame.get("spending_limit", np.full(len(frame["cash_flow"]), np.nan))
 
 
 def spending_rows(frame: Frame, view: View) -> Rows:
@@ -196,8 +201,12 @@ def _balances(frame: Frame) -> dict[str, list[tuple[float, ...]]]:
         title: [tuple(figures.get(name, 0.0) for name in names) for figures in stages]
         for title, names in _BALANCES.items()
     }
-    if not any(firm_power_sought(each).any() for each in frame.each_stage()):
-        del found["Firm power (MW)"]
+    for title, sought in (
+        ("Firm power (MW)", firm_power_sought),
+        ("System firm power (MW)", system_firm_power_sought),
+    ):
+        if not any(np.any(sought(each)) for each in frame.each_stage()):
+            del found[title]
     return {title: values for title, values in found.items() if (np.array(values) > NEGLIGIBLE).any()}
 
 
@@ -222,7 +231,7 @@ def balance_spec(frame: Frame, view: View) -> alt.FacetChart:
     x = alt.X("stage:O", title=title, axis={"labelAngle": 0, "labelOverlap": True}, scale={"padding": 0.25})
     y = parts.amount(alt.Y, "value", None, axis={"tickCount": 4, "minExtent": 46})
     tips = [tip("panel", "Figure"), tip("stage", "Stage")]
-    colour = parts.coloured("state", _SOURCES)
+    colour = parts.coloured("state", _SOURCES) if frame.least_cost else alt.value(theme.BLUE)
     most = max(1, view.width // 230)
     chart = parts.panels(
         part("supply")

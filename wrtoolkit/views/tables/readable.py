@@ -12,14 +12,17 @@ from wrtoolkit.views.wording import MISSING
 #: A column that needs no more decimals than this has been rounded, or was typed, and is shown as it is.
 _MOST_DECIMALS = 5
 
+#: From here up, a figure has no decimals.
+_LARGE = 1e5
+
 
 def _texts(values: np.ndarray) -> list[str]:
-    known = values[np.isfinite(values)]
+    known = values[np.abs(values) < _LARGE]
     exact = next((k for k in range(_MOST_DECIMALS + 1) if (known.round(k) == known).all()), None)
 
     def text(value: float) -> str:
         usual = 0 if abs(value) < 5e-7 else 2 if abs(value) >= 1 else 3
-        decimals = 0 if abs(value) >= 1e5 else usual if exact is None else exact
+        decimals = 0 if abs(value) >= _LARGE else usual if exact is None else exact
         return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
     return [text(value) if value == value else MISSING for value in values.tolist()]

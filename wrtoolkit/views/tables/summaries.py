@@ -39,6 +39,8 @@ def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
         return _sweep_table(dataset, stage)
     frame = Frame(dataset, stage)
     table = plan_table(frame) if frame.simulated else works_table(frame)
+    if "region" in frame and not frame.simulated:
+        table.insert(0, "Region", frame["region"])
     return readable(table, *stage_notes(frame, money=True), *all_notes(frame))
 
 
