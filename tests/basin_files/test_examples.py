@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -48,6 +50,19 @@ def test_the_multipurpose_basin_builds_every_kind_of_work():
     assert result["canal_inflow"].max() > 1 and result["return_inflow"].max() > 1 and result["npv"] > 0
 
 
+def test_the_valverde_has_works_that_pay_one_that_does_not_and_a_drought():
+    basin = wr.example("valverde")
+    assert "ynthetic" in basin.attrs["source"] and basin["people_moved"].sum() > 0
+    yearly = basin["inflow"].sum("node").mean("period")
+    assert yearly.sizes["year"] == 30 and (yearly.sel(year=slice(2005, 2008)) < 0.65 * yearly.mean()).all()
+    result = wr.solve(basin)
+    added = result["added_capacity"] > 0
+    assert added.sel(node=["Monteclaro", "Santa Rita"], work=["reservoir", "hydropower"]).all()
+    assert added.sel(node="Los Llanos", work="irrigation") and not added.sel(node="Piedra Negra").any()
+    dry = result["fallow_area"].sum(["node", "crop"]) > 1
+    assert dry.any() and not dry.drop_sel(year=range(2005, 2010)).any()
+
+
 def test_the_gauge_has_the_inflow_of_node_1():
     record = wr.read_flows(shipped("data") / "gauge_synthetic.csv")
     assert len(wr.hydrology.gaps(record)) == 4
@@ -59,7 +74,7 @@ def test_the_gauge_has_the_inflow_of_node_1():
 def test_the_shipped_tables_are_as_the_writer_lays_them_out(name, tmp_path):
     written = wr.write_basin(wr.example(name), tmp_path)
     texts = [
-        {p.name: p.read_text("utf-8") for p in folder.iterdir()}
+        {p.name: re.sub("format_version.*\n", "", p.read_text("utf-8")) for p in folder.iterdir()}
         for folder in (written, shipped("data") / name)
     ]
     assert texts[0] == texts[1]

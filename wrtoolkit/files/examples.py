@@ -10,7 +10,7 @@ from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.basins import read_basin
 from wrtoolkit.files.shipped import shipped
 
-EXAMPLES = ("carrenleufu", "carrenleufu_node5", "multipurpose")
+EXAMPLES = ("carrenleufu", "carrenleufu_node5", "multipurpose", "valverde")
 
 
 def example(name: str = "carrenleufu") -> xr.Dataset:
@@ -20,6 +20,8 @@ def example(name: str = "carrenleufu") -> xr.Dataset:
       marked, so its design is not theirs.
     - ``"carrenleufu_node5"``: the dam and plant of their node 5, at the published sizes.
     - ``"multipurpose"``: a synthetic basin of 15 nodes with every kind of work.
+    - ``"valverde"``: a synthetic basin that is already in use, by month over 30 years. It has an old dam
+      that may be raised, new dams and plants to choose among, farms, a city and two regions.
     """
     if name not in EXAMPLES:
         raise BasinError(f"{name!r} is not an example. {_choices(str(name))}")
