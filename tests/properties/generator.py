@@ -58,7 +58,9 @@ def _drawn(seed, stages, nodes):
         maybe(0.8, "market_demand", "market", [rng.uniform(2, 30), rng.choice([15, np.nan])])
         maybe(0.6, "market_hours", "market", [rng.uniform(0.1, 0.6), rng.choice([0.7, 1])])
         maybe(0.5, "sells_to", ("node", "market"), some(0.7, count, 2))
-    lifts = [maybe(0.25, f"{name}_lift", "node", rng.uniform(0, 30, count)) for name in ("canal", "irrigation")]
+    lifts = [
+        maybe(0.25, f"{name}_lift", "node", rng.uniform(0, 30, count)) for name in ("canal", "irrigation")
+    ]
     if any(lifts):
         basin["pumping_price"] = STEP, steps(20, 90)
         maybe(0.5, "pump_efficiency", "node", rng.uniform(0.6, 0.9, count))

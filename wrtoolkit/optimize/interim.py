@@ -5,6 +5,8 @@ search gives them priority over money, which is right for operation. But it woul
 shrink a farm, at any cost, only to lessen a shortfall of a few years that nobody has put a price on.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from wrtoolkit.optimize.search.large_models import explore_large
@@ -40,9 +42,12 @@ def undistorted(problem: Problem, point: Point) -> Point | None:
     try:
         problem.preferences = scales.ties + scales.priorities * np.where(relaxed, _SLIGHT, 1)
         problem.reprice()
-        search = Search(problem)
-        explore_large(search) if problem.large else search.explore()
-        free = search.finish()
+        if len(problem.integers):  # a work may have been built only for their sake
+            search = Search(problem)
+            explore_large(search) if problem.large else search.explore()
+            free = search.finish()
+        else:
+            free = ascend(problem, replace(problem.assess(point.x.copy()), basis=point.basis), FINE)
         problem.preferences = preferences
         problem.reprice()
         if free is None or (np.abs(free.x - point.x) <= _SAME_SIZE * scales.column)[design].all():
