@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import river, site
-
-import wrtoolkit as wr
 from model.checking import (
     HALVES,
     MW,
@@ -21,6 +19,8 @@ from model.checking import (
     two_nodes,
     worth,
 )
+
+import wrtoolkit as wr
 
 HOURS = 8760
 

@@ -5,9 +5,10 @@ import pyomo.environ as pyo
 import pytest
 import xarray as xr
 from basins import river
+from model.checking import HALVES, MW, YEAR, at, near, plant, size, solved, tank, two_nodes, worth
 
 import wrtoolkit as wr
-from model.checking import HALVES, MW, YEAR, at, near, plant, size, solved, tank, two_nodes, worth
+from wrtoolkit.optimize.session import Session
 
 HOURS = 8760
 #: The power of 10 m3/s at 100 m.
@@ -243,3 +244,22 @@ def test_the_audit_catches_a_plan_that_breaks_its_budget_window_or_order():
 def test_a_users_own_dimension_named_stage_is_left_alone():
     basin = plant().assign(gauged=xr.DataArray([3.0, 9.0], {"stage": [0.5, 1.5]}))
     assert "stage" not in solved(wr.validate(basin)).dims
+
+
+def test_discounted_cash_flows_sum_to_the_npv_whatever_each_works_rate():
+    basin = dam_above_plant(
+        withdrawal=3.0, shortage_cost=9.0, system_firm_power_price=5.0, discount_rate=0.05
+    )
+    result = solved(schedule(basin.assign(work_discount_rate=("node", [0.12, 0.02])), a_reservoir=3))
+    assert float(result.discounted_cash_flow.sum()) == near(float(result.npv))
+
+
+@pytest.mark.filterwarnings("ignore:Every year is operated")
+@pytest.mark.parametrize("staging", [True, False])
+def test_a_held_design_gives_its_own_npv_though_a_late_candidate_is_left_out(staging):
+    basin = schedule(
+        tank([20, 0], withdrawal=4.0, shortage_cost=2.0, fixed_cost=1e9, optional=True), a_reservoir=3
+    )
+    result = solved(basin, staging=staging)
+    assert float(result.npv) == near(-4 * YEAR * (10 if staging else 7))
+    assert Session(basin, staging=staging, held=result).solve().values["npv"] == near(float(result.npv))

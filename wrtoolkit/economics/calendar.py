@@ -43,10 +43,10 @@ class Calendar:
         self.stage = (years >= stages.first_years[:, None]) & (years <= stages.last_years[:, None])
         #: The years in which each work's operation counts, and those in which shortage and thermal supply do.
         #: They matter only under the paper's convention, where all works run in every stage.
-        self.earning, self.supplying = np.ones(self.factor.shape, dtype=bool), self._within
+        self.earning = np.ones(self.factor.shape, dtype=bool)
+        self.supplying = self._within & (years >= stages.first_supplied)
         if not stages.options.staging:
             self.earning = (self.maintained & schedule.possible[..., None]).any(axis=0)
-            self.supplying = self._within & (years > finished.max())
 
     def value(self, schedule: np.ndarray) -> np.ndarray:
         """The present value of a schedule by (node, work), at each work's own rate."""

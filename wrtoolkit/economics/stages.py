@@ -19,7 +19,7 @@ class Stages:
     and fewer works, and meets the unpriced requirements only as far as it can.
     """
 
-    def __init__(self, b: Arrays, options: Options) -> None:
+    def __init__(self, b: Arrays, options: Options, listed: Arrays | None = None) -> None:
         self.options = options
         self.schedule = schedule = Schedule(b, staging=options.staging)
         if schedule.timed.any() and not options.staging:
@@ -44,6 +44,11 @@ class Stages:
         self.acts = acts[kept]
         #: The first and last years of the stages in which nothing can earn or cost.
         self.idle = list(zip(first[~kept].tolist(), last[~kept].tolist(), strict=True))
+        #: The first year in which shortage and thermal supply count. Under the paper's convention that
+        #: follows the last work that the basin lists, built or not.
+        self.first_supplied = 1
+        if not options.staging:
+            self.first_supplied += (schedule if listed is None else Schedule(listed)).finished.max()
         #: Whether the paper's convention counts some year with works that are not yet there.
         self.flatters = not options.staging and _flatters(b, options)
 
@@ -56,9 +61,12 @@ class Stages:
         return np.asarray(self.acts.any(axis=1))
 
 
-def staged(b: Arrays, options: Options) -> Arrays:
-    """The basin over the stages that need a model, which it holds as ``stages``."""
-    stages = Stages(b, options)
+def staged(b: Arrays, options: Options, listed: Arrays | None = None) -> Arrays:
+    """The basin over the stages that need a model, which it holds as ``stages``.
+
+    ``listed`` is the basin with all its candidates, where ``b`` has only those of a design that is held.
+    """
+    stages = Stages(b, options, listed)
     over = b.over(stages.first_years)
     over.stages = stages
     return over

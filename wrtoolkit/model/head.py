@@ -36,7 +36,9 @@ def head(s: Statement) -> None:
     s.variable("net_head", every, None, highest_head(b))
     s.variable("tailwater_level", s.steps(s.serving(HYDROPOWER, b.ratings)), low=None)
     s.lookup("tailwater_level", "outflow", b.ratings)
-    s.unmet("unmet_head", "rnt", (at & (b["min_head"] > 0))[..., None], _PRIORITY, most=b["min_head"][:, None])
+    s.unmet(
+        "unmet_head", "rnt", (at & (b["min_head"] > 0))[..., None], _PRIORITY, most=b["min_head"][:, None]
+    )
 
     def above_river(r: int, n: int, t: int) -> Any:
         river = s.tailwater_level.get((r, n, t), fixed[r][n][t]) - s.size[r][n][EXCAVATION]

@@ -116,7 +116,11 @@ class Session:
                 return solver
         self._solver = None
         extend = self.extend and (self.extend, as_dataset(table, self._original))
-        b = staged(Arrays(table if self.held is None else holding(table, self.held)), self.options)
+        b = Arrays(table)
+        if self.held is None:
+            b = staged(b, self.options)
+        else:
+            b = staged(Arrays(holding(table, self.held)), self.options, listed=b)
         self._solver = Solver(b, extend=extend, held=self.held, verbose=self.verbose)
         self._built_from = digests
         return self._solver

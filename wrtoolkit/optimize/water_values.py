@@ -22,8 +22,10 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
     else:
         duals = _duals(problem, point, hold_design=not optimal)
     by_step = duals[rows] * problem.scale / problem.scales.row[rows] / b.hm3
-    if p.priorities and duals is point.duals:  # more water would go to a requirement that has no price
-        by_step[b.stages.interim[b.stage_of, None, None] & (np.abs(duals[rows]) > 1)] = 0.0
+    if (point.x * problem.scales.priorities).min() < -_NUDGE:
+        # In an interim stage, water that would go to an unmet requirement earns nothing.
+        needed = (duals if duals is point.duals or hurry else _need(problem, point))[rows]
+        by_step[b.stages.interim[b.stage_of, None, None] & (needed > 1)] = 0.0
     by_step = by_step.reshape(len(b.stages), len(b.traces), *b.shape[1:])
     if "stage" not in b.table.coords:
         by_step = by_step.sum(axis=0, keepdims=True)
@@ -33,6 +35,18 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
         "water_value": by_step.reshape(*by_step.shape[:3], len(b.years), -1).sum(axis=(1, 3)) + 0.0,
         "step_water_value": by_run.reshape(-1, *b.shape[1:]),
     }
+
+
+def _need(problem: Problem, point: Point) -> np.ndarray:
+    """The duals of operating the design for its unpriced requirements alone."""
+    p, x = problem.program, point.x
+    lower, upper = problem.holding_integers(x)
+    design = p.cols("addition")
+    lower[design] = upper[design] = x[design]
+    cost, penalty = problem.scales.priorities * problem.gain, problem.penalty * problem.gain
+    lp = problem.lp.at(x, problem.segments.locate(x), cost, penalty, lower, upper)
+    found = problem.highs.solve(lp, problem.clock, basis=point.basis, effort=problem.effort)
+    return np.zeros(len(lp.row_upper)) if found is None else found.duals / problem.gain
 
 
 def _duals(problem: Problem, point: Point, hold_design: bool) -> np.ndarray:

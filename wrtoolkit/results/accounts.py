@@ -57,6 +57,7 @@ def accounts(
         book["irrigation"][:, IRRIGATION] = np.einsum("in,iny->ny", sizes[..., IRRIGATION], calendar.harvest)
 
     present = calendar.value(cash)
+    discounted = (cash.sum(axis=0) * calendar.factor).sum(axis=(0, 1))
     early, early_supply = np.zeros(present.shape), 0.0
     supply = {name: np.zeros((len(b.nodes), len(calendar.years))) for name in ("shortage", "thermal")}
     operating, energy = np.zeros(len(chance)), np.zeros((len(calendar.years), len(b.nodes)))
@@ -69,6 +70,7 @@ def accounts(
             annuity = (entry.years * entry.factor).sum(axis=-1)
             operating += (entry.amount * annuity).sum(axis=-1)
             mean = chance @ entry.amount
+            discounted += (mean[:, None] * entry.years * entry.factor).sum(axis=0)
             if entry.account in supply:
                 supply[entry.account] += mean[:, None] * entry.years
                 early_supply += (k < interim) * (mean * annuity).sum()
@@ -90,6 +92,7 @@ def accounts(
         "cash_flow": cash.sum(axis=(1, 2)).T,
         "shortage_cash_flow": supply["shortage"].sum(axis=0),
         "thermal_cash_flow": supply["thermal"].sum(axis=0),
+        "discounted_cash_flow": discounted,
         "construction_cash_flow": book["construction"].transpose(2, 0, 1),
         "interim_present_value": early.transpose(1, 2, 0),
         "interim_supply_value": np.asarray(early_supply),

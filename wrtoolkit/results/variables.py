@@ -48,6 +48,7 @@ _ROWS = (
     ("cash_flow", "project_year account", "money", "Cash flow, undiscounted"),
     ("shortage_cash_flow", "project_year", "money", "Cash flow of shortage, undiscounted"),
     ("thermal_cash_flow", "project_year", "money", "Cash flow of thermal supply, undiscounted"),
+    ("discounted_cash_flow", "project_year", "money", "Net cash flow, discounted; it sums to npv"),
     ("construction_cash_flow", "project_year node work", "money", "Cash flow of construction, undiscounted"),
     ("spending_limit", "project_year", "money", "Yearly budget"),
     (
