@@ -129,7 +129,7 @@ def test_crops_share_equally_among_a_nodes_own(folder):
             "cell C2 to C3: curve_l",
         ),
         ({"settings": "setting,value\ndiscount_rate,8\nhorizon,30"}, "cell B2: discount_rate is 8"),
-        ({"settings": "setting,value\nformat_version,2\nsomething,new"}, "format_version is 2.* Upgrade"),
+        ({"settings": "setting,value\nformat_version,3\nsomething,new"}, "format_version is 3.* Upgrade"),
         ({"metadata": "name,details\nnode,{"}, "metadata.csv, line 2, cell B2"),
     ],
 )
@@ -183,7 +183,7 @@ def test_an_unfinished_basin_reads_on_request(folder):
 
 def test_netcdf_problems_name_the_file(tmp_path, refusal):
     basin = wr.example("carrenleufu")
-    basin.assign_attrs(format_version=2).to_netcdf(tmp_path / "newer.nc")
+    basin.assign_attrs(format_version=3).to_netcdf(tmp_path / "newer.nc")
     basin.assign(efficiency=90).to_netcdf(tmp_path / "wrong.nc")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "wrong.nc").read_bytes()[:500])
     assert "Upgrade" in refusal(tmp_path / "newer.nc")[0]
@@ -215,3 +215,47 @@ def test_too_many_values_for_tables(tmp_path):
     basin = xr.Dataset({"inflow": (("node", "period"), np.broadcast_to(1.0, (10**4, 10**3)))})
     with pytest.raises(wr.BasinError, match=r"limit.*\.nc"):
         wr.write_basin(basin, tmp_path / "basin.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected"),
+    [
+        (
+            {"settings": "setting,value,high\ndiscount_rate,0.1,0.12\nhorizon,9,"},
+            "the column 'high' is not read",
+        ),
+        ({"min_flow": "node,min_flow,proposed\ntown,1,2"}, "the column 'proposed' is not read"),
+        ({"min_flow": "factor,1.2\nnode,min_flow\ntown,1"}, "line 1: the number in this row"),
+        ({"nodes": "node,downstream,tailwater,need\nlake,town,80,tbd\ntown,,,4"}, "'need' is not an input"),
+        ({"tariffs": "year,price\n2030,55"}, "tariffs.csv is not read"),
+    ],
+)
+def test_no_number_is_left_out_without_a_word(folder, tables, expected):
+    with pytest.warns(UserWarning, match=expected) as said:
+        wr.read_basin(folder(**tables))
+    assert len(said) == 1
+
+
+def test_a_sheet_that_is_not_read_draws_a_warning_until_it_is_marked(tmp_path):
+    book = openpyxl.load_workbook(
+        path := wr.write_basin(wr.example("carrenleufu_node5"), tmp_path / "b.xlsx")
+    )
+    book.create_sheet("About us").append(["Words alone"])
+    book.create_sheet("Sediment").append(["t/year", 40_000])
+    book.save(path)
+    with pytest.warns(UserWarning, match="sheet 'Sediment' is not read.* start its name with _"):
+        wr.read_basin(path)
+    book["Sediment"].title = "_Sediment"
+    book.save(path)
+    wr.read_basin(path)
+
+
+def test_merged_cells_fill_their_range(tmp_path):
+    book = openpyxl.load_workbook(path := wr.write_basin(wr.example("carrenleufu"), tmp_path / "b.xlsx"))
+    sheet = book.create_sheet("min_flow")
+    for row in (["node", "period 1", "period 2"], [None, "L/s", None], [1, 500], [2], [3, 100, 200]):
+        sheet.append(row)
+    for cells in ("A1:A2", "B2:C2", "B3:C4"):
+        sheet.merge_cells(cells)
+    book.save(path)
+    np.testing.assert_allclose(read(path)["min_flow"][:4], [[0.5, 0.5], [0.5, 0.5], [0.1, 0.2], [0, 0]])

@@ -86,7 +86,8 @@ def random_basin(rng):
         numbers = rng.permutation(count) + 1990
         return [names(count), numbers, numbers + 0.5, numbers.astype(str)][rng.integers(4)]
 
-    coords = {dim: labels(rng.integers(1, 4)) for dim in ("node", "period", "year", "trace", "crop")}
+    named = ("node", "period", "year", "trace", "crop", "user", "market")
+    coords = {dim: labels(rng.integers(1, 4)) for dim in named} | {"stage": [11, 1]}
     coords["work"] = rng.permutation(list(WORKS))[: rng.integers(1, 6)]
     coords |= {"lag": rng.permutation(3), "build_year": rng.permutation(3) + 1}
     sizes = {dim: len(along) for dim, along in coords.items()} | {"point": 3}

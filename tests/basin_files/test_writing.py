@@ -72,3 +72,26 @@ def test_a_name_never_becomes_a_formula(tmp_path, rows_of):
     book = openpyxl.load_workbook(wr.write_basin(basin, tmp_path / "basin.xlsx"))
     assert (book["nodes"]["A2"].value, book["nodes"]["A2"].data_type) == ("=A1", "s")
     assert rows_of(wr.write_basin(basin, tmp_path / "basin") / "nodes.csv")[0]["node"] == "'=A1"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links and modes are POSIX")
+@pytest.mark.parametrize("name", ["basin.nc", "basin.xlsx", "basin/settings.csv"])
+def test_replacing_keeps_a_files_mode_and_its_link(tmp_path, name):
+    basin, file, target = wr.example("carrenleufu_node5"), tmp_path / name, tmp_path / "elsewhere"
+    path = wr.write_basin(basin, tmp_path / name.split("/")[0])
+    file.chmod(0o640)
+    wr.write_basin(basin, path, overwrite=True)
+    assert file.stat().st_mode & 0o777 == 0o640
+    file.rename(target)
+    file.symlink_to(target)
+    wr.write_basin(basin.assign(horizon=77), path, overwrite=True)
+    assert file.is_symlink() and target.stat().st_mode & 0o777 == 0o640
+    assert wr.read_basin(path)["horizon"] == 77
+
+
+def test_attributes_that_netcdf_acts_on_change_no_value(anywhere):
+    basin = wr.example("carrenleufu_node5")
+    basin["inflow"].attrs |= {"scale_factor": 0.8, "add_offset": 2, "coordinates": "horizon"}
+    basin["inflow"].attrs |= dict.fromkeys(("missing_value", "_FillValue"), 58.03)
+    basin["age"] = ("node", [3.0], {"units": "days since 2001-01-01", "dtype": "bool"})
+    xr.testing.assert_identical(wr.read_basin(wr.write_basin(basin, anywhere)), basin)

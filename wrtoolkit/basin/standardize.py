@@ -16,6 +16,8 @@ from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.limits import MAX_CELLS, MAX_CURVE_POINTS, MAX_YEARS
+from wrtoolkit.basin.lost_units import lost_units
+from wrtoolkit.basin.own_variables import PREFIX, set_aside, warn_of_own
 from wrtoolkit.basin.table import PLACEHOLDERS, Table
 
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -37,7 +39,9 @@ def standardize(basin: xr.Dataset) -> tuple[Table, list[Problem], set[str]]:
             f"A basin is an xarray.Dataset, not a {type(basin).__name__}. "
             "Get one from wr.example(name) or wr.read_basin(path)."
         )
-    problems = _misspelt(basin)
+    warn_of_own(basin)
+    basin = set_aside(basin)
+    problems = _misspelt(basin) + lost_units(basin)
     coords = _coordinates(basin, problems)
     labels = {"work": list(WORKS), **PLACEHOLDERS} | {d: _native(v) for d, v in coords.items()}
     coords.setdefault("work", np.array(list(WORKS)))
@@ -82,7 +86,8 @@ def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np
         values = converted(spec, values, variable.attrs.get("units"), table)
     varying = [d in given or d in spec.dims for d in dims]
     shape = [len(table.labels[d]) if full else 1 for d, full in zip(dims, varying, strict=True)]
-    return _with_defaults(spec, np.broadcast_to(values, shape))
+    # An amount a month takes on the years of the duration.
+    return _with_defaults(spec, np.broadcast_to(values, np.broadcast_shapes(shape, values.shape)))
 
 
 def _describe(spec: Input) -> str:
@@ -107,11 +112,12 @@ def _misspelt(basin: xr.Dataset) -> list[Problem]:
 def near_inputs(basin: xr.Dataset) -> dict[str, str]:
     """The user's own variables whose names are close to an input's, each with that input."""
     names = [str(name) for name in basin.variables if name not in INPUTS and name not in basin.dims]
+    names = [name for name in names if not name.startswith(PREFIX)]
     return {name: match for name in names if (match := _MEANT.get(name) or near(name, INPUTS))}
 
 
-def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.ndarray]:
-    """The labels of each dimension that an input uses. Without sound labels nothing else can be checked."""
+def used_dimensions(basin: xr.Dataset) -> set[Any]:
+    """Those that the inputs use. Any other is the user's own, whatever its name."""
     used = {
         d
         for name, spec in INPUTS.items()
@@ -124,6 +130,12 @@ def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.nda
     timed = "earliest_year" in basin.variables and basin.variables["earliest_year"].notnull().any()
     if "stage" in basin.indexes and (timed or not own):
         used.add("stage")
+    return used
+
+
+def _coordinates(basin: xr.Dataset, problems: list[Problem]) -> dict[str, np.ndarray]:
+    """The labels of each dimension that an input uses. Without sound labels nothing else can be checked."""
+    used = used_dimensions(basin)
     coords, fatal = {}, []
     for dim in DIMENSIONS:
         essential = dim in ("node", "period", "work")

@@ -4,6 +4,7 @@ pint does not read the text, because it evaluates it as arithmetic: ``$000`` wou
 ``2024 USD`` 2,024 of them. It is asked only for the size of a single word that is not listed.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -69,8 +70,9 @@ class Unit:
         powers = dict(quotient.powers)
         if sum(powers.pop(base, 0) for base in ("time", "month", "year")) or powers:
             return None
-        # Rounding takes off the dust of the arithmetic, so that two spellings of one unit give exactly 1.
-        return float(f"{quotient.size:.14g}")
+        # Without the dust of the arithmetic, two spellings of one unit give exactly 1.
+        rounded = float(f"{quotient.size:.12g}")
+        return rounded if math.isclose(rounded, quotient.size, rel_tol=2e-15) else quotient.size
 
 
 def _named(kind: str, size: float) -> Unit:

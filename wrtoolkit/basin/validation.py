@@ -7,6 +7,8 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checks import CROSS_CHECKS, check_range
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import INPUTS
+from wrtoolkit.basin.lost_units import remember_units
+from wrtoolkit.basin.own_variables import set_aside
 from wrtoolkit.basin.schedule import schedule_problems
 from wrtoolkit.basin.standardize import standardize
 from wrtoolkit.basin.table import Table
@@ -22,13 +24,15 @@ def validate(basin: xr.Dataset) -> xr.Dataset:
 
 def as_dataset(table: Table, original: xr.Dataset) -> xr.Dataset:
     """The table as a Dataset, with the user's own variables and notes from ``original``."""
-    clean = table.to_dataset()
+    clean, original = table.to_dataset(), set_aside(original)
     for name in INPUTS:
         if name in original.variables:
             clean.variables[name].attrs = original.variables[name].attrs | clean.variables[name].attrs
     extras = {n: v.copy() for n, v in original.variables.items() if n not in clean.variables}
     coords = {n: extras.pop(n) for n in original.coords if n in extras}
-    return clean.assign_coords(coords).assign(extras) if coords or extras else clean
+    clean = clean.assign_coords(coords).assign(extras) if coords or extras else clean
+    clean.encoding = original.encoding
+    return remember_units(clean, original.variables)
 
 
 def checked_table(basin: xr.Dataset) -> Table:

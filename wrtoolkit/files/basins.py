@@ -7,8 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.basin import limits
+from wrtoolkit.basin import limits, own_variables
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.lost_units import lost_units, remember_units
 from wrtoolkit.basin.validation import checked_table
 from wrtoolkit.files.formats import check_version, format_of
 from wrtoolkit.files.netcdf import read_netcdf, write_netcdf
@@ -31,10 +32,11 @@ def read_basin(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Read a ``.nc`` file, an ``.xlsx`` workbook or a folder of CSV files.
+    """Read a ``.nc`` file, a workbook (``.xlsx``, ``.ods`` or ``.xls``) or a folder of CSV files.
 
-    The basin comes back as it was written, with no defaults filled in. One ``BasinError`` lists every
-    problem, each with its file, sheet and cell. ``check=False`` reads a basin that is not finished yet.
+    The basin comes back as it was written, in your units and with no defaults filled in, so call
+    ``validate`` before doing arithmetic on it. One ``BasinError`` lists every problem, each with its file,
+    sheet and cell. ``check=False`` reads a basin that is not finished yet.
     ``decimal`` (``"."`` or ``","``) and ``encoding`` are needed only where a message asks for them.
     """
     path = Path(path).expanduser()
@@ -60,13 +62,15 @@ def _read_netcdf(path: Path, check: bool) -> xr.Dataset:
     basin = read_netcdf(path, most_values=MAX_NETCDF_VALUES)
     if "npv" in basin and "inflow" not in basin:
         raise BasinError(f"{path.name} holds a result, not a basin. Open it with wr.read_result.")
-    check_version(basin.attrs.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path.name)
+    version = check_version(basin.attrs.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, path.name)
+    newer = [str(name) for name in (*basin.variables, *basin.dims) if own_variables.is_newer(name, version)]
+    basin = own_variables.announce(basin, [*own_variables.own_names(basin), *newer], path.name)
     if check:
         try:
             checked_table(basin)
         except BasinError as error:
             raise BasinError([replace(p, message=f"{path.name}: {p}") for p in error.problems]) from None
-    return basin
+    return remember_units(basin)
 
 
 def write_basin(basin: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -81,6 +85,8 @@ def write_basin(basin: xr.Dataset, path: str | os.PathLike[str], *, overwrite: b
         )
     if "npv" in basin and "inflow" not in basin:
         raise BasinError("This is a result, not a basin. Write it with wr.write_result.")
+    if problems := lost_units(basin):
+        raise BasinError(problems)
     path = Path(path).expanduser()
     kind = format_of(path)
     if kind == "netcdf":
@@ -110,7 +116,7 @@ def _is_ours(file: Path) -> bool:
 def basin_from_tables(*datasets: xr.Dataset, check: bool = True, **tables: Any) -> xr.Dataset:
     """Build a basin from the tables of a workbook, held in a notebook.
 
-    Each keyword is a table (``settings``, ``nodes``, ``periods``, ``works``, ``storage_curve``, ``crops``,
+    Each keyword is a table (``settings``, ``nodes``, ``periods``, ``works``, ``storage_curve``, ``stages``,
     ...) with a DataFrame laid out like its sheet, or an input with a number, a dict, a Series, a DataFrame
     or a DataArray. ``title``, ``currency`` and ``source`` are text. A dict by node may hold an array, a
     Dataset or a DataFrame for each. A Dataset, such as ``wr.hydrology.mean_year`` gives, brings all the

@@ -19,7 +19,7 @@ def format_of(path: Path, *, reading: bool = False) -> Format:
         return "folder"
     if suffix in netcdf.SUFFIXES:
         return "netcdf"
-    if suffix == ".xlsx" or (reading and suffix in (".xlsm", ".xls")):
+    if suffix == ".xlsx" or (reading and suffix in (".xlsm", ".xls", ".ods")):
         return "workbook"
     if not reading and not re.fullmatch(r"\.[a-z]{2,7}", suffix):
         return "folder"
@@ -27,7 +27,7 @@ def format_of(path: Path, *, reading: bool = False) -> Format:
     raise BasinError(f"{path} is not a .nc file, an .xlsx workbook or a folder.{hint}")
 
 
-def check_version(version: object, newest: int, where: str) -> None:
+def check_version(version: object, newest: int, where: str) -> int:
     text = label_text(version)
     if not text.isdecimal() or len(text) > 9 or int(text) < 1:
         raise BasinError(f"{where}: format_version is {text!r}. Set it to {newest}.")
@@ -36,3 +36,4 @@ def check_version(version: object, newest: int, where: str) -> None:
             f"{where}: format_version is {text}, newer than the {newest} that this wrtoolkit reads. "
             "Upgrade wrtoolkit."
         )
+    return int(text)

@@ -20,6 +20,10 @@ SUFFIXES = (".nc", ".nc4", ".netcdf")
 #: The attribute that holds, as JSON, those that netCDF would refuse or change.
 _OTHERS = "json_attributes"
 
+#: Attributes that a netCDF reader acts on, so that the values would come back changed.
+_PACKING = ("scale_factor", "add_offset", "missing_value")
+_ACTED_ON = (*_PACKING, "coordinates", "dtype", "calendar", "bounds", "CLASS", "NAME", _OTHERS)
+
 
 def write_netcdf(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
     stored = dataset.drop_encoding()
@@ -51,7 +55,9 @@ def _uniform(values: np.ndarray) -> np.ndarray:
 
 def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
     def is_native(name: Any, value: Any) -> bool:
-        if not (isinstance(name, str) and name.isidentifier()):
+        if not (isinstance(name, str) and name.isidentifier()) or name in _ACTED_ON or name[0] == "_":
+            return False
+        if isinstance(value, str) and ("\0" in value or (name == "units" and "since" in value)):
             return False
         if isinstance(value, np.ndarray):
             return value.dtype.kind in "iuf" and value.ndim == 1 and value.size > 1
@@ -74,7 +80,7 @@ def read_netcdf(path: Path, *, most_values: int) -> xr.Dataset:
                 f"{path.name} is too large: it holds {count:,} values, and the limit is {most_values:,}. "
                 "Use fewer nodes, years or traces."
             )
-        dataset = xr.load_dataset(path, engine="netcdf4").drop_encoding()
+        dataset = _decoded(xr.load_dataset(path, engine="netcdf4", decode_cf=False))
         for attrs in (dataset.attrs, *(variable.attrs for variable in dataset.variables.values())):
             attrs.update(json.loads(attrs.pop(_OTHERS, "{}")))
     except BasinError:
@@ -82,4 +88,18 @@ def read_netcdf(path: Path, *, most_values: int) -> xr.Dataset:
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         why = getattr(error, "strerror", None) or error
         raise BasinError(f"{path} cannot be read as netCDF ({why}). Write or copy it again.") from error
+    return dataset
+
+
+def _decoded(raw: xr.Dataset) -> xr.Dataset:
+    """Format 1 stored a user's ``scale_factor`` as it stood, on values that were never packed."""
+    is_format_1 = label_text(raw.attrs.get("format_version")) == "1"
+    own = {
+        name: {key: variable.attrs.pop(key) for key in _PACKING if key in variable.attrs}
+        for name, variable in raw.variables.items()
+        if is_format_1 and variable.dtype == np.float64
+    }
+    dataset = xr.decode_cf(raw).load().drop_encoding()
+    for name, attrs in own.items():
+        dataset.variables[name].attrs.update(attrs)
     return dataset

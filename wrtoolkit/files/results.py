@@ -1,6 +1,5 @@
 """Results, sweeps and simulations as files."""
 
-import csv
 import os
 from pathlib import Path
 
@@ -10,8 +9,8 @@ from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.formats import check_version, format_of
 from wrtoolkit.files.netcdf import read_netcdf, write_netcdf
-from wrtoolkit.files.tables.folder import write_folder
-from wrtoolkit.files.tables.outputs import ABOUT, CONTENTS, result_tables
+from wrtoolkit.files.tables.folder import exported_tables, write_folder
+from wrtoolkit.files.tables.outputs import result_tables
 from wrtoolkit.results.variables import FORMAT_VERSION, OUTPUTS
 
 #: Values in a result file: every variable of the largest simulation.
@@ -39,7 +38,7 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite:
 
         write_workbook(tables, path, overwrite=overwrite)
         return path
-    earlier = _listed_files(path)
+    earlier = exported_tables(path)
     names = earlier | {f"{table.name}.csv" for table in tables}
     write_folder(
         tables,
@@ -53,16 +52,6 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite:
 
 def _is_basin(dataset: xr.Dataset) -> bool:
     return "kind" not in dataset.attrs and "downstream" in dataset and "npv" not in dataset
-
-
-def _listed_files(folder: Path) -> set[str]:
-    """The tables that an earlier export says it wrote."""
-    try:
-        with (folder / f"{ABOUT}.csv").open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            listed = next((row[1] for row in csv.reader(file) if row[:1] == [CONTENTS] and row[1:]), "")
-    except (OSError, csv.Error):
-        return set()
-    return {f"{name}.csv" for name in listed.split()}
 
 
 def read_result(path: str | os.PathLike[str]) -> xr.Dataset:

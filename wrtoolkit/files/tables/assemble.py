@@ -9,22 +9,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import conversion, limits, marks
+from wrtoolkit.basin import conversion, limits, marks, own_variables
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.lost_units import remember_units
 from wrtoolkit.basin.standardize import standardize
 from wrtoolkit.basin.units import UnitError
 from wrtoolkit.basin.validation import value_problems
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.draft import Block, Draft
 
-_LINKS = [name for name, spec in INPUTS.items() if spec.kind == "label" and spec.dims == ("node",)]
+_LINKS = ("downstream", "return_to", "canal_to", "requires_node")
+
+#: In a basin's encoding: a warning for each sheet or file beside its tables that was not read.
+UNREAD = "unread_tables"
 
 
 def finish(draft: Draft, *, check: bool) -> xr.Dataset:
     """The basin, or one error with everything that reading and validation found."""
-    basin = _assemble(draft)
+    basin = _with_own_names(draft, _assemble(draft))
     problems = list(draft.problems.values())
     if check and not draft.spoilt >= set(INPUTS):
         problems += [
@@ -32,9 +36,27 @@ def finish(draft: Draft, *, check: bool) -> xr.Dataset:
         ]
     if problems:
         raise BasinError([*problems, *draft.doubts])
-    for message in (*draft.doubts, *draft.warnings, *_twins(draft)):
+    for message in (*draft.doubts, *draft.unread, *draft.warnings, *_twins(draft)):
         warnings.warn(message, stacklevel=3)
-    return basin
+    basin.encoding[UNREAD] = draft.unread
+    return remember_units(basin)
+
+
+def _with_own_names(draft: Draft, basin: xr.Dataset) -> xr.Dataset:
+    """Give the user's variables back the names that the tables keep for newer inputs."""
+    listed = str(basin.attrs.get(own_variables.OWN, "")).split()
+    present = {*basin.variables, *basin.dims}
+    names = [
+        name
+        for name in own_variables.SINCE
+        if (name in listed or own_variables.is_newer(name, draft.version))
+        and own_variables.PREFIX + name in present
+        and name not in present
+    ]
+    if not names and not listed:
+        return basin
+    basin = basin.rename({own_variables.PREFIX + name: name for name in names})
+    return own_variables.announce(basin, names, draft.source)
 
 
 def _invalid(basin: xr.Dataset, spoilt: set[str]) -> list[Problem]:
@@ -48,7 +70,7 @@ def _invalid(basin: xr.Dataset, spoilt: set[str]) -> list[Problem]:
 
 def _twins(draft: Draft) -> Iterator[str]:
     """Labels that no table declares, and that differ so little that they may be meant as one."""
-    for dim in ("crop", "trace", "year"):
+    for dim in ("crop", "user", "market", "trace", "year"):
         seen: dict[str, str] = {}
         for label in () if draft.axes[dim].declared_in else draft.axes[dim].labels:
             if (other := seen.setdefault(layout.plain(label), label)) != label and label[:1].isalpha():
@@ -69,8 +91,11 @@ def _assemble(draft: Draft) -> xr.Dataset:
         variables[name] = _in_one_unit(draft, name, blocks[name], variables.get("duration"))
     variables = {name: variables[name] for name in blocks}
     _share_among_listed_crops(blocks, variables)
+    _refuse_unnamed_users(draft, blocks.get("withdrawal", []))
     labels = {dim: axis.labels for dim, axis in draft.axes.items() if axis.labels}
     coords = {dim: made for dim in labels if (made := _coordinate(draft, dim)) is not None}
+    for dim in coords.keys() & variables.keys():  # a column of river stages, say, beside the plan's stages
+        variables[own_variables.PREFIX + dim] = variables.pop(dim)
     for name, details in draft.metadata.items():
         if "data" in details and name not in variables and name not in coords:
             extra = metadata.unpack(details, labels)
@@ -123,18 +148,35 @@ def _add_usual_works(draft: Draft, blocks: dict[str, list[Block]]) -> None:
 def _share_among_listed_crops(blocks: dict[str, list[Block]], variables: dict[str, xr.Variable]) -> None:
     """Equal shares mean equal among a node's own rows, not among the crops of the whole basin."""
     found = blocks.get("irrigation_benefit", [])
-    if not found or any(set(block.keys) != {"node", "crop"} for block in found):
+    if not found or any(set(block.keys) - {"stage"} != {"node", "crop"} for block in found):
         return
-    benefit = variables["irrigation_benefit"]
+    benefit = variables["irrigation_benefit"].isel(stage=0, missing_dims="ignore")
     listed = np.zeros(benefit.shape, bool)
     for block in found:
         listed[block.keys["node"], block.keys["crop"]] = True
+    # A crop that has a duty of its own is grown there too.
+    for block in (
+        block for block in blocks.get("irrigation_duty", ()) if {"node", "crop"} <= block.keys.keys()
+    ):
+        grown = np.nan_to_num(block.values) > 0
+        listed[tuple(np.broadcast_to(block.keys[dim], grown.shape)[grown] for dim in ("node", "crop"))] = True
     given = variables.get("crop_share", xr.Variable((), np.nan))
     shares = given.set_dims(benefit.sizes).transpose(*benefit.dims).values.copy()
     lacking = listed.any(axis=1) & ~listed.all(axis=1) & np.isnan(shares).all(axis=1)
     if lacking.any():
         shares[lacking] = listed[lacking] / listed[lacking].sum(axis=1, keepdims=True)
         variables["crop_share"] = xr.Variable(benefit.dims, shares, given.attrs)
+
+
+def _refuse_unnamed_users(draft: Draft, blocks: list[Block]) -> None:
+    """Like any value, a withdrawal with no user would hold for each, and so be taken several times over."""
+    is_shared = len(draft.axes["user"].labels) > 1 and any("user" in block.keys for block in blocks)
+    for block in blocks if is_shared else ():
+        if "user" not in block.keys and (taken := np.argwhere(np.nan_to_num(block.values) != 0)).size:
+            fault = (
+                "the basin has several users, but this withdrawal names none. Give it a row with its user."
+            )
+            draft.complain(f"{block.cell(tuple(taken[0]))}: {fault}", "withdrawal")
 
 
 def _coordinate(draft: Draft, dim: str) -> xr.Variable | None:
@@ -161,7 +203,9 @@ def _in_one_unit(draft: Draft, name: str, blocks: list[Block], duration: xr.Vari
         return variable
     by_days = conversion.needs_days(spec, unit)
     if len(factors) == 1 and not (by_days and spec.unit == "m3/s"):
-        variable.attrs = ({"units": unit} if by_days or factors[unit] != 1 else {}) | variable.attrs
+        # degrees_north changes no number, but other programs look for it.
+        is_telling = by_days or factors[unit] != 1 or spec.unit == "degree"
+        variable.attrs = ({"units": unit} if is_telling else {}) | variable.attrs
         return variable
     numbered = [replace(b, values=np.where(b.filled, list(factors).index(b.unit), np.nan)) for b in blocks]
     source, converted = _variable(replace(draft, problems={}, spoilt=set()), "", numbered), variable
@@ -215,6 +259,9 @@ def _variable(draft: Draft, name: str, blocks: list[Block]) -> xr.Variable:
     for number, block in enumerate(blocks):
         if name in _LINKS:
             block.values = _as_declared(draft, block.values)
+        elif name == "requires_work":
+            kinds = [text.lower() if text.lower() in WORKS else text for text in block.values.flat]
+            block.values = np.array(kinds, object).reshape(block.values.shape)
         # With the block's dimensions first, the others are broadcast.
         order = [*map(dims.index, block.keys), *(k for k, dim in enumerate(dims) if dim not in block.keys)]
         filled = block.filled
@@ -236,11 +283,31 @@ def _variable(draft: Draft, name: str, blocks: list[Block]) -> xr.Variable:
         values.transpose(order)[at] = new
         owner.transpose(order)[at] = number
         assumed.transpose(order)[at] = np.broadcast_to(block.assumed, filled.shape)[filled].reshape(spread)
+    if "stage" in dims and name in INPUTS:
+        _warn_of_missed_stages(draft, blocks[-1], labels, owner >= 0, listed)
     attrs = {}
     if assumed.any():
         defaulted = ~listed if name in INPUTS and INPUTS[name].default in (0, 1) else False
         attrs[marks.ASSUMED] = marks.describe(assumed, (owner >= 0) | defaulted, labels)
     return xr.Variable(dims, _typed(draft, name, values, listed), attrs)
+
+
+def _warn_of_missed_stages(
+    draft: Draft, block: Block, labels: dict[str, list[str]], filled: np.ndarray, listed: np.ndarray
+) -> None:
+    """A value does not carry on to the next stage, though one who leaves a gap may expect it to."""
+    spec = INPUTS[block.name]
+    given = listed if math.isnan(spec.default) else filled
+    missed = np.argwhere(~given & filled.any(axis=list(labels).index("stage"), keepdims=True))
+    if missed.size and not spec.needed:
+        place = ", ".join(
+            f"{dim} {along[k]!r}" for (dim, along), k in zip(labels.items(), missed[0], strict=True)
+        )
+        taken = "has none" if math.isnan(spec.default) else f"is {spec.default:g}"
+        draft.warnings.append(
+            f"{block.heading}: {spec.name} is given for other stages but not for {place}, where it {taken}. "
+            "Give a value for each stage."
+        )
 
 
 def _as_declared(draft: Draft, links: np.ndarray) -> np.ndarray:

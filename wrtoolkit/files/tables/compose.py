@@ -15,6 +15,8 @@ from wrtoolkit.basin import marks
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.own_variables import is_newer, own_names, set_aside, with_own
+from wrtoolkit.basin.standardize import used_dimensions
 from wrtoolkit.files.tables import guide, layout, metadata
 from wrtoolkit.files.tables.implied import spelt_out
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS, Table
@@ -22,6 +24,7 @@ from wrtoolkit.files.tables.text import FLAGS, escape
 
 _MOST_ACROSS = 1_000
 _UNITLESS = ("label", "bool")
+_At = tuple[int, ...]
 _WIDE = {"f": "float64", "i": "int64", "u": "int64"}
 
 
@@ -38,7 +41,7 @@ class _Column:
     def heading(self, word: str | None = None) -> str:
         return f"{word or self.name} ({self.unit})" if self.unit else word or self.name
 
-    def is_idle(self, at: tuple[int, ...]) -> bool:
+    def is_idle(self, at: _At) -> bool:
         """Whether leaving the value out changes nothing."""
         usual = self.name in INPUTS and self.cells[at] == INPUTS[self.name].default
         return self.cells[at] is None or (usual and not self.assumed[at])
@@ -52,26 +55,27 @@ def compose(basin: xr.Dataset) -> list[Table]:
             f"The basin holds {count:,} values, and the limit for a workbook or a CSV folder is "
             f"{layout.MAX_TABLE_VALUES:,}. Write it to a .nc file."
         )
-    return _Composer(spelt_out(basin)).tables()
+    return _Composer(with_own(spelt_out(set_aside(basin)), own_names(basin))).tables()
 
 
 class _Composer:
     def __init__(self, basin: xr.Dataset) -> None:
         self.basin = basin
         self.details: metadata.Metadata = {}
-        self.labels = {dim: self._labels(dim) for dim in DIMENSIONS if dim in basin.dims}
+        # A dimension that no input uses may be the user's own stage, user or market.
+        ours = {dim for dim in DIMENSIONS if not is_newer(dim, 1)} | used_dimensions(basin)
+        self.labels = {dim: self._labels(dim) for dim in DIMENSIONS if dim in basin.dims and dim in ours}
         self.keys = {dim: self._key_cells(dim) for dim in self.labels}
         notes = marks.load_notes(basin.attrs.get(marks.NOTES))
         self.notes = {(table, frozenset(keys.items())): text for table, keys, text in notes}
 
     def tables(self) -> list[Table]:
         homes: dict[str, list[_Column]] = {SETTINGS: [], "nodes": []}
-        if "period" in self.labels:
-            homes["periods"] = []
+        homes |= {name: [] for name in ("periods", "stages", "markets") if DECLARES[name] in self.labels}
         for name in (*(n for n in INPUTS if n in self.basin.variables), *self._extra_names()):
             if table := self._place(name):
                 homes.setdefault(table, []).append(self._column(name))
-        first = (SETTINGS, "nodes", "periods", "inflow", "works")
+        first = (SETTINGS, "nodes", "periods", "stages", "inflow", "works")
         tables = [
             self._settings(homes[name])
             if name == SETTINGS
@@ -113,16 +117,18 @@ class _Composer:
         """The table for a variable. One of the user's that fits none goes to the metadata."""
         variable = self.basin.variables[name]
         dims = [str(dim) for dim in variable.dims]
+        if name in self.basin.coords:
+            self._detail(name, coordinate=True)
         if name in INPUTS:
             spec = INPUTS[name]
             if odd := [dim for dim in dims if dim not in spec.allowed_dims]:
                 allowed = ", ".join(spec.allowed_dims) or "none"
                 raise BasinError(f"{name} has the dimension {odd[0]!r}. Its dimensions may be: {allowed}.")
             return layout.home(name, self._dims(name))
-        if name in self.basin.coords:
-            self._detail(name, coordinate=True)
         kind = metadata.type_of(variable.values)
-        table = next((t for t in (*DECLARES, "works") if set(LISTS[t]) == set(dims)), None)
+        table = next(
+            (t for t in (*DECLARES, "works") if set(LISTS[t]) == set(dims) <= set(self.labels)), None
+        )
         free = re.fullmatch(r"[A-Za-z]\w*", name) and not (
             layout.role_named(name) or layout.input_named(name)
         )
@@ -193,21 +199,6 @@ class _Composer:
         value = self.basin.attrs.get(attribute)
         return attribute in layout.TEXT_SETTINGS and isinstance(value, str) and 0 < len(value) < 5_000
 
-    def _start(self, name: str, keys: list[str], headings: list[str], columns: list[_Column]) -> Table:
-        """A table with its header. ``columns`` has the variable under each of the headings."""
-        sized = "work" in keys and any(c.name in INPUTS and INPUTS[c.name].per_work for c in columns)
-        left = [*keys, "unit"] if sized else keys
-        table = Table(name, [*left, *headings, "assumed", "notes"], keys=len(keys))
-        for k, word in enumerate([*left, *(column.name for column in columns), "assumed", "notes"]):
-            kind = INPUTS[word].kind if word in INPUTS else None
-            if hint := guide.explain(word):
-                table.hints[k] = hint
-            if word in ("node", "crop", "assumed") or kind == "label":
-                table.text_columns.add(k)
-            if word == "work" or kind == "flag":
-                table.choices[k] = (*WORKS, ALL) if word == "work" else ("TRUE", "FALSE")
-        return table
-
     def _add_row(
         self, table: Table, at: dict[str, int], cells: list[Any], assumed: list[bool], words: list[str]
     ) -> None:
@@ -225,7 +216,7 @@ class _Composer:
     def _has_note(self, table: str, at: dict[str, int]) -> bool:
         return (table, frozenset((dim, self.labels[dim][k]) for dim, k in at.items())) in self.notes
 
-    def _positions(self, dims: tuple[str, ...]) -> list[tuple[int, ...]]:
+    def _positions(self, dims: tuple[str, ...]) -> list[_At]:
         return list(product(*(range(len(self.labels[dim])) for dim in dims)))
 
     def _list(self, name: str, columns: list[_Column]) -> Table:
@@ -233,7 +224,7 @@ class _Composer:
         groups = sorted({column.dims for column in columns}, key=lambda dims: (-len(dims), dims))
         if name in DECLARES:
             groups = [LISTS[name]] if DECLARES[name] in self.labels else []
-        rows: list[tuple[tuple[str, ...], tuple[int, ...]]] = []
+        rows: list[tuple[tuple[str, ...], _At]] = []
         for dims in groups:
             members = [column for column in columns if column.dims == dims]
             everywhere = self._positions(dims)
@@ -245,33 +236,32 @@ class _Composer:
                 or self._has_note(name, dict(zip(dims, at, strict=True)))
             ]
             if name == "crops":
-                kept = self._crop_rows(members, kept, everywhere)
+                kept = _crop_rows(members, kept, everywhere)
+            kept = self._naming_all(dims, kept, everywhere)
             rows += [(dims, at) for at in kept or everywhere[:1]]
         # Points count themselves, unless a curve skips one.
         present = set(rows)
         skips = any("point" in d and at[-1] and (d, (*at[:-1], at[-1] - 1)) not in present for d, at in rows)
         keys = [dim for dim in LISTS[name] if dim != "point" or skips]
-        table = self._start(name, keys, [column.heading() for column in columns], columns)
         words = [column.name for column in columns]
+        table = guide.headed_table(name, keys, [column.heading() for column in columns], words)
         for dims, at in rows:
             cells = [column.cells[at] if column.dims == dims else None for column in columns]
             assumed = [column.dims == dims and column.assumed[at] for column in columns]
             self._add_row(table, dict(zip(dims, at, strict=True)), cells, assumed, words)
         return table
 
-    def _crop_rows(
-        self, columns: list[_Column], kept: list[tuple[int, ...]], everywhere: list[tuple[int, ...]]
-    ) -> list[tuple[int, ...]]:
-        """An idle crop still needs its row if it takes an equal share, or if only that row names it."""
-        shares = next((column.cells for column in columns if column.name == "crop_share"), None)
-        nodes = {at[:-1] for at in kept}
-        equal = {node for node in nodes if shares is None or all(share is None for share in shares[node])}
-        rows = sorted({*kept, *(at for at in everywhere if at[:-1] in equal)})
-        named = list(dict.fromkeys(at[-1] for at in rows))
-        return rows if named == list(range(len(self.labels["crop"]))) else everywhere
+    def _naming_all(self, dims: tuple[str, ...], kept: list[_At], everywhere: list[_At]) -> list[_At]:
+        """Crops and users are known only from the rows, which must name them all and in order."""
+        if not {"crop", "user"} & set(dims) or not everywhere:
+            return kept
+        if list(dict.fromkeys(at[-1] for at in kept)) == list(range(len(self.labels[dims[-1]]))):
+            return kept
+        first = (kept or everywhere)[0][:-1]
+        return sorted({*kept, *(at for at in everywhere if at[:-1] == first)})
 
     def _own(self, column: _Column) -> Table:
-        """One input, with its periods, years of building or lags across."""
+        """One input, with its periods, or whatever else suits it, across."""
         wide = layout.across(column.dims)
         if wide and len(self.labels[wide]) > _MOST_ACROSS:
             wide = None
@@ -279,22 +269,32 @@ class _Composer:
         usual = [dim for dim in ("node", "work") if dim in INPUTS[column.name].dims]
         keys = [dim for dim in DIMENSIONS if dim in dims or dim in usual]
         words = [_across_word(wide, label) for label in self.labels[wide]] if wide else [column.name]
-        table = self._start(column.name, keys, [column.heading(w) for w in words], [column] * len(words))
+        headings = [column.heading(word) for word in words]
+        table = guide.headed_table(column.name, keys, headings, [column.name] * len(words))
         order = [column.dims.index(dim) for dim in (*dims, wide) if dim]
         shape = (prod(len(self.labels[dim]) for dim in dims), len(words))
         cells = column.cells.transpose(order).reshape(shape).tolist()
         assumed = column.assumed.transpose(order).reshape(shape).tolist()
+        everywhere = self._positions(dims)
+        row_of = {position: k for k, position in enumerate(everywhere)}
         idle = (None, INPUTS[column.name].default)
-        # Only here do the labels of a row survive without it.
-        may_skip = set(dims) <= {"node", "work"}
-        rows = []
-        for k, position in enumerate(self._positions(dims)):
-            at = dict(zip(dims, position, strict=True))
-            skip = may_skip and all(cell in idle for cell in cells[k]) and not any(assumed[k])
-            if not skip or self._has_note(table.name, at):
-                rows.append((k, at))
-        for k, at in rows or [(0, dict.fromkeys(dims, 0))][: shape[0]]:
-            self._add_row(table, at, cells[k], assumed[k], words)
+        kept = [
+            position
+            for position, k in row_of.items()
+            if not all(cell in idle for cell in cells[k])
+            or any(assumed[k])
+            or self._has_note(table.name, dict(zip(dims, position, strict=True)))
+        ]
+        if "stage" in dims:  # what has a row in one stage has one in each
+            busy = {position[1:] for position in kept}
+            kept = [position for position in everywhere if position[1:] in busy]
+        # Other labels would not survive without their rows, and a crop with no benefit still takes its share.
+        if column.name == "irrigation_benefit" or set(dims) - {"stage", "node", "work", "crop", "user"}:
+            kept = everywhere
+        kept = self._naming_all(dims, kept, everywhere)
+        for position in kept or [at for at in everywhere if not any(at["stage" in dims :])]:
+            k = row_of[position]
+            self._add_row(table, dict(zip(dims, position, strict=True)), cells[k], assumed[k], words)
         return table
 
     def _describe_dimensions(self, in_tables: set[str]) -> None:
@@ -308,7 +308,9 @@ class _Composer:
                 self._detail(dim, type=kind)
             if coordinate is not None and coordinate.attrs:
                 self._detail(dim, attrs=dict(coordinate.attrs))
-            if dim not in ("node", "period", *in_tables) or (dim == "work" and labels != list(WORKS)):
+            if dim not in ("node", "period", "stage", "market", *in_tables) or (
+                dim == "work" and labels != list(WORKS)
+            ):
                 self._detail(dim, labels=labels)
 
     def _describe_points(self) -> None:
@@ -324,6 +326,14 @@ class _Composer:
             attrs[marks.NOTES] = marks.dump_notes([(t, dict(k), text) for (t, k), text in self.notes.items()])
         if attrs:
             self._detail(metadata.BASIN, attrs=attrs)
+
+
+def _crop_rows(columns: list[_Column], kept: list[_At], everywhere: list[_At]) -> list[_At]:
+    """An idle crop still needs its row if it takes an equal share."""
+    shares = next((column.cells for column in columns if column.name == "crop_share"), None)
+    nodes = {at[:-1] for at in kept}
+    equal = {node for node in nodes if shares is None or all(share is None for share in shares[node])}
+    return sorted({*kept, *(at for at in everywhere if at[:-1] in equal)})
 
 
 def _across_word(dim: str, label: str) -> str:

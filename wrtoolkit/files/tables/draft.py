@@ -13,7 +13,7 @@ from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, WORKS, Input
 from wrtoolkit.basin.marks import Note
 from wrtoolkit.basin.standardize import near
-from wrtoolkit.files.tables.layout import plain
+from wrtoolkit.files.tables.layout import FORMAT_VERSION, plain
 from wrtoolkit.files.tables.metadata import Metadata
 
 _MOST_PROBLEMS = 100
@@ -92,6 +92,7 @@ class Draft:
     """Everything read so far, and everything found wrong."""
 
     source: str
+    version: int = FORMAT_VERSION
     metadata: Metadata = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
     axes: dict[str, Axis] = field(default_factory=lambda: {dim: Axis(dim) for dim in DIMENSIONS})
@@ -99,6 +100,8 @@ class Draft:
     notes: list[Note] = field(default_factory=list)
     problems: dict[str, Problem] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: Warnings of sheets and files that are not read.
+    unread: list[str] = field(default_factory=list)
     #: Warnings that may also explain a problem.
     doubts: list[str] = field(default_factory=list)
     #: Variables that were not read whole, so that what validation says of them means nothing.

@@ -5,11 +5,13 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from wrtoolkit.files.tables.layout import Table
+from wrtoolkit.files.atomic import atomic_path, keep_permissions
+from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, Table
 
 #: What a table may be saved as. Excel's "Unicode Text" is a .txt.
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -39,22 +41,40 @@ def write_folder(
     stage = (folder if folder.exists() else folder.parent) / f".{uuid.uuid4().hex}.part"
     stage.mkdir(parents=True)
     done: list[tuple[Path, Path]] = []
+    # A table that is a link stays one: the file that it points to is replaced, once all else is in place.
+    links = {p.name for p in old if p.name in names and p.is_symlink() and is_ours(p)}
     try:
-        for table, name in zip(tables, names, strict=True):
-            _write_csv(table, stage / name)
-        moves = [(stage, folder)]
-        if folder.exists():
-            moves = [(p, stage / f"{p.name}.old" if is_ours(p) else _spare_name(p)) for p in old]
-            moves += [(stage / name, folder / name) for name in reversed(names)]
-        for source, target in moves:
-            os.replace(source, target)
-            done.append((source, target))
+        with ExitStack() as linked:
+            for table, name in zip(tables, names, strict=True):
+                if name in links:
+                    _write_csv(table, linked.enter_context(atomic_path(folder / name, overwrite=True)))
+                else:
+                    _write_csv(table, stage / name)
+                    keep_permissions(folder / name, stage / name)
+            moves = [(stage, folder)]
+            if folder.exists():
+                moves = [(p, stage / f"{p.name}.old" if is_ours(p) else _spare_name(p)) for p in old]
+                moves += [(stage / name, folder / name) for name in reversed(names)]
+            for source, target in moves:
+                if source.name not in links:
+                    os.replace(source, target)
+                    done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
             os.replace(target, source)
         shutil.rmtree(stage, ignore_errors=True)
         raise
     shutil.rmtree(stage, ignore_errors=True)
+
+
+def exported_tables(folder: Path) -> set[str]:
+    """The files that a result written to this folder says are its own."""
+    try:
+        with (folder / f"{ABOUT}.csv").open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            listed = next((row[1] for row in csv.reader(file) if row[:1] == [CONTENTS] and row[1:]), "")
+    except (OSError, csv.Error):
+        return set()
+    return {f"{name}.csv" for name in listed.split()}
 
 
 def first_line(path: Path) -> str:

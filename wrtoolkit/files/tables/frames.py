@@ -11,6 +11,8 @@ from wrtoolkit.basin import marks
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.lost_units import lost_units
+from wrtoolkit.basin.own_variables import set_aside
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.tables import layout, metadata
@@ -94,6 +96,9 @@ def _is_by_node(name: str, thing: Mapping[Any, Any]) -> bool:
 
 
 def _take_dataset(draft: Draft, name: str, dataset: xr.Dataset, fixed: dict[str, Any]) -> None:
+    for problem in lost_units(dataset):
+        draft.complain(str(problem), str(problem.variable))
+    dataset = set_aside(dataset)
     names = [str(found) for found in dataset.variables if found in INPUTS]
     if not names or (name in INPUTS and name not in names):
         wanted = name if name in INPUTS else "input"
@@ -101,7 +106,7 @@ def _take_dataset(draft: Draft, name: str, dataset: xr.Dataset, fixed: dict[str,
             f"{name} holds no {wanted}. Rename its variables: {', '.join(map(str, dataset))}.", name
         )
     for found in dataset.data_vars:
-        if found not in INPUTS and (match := near(str(found), INPUTS)):
+        if found not in INPUTS and (match := near(str(found), layout.inputs_of(1))):
             draft.complain(f"{found} in {name} is no input. Did you mean {match}?", match)
     if name == "the Dataset":
         draft.attrs = {k: v for k, v in dataset.attrs.items() if k in TEXT_SETTINGS} | draft.attrs
@@ -141,7 +146,16 @@ def _with_keys(name: str, frame: pd.DataFrame, fixed: dict[str, Any]) -> pd.Data
         levels = missing[: len(levels)]
     frame = frame.rename_axis(levels)
     frame = frame.reset_index([level for level in levels if level not in frame.columns])
-    if name in INPUTS and frame.columns.name in ("period", "lag", "build_year", "year"):
+    if name in INPUTS and frame.columns.name in (
+        "period",
+        "lag",
+        "build_year",
+        "year",
+        "stage",
+        "market",
+        "user",
+        "crop",
+    ):
         across = frame.columns.name
         frame = frame.rename(
             columns=lambda h: h if layout.role_named(str(h)) else f"{across} {label_text(h)}"
@@ -163,6 +177,12 @@ def _as_array(draft: Draft, name: str, thing: Any, fixed: dict[str, Any]) -> xr.
     free = [dim for dim in INPUTS[name].dims if dim not in fixed]
     if isinstance(thing, Mapping):
         thing = pd.Series(thing)
+    if isinstance(thing, pd.Series) and thing.index.names == [None]:
+        # Its labels may also be stages, users or crops, if the basin has those or nothing else is left.
+        extra = [
+            dim for dim in ("stage", "user", "crop") if dim in INPUTS[name].allowed_dims and dim not in free
+        ]
+        free += [dim for dim in extra if draft.axes[dim].labels or not free]
     if isinstance(thing, pd.Series) and thing.index.names == [None] and len(free) > 1:
         # Keyed by node, unless its labels are plainly those of another dimension.
         known = {d: sum(draft.axes[d].find(label_text(k)) is not None for k in thing.index) for d in free}
@@ -199,6 +219,8 @@ def _take_array(draft: Draft, name: str, array: xr.DataArray, fixed: dict[str, A
         fix = "Turn the record into periods with wr.hydrology.mean_year or by_year."
         fix = fix if odd[0] == "time" else f"It may have {', '.join(spec.allowed_dims) or 'none'}."
         return draft.complain(f"{name} has the dimension {odd[0]!r}. {fix}", name)
+    if "stage" in array.dims and "stage" not in array.coords and not draft.axes["stage"].labels:
+        return draft.complain(f"{name} has stages with no labels. Label each with its first year.", name)
     if "node" not in spec.dims:
         fixed = {}
     if fixed:

@@ -9,12 +9,17 @@ from wrtoolkit.files.tables.layout import ALL, GUIDE, SETTINGS, Table
 _COLUMNS = {
     "node": f"A place on the river. The nodes sheet lists them; elsewhere, {ALL} means every node.",
     "work": f"One of {', '.join(WORKS)}, or {ALL}.",
-    "unit": "The unit of this row's capacity, which is what 'unit' means in the headings. "
-    "Change hm3 to acre-ft and the row's capacities and unit costs are read in acre-ft.",
+    "unit": "The unit of this row's capacity, which is what 'unit' means in the headings. If empty: "
+    + ", ".join(f"{work} {unit}" for work, unit in WORKS.items())
+    + ". Write acre-ft, say, and the row's capacities and unit costs are read in that.",
     "period": "A part of the year. The periods sheet lists them.",
     "year": "A year of a record. Add this column to plan on a record in place of the mean year.",
     "trace": "One of several possible records. Add this column to plan for all of them at once.",
+    "stage": "The first project year of a stage, starting with 1. Add this column for values that change "
+    "over the years, with a row for each stage.",
     "crop": "Any name.",
+    "user": "Any name. Add this column to withdrawal or shortage_cost where a node has several users.",
+    "market": "A buyer of energy. The markets sheet lists them.",
     "lag": "Periods until the water returns, from 0.",
     "build_year": "Years after the base year, from 1.",
     "point": "The place of a point on its curve, from 1. Without this column, points count down the rows.",
@@ -34,11 +39,12 @@ _RULES = {
     "Start": "List your river in nodes, its seasons in periods and its flows in inflow. Then give a row in "
     "works to each thing that might be built, and set the prices in settings.",
     "Empty cells": "An empty cell takes the default below. So does a column or a sheet that you leave out.",
-    "Units": "Change the unit in a heading's brackets to your own: cfs, acre-ft, ft, acre, %, 1000 money. "
+    "Units": "Change the unit in a heading's brackets to your own: cfs, acre-ft, ft, acre, %, USD million. "
     "A flow may be given as a volume a period, such as hm3/period.",
     "One value, or many": "An input can be one row in settings, a column in nodes or periods, or a sheet of "
     "its own name laid out like inflow. Where you give both, the more detailed one holds.",
-    "Your own sheets": "Sheets with other names are not read. Cells may hold formulas.",
+    "Your own sheets": "Sheets with other names are not read, and draw a warning unless the name "
+    "starts with _. A sheet with only its headings changes nothing. Cells may hold formulas.",
 }
 
 
@@ -49,6 +55,24 @@ def explain(word: str) -> str | None:
     spec = INPUTS[word]
     empty = "Needed." if spec.needed else f"If empty: {_default(spec)}."
     return f"{spec.long_name}. {spec.meaning} {empty}"
+
+
+def headed_table(name: str, keys: list[str], headings: list[str], variables: list[str]) -> Table:
+    """A table with its header and hints, but no rows. ``variables`` has the one under each heading."""
+    sized = "work" in keys and any(word in INPUTS and INPUTS[word].per_work for word in variables)
+    left = [*keys, "unit"] if sized else keys
+    table = Table(name, [*left, *headings, "assumed", "notes"], keys=len(keys))
+    for k, word in enumerate([*left, *variables, "assumed", "notes"]):
+        kind = INPUTS[word].kind if word in INPUTS else None
+        if hint := explain(word):
+            table.hints[k] = hint
+        if word in ("node", "crop", "user", "market", "assumed") or kind == "label":
+            table.text_columns.add(k)
+        if kind == "flag":
+            table.choices[k] = ("TRUE", "FALSE")
+        elif word in ("work", "requires_work"):
+            table.choices[k] = (*WORKS, ALL) if word == "work" else tuple(WORKS)
+    return table
 
 
 def _default(spec: Input) -> str:
@@ -62,8 +86,8 @@ def _default(spec: Input) -> str:
 def _sheets(spec: Input) -> str:
     usual = layout.home(spec.name, spec.dims)
     if usual == spec.name and not spec.needed and "period" in spec.dims:
-        return f"nodes, periods or {usual}"
-    return usual
+        return f"{'markets' if 'market' in spec.dims else 'nodes'}, periods or {usual}"
+    return f"{usual} or stages" if usual == SETTINGS and "stage" in spec.allowed_dims else usual
 
 
 def guide_table() -> Table:

@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 from wrtoolkit.basin.inputs import CURVES, DIMENSIONS, INPUTS
+from wrtoolkit.basin.own_variables import is_newer
 
 #: Of basin files, in all three formats.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 #: Values that a workbook or a CSV folder may hold.
 MAX_TABLE_VALUES = 5_000_000
@@ -19,6 +20,9 @@ MAX_TABLE_VALUES = 5_000_000
 ALL = "(all)"
 
 SETTINGS, METADATA, GUIDE = "settings", "metadata", "guide"
+
+#: Of a written result: its table of attributes, and the row there that lists its tables.
+ABOUT, CONTENTS = "about", "tables"
 
 #: Attributes that the settings table shows. Any others are kept in the metadata table.
 TEXT_SETTINGS = {
@@ -45,15 +49,19 @@ LISTS: dict[str, tuple[str, ...]] = {
     "nodes": ("node",),
     "periods": ("period",),
     "traces": ("trace",),
+    "stages": ("stage",),
+    "markets": ("market",),
     "works": ("node", "work"),
     "crops": ("node", "crop"),
+    "users": ("node", "user"),
     **{_curve_table(rising): INPUTS[rising].dims for rising in CURVES},
 }
 
 #: Tables whose rows say which labels there are, and in what order.
-DECLARES = {"nodes": "node", "periods": "period", "traces": "trace"}
+DECLARES = {"nodes": "node", "periods": "period", "traces": "trace", "stages": "stage", "markets": "market"}
 
 _INPUT_NAMED = {plain(spec.long_name): name for name, spec in INPUTS.items()} | {n: n for n in INPUTS}
+_INPUT_NAMED["upkeep"] = "om_cost"  # its long name in format 1
 _TABLE_NAMED = {
     **{name: name for name in INPUTS},
     **{
@@ -64,16 +72,33 @@ _TABLE_NAMED = {
     },
     "inflows": "inflow",
 }
-TABLE_NAMES = tuple(dict.fromkeys(_TABLE_NAMED.values()))
+#: In the order in which they are read, which gives labels theirs.
+TABLE_NAMES = tuple(dict.fromkeys((SETTINGS, *DECLARES, "inflow", *LISTS, *_TABLE_NAMED.values())))
 _NOTES = ("notes", "note", "remarks", "remark", "comments", "comment")
 
 
-def input_named(heading: str) -> str | None:
-    return _INPUT_NAMED.get(plain(heading))
+def inputs_of(version: int) -> list[str]:
+    return [name for name in INPUTS if not is_newer(name, version)]
 
 
-def table_named(name: str) -> str | None:
-    return _TABLE_NAMED.get(plain(name))
+def input_named(heading: str, version: int = FORMAT_VERSION) -> str | None:
+    name = _INPUT_NAMED.get(plain(heading))
+    return None if is_newer(name, version) else name
+
+
+def table_named(title: str, version: int = FORMAT_VERSION) -> str | None:
+    name = _TABLE_NAMED.get(plain(title))
+    return None if name is None or is_newer(LISTS.get(name, (name,))[-1], version) else name
+
+
+def may_be_key(dim: str, table: str, version: int) -> bool:
+    """In other tables a column named stage, user or market is the user's own: a river's stage, say."""
+    if not is_newer(dim, 1):
+        return True
+    if table in INPUTS:
+        return dim in INPUTS[table].allowed_dims and not is_newer(dim, version)
+    keys = (*LISTS.get(table, ()), *(["stage"] if table in ("crops", "users", "markets") else []))
+    return dim in keys and not is_newer(dim, version)
 
 
 def role_named(heading: str) -> str | None:
@@ -91,8 +116,9 @@ def home(name: str, dims: Collection[str]) -> str:
         return SETTINGS
     if "point" in dims and name in CURVE_TABLE:
         return CURVE_TABLE[name]
-    if "crop" in dims and set(dims) <= set(LISTS["crops"]):
-        return "crops"
+    for table in ("crops", "users"):
+        if LISTS[table][-1] in dims and set(dims) <= set(LISTS[table]):
+            return table
     if "work" in INPUTS[name].dims and set(dims) <= set(LISTS["works"]):
         return "works"
     return next((table for table, dim in DECLARES.items() if set(dims) == {dim}), name)
@@ -100,7 +126,7 @@ def home(name: str, dims: Collection[str]) -> str:
 
 def across(dims: Collection[str]) -> str | None:
     """The dimension that runs across an input's own table."""
-    return next((dim for dim in ("build_year", "period", "lag") if dim in dims), None)
+    return next((dim for dim in ("build_year", "period", "lag", "market", "stage") if dim in dims), None)
 
 
 @dataclass

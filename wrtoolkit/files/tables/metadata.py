@@ -5,7 +5,7 @@ It is one JSON object a name. It never overrules a table, so editing the tables 
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -80,6 +80,14 @@ def _checked(details: Any) -> dict[str, Any]:
     return details
 
 
+def renamed(metadata: Metadata, rename: Callable[[str], str]) -> Metadata:
+    """The same details, with other names for the variables and their dimensions."""
+    found = {rename(name): dict(details) for name, details in metadata.items()}
+    for details in (details for details in found.values() if "dims" in details):
+        details["dims"] = {rename(dim): along for dim, along in details["dims"].items()}
+    return found
+
+
 def type_of(values: np.ndarray) -> str:
     """``"text"``, or the name of a NumPy type."""
     if values.dtype.kind == "O" and not all(isinstance(value, str) for value in values.flat):
@@ -89,13 +97,15 @@ def type_of(values: np.ndarray) -> str:
 
 def counted(dim: str, size: int) -> list[str]:
     """What a table calls the places of a dimension that has no labels."""
-    first = 0 if dim in ("lag", "trace", "crop") else 1
+    first = 0 if dim in ("lag", "trace", "crop", "user", "market") else 1
     return [str(first + k) for k in range(size)]
 
 
 def usual_type(dim: str, labels: Sequence[str]) -> str:
-    """Nodes and crops have names, even if they look like numbers. The rest count if they can."""
-    counts = dim not in ("node", "crop", "work") and all(_WHOLE.fullmatch(label) for label in labels)
+    """Nodes, crops, users and markets have names, even if those are numbers. The rest count if they can."""
+    counts = dim not in ("node", "crop", "work", "user", "market") and all(
+        _WHOLE.fullmatch(label) for label in labels
+    )
     return "int64" if counts else "text"
 
 

@@ -9,13 +9,11 @@ import xarray as xr
 
 from wrtoolkit.basin import marks
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.basin.inputs import WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.tables import layout
-from wrtoolkit.files.tables.layout import Table
+from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, Table
 from wrtoolkit.results.variables import OUTPUTS
-
-ABOUT, CONTENTS = "about", "tables"
 
 # None is the name of a basin's table, so a basin and its result can share a folder.
 _NAMES = {
@@ -26,6 +24,10 @@ _NAMES = {
     "project_year": "cash_flow",
     "trace node year period": "operation",
     "trace year period": "by_period",
+    "trace node year period user": "user_shortage",
+    "trace node year period market": "market_sales",
+    "trace year period market": "by_market",
+    "trace node year crop": "harvest",
     "node period": "water_value",
     "node supply": "reliability",
 }
@@ -57,9 +59,14 @@ def result_tables(result: xr.Dataset) -> list[Table]:
 
 
 def _table_name(name: Hashable, dims: list[str]) -> str:
+    if "account" in dims and name not in _NAMES.values():
+        return layout.plain(str(name))[:31]
     usual = OUTPUTS[str(name)].dims if name in OUTPUTS else ()
     if not set(dims) <= set(usual):
         usual = tuple(dims)
+    # Operation gains rows with each stage, but a figure of the whole plan is not repeated for each.
+    if "stage" not in dims or {"period", "crop", "supply"} & set(usual):
+        usual = tuple(dim for dim in usual if dim != "stage")
     return _NAMES.get(" ".join(usual)) or layout.plain("by " + " ".join(usual))[:31]
 
 
@@ -98,7 +105,7 @@ def _long(name: str, part: xr.Dataset, swept: list[str], currency: str) -> Table
         *(key for key, c in part.coords.items() if c.ndim and key not in dims and set(c.dims) <= {*dims}),
     ]
     columns = [(_heading(key, part[key], currency), part[key]) for key in keys]
-    if "work" in dims and "capacity" in part:
+    if "work" in dims and any(key in OUTPUTS and OUTPUTS[str(key)].unit == WORK_UNIT for key in part):
         columns.append(("unit", part["work"].copy(data=[WORKS.get(w, "") for w in part["work"].values])))
     for key, array in part.data_vars.items():
         if "account" not in array.dims:

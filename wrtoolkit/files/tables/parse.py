@@ -8,10 +8,10 @@ import numpy as np
 
 from wrtoolkit.basin import conversion
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
+from wrtoolkit.basin.own_variables import PREFIX, is_newer
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.basin.units import UnitError
 from wrtoolkit.files.figures import is_number
-from wrtoolkit.files.formats import check_version
 from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.draft import Block
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS
@@ -48,6 +48,10 @@ def _settings(sheet: Sheet) -> None:
     heading = next((h for h in sheet.headings if layout.plain(h.word) in ("value", "values")), None)
     if heading is None or "setting" not in sheet.roles:
         return sheet.complain(sheet.top, None, "settings needs the columns setting and value.", *INPUTS)
+    for dim in (dim for dim in DIMENSIONS if any(sheet.text(row, dim) for row in sheet.rows)):
+        fault = f"a setting holds for every {dim}. Give values by {dim} in another table."
+        sheet.complain(sheet.top, sheet.roles[dim], fault)
+    sheet.warn_of_unread([heading])
     assumed = sheet.assumed([heading])
     named = [split_unit(sheet.text(row, "setting")) for row in sheet.rows]
     seen: set[str] = set()
@@ -55,7 +59,8 @@ def _settings(sheet: Sheet) -> None:
     for place, (row, (word, unit)) in enumerate(zip(sheet.rows, named, strict=True)):
         cell = grid.rows[row][heading.column]
         fixed = ("format_version", *layout.TEXT_SETTINGS)
-        name = layout.input_named(word) or (layout.plain(word) if layout.plain(word) in fixed else word)
+        known = layout.input_named(word, draft.version)
+        name = known or (layout.plain(word) if layout.plain(word) in fixed else word)
         if note := sheet.note(row):
             draft.notes.append((SETTINGS, {"setting": name}, note))
         if cell == "" and name != "downstream":
@@ -63,18 +68,12 @@ def _settings(sheet: Sheet) -> None:
         if name in seen or not name:
             fault = f"{name} is set twice. Remove one." if name else "this value has no name. Give it one."
             sheet.complain(row, sheet.roles["setting"], fault)
-        elif name == "format_version":
-            check_version(cell_text(cell), layout.FORMAT_VERSION, grid.where(row, heading.column))
-        elif name in INPUTS:
+        elif known:
             inputs.append((name, place, row, unit))
-        elif name not in fixed and (match := near(name, [*INPUTS, *fixed])):
-            sheet.complain(
-                row, sheet.roles["setting"], f"{name!r} is no setting. Did you mean {match}?", match
-            )
-        else:
+        elif name in layout.TEXT_SETTINGS or (
+            name not in fixed and _is_own(sheet, row, sheet.roles["setting"], name, is_number(cell))
+        ):
             draft.attrs[name] = cell_text(cell)
-            if name not in fixed and is_number(cell):
-                draft.warnings.append(f"{grid.where(row)}: {name!r} is not an input, and changes nothing.")
         seen.add(name)
     for name, place, row, unit in inputs:  # only now is the currency known
         group = _Group((), [place], [row], [()])
@@ -83,12 +82,30 @@ def _settings(sheet: Sheet) -> None:
         )
 
 
+def _is_own(sheet: Sheet, row: int, column: int, word: str, has_numbers: bool) -> bool:
+    """Whether a name that is no input may be the user's own. One that is more likely a slip is refused."""
+    is_setting = sheet.name == SETTINGS
+    known = [*INPUTS, *(("format_version", *layout.TEXT_SETTINGS) if is_setting else ())]
+    match = layout.input_named(word) or near(word, known)
+    if match and not is_newer(match, 1):
+        what = "setting" if is_setting else "input"
+        sheet.complain(row, column, f"{word!r} is no {what}. Did you mean {match}?", match)
+        return False
+    if match or has_numbers:
+        hint = f" Did you mean {match}?" if match else ""
+        if is_newer(match, sheet.draft.version):
+            hint = f" To adopt it as the input {match}, name it so and set format_version to 2."
+        sheet.warn(row, column, f"{word!r} is not an input, and changes nothing.{hint}")
+    return True
+
+
 def _list(sheet: Sheet) -> None:
     """A table with a column a variable."""
     draft = sheet.draft
-    names = [layout.input_named(heading.word) or heading.word for heading in sheet.headings]
+    names = [layout.input_named(h.word, draft.version) or _own_name(sheet, h.word) for h in sheet.headings]
     declared = DECLARES.get(sheet.name)
     needed = [dim for dim in LISTS[sheet.name] if dim == declared or sheet.name in ("works", "crops")]
+    needed += ["user"] * (sheet.name == "users")
     for dim in needed:
         if dim not in sheet.roles:
             return sheet.complain(sheet.top, None, f"there is no {dim} column. Add it.", *INPUTS)
@@ -98,7 +115,9 @@ def _list(sheet: Sheet) -> None:
     groups = _groups(sheet, names)
     if declared:
         draft.axes[declared].declared_in = draft.tables[sheet.name]
-        if not sheet.rows:
+        if not sheet.rows and is_newer(declared, 1):
+            draft.axes[declared].declared_in = None
+        elif not sheet.rows:
             sheet.complain(sheet.top, None, f"the table is empty. Add a row for each {declared}.", *INPUTS)
     assumed = sheet.assumed(sheet.headings)
     for k, (heading, name) in enumerate(zip(sheet.headings, names, strict=True)):
@@ -106,26 +125,21 @@ def _list(sheet: Sheet) -> None:
             sheet.complain(sheet.top, heading.column, f"there are two {name} columns. Remove one.", name)
             continue
         if name not in INPUTS:
-            if match := near(name, INPUTS):
-                sheet.complain(
-                    sheet.top, heading.column, f"{name!r} is no input. Did you mean {match}?", match
-                )
-                continue
-            name = _extra_name(sheet, heading)
+            name = name if name not in draft.blocks else f"{sheet.name}_{name}"
+            # What wrtoolkit wrote is described in the metadata, and what is set aside has its own warning.
+            if name not in draft.metadata:
+                has_numbers = sheet.has_numbers(heading.column)
+                is_aside = name == PREFIX + heading.word
+                if not is_aside and not _is_own(sheet, sheet.top, heading.column, heading.word, has_numbers):
+                    continue
+                draft.metadata[name] = {"type": "text" if sheet.is_text(heading.column) else "float64"}
         for group in groups:
             _add_blocks(sheet, name, group, [heading], assumed[group.places, k, None])
 
 
-def _extra_name(sheet: Sheet, heading: Heading) -> str:
-    """A column that is no input is the user's own variable."""
-    name = heading.word if heading.word not in sheet.draft.blocks else f"{sheet.name}_{heading.word}"
-    if name not in sheet.draft.metadata:
-        text = sheet.is_text(heading.column)
-        sheet.draft.metadata[name] = {"type": "text" if text else "float64"}
-        if not text and any(sheet.grid.rows[row][heading.column] != "" for row in sheet.rows):
-            where = sheet.grid.where(sheet.top, heading.column)
-            sheet.draft.warnings.append(f"{where}: {heading.word!r} is not an input, and changes nothing.")
-    return name
+def _own_name(sheet: Sheet, word: str) -> str:
+    """A column that is no input is the user's own variable, even if its name has since become an input's."""
+    return PREFIX + word if is_newer(word, sheet.draft.version) else word
 
 
 def _own(sheet: Sheet) -> None:
@@ -135,6 +149,8 @@ def _own(sheet: Sheet) -> None:
     dim, headings, positions = (None, value, []) if len(value) == 1 else _across(sheet)
     if not headings:
         return sheet.complain(sheet.top, None, f"there is no column of values. Add one headed {name}.", name)
+    if len(value) == 1:
+        sheet.warn_of_unread(value)
     stated = {_respelt(name, heading.unit) for heading in headings}
     bare = [heading for heading in headings if not heading.unit]
     if bare and "unit" not in sheet.roles and stated - {None, INPUTS[name].unit}:
@@ -152,10 +168,20 @@ def _own(sheet: Sheet) -> None:
 def _across(sheet: Sheet) -> tuple[str | None, list[Heading], list[int]]:
     name, draft = sheet.name, sheet.draft
     free = [dim for dim in INPUTS[name].dims if dim not in sheet.roles]
-    said = next((dim for h in sheet.headings if (dim := across_label(h.word)[0])), None)
+    saying = [h.word for h in sheet.headings if all(draft.axes[d].find(h.word) is None for d in free)]
+    said = next(
+        (d for word in saying if (d := across_label(word)[0]) and layout.may_be_key(d, name, draft.version)),
+        None,
+    )
     if said == "year" and "build_year" in free:
         said = "build_year"
     dim = said or layout.across(free) or next(iter(free[::-1]), None)
+    if (
+        dim is None
+        and "stage" in INPUTS[name].allowed_dims
+        and all(is_number(h.word) for h in sheet.headings)
+    ):
+        dim = "stage"
     if dim is None or dim in sheet.roles:
         return None, [], []
     if not said and {"period", "lag"} <= set(free) and all(is_number(h.word) for h in sheet.headings):
@@ -166,12 +192,14 @@ def _across(sheet: Sheet) -> tuple[str | None, list[Heading], list[int]]:
     found: dict[int, Heading] = {}
     for heading in sheet.headings:
         named, label = across_label(heading.word)
+        if named and is_newer(named, 1) and named != dim:  # Market Town, say
+            named, label = None, cell_text(heading.word)
         whole = cell_text(sheet.grid.rows[sheet.top][heading.column])
         if axis.find(label) is None and axis.find(whole) is not None:
             label, heading = whole, Heading(heading.column, whole, None)
         elif axis.find(label) is None and axis.find(heading.word) is not None:
             label = heading.word
-        counts = dim not in ("lag", "build_year") or label.isdecimal()
+        counts = dim not in ("lag", "build_year", "stage") or label.isdecimal()
         is_stray = not named and not heading.unit and axis.find(label) is None
         if is_stray and not any(is_number(sheet.grid.rows[row][heading.column]) for row in sheet.rows):
             continue  # a column of words, such as the nodes' full names
@@ -237,7 +265,7 @@ def _key(sheet: Sheet, row: int, dim: str, names: list[str]) -> int | None:
         if all(sheet.grid.rows[row][heading.column] == "" for heading in sheet.headings):
             return None  # a remark between the rows
         fault = f"the row has no {dim}. Write its name" + ("." if sheet.name in DECLARES else f", or {ALL}.")
-    elif dim in ("point", "lag", "build_year") and not (label.isdecimal() and len(label) < 5):
+    elif dim in ("point", "lag", "build_year", "stage") and not (label.isdecimal() and len(label) < 5):
         fault = f"{label!r} is no {dim}. Write a whole number, below 10,000."
     elif dim == "point":
         if int(label):
@@ -276,7 +304,6 @@ def _add_blocks(
         if sheet.name == SETTINGS and not own:
             where = sheet.grid.where(rows[0], sheet.roles["setting"])
         kind: str = INPUTS[name].kind if name in INPUTS else _extra_kind(sheet, name, headings[0].column)
-        kind = "money" if name in INPUTS and "money" in INPUTS[name].unit else kind
         columns = [sheet.values(rows, h.column, name, kind, own or unit) for h in headings]
         block = Block(
             name,

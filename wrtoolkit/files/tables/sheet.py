@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from wrtoolkit.basin.currencies import may_be_same
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.grid import Grid
 from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.draft import Draft
-from wrtoolkit.files.tables.text import FLAGS, cell_text, split_unit
+from wrtoolkit.files.tables.text import FLAGS, cell_text, degrees, split_unit
 from wrtoolkit.files.worksheets import Formula, Percent
 
 _TITLE_ROWS = 30
@@ -23,7 +24,9 @@ _EMPTY = ("", "-", "–", "—", "na", "n/a", "nan")
 _EVERYTHING = ("all", "true", "yes", "y", "x", "verdadero")
 _NOTHING = ("", "-", "no", "none", "false", "falso")
 _ERRORS = re.compile(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)")
-_ACROSS = re.compile(r"(period|lag|build[ _]year|year)(?:\s+|_)(.+)", re.I | re.S)
+_PERCENT = re.compile(r"%|per ?cent|pct", re.I)
+_CURRENCY_SIGN = re.compile(r"\s*([A-Z]{0,2}\$|[€£¥₹])\s*")
+_ACROSS = re.compile(r"(period|lag|build[ _]year|year|stage|market|user|crop)(?:\s+|_)(.+)", re.I | re.S)
 
 
 @dataclass
@@ -37,7 +40,7 @@ class Heading:
 
 def across_label(word: str) -> tuple[str | None, str]:
     """The dimension, if named, and the label in a heading such as ``period 1`` or ``Jan``."""
-    if found := _ACROSS.fullmatch(word):
+    if (found := _ACROSS.fullmatch(word)) and not layout.input_named(word):
         return layout.plain(found[1]), cell_text(found[2])
     return None, cell_text(word)
 
@@ -70,16 +73,32 @@ class Sheet:
         self._sort_columns()
         self._take_units_row()
         for row in range(top):
-            if sum(map(is_number, grid.rows[row])) > 1:
+            if (count := sum(map(is_number, grid.rows[row]))) > 1:
                 self.complain(row, None, "these numbers are above the header. Move them below it.")
+            elif count:
+                self.warn(row, None, "the number in this row is above the header, and is not read.")
         numeric = [h.column for h in self.headings if self._may_hold_numbers(h)]
         self.figures = Figures(grid, decimal, rows=self.rows, columns=numeric)
 
     def complain(self, row: int, column: int | None, message: str, *variables: str) -> None:
         self.draft.complain(f"{self.grid.where(row, column)}: {message}", *variables)
 
+    def warn(self, row: int, column: int | None, message: str) -> None:
+        self.draft.warnings.append(f"{self.grid.where(row, column)}: {message}")
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether a column holds any quantity. A gauge number with a leading zero is none."""
+        cells = (self.grid.rows[row][column] for row in self.rows)
+        return any(is_number(cell) and not re.match(r"0\d", str(cell)) for cell in cells)
+
+    def warn_of_unread(self, read: Sequence[Heading]) -> None:
+        for heading in self.headings:
+            if heading not in read and self.has_numbers(heading.column):
+                fault = f"the column {heading.word!r} is not read. If it is only for you, head it notes."
+                self.warn(self.top, heading.column, fault)
+
     def _may_hold_numbers(self, heading: Heading) -> bool:
-        name = layout.input_named(heading.word)
+        name = layout.input_named(heading.word, self.draft.version)
         return name is None or INPUTS[name].kind != "label"
 
     def _sort_columns(self) -> None:
@@ -87,6 +106,9 @@ class Sheet:
             text = self.grid.text(self.top, column)
             word, unit = split_unit(text)
             role = layout.role_named(word)
+            is_misplaced = role == "setting" and self.name != layout.SETTINGS
+            if role and (is_misplaced or not layout.may_be_key(role, self.name, self.draft.version)):
+                role = None
             if role == "notes":
                 self.remarks.append(column)
             elif role in self.roles:
@@ -111,7 +133,12 @@ class Sheet:
     def _take_units_row(self) -> None:
         if not self.rows or not self.roles.keys() & set(DIMENSIONS):
             return
-        cells = self.grid.rows[self.rows[0]]
+        # A heading may be merged down over this row.
+        above, below = self.grid.rows[self.top], self.grid.rows[self.rows[0]]
+        cells = ["" if cell == heading else cell for heading, cell in zip(above, below, strict=True)]
+        if cells != below and not any(cells[c] for c in self.roles.values()) and len(set(cells)) == 1:
+            del self.rows[0]
+            return
         if any(cells[c] not in ("", "-") for role, c in self.roles.items() if role in DIMENSIONS):
             return
         if any(not isinstance(cell, str) or is_number(cell) for cell in cells):
@@ -142,29 +169,34 @@ class Sheet:
     def values(self, rows: Sequence[int], column: int, name: str, kind: str, unit: str | None) -> np.ndarray:
         """Some cells of a column: text if ``kind`` is ``"label"``, and otherwise numbers."""
         cells = [self.grid.rows[row][column] for row in rows]
+        if kind != "label" and _PERCENT.search(unit or "") and not self.grid.has_formats and rows:
+            fault = "an .xls file does not tell 8% from 0.08. Give shares here, or save it as .xlsx."
+            self.complain(rows[0], column, fault, name)
         if kind != "label" and all(type(cell) in (int, float) for cell in cells):
             return np.array(cells, float)
         read: Callable[..., Any] = self._label if kind == "label" else self._number
         values = np.empty(len(cells), object if kind == "label" else float)
         for k, row in enumerate(rows):
             try:
-                values[k] = read(row, column, kind, unit)
+                values[k] = read(row, column, name, kind, unit)
             except BasinError as error:
                 self.draft.complain(str(error), name)
                 values[k] = "" if kind == "label" else math.nan
         return values
 
-    def _label(self, row: int, column: int, kind: str, unit: str | None) -> str:
+    def _label(self, row: int, column: int, name: str, kind: str, unit: str | None) -> str:
         cell = self.grid.rows[row][column]
         if isinstance(cell, Formula):
             self.figures.parse(cell, row, column)  # raises, and says what to do
         return cell_text(cell)
 
-    def _number(self, row: int, column: int, kind: str, unit: str | None) -> float:
+    def _number(self, row: int, column: int, name: str, kind: str, unit: str | None) -> float:
         cell = self.grid.rows[row][column]
         if cell == "":
             return math.nan
-        in_percent = "%" in (unit or "") or "percent" in (unit or "").lower()
+        in_percent, standard = bool(_PERCENT.search(unit or "")), INPUTS[name].unit if name in INPUTS else ""
+        if (isinstance(cell, Percent) or str(cell).endswith("%")) and standard not in ("", "share", "1/year"):
+            raise self.grid.error(row, column, f"{name} is in {standard}, not a percentage. Give the amount.")
         if isinstance(cell, Percent):
             return cell * 100 if in_percent else float(cell)
         if (value := self.figures.at(row, column)) is not None:
@@ -181,7 +213,14 @@ class Sheet:
         bare = text.removesuffix((unit or "").lower())
         if bare != text and (value := self.figures.parse(bare, row, column)) is not None:
             return value  # it repeats the heading's unit
-        if kind == "money" and (value := self.figures.parse(text.strip("$€£¥ "), row, column)) is not None:
+        if standard == "degree" and (value := degrees(str(cell))) is not None:
+            return value
+        sign = _CURRENCY_SIGN.search(str(cell)) if "money" in standard else None
+        if sign and (value := self.figures.parse(str(cell).replace(sign[0], "", 1), row, column)) is not None:
+            if not may_be_same(sign[1], currency := self.draft.currency(INPUTS[name], unit or sign[1])):
+                raise self.grid.error(
+                    row, column, f"{cell!r} is not in {currency}, the basin's currency. Convert it."
+                )
             return value
         if isinstance(cell, datetime):
             fault = "this is a date. Format the cell as a number and type it again."

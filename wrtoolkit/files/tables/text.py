@@ -20,6 +20,12 @@ FLAGS = {
 _LITERAL = re.compile(r"""'+[-=+@("\d]""")
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0{4,}")
 _UNIT = re.compile(r"(.+?)\s*(?:[(（]((?:[^()（）]|[(（][^()（）]*[)）])*)[)）]|\[([^][]*)\])", re.S)
+_DEGREES = re.compile(
+    r"(?P<before>[NSEW])? ?(?P<minus>[-−])?(?P<whole>\d{1,3}(?:\.\d+)?) ?(?:[°º] ?"
+    r"""(?:(?P<minutes>\d\d?(?:\.\d+)?) ?['′’] ?(?:(?P<seconds>\d\d?(?:\.\d+)?) ?(?:["″”]|''))?)?)? ?"""
+    r"(?P<after>[NSEW])?",
+    re.I | re.A,
+)
 
 
 def _tidy(text: str) -> str:
@@ -48,6 +54,18 @@ def cell_text(cell: Any) -> str:
 
 def is_all(cell: Any) -> bool:
     return isinstance(cell, str) and cell.lower() == ALL
+
+
+def degrees(text: str) -> float | None:
+    """A latitude or longitude as maps give it: ``17°55'30"S`` or ``25.9 E``."""
+    found = _DEGREES.fullmatch(text.replace(",", ".").strip())
+    if not found or sum(bool(found[side]) for side in ("minus", "before", "after")) > 1:
+        return None
+    whole, minutes, seconds = (float(found[part] or 0) for part in ("whole", "minutes", "seconds"))
+    if max(minutes, seconds) >= 60 or (minutes and whole % 1):
+        return None
+    is_negative = found["minus"] or (found["before"] or found["after"] or "").upper() in ("S", "W")
+    return (whole + minutes / 60 + seconds / 3600) * (-1 if is_negative else 1)
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
