@@ -1,4 +1,4 @@
-"""A basin that is already in use: each input against a hand calculation. Unless said, ten years at a rate of 0."""
+"""A basin in use: each input against a hand calculation. Unless said, over ten years at a rate of 0."""
 
 import numpy as np
 import pytest
@@ -140,7 +140,7 @@ def test_the_crop_that_earns_least_from_its_water_goes_dry_and_land_may_be_cropp
     result = solved(basin)
     assert at(result, "harvested_area", year=1) == near([700, 700, 300])
     assert at(result, "harvested_area", year=2) == near([700, 700, 120])
-    with pytest.raises(wr.BasinError, match="crop_share.*irrigation_duty by crop"):
+    with pytest.raises(wr.BasinError, match=r"crop_share.*irrigation_duty by crop"):
         wr.validate(basin.assign(irrigation_duty=1.0))
 
 

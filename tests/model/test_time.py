@@ -1,4 +1,4 @@
-"""Works serve only once they are built, and the solver chooses when. Unless said, ten years at a rate of 0."""
+"""Works serve once they are built, and the solver chooses when. Unless said, ten years at a rate of 0."""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -139,7 +139,7 @@ def test_requirements_bind_in_every_stage_and_the_diagnosis_names_it():
 
 
 def timed(**inputs):
-    """A plant for a demand of 1, 3 and 6 MW, that thermal energy meets at 1 a MWh. Money is worth 10 % a year."""
+    """A plant for a demand of 1, 3 and 6 MW, which thermal energy can meet at 1 a MWh. The rate is 10 %."""
     usual = {"earliest_year": 1, "discount_rate": 0.1, "thermal_energy_cost": 1.0, "unit_cost": 1e4}
     return plant(energy_demand=by_stage(1.0, 3.0, 6.0) * HOURS / 1e3, **usual | inputs)
 
