@@ -263,3 +263,14 @@ def test_a_held_design_gives_its_own_npv_though_a_late_candidate_is_left_out(sta
     result = solved(basin, staging=staging)
     assert float(result.npv) == near(-4 * YEAR * (10 if staging else 7))
     assert Session(basin, staging=staging, held=result).solve().values["npv"] == near(float(result.npv))
+
+
+def test_a_users_constraint_may_name_a_work_that_the_held_design_leaves_out():
+    def limit(model, basin):
+        model.limit = pyo.Constraint(expr=sum(model.capacity[n, "hydropower"] for n in "abc") <= 3)
+
+    basin = three_sites(optional=True, fixed_cost=("node", [1e9, 0, 0]), annual_budget=150.0)
+    result = solved(basin, extend=limit)
+    held = Session(basin.assign(fixed_cost=0.0), held=result, extend=limit).solve().to_dataset()
+    assert years(held) == near([np.nan, 1, 4])
+    assert float(held.npv) == near(float(result.npv))

@@ -235,6 +235,7 @@ def hold(s: Statement, held: Design) -> None:
     for (j, n, w), var in s.addition.items():
         if schedule.varies[n, w]:
             s.commissioned[j, n, w].fix(int(held.commissioned[j, n, w]))
+        s.built[n, w].fix(int(held.added[n, w]))
         elastic = w == IRRIGATION and s.b["min_capacity"][n, w] > 0
         (var.setub if elastic else var.fix)(float(held.sizes[j, n, w]))
         if not elastic:

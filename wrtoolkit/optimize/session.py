@@ -120,7 +120,8 @@ class Session:
         if self.held is None:
             b = staged(b, self.options)
         else:
-            b = staged(Arrays(holding(table, self.held)), self.options, listed=b)
+            held = holding(table, self.held, keep_unbuilt=self.extend is not None)
+            b = staged(Arrays(held), self.options, listed=b)
         self._solver = Solver(b, extend=extend, held=self.held, verbose=self.verbose)
         self._built_from = digests
         return self._solver

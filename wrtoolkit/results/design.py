@@ -107,22 +107,23 @@ def read_design(b: Arrays, result: xr.Dataset) -> Design:
     return Design(sizes, commissioned)
 
 
-def holding(table: Table, result: xr.Dataset) -> Table:
+def holding(table: Table, result: xr.Dataset, *, keep_unbuilt: bool = False) -> Table:
     """A basin whose only candidates are those that a result builds, each required, in its year.
 
     Budgets and groups go: a design that overruns its budget is still the design. Irrigated land gets its size
-    as ``min_capacity``, so that a diagnosis can say how much of it would go dry.
+    as ``min_capacity``, so that a diagnosis can say how much of it would go dry. ``keep_unbuilt`` leaves the
+    other candidates in, as optional, for a user's constraints that name them.
     """
     b = Arrays(table)
     added, chosen, year = _choices(b, result)
     total = b.existing + added
-    pinned = np.isfinite(b["earliest_year"]) & np.isfinite(year)
+    pinned = chosen & np.isfinite(b["earliest_year"]) & np.isfinite(year)
     changed = {
-        "max_capacity": np.where(chosen, np.maximum(b.largest, total), 0.0),
+        "max_capacity": np.where(chosen | keep_unbuilt, np.maximum(b.largest, total), 0.0),
         "min_capacity": total * (chosen & ~b["phased"] & (np.arange(len(WORKS)) == IRRIGATION)),
-        "optional": np.zeros_like(chosen),
+        "optional": ~chosen,
         "exclusive_group": np.full(chosen.shape, ""),
-        "earliest_year": np.where(pinned, year, b["earliest_year"]),
+        "earliest_year": np.where(pinned, year, np.where(chosen, b["earliest_year"], np.nan)),
         "latest_year": np.where(pinned & ~b["phased"], year, b["latest_year"]),
     }
     budgets = {name: np.full_like(table[name], np.nan) for name in ("capital_budget", "annual_budget")}
