@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,23 @@ def test_replacing_an_export_leaves_the_basin_beside_it(basin, result, tmp_path)
     wr.write_result(result[["npv"]], tmp_path, overwrite=True)
     assert not list(tmp_path.glob("operation*"))
     xr.testing.assert_identical(wr.read_basin(tmp_path), basin)
+
+
+def test_a_result_with_stages_users_and_markets(basin, tmp_path):
+    price = xr.DataArray([[40, 30], [60, 35]], {"stage": [1, 21], "market": ["peak", "base"]})
+    withdrawal = xr.DataArray([1, 2], {"user": ["city", "mine"]})
+    staged = basin.assign(market_price=price, market_demand=50, withdrawal=withdrawal, shortage_cost=1e5)
+    result = wr.solve(staged)
+    xr.testing.assert_identical(wr.read_result(wr.write_result(result, tmp_path / "result.nc")), result)
+    book = openpyxl.load_workbook(wr.write_result(result, tmp_path / "result.xlsx"))
+    words = {str(cell).split(" (")[0] for sheet in book for row in sheet.values for cell in row}
+    assert words | set(book.sheetnames) >= set(result.data_vars)
+    folder = wr.write_result(result, wr.write_basin(staged, tmp_path / "both"))
+    sales = pd.read_csv(folder / "market_sales.csv").groupby(["stage", "market"])["market_sales (GWh)"].sum()
+    assert sales[21, "peak"] == pytest.approx(result["market_sales"].sel(stage=21, market="peak").sum())
+    assert pd.read_csv(folder / "summary.csv")["name"].tolist().count("npv") == 1
+    with warnings.catch_warnings(action="error"):
+        xr.testing.assert_equal(wr.validate(wr.read_basin(folder)), wr.validate(staged))
 
 
 def test_the_wrong_kind_of_file_says_what_to_call(basin, result, tmp_path):

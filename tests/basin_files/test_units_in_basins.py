@@ -107,6 +107,26 @@ def test_a_lost_unit_is_not_solved_swept_or_written(in_cfs, anywhere):
             call(basin)
 
 
+@pytest.mark.parametrize(
+    "rebuild",
+    [
+        lambda basin: basin.sel(node="town"),
+        lambda basin: basin.assign_coords(node=["up", "down"]),
+        lambda basin: xr.merge([basin.drop_vars("inflow"), basin["inflow"]]),
+        lambda basin: xr.Dataset(basin.data_vars),
+        lambda basin: basin.copy(deep=True).fillna({"tailwater": 0}),
+    ],
+)
+def test_the_memory_outlasts_other_changes(in_cfs, rebuild):
+    with pytest.raises(wr.BasinError, match="inflow was in cfs"):
+        wr.validate(rebuild(in_cfs.assign(inflow=unlabelled(in_cfs["inflow"] * WETNESS))))
+
+
+def test_the_memory_is_not_stored_or_compared(in_cfs, tmp_path):
+    in_cfs.to_netcdf(tmp_path / "plain.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "plain.nc"), in_cfs)
+
+
 def test_a_unit_of_capacity_is_remembered_too(tmp_path):
     basin = river().assign_coords(work=["irrigation"])
     basin["max_capacity"] = (("node", "work"), [[5000.0]], {"units": "acres"})

@@ -8,7 +8,7 @@ place for what came from a file, which follows it through ``assign`` and ``sel``
 
 import math
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,19 +28,23 @@ class _Reading:
     """An input's unit, and its mean magnitudes over years, traces and whatever else it need not have."""
 
     unit: str
-    shape: tuple[int, ...]
-    dims: tuple[Hashable, ...]
-    labels: dict[Hashable, Any]
+    ndim: int
+    dims: tuple[str, ...]
+    labels: dict[str, Any]
     magnitudes: np.ndarray
 
     def as_array(self) -> xr.DataArray:
         return xr.DataArray(self.magnitudes, self.labels, self.dims)
 
 
-def remember_units(basin: xr.Dataset, names: Any = None) -> xr.Dataset:
+def remember_units(basin: xr.Dataset, names: Iterable[Hashable] | None = None) -> xr.Dataset:
     """``basin`` itself, now remembering the inputs among ``names`` as they are."""
-    found = {name: _reading(name, basin) for name in names or basin.variables if name in INPUTS}
-    basin.encoding = basin.encoding | {_KEY: {name: kept for name, kept in found.items() if kept}}
+    inputs = [str(name) for name in names or basin.variables if name in INPUTS and name in basin.variables]
+    found = {name: _reading(name, basin.variables[name], basin.coords.variables) for name in inputs}
+    kept = {_KEY: {name: reading for name, reading in found.items() if reading}}
+    # merge and where build a new Dataset, but with the same coordinates.
+    for holder in (basin, *([basin.variables["node"]] if "node" in basin.variables else [])):
+        holder.encoding = {**holder.encoding, **kept}
     return basin
 
 
@@ -50,12 +54,14 @@ def lost_units(basin: xr.Dataset, replaced: Mapping[str, xr.DataArray] | None = 
     ``replaced`` holds values that are to take the place of the basin's; only they are then checked.
     """
     problems = []
-    for name, before in basin.encoding.get(_KEY, {}).items():
-        holder: Any = basin if replaced is None else replaced
-        variables = basin.variables if replaced is None else replaced
-        if name not in variables or _unit(name, variables[name]) == before.unit == INPUTS[name].unit:
+    remembered = basin.encoding.get(_KEY) or basin.variables.get("node", basin).encoding.get(_KEY, {})
+    given: Mapping[Any, Any] = basin.variables if replaced is None else replaced
+    for name, before in remembered.items():
+        if name not in given or _unit(name, given[name]) == before.unit == INPUTS[name].unit:
             continue
-        if (now := _reading(name, holder)) and (found := _judge(INPUTS[name], before, now, basin)):
+        array = basin[name] if replaced is None else replaced[name]
+        now = _reading(name, array.variable, array.coords.variables)
+        if now and (found := _judge(INPUTS[name], before, now, basin)):
             message, is_sure = found
             if is_sure:
                 problems.append(Problem(message, name))
@@ -68,9 +74,8 @@ def _unit(name: str, variable: Any) -> str:
     return str(variable.attrs.get("units") or "").strip() or INPUTS[name].unit
 
 
-def _reading(name: Any, holder: Any) -> _Reading | None:
+def _reading(name: str, variable: xr.Variable, coords: Mapping[Any, xr.Variable]) -> _Reading | None:
     spec = INPUTS[name]
-    variable = holder.variables[name] if isinstance(holder, xr.Dataset) else holder[name].variable
     if spec.kind != "number" or variable.dtype.kind not in "fiu" or hasattr(variable.data, "magnitude"):
         return None
     values = np.abs(variable.values.astype(float))
@@ -79,10 +84,12 @@ def _reading(name: Any, holder: Any) -> _Reading | None:
     means = np.where(known, values, 0).sum(others) / np.maximum(known.sum(others), 1)
     if not means.any():
         return None
-    dims = tuple(dim for dim in variable.dims if dim in spec.dims)
-    indexes = holder.xindexes if isinstance(holder, xr.Dataset) else holder[name].xindexes
-    labels = {dim: indexes[dim].to_pandas_index().values for dim in dims if dim in indexes}
-    return _Reading(_unit(name, variable), variable.shape, dims, labels, np.asarray(means))
+    # A node that was selected on its own is still that node.
+    selected = [dim for dim in spec.dims if dim in coords and not coords[dim].ndim]
+    dims = (*selected, *(str(dim) for dim in variable.dims if dim in spec.dims))
+    labels = {dim: coords[dim].values.ravel() for dim in dims if dim in coords}
+    magnitudes = np.reshape(means, (1,) * len(selected) + np.shape(means))
+    return _Reading(_unit(name, variable), variable.ndim, dims, labels, magnitudes)
 
 
 def _factor(spec: Input, reading: _Reading, basin: xr.Dataset) -> Any:
@@ -105,7 +112,7 @@ def _factor(spec: Input, reading: _Reading, basin: xr.Dataset) -> Any:
 def _compared(spec: Input, before: _Reading, now: _Reading, basin: xr.Dataset) -> tuple[np.ndarray, ...]:
     """Where both have a value: the old magnitude, and the logarithms of its change and of the two units."""
     old, new = before.as_array(), now.as_array()
-    for dim in {*old.dims, *new.dims}:
+    for dim in {*before.dims, *now.dims}:
         if dim in old.coords and dim in new.coords and np.isin(old[dim], new[dim]).any():
             continue
         # With no labels in common, go by position if that can be done, and otherwise by the mean.
@@ -148,7 +155,7 @@ def _judge(spec: Input, before: _Reading, now: _Reading, basin: xr.Dataset) -> t
     was_standard = not old_unit[relabelled].any()
     if was_standard:
         # To label untouched numbers is to say what they have always been in.
-        is_lost = keeps_pattern and is_close and not (is_same and before.shape == now.shape)
+        is_lost = keeps_pattern and is_close and not (is_same and now.ndim <= before.ndim)
     else:
         is_lost = bool(is_close or is_closer)
     if not is_lost:

@@ -13,13 +13,14 @@ from wrtoolkit.basin.lost_units import lost_units, remember_units
 from wrtoolkit.basin.validation import checked_table
 from wrtoolkit.files.formats import check_version, format_of
 from wrtoolkit.files.netcdf import read_netcdf, write_netcdf
-from wrtoolkit.files.tables import folder, sources
-from wrtoolkit.files.tables.assemble import finish
-from wrtoolkit.files.tables.compose import compose
-from wrtoolkit.files.tables.draft import Draft
-from wrtoolkit.files.tables.frames import read_frames
-from wrtoolkit.files.tables.guide import guide_table
+from wrtoolkit.files.tables import folder
 from wrtoolkit.files.tables.layout import FORMAT_VERSION, METADATA
+from wrtoolkit.files.tables.reading import sources
+from wrtoolkit.files.tables.reading.assemble import finish
+from wrtoolkit.files.tables.reading.draft import Draft
+from wrtoolkit.files.tables.reading.frames import read_frames
+from wrtoolkit.files.tables.writing.compose import compose
+from wrtoolkit.files.tables.writing.guide import guide_table
 
 #: Values in a netCDF basin: room for several inputs of the largest size.
 MAX_NETCDF_VALUES = 5 * limits.MAX_CELLS
@@ -96,7 +97,7 @@ def write_basin(basin: xr.Dataset, path: str | os.PathLike[str], *, overwrite: b
         return path
     tables = compose(basin)
     if kind == "workbook":
-        from wrtoolkit.files.tables.workbook import write_workbook
+        from wrtoolkit.files.tables.writing.workbook import write_workbook
 
         tables.insert(len(tables) - (tables[-1].name == METADATA), guide_table())
         write_workbook(tables, path, overwrite=overwrite)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.files.tables import guide, layout
+from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.layout import LISTS, SETTINGS, Table
+from wrtoolkit.files.tables.writing import guide
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _SETTINGS = ("discount_rate", "horizon", "energy_price", "firm_power_price", "capital_budget")
@@ -30,7 +31,7 @@ _SHEETS = {
 
 def write_blank_workbook(path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Write an ``.xlsx`` workbook that holds only headings, the months' lengths and a guide."""
-    from wrtoolkit.files.tables.workbook import write_workbook
+    from wrtoolkit.files.tables.writing.workbook import write_workbook
 
     path = Path(path).expanduser()
     if path.suffix.lower() != ".xlsx":

@@ -10,7 +10,7 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.formats import check_version, format_of
 from wrtoolkit.files.netcdf import read_netcdf, write_netcdf
 from wrtoolkit.files.tables.folder import exported_tables, write_folder
-from wrtoolkit.files.tables.outputs import result_tables
+from wrtoolkit.files.tables.writing.results import result_tables
 from wrtoolkit.results.variables import FORMAT_VERSION, OUTPUTS
 
 #: Values in a result file: every variable of the largest simulation.
@@ -34,7 +34,7 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite:
         return path
     tables = result_tables(result)
     if kind == "workbook":
-        from wrtoolkit.files.tables.workbook import write_workbook
+        from wrtoolkit.files.tables.writing.workbook import write_workbook
 
         write_workbook(tables, path, overwrite=overwrite)
         return path

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import marks
+from wrtoolkit.basin import annotations
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
@@ -99,7 +99,7 @@ def set_curve(basin: xr.Dataset, curve: xr.Dataset, node: Any = None) -> xr.Data
 def _attributes(basin: xr.Dataset, name: str, replaced: list[int]) -> dict[str, str]:
     """What is still true of an input: the values that were assumed remain so only at the other nodes."""
     others = [label_text(node) for node in np.delete(basin["node"].values, replaced)]
-    still_assumed = marks.kept_at(basin[name].attrs, others) if name in basin else {}
+    still_assumed = annotations.kept_at(basin[name].attrs, others) if name in basin else {}
     return {"units": INPUTS[name].unit, "long_name": INPUTS[name].long_name, **still_assumed}
 
 

@@ -1,1 +1,6 @@
-"""A basin as tables: their layout, and the way from a Dataset to cells and back."""
+"""A basin as tables, whether those are sheets, CSV files or DataFrames.
+
+Start with ``layout``, which says which table holds which input. ``reading`` goes from cells to a Dataset and
+``writing`` back. The rest serves both: ``text`` spells labels, ``metadata`` keeps what no table can show,
+``explicit`` fills in what a Dataset may leave unsaid, and ``folder`` manages a folder of CSV files.
+"""

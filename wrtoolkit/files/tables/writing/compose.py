@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin import marks
+from wrtoolkit.basin import annotations
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.own_variables import is_newer, own_names, set_aside, with_own
 from wrtoolkit.basin.standardize import used_dimensions
-from wrtoolkit.files.tables import guide, layout, metadata
-from wrtoolkit.files.tables.implied import spelt_out
+from wrtoolkit.files.tables import layout, metadata
+from wrtoolkit.files.tables.explicit import spelt_out
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS, Table
 from wrtoolkit.files.tables.text import FLAGS, escape
+from wrtoolkit.files.tables.writing import guide
 
 _MOST_ACROSS = 1_000
 _UNITLESS = ("label", "bool")
@@ -66,7 +67,7 @@ class _Composer:
         ours = {dim for dim in DIMENSIONS if not is_newer(dim, 1)} | used_dimensions(basin)
         self.labels = {dim: self._labels(dim) for dim in DIMENSIONS if dim in basin.dims and dim in ours}
         self.keys = {dim: self._key_cells(dim) for dim in self.labels}
-        notes = marks.load_notes(basin.attrs.get(marks.NOTES))
+        notes = annotations.load_notes(basin.attrs.get(annotations.NOTES))
         self.notes = {(table, frozenset(keys.items())): text for table, keys, text in notes}
 
     def tables(self) -> list[Table]:
@@ -157,11 +158,11 @@ class _Composer:
         attrs = dict(variable.attrs)
         values = variable.set_dims({dim: self.basin.sizes[dim] for dim in dims}).transpose(*dims).values
         cells = _cells(name, values)
-        assumed = marks.mask(attrs.get(marks.ASSUMED), {dim: self.labels[dim] for dim in dims})
+        assumed = annotations.mask(attrs.get(annotations.ASSUMED), {dim: self.labels[dim] for dim in dims})
         if assumed is None:
             assumed = np.zeros(cells.shape, bool)
         else:
-            del attrs[marks.ASSUMED]
+            del attrs[annotations.ASSUMED]
         unit = self._unit(name)
         if name in INPUTS:
             attrs.pop("units", None)
@@ -320,10 +321,11 @@ class _Composer:
 
     def _describe_attributes(self) -> None:
         attrs = {k: v for k, v in self.basin.attrs.items() if not self._is_shown(k) and k != "format_version"}
-        if marks.load_notes(attrs.get(marks.NOTES)):
-            del attrs[marks.NOTES]
+        if annotations.load_notes(attrs.get(annotations.NOTES)):
+            del attrs[annotations.NOTES]
         if self.notes:  # their rows are gone, but they are still the user's words
-            attrs[marks.NOTES] = marks.dump_notes([(t, dict(k), text) for (t, k), text in self.notes.items()])
+            notes = [(table, dict(keys), text) for (table, keys), text in self.notes.items()]
+            attrs[annotations.NOTES] = annotations.dump_notes(notes)
         if attrs:
             self._detail(metadata.BASIN, attrs=attrs)
 

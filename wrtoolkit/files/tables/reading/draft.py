@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from wrtoolkit.basin.annotations import Note
 from wrtoolkit.basin.conversion import currency_named
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, WORKS, Input
-from wrtoolkit.basin.marks import Note
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.tables.layout import FORMAT_VERSION, plain
 from wrtoolkit.files.tables.metadata import Metadata

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin import marks
+from wrtoolkit.basin import annotations
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.labels import label_text
@@ -16,11 +16,11 @@ from wrtoolkit.basin.own_variables import set_aside
 from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.tables import layout, metadata
-from wrtoolkit.files.tables.draft import Block, Draft
-from wrtoolkit.files.tables.implied import spelt_out
+from wrtoolkit.files.tables.explicit import spelt_out
 from wrtoolkit.files.tables.layout import DECLARES, LISTS, SETTINGS, TEXT_SETTINGS
-from wrtoolkit.files.tables.parse import parse
-from wrtoolkit.files.tables.sheet import Sheet
+from wrtoolkit.files.tables.reading.draft import Block, Draft
+from wrtoolkit.files.tables.reading.parse import parse
+from wrtoolkit.files.tables.reading.sheet import Sheet
 from wrtoolkit.files.tables.text import cell_text, escape, split_unit
 
 
@@ -251,7 +251,7 @@ def _take_array(draft: Draft, name: str, array: xr.DataArray, fixed: dict[str, A
         except (ValueError, TypeError):
             return draft.complain(f"{name} holds something that is not a number. Correct it.", name)
     keys = dict(zip(labels, np.ix_(*(np.array(found, int) for found in positions.values())), strict=True))
-    assumed = marks.mask(array.attrs.get(marks.ASSUMED), labels)
+    assumed = annotations.mask(array.attrs.get(annotations.ASSUMED), labels)
     unit = array.attrs.get("units") or None
     title = f"the argument {name}"
     draft.add(Block(name, values, keys, lambda _: title, title, unit, False if assumed is None else assumed))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import conversion, limits, marks, own_variables
+from wrtoolkit.basin import annotations, conversion, limits, own_variables
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
@@ -18,7 +18,7 @@ from wrtoolkit.basin.standardize import standardize
 from wrtoolkit.basin.units import UnitError
 from wrtoolkit.basin.validation import value_problems
 from wrtoolkit.files.tables import layout, metadata
-from wrtoolkit.files.tables.draft import Block, Draft
+from wrtoolkit.files.tables.reading.draft import Block, Draft
 
 _LINKS = ("downstream", "return_to", "canal_to", "requires_node")
 
@@ -107,7 +107,8 @@ def _assemble(draft: Draft) -> xr.Dataset:
                 coords[name] = variables.pop(name)
     attrs = draft.metadata.get(metadata.BASIN, {}).get("attrs", {}) | draft.attrs
     if draft.notes:
-        attrs[marks.NOTES] = marks.dump_notes(marks.load_notes(attrs.get(marks.NOTES)) + draft.notes)
+        earlier = annotations.load_notes(attrs.get(annotations.NOTES))
+        attrs[annotations.NOTES] = annotations.dump_notes(earlier + draft.notes)
     basin = xr.Dataset(variables, coords, attrs)
     if "work" in coords:
         order = [*draft.metadata.get("work", {}).get("labels", ()), *WORKS]
@@ -288,7 +289,7 @@ def _variable(draft: Draft, name: str, blocks: list[Block]) -> xr.Variable:
     attrs = {}
     if assumed.any():
         defaulted = ~listed if name in INPUTS and INPUTS[name].default in (0, 1) else False
-        attrs[marks.ASSUMED] = marks.describe(assumed, (owner >= 0) | defaulted, labels)
+        attrs[annotations.ASSUMED] = annotations.describe(assumed, (owner >= 0) | defaulted, labels)
     return xr.Variable(dims, _typed(draft, name, values, listed), attrs)
 
 

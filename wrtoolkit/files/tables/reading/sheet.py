@@ -15,7 +15,7 @@ from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.grid import Grid
 from wrtoolkit.files.tables import layout
-from wrtoolkit.files.tables.draft import Draft
+from wrtoolkit.files.tables.reading.draft import Draft
 from wrtoolkit.files.tables.text import FLAGS, cell_text, degrees, split_unit
 from wrtoolkit.files.worksheets import Formula, Percent
 

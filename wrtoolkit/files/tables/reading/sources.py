@@ -14,10 +14,10 @@ from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.formats import check_version
 from wrtoolkit.files.grid import Grid
 from wrtoolkit.files.tables import folder, layout, metadata
-from wrtoolkit.files.tables.draft import Draft
 from wrtoolkit.files.tables.layout import METADATA, SETTINGS
-from wrtoolkit.files.tables.parse import parse
-from wrtoolkit.files.tables.sheet import Sheet, header_row
+from wrtoolkit.files.tables.reading.draft import Draft
+from wrtoolkit.files.tables.reading.parse import parse
+from wrtoolkit.files.tables.reading.sheet import Sheet, header_row
 from wrtoolkit.files.tables.text import cell_text, split_unit
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import marks
+from wrtoolkit.basin import annotations
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
@@ -22,6 +22,9 @@ _NAMES = {
     "node work account": "present_value",
     "project_year account": "cash_flow",
     "project_year": "cash_flow",
+    "project_year node work": "construction_by_year",
+    "project_year node": "energy_by_year",
+    "stage node work": "design_by_stage",
     "trace node year period": "operation",
     "trace year period": "by_period",
     "trace node year period user": "user_shortage",
@@ -51,7 +54,7 @@ def result_tables(result: xr.Dataset) -> list[Table]:
         for name, part in parts.items()
     ]
     about = Table(ABOUT, ["name", "value"])
-    shown = {name: value for name, value in result.attrs.items() if name not in (CONTENTS, marks.NOTES)}
+    shown = {name: value for name, value in result.attrs.items() if name not in (CONTENTS, annotations.NOTES)}
     about.rows = [[str(name), _cell(value)] for name, value in shown.items()]
     about.rows += [[str(name), _cell(c.values[()])] for name, c in result.coords.items() if not c.ndim]
     about.rows.append([CONTENTS, " ".join([*parts, ABOUT])])

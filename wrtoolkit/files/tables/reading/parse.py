@@ -13,9 +13,9 @@ from wrtoolkit.basin.standardize import near
 from wrtoolkit.basin.units import UnitError
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.tables import layout
-from wrtoolkit.files.tables.draft import Block
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS
-from wrtoolkit.files.tables.sheet import Heading, Sheet, across_label
+from wrtoolkit.files.tables.reading.draft import Block
+from wrtoolkit.files.tables.reading.sheet import Heading, Sheet, across_label
 from wrtoolkit.files.tables.text import FLAGS, cell_text, is_all, split_unit
 
 
