@@ -15,6 +15,7 @@ from wrtoolkit.basin.table import ROUNDING, Table
 
 #: hm3 in one m3/s for one day.
 HM3_PER_DAY = 0.0864
+_SMALL = 10_000
 
 
 class Arrays:
@@ -53,6 +54,7 @@ class Arrays:
         self.build_years = np.array([int(label_text(year)) for year in labels["build_year"]])
         self._values: dict[str, np.ndarray] = {}
         self.read: set[str] = set()
+        self._layouts: dict[Any, tuple[tuple[str, ...], np.ndarray]] = {}
         self.existing = self["existing_capacity"]
         self.expandable = self["max_capacity"] > self.existing * ROUNDING
         self.largest = np.where(self.expandable, self["max_capacity"], self.existing)
@@ -88,7 +90,7 @@ class Arrays:
 
     def __getitem__(self, name: str) -> np.ndarray:
         self.read.add(name)
-        return self.unrecorded(name)
+        return self._values[name] if name in self._values else self.unrecorded(name)
 
     def unrecorded(self, name: str) -> np.ndarray:
         """An input, for a caller that itself answers for what happens when it changes."""
@@ -180,6 +182,16 @@ class Arrays:
 
         A basin without the dimension ``stage`` gets the last stage's values.
         """
+        if values.size > _SMALL:
+            return self._rearranged(values, dims)
+        # A sweep does this for every variable of every point, so the moves are worked out once.
+        key = dims, values.shape, len(self.traces), len(self.years)
+        if key not in self._layouts:
+            self._layouts[key] = self._rearranged(np.arange(values.size).reshape(values.shape), dims)
+        kept, positions = self._layouts[key]
+        return kept, np.asarray(values.take(positions))
+
+    def _rearranged(self, values: np.ndarray, dims: tuple[str, ...]) -> tuple[tuple[str, ...], np.ndarray]:
         if "stage" in dims and "trace" in dims:
             values = values.reshape(-1, len(self.traces), *values.shape[1:])
         if "year" in dims and "period" in dims:
@@ -220,7 +232,7 @@ class Arrays:
 
     @cached_property
     def dead_storage(self) -> np.ndarray:
-        lowest = np.nan_to_num(np.fmin.reduce(self["curve_volume"], axis=-1))
+        lowest = or_zero(np.fmin.reduce(self["curve_volume"], axis=-1))
         return np.minimum(lowest, self.largest[:, RESERVOIR])
 
     @cached_property

@@ -223,12 +223,11 @@ class Statement:
         return [data for component in components for data in component.values()]
 
     def _add(self, name: str, part: Part, kind: type, **settings: Any) -> Any:
+        if not part.cells and name not in _ALWAYS:
+            return {}  # an empty component would take a name that an older extension may have chosen
         component = kind(**settings) if part.labels is None else kind(part.labels, **settings)
-        # An unused component of later formats would take a name that an extension may have chosen.
-        if part.cells or name in _ALWAYS:
-            part.block.add_component(name, component)
-            return component
-        return {}
+        part.block.add_component(name, component)
+        return component
 
 
 #: Components that the model has even where they have no entry.

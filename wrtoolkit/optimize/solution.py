@@ -9,7 +9,7 @@ from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.search.subproblem import Problem
 from wrtoolkit.results.design import Design
-from wrtoolkit.results.residuals import design_residuals, operation_residuals
+from wrtoolkit.results.residuals import design_residuals, limit_residuals
 
 #: Interior steps never reach a bound, and leave an unwanted work at up to this share of its typical size.
 _DUST = 3e-7
@@ -97,7 +97,7 @@ def check_exactness(b: Arrays, design: Design, operation: list[dict[str, np.ndar
     """The audit of every stage, which each solve and each point of a sweep must pass."""
     found = [design_residuals(b, design)]
     for one, flows, interim in zip(b.each_stage, operation, b.stages.interim, strict=True):
-        found.append(operation_residuals(one, flows, b.stages.options, interim=interim))
+        found.append(limit_residuals(one, flows, b.stages.options, interim=interim))
     for name, residual in (item for residuals in found for item in residuals.items()):
         if not (worst := residual.max()) <= _AUDIT_LIMIT:
             raise SolverError(

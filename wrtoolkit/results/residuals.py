@@ -54,93 +54,113 @@ def differs(value: np.ndarray, exact: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(value) & np.isnan(exact), 0, apart)
 
 
-def operation_residuals(b: Arrays, r: Flows, options: Options, *, interim: bool = False) -> Flows:
-    """Those of one stage. An ``interim`` one must keep the laws of physics, but not the requirements."""
+def operation_residuals(b: Arrays, r: Flows, options: Options) -> Flows:
+    """All those of one stage's operation."""
+    found = limit_residuals(b, r, options)
+    for name, values in _recomputed(b, r, options).items():
+        found[name] = found.get(name, 0) + values
+    return found
+
+
+def limit_residuals(b: Arrays, r: Flows, options: Options, *, interim: bool = False) -> Flows:
+    """What a solver's decisions can break, even when all else has been derived from them by ``physics``.
+
+    An ``interim`` stage must keep the laws of physics, but not the requirements.
+    """
     binding = float(not interim)
-    return (
-        _water(b, r, binding)
-        | _supplies(b, r, binding)
-        | _power(b, r, options, binding)
-        | _sales(b, r, options, binding)
-    )
+    return _water(b, r, binding) | _supplies(b, r, binding) | _sales(b, r, options, binding)
 
 
 def _water(b: Arrays, r: Flows, binding: float) -> Flows:
     opening, closing, outflow, canal = r["storage"], r["closing_storage"], r["outflow"], r["canal_flow"]
-    losses = {
-        "storage_loss_flow": b["storage_loss"] * opening / b.hm3,
-        "evaporation_flow": physics.evaporation(b, r["built"], opening, closing),
-        "reach_loss_flow": b["reach_loss"] * outflow,
-        "canal_loss_flow": b["canal_loss"] * canal,
-        "conveyance_loss_flow": b["conveyance_loss"] * r["irrigation_flow"],
-    }
-    lost = losses["storage_loss_flow"] + losses["evaporation_flow"]
     terms = np.array(
         [
             b["inflow"] if binding else b["inflow"] + r["unmet_loss"],
-            physics.arriving(b.downstream, outflow - losses["reach_loss_flow"]),
-            physics.arriving(b.canal_to, canal - losses["canal_loss_flow"]),
+            physics.arriving(b.downstream, outflow - r["reach_loss_flow"]),
+            physics.arriving(b.canal_to, canal - r["canal_loss_flow"]),
             physics.return_inflow(b, r["irrigation_flow"]),
             (opening - closing) / b.hm3,
             r["shortage"] - b.withdrawal,
-            -(outflow + canal + r["irrigation_flow"] + lost),
+            -(outflow + canal + r["irrigation_flow"] + r["storage_loss_flow"] + r["evaporation_flow"]),
         ]
     )
     built, size = r["built"][:, RESERVOIR, None], r["capacity"][:, RESERVOIR, None]
     dead, top = b.dead_storage[:, None] * built, np.minimum(b.top_storage[:, None], size)
-    carry_over = differs(opening, np.roll(closing, 1, axis=2))
+    carry_over = differs(opening, np.concatenate([closing[..., -1:], closing[..., :-1]], axis=2))
     if (started := np.isfinite(b["initial_storage"])).any():
         initial, final = b["initial_storage"] * built[:, 0], b.final_storage * built[:, 0] * binding
         carry_over[:, started, 0] = differs(opening[:, started, 0], initial[started])
         carry_over[:, started, -1] += excess(final[started], closing[:, started, -1])
+    least = np.maximum(b["min_storage"] * (built * binding), dead)
+    most = np.minimum(size - b["flood_space"] * (built * binding), top)
+    outside = np.maximum(
+        np.maximum(least - opening, opening - most), np.maximum(dead - closing, closing - top)
+    )
     return {
         "continuity": np.abs(terms.sum(axis=0)) / np.maximum(1, np.abs(terms).max(axis=(0, 3)))[..., None],
         "carry_over": carry_over,
-        "losses": differs(np.array([r[name] for name in losses]), np.array([*losses.values()])).max(axis=0),
-        "storage": excess(np.maximum(b["min_storage"] * (built * binding), dead), opening)
-        + excess(opening + b["flood_space"] * (built * binding), size)
-        + excess(np.maximum(opening, closing), top)
-        + excess(dead, closing),
-        "level": differs(r["level"], physics.level(b, r["built"], opening)),
-        "canal": excess(canal, r["capacity"][:, CANAL, None]) + np.maximum(-canal, 0),
-        "pumping": differs(r["pumping_energy"], physics.pumping_energy(b, canal, r["irrigation_flow"])),
+        "storage": np.maximum(outside, 0) / np.maximum(1, np.maximum(opening, least)),
+        "canal": _outside(canal, r["capacity"][:, CANAL, None]),
     }
 
 
 def _supplies(b: Arrays, r: Flows, binding: float) -> Flows:
-    fallow, cropped, lacking = r["fallow_area"], physics.cropped_area(b, r["capacity"]), r["user_shortage"]
-    irrigation = differs(r["irrigation_flow"], physics.irrigation_demand(b, r["capacity"], fallow))
-    if b.farms:
-        may_dry = cropped * (1 - binding * np.isnan(b["fallow_cost"][0]))[:, None, None]
-        land = (
-            differs(r["harvested_area"] + fallow, cropped) + excess(fallow, may_dry) + np.maximum(-fallow, 0)
-        )
-        irrigation += np.repeat(land.max(axis=-1), len(b.periods), axis=2)
+    plant, irrigation = r["built"][:, HYDROPOWER, None], np.zeros(b.shape)
+    if r["fallow_area"].any():
+        allowed = 1 - binding * np.isnan(b["fallow_cost"][0])
+        dry = _outside(r["fallow_area"], physics.cropped_area(b, r["capacity"]) * allowed[:, None, None])
+        irrigation = np.repeat(dry.max(axis=-1), len(b.periods), axis=2)
     may_lack = b["withdrawal"] * (1 - binding * np.isnan(b["shortage_cost"]))
-    least = b["min_flow"]
     return {
         "irrigation": irrigation,
-        "min_flow": excess(least * binding * np.isnan(b["min_flow_cost"]), r["outflow"])
-        + differs(least - r["min_flow_deficit"], np.minimum(least, r["outflow"])),
-        "withdrawal": (excess(lacking, may_lack) + np.maximum(-lacking, 0)).max(axis=-1)
-        + differs(r["shortage"], lacking.sum(axis=-1)),
+        "min_flow": excess(b["min_flow"] * (binding * np.isnan(b["min_flow_cost"])), r["outflow"]),
+        "withdrawal": _outside(r["user_shortage"], may_lack).max(axis=-1),
+        "min_head": np.where(plant, binding * excess(b["min_head"][:, None], r["net_head"]), 0),
     }
 
 
-def _power(b: Arrays, r: Flows, options: Options, binding: float) -> Flows:
-    plant, outflow, turbined = r["built"][:, HYDROPOWER, None], r["outflow"], r["turbine_flow"]
-    levels = physics.head_level(b, r["built"], r["storage"], r["closing_storage"], options.head_at)
-    head = np.where(plant, levels - physics.tailwater(b, r["capacity"], levels, outflow), np.nan)
-    available = physics.plant_flow(b, outflow, r["irrigation_flow"], r["canal_flow"])
-    dependable = physics.dependable_power(b, r["energy"])
+def _outside(value: np.ndarray, most: np.ndarray) -> np.ndarray:
+    return np.asarray(np.maximum(np.maximum(value - most, -value), 0) / np.maximum(1, np.abs(value)))
+
+
+def _recomputed(b: Arrays, r: Flows, options: Options) -> Flows:
+    """How far what follows from the decisions differs from what the equations give."""
+    built, capacity, opening, closing = r["built"], r["capacity"], r["storage"], r["closing_storage"]
+    outflow, canal, diverted, turbined = (
+        r["outflow"],
+        r["canal_flow"],
+        r["irrigation_flow"],
+        r["turbine_flow"],
+    )
+    losses = {
+        "storage_loss_flow": b["storage_loss"] * opening / b.hm3,
+        "evaporation_flow": physics.evaporation(b, built, opening, closing),
+        "reach_loss_flow": b["reach_loss"] * outflow,
+        "canal_loss_flow": b["canal_loss"] * canal,
+        "conveyance_loss_flow": b["conveyance_loss"] * diverted,
+    }
+    levels = physics.head_level(b, built, opening, closing, options.head_at)
+    head = np.where(
+        built[:, HYDROPOWER, None], levels - physics.tailwater(b, capacity, levels, outflow), np.nan
+    )
+    available, dependable = (
+        physics.plant_flow(b, outflow, diverted, canal),
+        physics.dependable_power(b, r["energy"]),
+    )
+    land = differs(r["harvested_area"] + r["fallow_area"], physics.cropped_area(b, capacity)).max(axis=-1)
     return {
+        "losses": np.max([differs(r[name], exact) for name, exact in losses.items()], axis=0),
+        "level": differs(r["level"], physics.level(b, built, opening)),
+        "irrigation": differs(diverted, physics.irrigation_demand(b, capacity, r["fallow_area"]))
+        + np.repeat(land, len(b.periods), axis=2),
+        "pumping": differs(r["pumping_energy"], physics.pumping_energy(b, canal, diverted)),
+        "min_flow": differs(b["min_flow"] - r["min_flow_deficit"], np.minimum(b["min_flow"], outflow)),
+        "withdrawal": differs(r["shortage"], r["user_shortage"].sum(axis=-1)),
         "net_head": differs(r["net_head"], head),
-        "min_head": np.where(plant, binding * excess(b["min_head"][:, None], head), 0),
-        "turbine_flow": excess(turbined, np.minimum(available, physics.turbine_limit(b, r["capacity"])))
-        + np.maximum(-turbined, 0)
+        "turbine_flow": _outside(turbined, np.minimum(available, physics.turbine_limit(b, capacity)))
         + differs(r["spill"], np.minimum(outflow, available - turbined)),
         "energy": differs(r["energy"], physics.energy(b, turbined, head)),
-        "plant_capacity": excess(r["energy"], physics.largest_energy(b, r["capacity"])),
+        "plant_capacity": excess(r["energy"], physics.largest_energy(b, capacity)),
         "firm_power": excess(r["firm_power"], physics.firm_power(b, dependable)),
         "system_firm_power": excess(r["system_firm_power"], physics.system_firm_power(dependable)),
     }
@@ -176,7 +196,7 @@ def design_residuals(b: Arrays, design: Design) -> dict[str, np.ndarray]:
     for work in {*schedule.on_site, *schedule.required}:
         before = schedule.prerequisites(work)
         wrong[work] |= added[work] and not all(added[other] for other in before)
-        if added[work] and b.stages.options.staging:
+        if added[work] and any(schedule.varies[one] for one in (work, *before)):
             ready = max(year[other] for other in before)
             own = schedule.finished[:, work[0], work[1]].max() + 1
             timing[work] = year[work] < ready if schedule.timed[work] else year[work] != max(ready, own)
@@ -184,13 +204,16 @@ def design_residuals(b: Arrays, design: Design) -> dict[str, np.ndarray]:
         members = added & (b["exclusive_group"] == group)
         wrong |= members & (members.sum() > 1)
     first_size = b.existing + (design.sizes * design.commissioned)[1:].sum(axis=0)
-    cost = design.cost(b)
-    spent, yearly = cost.sum(), np.einsum("inw,inwy->y", cost, schedule.spending)
+    spent, yearly = np.zeros(()), np.zeros(len(schedule.years))
+    if np.isfinite(b["capital_budget"]) or np.isfinite(b["annual_budget"]).any():
+        yearly = np.einsum("inw,inwy->y", design.cost(b), schedule.spending)
+        spent = excess(yearly.sum(), np.fmin(b["capital_budget"], yearly.sum()))
+        yearly = excess(yearly, np.fmin(b.by_year("annual_budget", schedule.years), yearly))
     return {
         "capacity": excess(design.capacity, np.where(added, b.largest, b.existing))
         + excess(b["min_capacity"] * added, first_size),
         "choice": wrong.astype(float),
         "timing": timing,
-        "capital_budget": excess(spent, np.fmin(b["capital_budget"], spent)),
-        "annual_budget": excess(yearly, np.fmin(b.by_year("annual_budget", schedule.years), yearly)),
+        "capital_budget": spent,
+        "annual_budget": yearly,
     }
