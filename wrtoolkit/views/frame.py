@@ -339,9 +339,9 @@ def one_point(dataset: xr.Dataset) -> xr.Dataset:
     if kind in ("sensitivity", "indices"):
         chart = "tornado" if kind == "sensitivity" else "indices"
         raise ValueError(f"This holds a study of sensitivity, not a design. Use .wr.plot.{chart}().")
-    if kind in ("mean_year_loss", "rules"):
+    if kind in ("mean_year_loss", "rules", "appraisal", "comparison"):
         raise ValueError(
-            f"This holds {kind.replace('_', ' ')}, not a design. Use what wr.solve or wr.simulate gives."
+            f"This holds the {kind.replace('_', ' ')}, not a design. Use what wr.solve or wr.simulate gives."
         )
     if is_basin(dataset):
         raise ValueError("This is a basin, not a result. Solve it first: wr.solve(basin).")

@@ -47,7 +47,8 @@ def _swings(study: xr.Dataset) -> tuple[float, list[_Swing]]:
 
 def _input_name(name: str, names: list[str]) -> str:
     """The values beside the bars already tell a scale, unless the input is there both ways."""
-    return long_name(name) if name.removesuffix("_scale") in names else long_name(name).removesuffix(" scale")
+    both = name.removesuffix("_scale") in names
+    return long_name(name) if both else long_name(name).removesuffix(" scale").removesuffix("_scale")
 
 
 def _inputs(rows: Rows) -> alt.Y:
@@ -84,7 +85,7 @@ def tornado(study: xr.Dataset, width: int) -> Any:
                 }
                 | {"text": f"{text}: no design" if failed else text}
             )
-    title = with_unit("Net present value", "money", currency)
+    title = with_unit(measure := str(study.attrs.get("measure", "Net present value")), "money", currency)
     x = parts.amount(alt.X, "end", title, scale={"zero": False, "nice": False, "padding": 70})
     bars = part("bar").encode(
         x=x, y=_inputs(rows), yOffset=alt.YOffset("side:N", scale={"domain": list(_SIDES)})
@@ -108,7 +109,8 @@ def tornado(study: xr.Dataset, width: int) -> Any:
         height={"step": 15},
     )
     remarks = ("One input at a time", _design(study), f"Line: the base case, {money(base, currency)}")
-    return with_rows(parts.titled(chart, "What moves the net present value", *remarks, width=width), rows)
+    heading = f"What moves the {measure[:1].lower()}{measure[1:]}"
+    return with_rows(parts.titled(chart, heading, *remarks, width=width), rows)
 
 
 def indices(study: xr.Dataset, width: int) -> Any:

@@ -1,4 +1,8 @@
-"""Live panels for Jupyter. Both work offline, and from a script with no front end."""
+"""Live panels for Jupyter. Both work offline, and from a script with no front end.
+
+``panel`` is the explorer and ``sweep_panel`` the panel of sweeps: start there. ``sliders`` says what each
+slider means and ``scenarios`` solves, both without widgets. ``chart_grid`` draws in the browser.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,16 +23,18 @@ def explore(
     objective: str = "npv",
     method: str = "slp",
     head_at: str = "mean",
+    staging: bool = True,
     time_limit: float | None = None,
     extend: Callable[..., Any] | None = None,
 ) -> Explorer:
     """A panel that designs the basin again whenever a slider moves.
 
-    There are sliders for the discount rate, the two prices and inflow. ``sliders`` adds more, named like
-    the axes of a sweep: ``["unit_cost_scale"]``, or with ranges, ``{"min_flow": (0, 40)}``. The other
-    options are those of ``solve``. The panel's ``result`` is the Dataset for its current settings.
+    There are sliders for the discount rate, the prices, inflow and any yearly budget. ``sliders`` adds more,
+    named like the axes of a sweep: ``["unit_cost_scale"]``, or with ranges, ``{"min_flow": (0, 40)}``.
+    The other options are those of ``solve``. The panel's ``result`` is the Dataset for its current
+    settings.
     """
-    options = {"head_at": head_at, "time_limit": time_limit, "extend": extend}
+    options = {"head_at": head_at, "staging": staging, "time_limit": time_limit, "extend": extend}
     return Explorer(basin, sliders, objective, method, options)
 
 
@@ -43,6 +49,7 @@ def explore_sweep(
     """A panel that runs ``sweep`` over the ranges picked in it, and draws the outcome.
 
     ``sliders`` offers more inputs, as in ``explore``. Other options go to ``sweep``: ``head_at``,
-    ``time_limit``, ``extend``, ``workers`` and ``client``. The panel's ``result`` is its latest sweep.
+    ``staging``, ``time_limit``, ``extend``, ``workers`` and ``client``. The panel's ``result`` is its latest
+    sweep.
     """
     return SweepExplorer(basin, sliders, objective, method, options)

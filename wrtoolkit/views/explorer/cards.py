@@ -32,19 +32,19 @@ def _card(line: Headline, currency: str, before: Headline | None) -> str:
     unit = f"{multiple} {currency}".strip() if line.unit == "money" else unit_text(line.unit)
     value = tag("value", _signed(figure(line.value / size, 4)), f"{line.value:,.2f}") + tag("unit", unit)
     change = ""
-    if before is not None and before.name == line.name:
+    if before is not None:
         change = tag("change", _change(line.value, before.value, size), f"Pinned: {before.value:,.2f}")
     label = tag("label", _NAMES.get(line.name, line.name))
     return f'<div class="wr-card">{label}<div>{value}</div>{change}</div>'
 
 
 def cards(frame: Frame, pinned: Frame | None, works: set[str]) -> str:
-    """A card for each figure that the basin's candidate ``works`` can make other than zero."""
+    """A card for each figure that the basin's ``works`` can make other than zero."""
     now = headlines(frame)
-    then = headlines(pinned) if pinned is not None else [None] * len(now)
+    then = {line.name: line for line in (headlines(pinned) if pinned else [])}
     shown = [
-        _card(line, frame.currency, before)
-        for line, before in zip(now, then, strict=True)
+        _card(line, frame.currency, then.get(line.name))
+        for line in now
         if line.unit not in _NEEDS or _NEEDS[line.unit] in works
     ]
     return f'<div class="wr-cards">{"".join(shown)}</div>'

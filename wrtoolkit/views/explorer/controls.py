@@ -37,6 +37,10 @@ def tag(name: str, text: str, tooltip: str = "") -> str:
     return f'<span class="wr-{name}"{title}>{escape(text)}</span>'
 
 
+def remarks(texts: Iterable[str]) -> str:
+    return "".join(tag("remark", text) for text in texts)
+
+
 def field(label: str, control: Any, unit: str = "") -> widgets.Box:
     """A control under its label. Its own description is kept for screen readers, and not shown."""
     control.description = label
@@ -103,7 +107,9 @@ def style_sheet() -> widgets.HTML:
 def header(basin: xr.Dataset, *badges: Any, prefix: str = "") -> widgets.Box:
     """The basin's name and size, with ``badges`` at the right."""
     sizes = [
-        counted(basin.sizes[dim], dim) for dim in ("node", "period", "year", "trace") if dim in basin.dims
+        counted(basin.sizes[dim], dim)
+        for dim in ("node", "period", "year", "trace", "stage")
+        if dim in basin.dims
     ]
     name = widgets.HTML(tag("title", prefix + title(basin)) + tag("unit", " · ".join(sizes)))
     return box("header", styled(name, "name"), *badges)

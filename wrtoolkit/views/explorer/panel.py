@@ -1,6 +1,10 @@
-"""The explorer: controls above, then headline figures, then a page of charts."""
+"""The explorer: controls above, then headline figures, then tabs of charts."""
 
+import os
 import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
@@ -11,23 +15,32 @@ from wrtoolkit.views.charts.labels import harmless
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
+from wrtoolkit.views.explorer.saving import SaveBar, write
 from wrtoolkit.views.explorer.scenarios import Scenario, Settings, Solver
 from wrtoolkit.views.explorer.sliders import Slider, SliderNames, demand_slider, make_sliders, other_sliders
-from wrtoolkit.views.explorer.tabs import TabRenderer, candidate_works, tabs_for
+from wrtoolkit.views.explorer.tabs import TabRenderer, possible_works, tabs_for
 from wrtoolkit.views.explorer.typed_values import TypedValues
 from wrtoolkit.views.explorer.worker import Worker
-from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.tables.notes import all_notes, stage_notes
 
 _DEMANDS = ("energy_demand", "firm_power_demand")
+_PRICES = (
+    "energy_price",
+    "firm_power_price",
+    "system_firm_power_price",
+    "market_price",
+    "irrigation_benefit",
+)
 #: The inputs that each objective takes no notice of.
-_IDLE = {"npv": _DEMANDS, "least_cost": ("energy_price", "firm_power_price", "irrigation_benefit")}
+_IDLE = {"npv": _DEMANDS, "least_cost": _PRICES}
 
 
 class Explorer(widgets.VBox):
     """What ``wr.explore`` gives.
 
-    ``controls`` holds the ipywidgets by name: a slider for each input, and ``objective``, ``method`` and
-    ``node``. Setting one's ``value`` is the same as moving it.
+    ``controls`` holds the ipywidgets by name: a slider for each input, and ``objective``, ``method``,
+    ``node``, ``stage`` and ``hold``. Setting one's ``value`` is the same as moving it.
     """
 
     def __init__(
@@ -38,16 +51,21 @@ class Explorer(widgets.VBox):
         made = make_sliders(basin, sliders)
         self._grid = ChartGrid()  # first, so that its script loads while the browser is idle
         super().__init__()
+        self._staging = options["staging"]
         self._currency = str(basin.attrs.get("currency") or "")
-        self._works, self._pages = candidate_works(basin), tabs_for(basin)
+        self._works, self._slots = possible_works(basin), tabs_for(basin)
         self._worker, self._drawing = Worker(), threading.RLock()
         self._pinned: Scenario | None = None
+        self._held: Scenario | None = None
+        self._jobs: deque[Callable[[], None]] = deque()
         self._sliders: list[Slider] = []
         self._offered = {slider.name: slider for slider in other_sliders(basin, made)}
         self.controls: dict[str, Any] = {
             "objective": ui.choice(ui.OBJECTIVES, objective),
             "method": ui.choice(ui.METHODS, method),
             "node": widgets.Dropdown(options=[(label_text(n), n) for n in basin["node"].values.tolist()]),
+            "stage": widgets.Dropdown(),
+            "hold": widgets.Checkbox(False, description="Hold the design", indent=False),
         }
         self._lay_out()
         for slider in made:
@@ -89,6 +107,11 @@ class Explorer(widgets.VBox):
         self._pinned = None
         self._draw()
 
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the current result or, if ``path`` ends in ``.html``, its report. Returns the path."""
+        result = self.result
+        return write(result, self._basin.assign(self._shown.settings.changes(self._basin)), path, overwrite)
+
     def __repr__(self) -> str:
         return f"<Explorer of {ui.title(self._basin)}: run this cell in JupyterLab to see it>"
 
@@ -103,14 +126,22 @@ class Explorer(widgets.VBox):
             "Pin to compare", "Keep this design to compare with", self._pin_if_solved, "main"
         )
         self._pin_bar = ui.box("pinned", self._pin_note, ui.button("Unpin", "Stop comparing", self.unpin))
-        self._tabs = ui.styled(widgets.ToggleButtons(options=list(self._pages)), "tabs")
-        self._results = ui.box("results", self._cards, self._pin_bar, self._tabs, self._grid)
+        self._tabs = ui.styled(widgets.ToggleButtons(options=list(self._slots)), "tabs")
+        self._notes = widgets.HTML()
+        self._saving = SaveBar(lambda path, overwrite: self.save(path, overwrite=overwrite), self._later)
+        self._results = ui.box(
+            "results", self._cards, self._pin_bar, self._tabs, self._grid, self._notes, self._saving.box
+        )
+        self._stage_field = ui.field("Stage shown", self.controls["stage"])
+        self.controls["hold"].tooltip = "Keep these sizes and years, and redo only the operation"
         choices = ui.box(
             "choices",
             *(ui.field(name.capitalize(), self.controls[name]) for name in ("objective", "method", "node")),
+            self._stage_field,
             ui.field("More sliders", self._more),
             ui.box(
                 "buttons",
+                self.controls["hold"],
                 ui.button("Reset", "Move the sliders back to the basin's values", self._reset),
                 self._pin,
             ),
@@ -130,7 +161,8 @@ class Explorer(widgets.VBox):
         ui.on_change([self.controls["objective"]], self._add_demand)
         ui.on_change([self.controls["objective"], self.controls["method"]], self._request)
         ui.on_change([self.controls["node"]], self._show_node)
-        ui.on_change([self._tabs], self._draw)
+        ui.on_change([self._tabs, self.controls["stage"]], self._draw)
+        ui.on_change([self.controls["hold"]], self._hold)
         ui.on_change([self._more], self._add_offered)
         ui.on_change([self._grid], self._draw, "width")
         ui.on_change([self._grid], self._follow_click, "clicked")
@@ -170,6 +202,15 @@ class Explorer(widgets.VBox):
         if self._shown.error is None:
             self.pin()
 
+    def _hold(self) -> None:
+        """The design held is that of the settings as they are now, so a solve in progress is waited for."""
+        self._worker.wait()
+        if self.controls["hold"].value and self._shown.error is not None:
+            self.controls["hold"].value = False
+            return
+        self._held = self._shown if self.controls["hold"].value else None
+        self._request()
+
     def _follow_click(self) -> None:
         names = [harmless(name) for name, _ in self.controls["node"].options]
         if (name := self._grid.clicked.get("node")) in names:
@@ -185,12 +226,17 @@ class Explorer(widgets.VBox):
         moved = tuple(
             (slider, value) for slider, value in values if slider.replaces or value != ui.tidy(slider.start)
         )
-        return Settings(self.controls["objective"].value, self.controls["method"].value, moved)
+        return Settings(self.controls["objective"].value, self.controls["method"].value, moved, self._held)
 
     def _request(self) -> None:
         with self._drawing:
             self.add_class("wr-busy")
             self._worker.submit(self._catch_up)
+
+    def _later(self, job: Callable[[], None]) -> None:
+        """Run a job after the next solve. A report solves too, and the solver serves one thread at a time."""
+        self._jobs.append(job)
+        self._request()
 
     def _catch_up(self) -> None:
         """Solve for the settings as they are now, however often they have changed since the last solve."""
@@ -200,18 +246,30 @@ class Explorer(widgets.VBox):
             self._draw()
             if not self._worker.superseded:
                 self.remove_class("wr-busy")
+        while self._jobs:
+            self._jobs.popleft()()
+
+    def _in_stage(self, frame: Frame) -> Frame:
+        """The result in the chosen stage. A slider may change which stages there are."""
+        chooser = self.controls["stage"]
+        if frame.stages != [first for _, first in chooser.options]:
+            kept = chooser.value if chooser.value in frame.stages[:-1] else frame.stage
+            chooser.options = [(f"From year {first}", first) for first in frame.stages]
+            chooser.value = kept
+        return frame.in_year(chooser.value)
 
     def _draw(self) -> None:
         with self._drawing:
             shown, pinned = self._shown, self._pinned
-            frame, compared = shown.frame, pinned.frame if pinned else None
+            frame = shown.frame and self._in_stage(shown.frame)
+            compared = pinned and pinned.frame and pinned.frame.in_year(frame and frame.stage)
             problem = shown.error and ui.explain(shown.error)
             if frame is not None and self._grid.problem:
                 problem = ui.notice("The charts could not be drawn", self._grid.problem)
             elif frame is not None:
                 try:
                     node = label_text(self.controls["node"].value)
-                    self._renderer.draw(self._pages[self._tabs.value], frame, node, compared)
+                    self._renderer.draw(self._slots[self._tabs.value], frame, node, compared)
                 except Exception as error:  # the last settings' charts must not stay under new figures
                     self._grid.draw([], [])
                     problem = ui.notice("The charts could not be drawn", f"{type(error).__name__}: {error}")
@@ -219,7 +277,12 @@ class Explorer(widgets.VBox):
             self._notice.value = problem or ""
             self._status.value = status_badge(frame, shown.seconds)
             self._pin_note.value = self._describe(pinned.settings) if pinned else ""
-            self._remarks.value = "".join(ui.tag("remark", text) for text in self._cautions(shown.settings))
+            self._remarks.value = ui.remarks(self._cautions(shown.settings))
+            self._notes.value = ui.remarks(
+                [*stage_notes(frame, money=True), *all_notes(frame)] if frame else []
+            )
+            self.controls["hold"].disabled = frame is None and self._held is None
+            ui.show(self._stage_field, len(self.controls["stage"].options) > 1)
             self._pin.disabled = frame is None
             ui.show(self._results, frame is not None)
             ui.show(self._pin_bar, pinned is not None)
@@ -233,6 +296,7 @@ class Explorer(widgets.VBox):
             for slider in self._sliders
         ]
         words += [ui.OBJECTIVES[settings.objective], ui.METHODS[settings.method]]
+        words += ["Design held"] if settings.held else []
         return ui.tag("heading", "Pinned") + ui.tag("text", " · ".join(words))
 
     def _cautions(self, settings: Settings) -> list[str]:
@@ -243,6 +307,12 @@ class Explorer(widgets.VBox):
             remarks.append(f"The periods add up to {days:g} days, and are valued as a whole year.")
         if "work_discount_rate" in basin and basin["work_discount_rate"].notnull().any():
             remarks.append("Works with a discount rate of their own keep it.")
+        if settings.held:
+            remarks.append(
+                "Sizes and years of service are held, whatever the budget. Only the operation adapts."
+            )
+        if settings.method == "paper" or not self._staging:
+            remarks.append("Every year is operated as the finished system, as in the paper.")
         if settings.objective == "least_cost":
             remarks.append("Least cost counts prices and benefits as zero.")
             if not any(name in moved or basin[name].values.any() for name in _DEMANDS):

@@ -25,11 +25,12 @@ def limited(options: dict[str, Any], method: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Settings:
-    """``moved`` holds only the sliders that change the basin."""
+    """``moved`` holds only the sliders that change the basin. ``held`` has the design to keep, if any."""
 
     objective: str
     method: str
     moved: tuple[tuple[Slider, float], ...]
+    held: "Scenario | None" = None
 
     def changes(self, basin: xr.Dataset) -> dict[str, xr.Variable]:
         return {slider.input.name: slider.applied(basin, value) for slider, value in self.moved}
@@ -61,21 +62,25 @@ class Solver:
 
     def __init__(self, basin: xr.Dataset, objective: str, method: str, options: dict[str, Any]) -> None:
         self._options = options
-        self._sessions: dict[tuple[str, str], Session] = {}
+        self._sessions: dict[tuple[str, str, Scenario | None], Session] = {}
         self.basin = validate(basin).copy(deep=True)
-        self._session(objective, method)  # refuses bad options now, rather than in the panel
+        self._session(Settings(objective, method, ()))  # refuses bad options now, rather than in the panel
 
-    def _session(self, objective: str, method: str) -> Session:
-        if (objective, method) not in self._sessions:
-            options = limited(self._options, method)
-            session = Session(self.basin, objective=objective, method=method, **options)
-            self._sessions[objective, method] = session
-        return self._sessions[objective, method]
+    def _session(self, settings: Settings) -> Session:
+        key = objective, method, held = settings.objective, settings.method, settings.held
+        if key not in self._sessions:
+            # A design that was let go is never held again.
+            self._sessions = {old: kept for old, kept in self._sessions.items() if old[2] in (None, held)}
+            options = limited(self._options, method) | {
+                "held": held and held.outcome and held.outcome.to_dataset()
+            }
+            self._sessions[key] = Session(self.basin, objective=objective, method=method, **options)
+        return self._sessions[key]
 
     def solve(self, settings: Settings) -> Scenario:
         started = time.perf_counter()
         try:
-            session = self._session(settings.objective, settings.method)
+            session = self._session(settings)
             outcome = session.solve(settings.changes(self.basin))
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             return Scenario(settings, time.perf_counter() - started, error=error)

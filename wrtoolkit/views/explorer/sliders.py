@@ -17,11 +17,15 @@ SliderNames = str | Iterable[str] | Mapping[str, Range | None]
 
 _SCALE = "_scale"
 _USUAL = ("discount_rate", "energy_price", "firm_power_price", "inflow_scale")
-_LABELS = {"inflow": "Inflow"}
+#: These get a slider unasked if the basin gives them.
+_WHERE_GIVEN = ("market_price", "system_firm_power_price", "annual_budget")
+_LABELS = {"inflow": "Inflow", "system_firm_power_price": "System firm-power price"}
 # The top of a slider whose input is zero, and so gives no hint of its size.
 _TOP_FROM_ZERO = {"money/MWh": 150.0, "money/MW/year": 200_000.0, "mm/day": 10.0, "share": 1.0, "1/year": 0.2}
 # These are shapes rather than sizes: one factor on all their values breaks them.
 _SHAPES = {"duration", "spending", "crop_share", "probability", *CURVES}
+# Nor does a factor mean anything for a place, a date or what already stands.
+_FACTS = {"latitude", "longitude", "earliest_year", "latest_year", "existing_capacity"}
 _SHAPES.update(name for names in CURVES.values() for name in names)
 
 
@@ -204,14 +208,21 @@ def make_slider(basin: xr.Dataset, name: str, span: Range | None = None) -> Slid
     )
 
 
+def is_given(basin: xr.Dataset, name: str) -> bool:
+    """Whether a validated basin has a value for this input that is neither zero nor its default."""
+    values = basin[name].values
+    return bool((np.isfinite(values) & (values != 0) & (values != INPUTS[name].default)).any())
+
+
 def make_sliders(basin: xr.Dataset, sliders: SliderNames) -> list[Slider]:
-    """The usual four, then those asked for. One that is asked for replaces its input's usual one."""
+    """The usual ones, then those asked for. One that is asked for replaces its input's usual one."""
     names = [sliders] if isinstance(sliders, str) else sliders
     asked = dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
     inputs = [_find_input(name).name for name in asked]
     if twice := next((name for name in inputs if inputs.count(name) > 1), None):
         raise BasinError(f"{twice} has two sliders, one for its value and one for its scale. Keep one.")
     usual = [name for name in _USUAL if name != "inflow_scale" or basin["inflow"].values.any()]
+    usual += [name for name in _WHERE_GIVEN if is_given(basin, name)]
     made = [make_slider(basin, name) for name in usual] + [
         make_slider(basin, *each) for each in asked.items()
     ]
@@ -226,14 +237,14 @@ def demand_slider(basin: xr.Dataset, firm_power: float) -> Slider:
 
 def other_sliders(basin: xr.Dataset, taken: Iterable[Slider]) -> list[Slider]:
     """SliderNames to offer: the inputs that this basin gives a value of its own."""
-    skipped = _SHAPES | {slider.input.name for slider in taken}
+    skipped = _SHAPES | _FACTS | {slider.input.name for slider in taken}
     offered = []
     for name, spec in INPUTS.items():
         # Levels are heights above a datum, of which a percentage means nothing.
-        if name in skipped or name not in basin or spec.kind in ("flag", "label") or spec.unit == "m":
+        level = spec.unit == "m" and not name.endswith("_lift")
+        if name in skipped or name not in basin or spec.kind in ("flag", "label") or level:
             continue
-        values = basin[name].values
-        if (np.isfinite(values) & (values != 0) & (values != spec.default)).any():
+        if is_given(basin, name):
             slider = make_slider(basin, name)
             if spec.kind != "whole" or slider.whole:
                 offered.append(slider)

@@ -9,9 +9,10 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin.options import HEAD_AT, METHODS, OBJECTIVES, check_choice
+from wrtoolkit.basin.options import METHODS, Options, check_choice
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.studies.sweep.run import sweep
 from wrtoolkit.views.explorer import controls as ui
@@ -23,7 +24,7 @@ from wrtoolkit.views.explorer.worker import Worker
 from wrtoolkit.views.frame import study_dims
 from wrtoolkit.views.wording import counted
 
-_OPTIONS = ("head_at", "time_limit", "extend", "workers", "client")
+_OPTIONS = ("head_at", "staging", "time_limit", "extend", "workers", "client")
 _MOST_VALUES = 101
 _OUTCOMES = {"infeasible": "infeasible", "error": "failed", "interrupted": "not reached"}
 
@@ -53,9 +54,9 @@ class _Axis:
         return sorted({round(v) if self.slider.whole else ui.tidy(v) for v in spread.tolist()})
 
 
-def _with_totals(runs: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
+def _with_totals(runs: xr.Dataset, table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, str]]:
     """The sweep with the basin-wide figures of its summary as variables, and each one's name by its title."""
-    table, dims = runs.wr.summary(), study_dims(runs)
+    dims = study_dims(runs)
     totals = runs[["npv", "status"]]
     names = {"Net present value": "npv"}
     for column in table.select_dtypes("float").columns:
@@ -82,9 +83,8 @@ class SweepExplorer(widgets.VBox):
                 f"explore_sweep has no option {unknown[0]!r}. It takes {', '.join(_OPTIONS)}; "
                 "name further inputs in sliders=."
             )
-        check_choice("objective", objective, OBJECTIVES)
+        Options(objective, options.get("head_at", "mean"), options.get("staging", True))
         check_choice("method", method, METHODS)
-        check_choice("head_at", options.get("head_at", "mean"), HEAD_AT)
         self._basin, self._options = validate(basin), options
         made = make_sliders(self._basin, sliders)
         super().__init__()
@@ -141,7 +141,7 @@ class SweepExplorer(widgets.VBox):
         """Made by the first run: a panel that is never used sends no chart library."""
         grid = ChartGrid()
         ui.on_change([grid], self._draw, "width")
-        self._results.children = [grid]
+        self._results.children = [grid, self._notes]
         return grid
 
     def _lay_out(self) -> None:
@@ -152,7 +152,7 @@ class SweepExplorer(widgets.VBox):
         self._run = ui.button("Run", "Solve the basin at every point", self._start, "main")
         self._stop = ui.button("Stop", "Stop, and keep the points that are finished", self._stopping.set)
         self._bar = ui.styled(widgets.IntProgress(), "progress")
-        self._results = ui.box("results")
+        self._results, self._notes = ui.box("results"), widgets.HTML()
         choices = [
             ui.field(name.capitalize(), self.controls[name]) for name in ("objective", "method", "show")
         ]
@@ -189,7 +189,8 @@ class SweepExplorer(widgets.VBox):
         if self._running or not (axes := self._picked()):
             return
         chosen = {name: self.controls[name].value for name in ("objective", "method")}
-        self._running, self._bar.value, self._notice.value = True, 0, ""
+        self._running, self._bar.value = True, 0
+        self._notice.value = self._notes.value = ""
         self._stopping.clear()
         self.add_class("wr-stale")
         self._count()
@@ -214,7 +215,9 @@ class SweepExplorer(widgets.VBox):
             if grid.problem:
                 self._notice.value += ui.notice("The charts could not be drawn", grid.problem)
             if runs["npv"].notnull().any():
-                self._totals, names = _with_totals(runs)
+                table = runs.wr.summary()
+                self._totals, names = _with_totals(runs, table)
+                self._notes.value = ui.remarks(table.attrs.get("notes", ()))
                 show = self.controls["show"]
                 kept = show.value if show.value in names.values() else "npv"
                 show.options = list(names.items())

@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from wrtoolkit.views.charts import Frame, chart_data, chart_spec, spec_key
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
+from wrtoolkit.views.explorer.sliders import is_given
 
 _SPECS_KEPT = 200
 
 
 @dataclass(frozen=True)
 class Slot:
-    """A chart on a page, and which of the explorer's choices it follows."""
+    """A chart on a tab, and which of the explorer's choices it follows."""
 
     chart: str
     at_node: bool = False
@@ -22,9 +24,9 @@ class Slot:
     by: str | None = None
 
 
-def candidate_works(basin: xr.Dataset) -> set[str]:
-    """The kinds of work that a validated basin could build."""
-    largest = basin["max_capacity"]
+def possible_works(basin: xr.Dataset) -> set[str]:
+    """The kinds of work that a validated basin has or could build."""
+    largest = np.fmax(basin["max_capacity"], basin["existing_capacity"])
     if "work" not in largest.dims:
         return set()
     return set(largest["work"].values[(largest > 0).any("node").values].tolist())
@@ -32,10 +34,24 @@ def candidate_works(basin: xr.Dataset) -> set[str]:
 
 def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
     """The tabs that have something to show for this validated basin."""
-    pages = {
-        "Overview": [
-            Slot("schematic", at_node=True),
-            Slot("present_value", compares=True),
+
+    def where(*names: str, show: Slot) -> list[Slot]:
+        return [show] if any(basin[name].notnull().any() for name in names) else []
+
+    works, staged = possible_works(basin), "stage" in basin.dims
+    supply = [
+        *where("shortage_cost", "min_flow_cost", show=Slot("deficits")),
+        *where("fallow_cost", show=Slot("land")),
+        *where("market_price", show=Slot("market_sales")),
+        *([Slot("pumping")] if is_given(basin, "canal_lift") or is_given(basin, "irrigation_lift") else []),
+    ]
+    tabs = {
+        "Overview": [Slot("schematic", at_node=True), Slot("present_value", compares=True)],
+        "Map": where("latitude", show=Slot("map", wide=True)),
+        "Plan": [
+            *([Slot("timeline"), Slot("spending")] if works else []),
+            *([Slot("capacity")] if is_given(basin, "existing_capacity") else []),
+            *([Slot("supply_demand")] if staged else []),
         ],
         "Node": [
             Slot("water_balance", at_node=True),
@@ -49,28 +65,29 @@ def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
             Slot("firm_power", compares=True),
             Slot("profile", at_node=True, wide=True),
         ],
+        "Supply": supply,
         "Money": [Slot("cash_flow", compares=True), Slot("present_value", by="node")],
         "Risk": [Slot("reliability"), *([Slot("npv_spread")] if "trace" in basin.dims else [])],
     }
-    if "hydropower" not in candidate_works(basin):
-        del pages["Power"]
+    if "hydropower" not in works:
+        del tabs["Power"]
     if "trace" not in basin.dims and "year" not in basin.dims:
-        del pages["Risk"]
-    return pages
+        del tabs["Risk"]
+    return {name: slots for name, slots in tabs.items() if slots}
 
 
 class TabRenderer:
-    """Puts a page of charts on a grid. Specs are slow to make and rows are quick, so specs are kept."""
+    """Puts a tab's charts on a grid. Specs are slow to make and rows are quick, so specs are kept."""
 
     def __init__(self, grid: ChartGrid) -> None:
         self._grid = grid
         self._specs: dict[tuple[Any, ...], dict[str, Any]] = {}
 
-    def draw(self, page: list[Slot], frame: Frame, node: str, pinned: Frame | None) -> None:
+    def draw(self, slots: list[Slot], frame: Frame, node: str, pinned: Frame | None) -> None:
         charts, rows = [], []
         if len(self._specs) > _SPECS_KEPT:
             self._specs.clear()
-        for slot in page:
+        for slot in slots:
             options: dict[str, Any] = {
                 "node": node if slot.at_node else None,
                 "compare": pinned if slot.compares else None,
@@ -86,6 +103,8 @@ class TabRenderer:
             )
             if key not in self._specs:
                 self._specs[key] = chart_spec(slot.chart, frame, **options)
-            charts.append({"spec": self._specs[key], "wide": slot.wide, "picks": slot.chart == "schematic"})
+            charts.append(
+                {"spec": self._specs[key], "wide": slot.wide, "picks": slot.chart in ("schematic", "map")}
+            )
             rows.append(chart_data(slot.chart, frame, **options))
         self._grid.draw(charts, rows)

@@ -1,0 +1,88 @@
+"""The explorer on a basin with stages, and its ways from a design to a decision."""
+
+import json
+
+import pytest
+import xarray as xr
+from growing_basin import growing_basin
+
+import wrtoolkit as wr
+from wrtoolkit.views.explorer.sliders import make_sliders, other_sliders
+
+
+@pytest.fixture
+def seen(screen):
+    return screen(wr.explore(growing_basin()))
+
+
+def test_sliders_scale_prices_by_stage_markets_and_the_budget(seen):
+    basin = growing_basin()
+    seen.set(
+        energy_price_scale=1.5, market_price_scale=0.5, annual_budget_scale=0.5, system_firm_power_price=0
+    )
+    scales = {"energy_price": 1.5, "market_price": 0.5, "annual_budget": 0.5, "system_firm_power_price": 0}
+    lone = wr.solve(basin.assign({name: basin[name] * scale for name, scale in scales.items()}))
+    assert seen.panel.result.npv.item() == pytest.approx(lone.npv.item(), rel=1e-6)
+    xr.testing.assert_allclose(seen.panel.result.stage_capacity, lone.stage_capacity, atol=1e-5)
+    assert "Firm power was not sought" in seen.text
+
+
+def test_every_offered_slider_can_reach_its_top():
+    basin = wr.validate(growing_basin())
+    offered = other_sliders(basin, make_sliders(basin, ()))
+    names = {slider.input.name for slider in offered}
+    assert {"market_demand", "min_flow_cost", "pumping_price", "irrigation_lift", "withdrawal"} <= names
+    assert names.isdisjoint({"latitude", "earliest_year", "existing_capacity"})
+    for slider in offered:
+        wr.validate(basin.assign({slider.input.name: slider.applied(basin, slider.high)}))
+
+
+def test_every_tab_draws_the_chosen_stage(seen):
+    assert "Installed power 38.00" in seen.text
+    seen.panel.pin()
+    seen.set(stage=3)
+    assert "Installed power 22.00 MW same as pinned" in seen.text and "stage from year 3" in seen.text
+    assert "Stage from year 3" in json.dumps(seen.grid.charts)
+    assert {"Map", "Plan", "Supply"} <= set(seen.tabs.options)
+    for tab in seen.tabs.options:
+        seen.tabs.value = tab
+        assert "could not" not in seen.text
+        json.dumps([seen.grid.charts, seen.grid.rows], allow_nan=False)
+
+
+def test_the_papers_convention_can_be_asked_for(river):
+    assert wr.explore(river, staging=False).result.attrs["staging"] == "false"
+    with pytest.raises(ValueError, match="staging"):
+        wr.explore_sweep(river, staging="no")
+
+
+def test_a_held_design_keeps_its_sizes_and_years(seen):
+    before = seen.panel.result
+    seen.set(hold=True, energy_price_scale=0.01, annual_budget_scale=0.1)
+    held = seen.panel.result
+    xr.testing.assert_allclose(held.stage_capacity, before.stage_capacity)
+    assert "are held" in seen.text
+    seen.set(hold=False)
+    assert seen.panel.result.added_capacity.max() < 1e-6
+    assert held.npv < seen.panel.result.npv
+
+
+def test_saving_asks_before_it_replaces_a_file(seen, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plan.nc").write_text("mine")
+    seen.set(discount_rate=0.05)
+    seen.button("Save result").click()
+    assert "plan.nc exists" in seen.text and (tmp_path / "plan.nc").read_text() == "mine"
+    seen.button("Replace it").click()
+    assert "Saved" in seen.text
+    assert wr.read_result("plan.nc").attrs["discount_rate"] == 0.05
+    with pytest.raises(FileExistsError):
+        seen.panel.save("plan.nc")
+
+    seen.panel._saving.name.value = "v1.2.nc"
+    seen.button("Save report").click()
+    assert "Saved" in seen.text
+    assert "Growing basin" in (tmp_path / "v1.2.html").read_text(encoding="utf-8")
+    seen.panel._saving.name.value = " "
+    seen.button("Save result").click()
+    assert "Give the file a name" in seen.text
