@@ -19,6 +19,7 @@ from collections.abc import Callable
 from typing import Any
 
 import altair as alt
+import numpy as np
 
 from wrtoolkit.views.charts import (
     map,
@@ -78,6 +79,8 @@ def spec_key(name: str, frame: Frame) -> tuple[Any, ...]:
     )
     if name in ("firm_power", "supply_demand", "against_plan"):
         key += tuple(firm_power_notes(frame))
+    if name == "spending":
+        key += (np.isfinite(frame.get("spending_limit", np.nan)).any(),)
     if name in ("storage", "level", "map", "supply_demand", "capacity"):
         key += ((frame.capacity > 0).tobytes(),)
     return key

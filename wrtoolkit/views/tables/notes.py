@@ -6,7 +6,7 @@ import numpy as np
 
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.figures import firm_power_sought, plants
+from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
 from wrtoolkit.views.wording import enumerated
 
 _NOT_SOUGHT = "Firm power was not sought"
@@ -37,7 +37,7 @@ def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
 
 def not_sought(where: str) -> str:
     return (
-        f"{_NOT_SOUGHT}{where}: with no price or demand for a plant's own, the figure is "
+        f"{_NOT_SOUGHT}{where}: with no price or demand for it, a plant's figure is "
         "a by-product of the operation, and more may cost little."
     )
 
@@ -58,7 +58,10 @@ def firm_power_notes(frame: Frame, node: int | None = None) -> list[str]:
     """Where firm power was not sought, and why it may exceed all that a plant ever puts out."""
     built, sought, notes = [k for k in plants(frame) if node in (None, k)], firm_power_sought(frame), []
     if unsought := [frame.names[k] for k in built if not sought[k]]:
-        notes.append(not_sought("" if len(unsought) == len(built) else f" at {enumerated(unsought)}"))
+        where = "" if len(unsought) == len(built) else f" at {enumerated(unsought)}"
+        if system_firm_power_sought(frame):
+            where = f"{where or ' plant by plant'}, but only for the system"
+        notes.append(not_sought(where))
     greatest = np.max(1000 * frame["energy"] / (24 * frame.days), axis=(0, 2, 3))
     if above := [frame.names[k] for k in built if exceeds(frame["firm_power"][k], greatest[k])]:
         notes.append(above_output(enumerated(above)))
