@@ -10,7 +10,7 @@ HOLE = [[31.0, -60.5, 12.0], [31.5, -60.5, 12.0], [31.5, -60.2, 12.0], [31.0, -6
 BACKDROP = {
     "type": "FeatureCollection",
     "features": [
-        {"type": "Feature", "properties": {"name": "Río"}, "geometry": geometry}
+        {"type": "Feature", "properties": {"name": "Río 地表"}, "geometry": geometry}
         for geometry in (
             {"type": "MultiPolygon", "coordinates": [[RING, HOLE]]},
             {"type": "LineString", "coordinates": RING[:3]},
@@ -46,9 +46,11 @@ def test_a_basin_across_the_date_line_stays_together(result, placed, rows):
     assert rows(chart, "river").x.tolist() == [179.5, 180.5]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252", "cp932"])
 def test_a_backdrop_reads_alike_from_a_file_and_a_dict(result, placed, rows, tmp_path, encoding):
-    (tmp_path / "land.geojson").write_text(json.dumps(BACKDROP, ensure_ascii=False), encoding=encoding)
+    (tmp_path / "land.geojson").write_text(
+        json.dumps(BACKDROP, ensure_ascii=False), encoding=encoding, errors="ignore"
+    )
     chart = result.wr.plot.map(tmp_path / "land.geojson", basin=placed)
     assert chart.data == result.wr.plot.map(BACKDROP, basin=placed).data
     assert rows(chart, "area")[["x", "y"]].values.tolist() == RING

@@ -1,7 +1,9 @@
 """The outlines in a user's GeoJSON, for the backdrop of a map."""
 
+import contextlib
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +12,7 @@ import numpy as np
 
 MAX_BYTES = 100_000_000
 
-_MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
+_MEMBERS = {"featurecollection": "features", "geometrycollection": "geometries"}
 _CURE = "Export it from your GIS as GeoJSON in WGS 84 (EPSG:4326)."
 
 
@@ -51,7 +53,10 @@ def _load(path: Path) -> Any:
     content = path.read_bytes()
     try:
         # Only numbers are drawn, so a name in an old code page may be garbled without harm.
-        return json.loads(content.decode(json.detect_encoding(content), errors="replace"))
+        with contextlib.suppress(ValueError):
+            return json.loads(content.decode(json.detect_encoding(content), errors="replace"))
+        # In East Asian code pages, the second byte of a letter may read as a backslash.
+        return json.loads(re.sub(rb"[\x80-\xff]\\?", b"", content))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"The backdrop {path.name} is not GeoJSON: {error}. {_CURE}") from None
 
@@ -63,22 +68,22 @@ def _points(positions: Any) -> np.ndarray:
 def _walk(item: Any) -> Iterator[Outline]:
     if not isinstance(item, Mapping):
         raise TypeError(f"it has a {type(item).__name__} in place of an object")
-    kind = str(item["type"])
+    kind = str(item["type"]).strip().lower()
     if kind in _MEMBERS:
         for member in item[_MEMBERS[kind]]:
             yield from _walk(member)
-    elif kind == "Feature":
+    elif kind == "feature":
         if item["geometry"] is not None:
             yield from _walk(item["geometry"])
-    elif (single := kind.removeprefix("Multi")) in ("Point", "LineString", "Polygon"):
+    elif (single := kind.removeprefix("multi")) in ("point", "linestring", "polygon"):
         for shape in filter(len, item["coordinates"] if single != kind else [item["coordinates"]]):
-            if single == "Polygon":
+            if single == "polygon":
                 yield from (Outline("hole" if k else "area", _points(ring)) for k, ring in enumerate(shape))
             else:
                 yield (
                     Outline("point", _points([shape]))
-                    if single == "Point"
+                    if single == "point"
                     else Outline("line", _points(shape))
                 )
     else:
-        raise ValueError(f"its type is {kind!r}")
+        raise ValueError(f"its type is {item['type']!r}")

@@ -35,7 +35,7 @@ from wrtoolkit.views.charts import (
 )
 from wrtoolkit.views.charts.display import themed, with_rows
 from wrtoolkit.views.charts.engine import ChartError
-from wrtoolkit.views.charts.labels import harmless
+from wrtoolkit.views.charts.labels import harmless_rows
 from wrtoolkit.views.charts.offline import vega_bundle
 from wrtoolkit.views.charts.parts import Rows, View, note
 from wrtoolkit.views.frame import Frame
@@ -88,7 +88,7 @@ def spec_key(name: str, frame: Frame) -> tuple[Any, ...]:
 
 def chart_data(name: str, frame: Frame, **options: Any) -> dict[str, Rows]:
     """The rows of a chart, under the name of its dataset."""
-    return {name: harmless(CHARTS[name][0](frame, View(**options)))}
+    return {name: harmless_rows(CHARTS[name][0](frame, View(**options)))}
 
 
 def chart_spec(name: str, frame: Frame, **options: Any) -> dict[str, Any]:

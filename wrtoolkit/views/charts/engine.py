@@ -114,10 +114,10 @@ def _serve() -> None:
     # Whatever the engine prints must stay out of the replies.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, args, options = pickle.load(sys.stdin.buffer)
         try:
-            reply = (function(*args, **options), None)
+            reply: tuple[Any, Any] = (function(*args, **options), None)
         except Exception as error:  # it is raised again in the parent
             reply = (None, error)
         pickle.dump(reply, replies)

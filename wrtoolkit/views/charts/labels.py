@@ -34,6 +34,11 @@ def harmless(item: Any) -> Any:
     return [harmless(value) for value in item] if isinstance(item, list) else item
 
 
+def harmless_rows(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """``harmless`` for flat rows, quick enough for every move of a slider."""
+    return [row if _RESERVED.isdisjoint(row.values()) else harmless(row) for row in rows]
+
+
 def letters(text: str) -> int:
     """The width of a text in Latin letters."""
     return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)

@@ -196,7 +196,7 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
     tips = [tip("node", "Node"), tip("flow", "Mean flow (m³/s)"), tip("works", "Works")]
     behind: dict[str, Any] = {"clip": True, "aria": False, "strokeWidth": 0.8}
     words: dict[str, Any] = {name: {"expr": f"datum.{name}"} for name in ("align", "dx", "dy")}
-    key = {"title": None, "legend": {"labelExpr": lookup(list(WORK_NAMES.values()))}}
+    key: dict[str, Any] = {"title": None, "legend": {"labelExpr": lookup(list(WORK_NAMES.values()))}}
     kinds = [k for k, work in enumerate(WORKS) if frame.capacity[:, k].any()] or [0]
     symbols = [symbol(list(WORKS)[k], 0) for k in kinds]
     colour = alt.Color("key:N", scale={"domain": kinds, "range": [s["colour"] for s in symbols]}, **key)

@@ -186,7 +186,7 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
     works = "Works" if frame.solved else "Candidates"
     tips = [tip("node", "Node"), tip("flow", f"{flow} (m³/s)"), tip("works", works)]
     colour, area = alt.Color("colour:N", scale=None), alt.Size("area:Q", scale=None)
-    shaped = {"color": colour, "size": area, "shape": alt.Shape("shape:N", scale=None)}
+    shaped: dict[str, Any] = {"color": colour, "size": area, "shape": alt.Shape("shape:N", scale=None)}
     line = {"detail": "link:N", "order": "step:Q"}
     dx: Any = {"expr": "datum.dx"}
 

@@ -11,7 +11,7 @@ from wrtoolkit.views.charts.parts import FIGURE, WHOLE, Rows, View, part, plain,
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes
-from wrtoolkit.views.tables.stages import schedules, spending, stage_figures
+from wrtoolkit.views.tables.stages import FINISHED, schedules, spending, stage_figures
 from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text, with_unit
 
 _PHASES = {"Existing": theme.RULE, "Under construction": "#F3B562", "In service": theme.BLUE}
@@ -53,13 +53,15 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
             continue
         unit, about = unit_text(WORKS[work]), {"work": _work_name(frame, node, work), "order": order}
         steps = [(1.0, existing, "Existing")] if existing else []
-        for year, size in additions:
-            steps.append((year, size + (steps[-1][1] if steps else 0), "In service"))
+        for year, added in additions:
+            steps.append((year, added + (steps[-1][1] if steps else 0), "In service"))
         ends = [*(year - 1 for year, _, _ in steps[1:]), frame.horizon]
-        spans = [("Under construction", first, last, "") for first, last in _runs(paid)]
+        spans: list[tuple[str, float, float, str]] = [
+            ("Under construction", first, last, "") for first, last in _runs(paid)
+        ]
         spans += [
-            (state, first, min(last, frame.horizon), f"{figure(size)} {unit}")
-            for (first, size, state), last in zip(steps, ends, strict=True)
+            (state, first, min(last, frame.horizon), f"{figure(total)} {unit}")
+            for (first, total, state), last in zip(steps, ends, strict=True)
         ]
         for state, first, last, size in spans:
             if last >= first:
@@ -212,8 +214,9 @@ def _balances(frame: Frame) -> dict[str, list[tuple[float, ...]]]:
 
 def balance_rows(frame: Frame, view: View) -> Rows:
     rows: Rows = []
+    labels: list[Any] = [*frame.stages] or [FINISHED]
     for order, (title, stages) in enumerate(_balances(frame).items()):
-        for stage, (*supplies, demand) in zip(frame.stages or ["Finished system"], stages, strict=True):
+        for stage, (*supplies, demand) in zip(labels, stages, strict=True):
             about = {"panel": title, "order": order, "stage": stage}
             rows += [
                 {"part": "supply", **about, **_style(_SOURCES, source), "value": plain(value)}

@@ -262,7 +262,7 @@ class Explorer(widgets.VBox):
         with self._drawing:
             shown, pinned = self._shown, self._pinned
             frame = shown.frame and self._in_stage(shown.frame)
-            compared = pinned and pinned.frame and pinned.frame.in_year(frame and frame.stage)
+            compared = pinned.frame.in_year(frame.stage) if frame and pinned and pinned.frame else None
             problem = shown.error and ui.explain(shown.error)
             if frame is not None and self._grid.problem:
                 problem = ui.notice("The charts could not be drawn", self._grid.problem)

@@ -71,10 +71,11 @@ class Solver:
         if key not in self._sessions:
             # A design that was let go is never held again.
             self._sessions = {old: kept for old, kept in self._sessions.items() if old[2] in (None, held)}
-            options = limited(self._options, method) | {
-                "held": held and held.outcome and held.outcome.to_dataset()
-            }
-            self._sessions[key] = Session(self.basin, objective=objective, method=method, **options)
+            design = held.outcome.to_dataset() if held and held.outcome else None
+            options = limited(self._options, method)
+            self._sessions[key] = Session(
+                self.basin, objective=objective, method=method, held=design, **options
+            )
         return self._sessions[key]
 
     def solve(self, settings: Settings) -> Scenario:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from wrtoolkit.views.charts import Frame, chart_data, chart_spec, spec_key
@@ -26,7 +25,7 @@ class Slot:
 
 def possible_works(basin: xr.Dataset) -> set[str]:
     """The kinds of work that a validated basin has or could build."""
-    largest = np.fmax(basin["max_capacity"], basin["existing_capacity"])
+    largest = basin["max_capacity"] + basin["existing_capacity"]
     if "work" not in largest.dims:
         return set()
     return set(largest["work"].values[(largest > 0).any("node").values].tolist())

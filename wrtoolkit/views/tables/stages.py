@@ -11,6 +11,9 @@ from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.supply import land
 from wrtoolkit.views.wording import WORK_NAMES, figure, money_unit
 
+#: What stands for the stage in a result that has none.
+FINISHED = "Finished system"
+
 
 class Schedule(NamedTuple):
     """One work that stands or is built. ``additions`` are its years of service, each with the size added."""
@@ -41,7 +44,8 @@ def schedules(frame: Frame) -> list[Schedule]:
     found = []
     for node in frame.river.order:
         for k in np.flatnonzero(final[node]):
-            additions, size = [], existing[node, k]
+            additions: list[tuple[float, float]] = []
+            size = existing[node, k]
             for year, now in [
                 *((year, sizes[node, k]) for year, sizes in stages),
                 (first[node, k], final[node, k]),
@@ -125,8 +129,6 @@ def stage_figures(frame: Frame) -> dict[str, float]:
 
 def stage_table(frame: Frame) -> pd.DataFrame:
     """A column for each stage, and a row for each figure that is not always zero."""
-    table = pd.DataFrame(
-        {each.stage or "Finished system": stage_figures(each) for each in frame.each_stage()}
-    )
+    table = pd.DataFrame({each.stage or FINISHED: stage_figures(each) for each in frame.each_stage()})
     used = table[np.isfinite(table).all(axis=1) & (table.abs() > NEGLIGIBLE).any(axis=1)]
     return used.rename_axis(columns="stage") + 0.0
