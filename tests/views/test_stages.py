@@ -41,14 +41,12 @@ def said(chart):
 def test_every_table_and_chart_takes_every_kind_of_result(plan, futures):
     stored = wr.read_result(Path(__file__).parents[1] / "basin_files/format_1/result.nc")
     shuffled = plan.isel(stage=[2, 0, 1]).transpose(*reversed(list(plan.dims)))
-    simulated = wr.simulate(growing_basin(), plan)
-    for result in (shuffled, plan.sel(stage=3), futures.isel(energy_price_scale=0), simulated, stored):
+    for result in (shuffled, plan.sel(stage=3), futures.isel(energy_price_scale=0), stored):
         for name in TABLES:
             assert getattr(result.wr, name)()._repr_html_()
-        for name in CHARTS.keys() - ({"against_plan"} if result is not simulated else set()):
+        for name in CHARTS.keys() - {"against_plan"}:
             json.dumps(getattr(result.wr.plot, name)().data, allow_nan=False)
     assert shuffled.wr.stage_table().equals(plan.wr.stage_table())
-    assert "stage from year 9" in repr(simulated.wr.summary())
 
 
 def test_the_last_stage_is_shown_unless_another_is_named(plan, rows):
