@@ -6,6 +6,7 @@ import xarray as xr
 import wrtoolkit as wr
 from wrtoolkit.studies.batch import ledger
 from wrtoolkit.studies.batch.gather import gather
+from wrtoolkit.studies.batch.run import run_study
 from wrtoolkit.studies.batch.sources import Sources
 from wrtoolkit.studies.batch.study import read_study
 
@@ -115,3 +116,26 @@ def test_a_basin_edited_during_a_run_is_never_taken_as_read(tmp_path):
     recorded = files.read_by(parameters, at_start)
     assert recorded not in ({}, at_start, files.named(parameters))
     assert ledger.run_folders(read, files) != folders
+
+
+def test_a_guessed_code_page_warns_and_a_column_of_notes_is_left_out(study, tmp_path):
+    (tmp_path / "cases.csv").write_bytes("name,energy_price,Notes\nсухой год,20,засуха\n".encode("cp1251"))
+    with pytest.warns(UserWarning, match="is not UTF-8") as said:
+        read = read_study(study("title = 'Верхняя река'\nscenarios = 'cases.csv'", "cp1251"), {})
+    assert [str(warning.message).split()[0] for warning in said] == ["study.toml", "cases.csv"]
+    assert read.runs == [{"energy_price": 20}]
+
+
+def test_runs_from_before_stages_count_only_as_a_whole_study(tmp_path, notebook):
+    settings = {"notebook": notebook("x = 0"), "folder": tmp_path / "out"}
+    read = read_study(None, settings | {"grid": {"x": [1, 2]}})
+    with ledger.claimed(read.folder):
+        earlier = ledger.run_folders(read, Sources(read), earlier=True)
+    for folder in earlier:
+        ledger.write_record(folder, {}, {}, "completed", "")
+        (folder / ledger.NOTEBOOK).touch()
+    assert run_study(read, None, False)[1] == 2
+    wider = read_study(None, settings | {"grid": {"x": [1, 3]}})
+    runs, done_before = run_study(wider, None, False)
+    assert done_before == 0
+    assert not any(earlier[0].name in name for name in runs.executed_notebook.values)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import wrtoolkit as wr
 from wrtoolkit.results.variables import OUTPUTS
-from wrtoolkit.studies.sweep.points import Plan
+from wrtoolkit.studies.sweep.points import Points
 
 
 def npv(basin, **options):
@@ -57,9 +57,9 @@ def test_arrays_that_share_a_dimension_go_together_by_label(river):
 
 def test_units_of_an_axis_are_honoured_and_plain_values_are_in_the_standard_unit(river):
     in_cfs = river.assign(min_flow=(river.min_flow / 0.3048**3).assign_attrs(units="cfs"))
-    assert (Plan(in_cfs, {"min_flow": [3]}).changes(0)["min_flow"] == 3).all()
+    assert (Points(in_cfs, {"min_flow": [3]}).changes(0)["min_flow"] == 3).all()
     axis = xr.DataArray([100.0], dims="rule", attrs={"units": "cfs"})
-    np.testing.assert_allclose(Plan(river, {"min_flow": axis}).changes(0)["min_flow"], 2.8316846592)
+    np.testing.assert_allclose(Points(river, {"min_flow": axis}).changes(0)["min_flow"], 2.8316846592)
     percent = xr.DataArray([5.0], dims="bank", attrs={"units": "%"})
     runs = wr.sweep(river, discount_rate=percent)
     assert runs.npv[0] == npv(river.assign(discount_rate=0.05))
@@ -68,7 +68,7 @@ def test_units_of_an_axis_are_honoured_and_plain_values_are_in_the_standard_unit
 
 def test_what_an_axis_may_be(river):
     def changed(name, point=0, **axes):
-        return Plan(river, axes).changes(point)[name].values
+        return Points(river, axes).changes(point)[name].values
 
     assert (changed("energy_price", energy_price_scale=2, energy_price=[7]) == 14).all()
     assert (changed("efficiency", efficiency=[None]) == 0.9).all()
@@ -182,9 +182,9 @@ def test_a_scale_of_an_absent_input_warns(river):
 def test_the_order_visits_every_point_once_by_single_steps(river, seed):
     sizes = np.random.default_rng(seed).integers(1, 5, 3)
     names = ("energy_price", "min_head", "inflow_scale")
-    plan = Plan(river, {name: range(size) for name, size in zip(names, sizes, strict=True)})
-    assert sorted(plan.order()) == list(range(sizes.prod()))
-    steps = np.abs(np.diff(np.unravel_index(plan.order(), sizes)))
+    points = Points(river, {name: range(size) for name, size in zip(names, sizes, strict=True)})
+    assert sorted(points.order()) == list(range(sizes.prod()))
+    steps = np.abs(np.diff(np.unravel_index(points.order(), sizes)))
     assert (steps.sum(axis=0) == 1).all()
     assert steps[1].sum() == sizes[1] - 1  # the input that calls for a new model
 

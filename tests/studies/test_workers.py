@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
+from wrtoolkit.parallel.schedule import Schedule
 from wrtoolkit.studies.sweep.blocks import Block
-from wrtoolkit.studies.sweep.schedule import Schedule
 
 PRICES = [20, 25, 30, 35]
 

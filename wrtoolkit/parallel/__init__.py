@@ -1,1 +1,6 @@
-"""Work shared among local processes or a Dask cluster."""
+"""Work shared among local processes or a Dask cluster, for sweeps, batches and traces alike.
+
+Start with ``workers``: a worker holds one object, such as a built model, and runs its methods on request.
+A pool hands out workers, which are threads, ``processes`` or the members of a ``cluster``. ``feeding`` keeps
+every worker of a pool busy, ``sharing`` does so from a ``schedule``, and ``tasks`` maps a function that way.
+"""

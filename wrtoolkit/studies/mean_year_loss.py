@@ -1,6 +1,7 @@
 """What designing on the mean year loses."""
 
 import warnings
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ import xarray as xr
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
+from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.hydrology.periods import mean_year
 from wrtoolkit.optimize.errors import InfeasibleError
+from wrtoolkit.optimize.session import Session
 from wrtoolkit.optimize.solve import solve
+from wrtoolkit.results.audit import audit
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.held_design import explained, with_design
 
@@ -22,7 +26,8 @@ _MONEY = {
     "best_npv": "NPV of the design made for all the flows",
     "loss": "What designing on the mean year loses",
 }
-_NOTES = ("title", "currency", "input_hash", "objective", "method", "head_at", "versions")
+_NOTES = ("title", "currency", "input_hash", "objective", "method", "head_at", "staging", "versions")
+_OF_DESIGN = ("capacity", "built", "service_year", "stage_capacity")
 
 
 def mean_year_loss(
@@ -62,15 +67,15 @@ def mean_year_loss(
     held_basin, holding, _ = with_design(basin, design, {"extend": options.get("extend")})
     best = solve(basin, **options) if best is None else best
     try:
-        held = solve(held_basin, **options | holding)
+        held = Session(held_basin, **options | holding).solve(alone=True).to_dataset()
     except InfeasibleError as error:
         reason = explained(f"The mean year's design cannot meet the requirements on these flows. {error}")
         warnings.warn(reason, stacklevel=2)
         lacking = error.shortfall.rename({name: f"shortfall_{name}" for name in error.shortfall.data_vars})
         return _comparison(design, None, best, np.nan, "infeasible", reason).assign(lacking.data_vars)
     loss = _objective(basin, best) - _objective(basin, held)
-    if loss < 0 and not held["construction_cost"].sum() > basin["capital_budget"] * (1 + 1e-6):
-        # The search is local, and has just been shown a higher peak.
+    if loss < 0 and audit(basin, held).attrs["worst"] < 1e-5:
+        # The search is local, and has just been shown a better design that keeps the budgets too.
         best, loss = held, 0.0
     unsettled = [
         str(r["status"].item()) for r in (design, held, best) if str(r["status"].item()).endswith("_limit")
@@ -82,8 +87,12 @@ def mean_year_loss(
 def _check_given(name: str, result: Any, options: dict[str, Any]) -> None:
     if not isinstance(result, xr.Dataset) or "npv" not in result or result["npv"].ndim:
         raise BasinError(f"{name} is not one result. Give what wr.solve returned, or leave it out.")
-    for option, default in (("objective", "npv"), ("head_at", "mean")):
-        if (used := result.attrs.get(option, default)) != options.get(option, default):
+    used_options = asdict(Options.of(result.attrs))
+    if name == "design":  # its promise is its own, whichever years it counted
+        del used_options["staging"]
+    wanted = asdict(Options()) | options | ({"staging": False} if options.get("method") == "paper" else {})
+    for option, used in used_options.items():
+        if used != wanted[option]:
             raise BasinError(f"{name} was solved with {option}={used!r}. Give the same {option} here.")
 
 
@@ -96,13 +105,15 @@ def _comparison(
     design: xr.Dataset, held: xr.Dataset | None, best: xr.Dataset, loss: float, status: str, reason: str
 ) -> xr.Dataset:
     labels = {dim: best[dim].values for dim in ("node", "work")}
+    stages = {"stage": best["stage"].values} if "stage" in best.dims else {}
 
     def of(result: xr.Dataset | None, name: str) -> xr.Variable:
-        if result is None:
+        if result is None or name not in result:
             return best[name].variable * np.nan
-        return align("design", result[name], labels, "the basin").variable.transpose(*best[name].dims)
+        array = result[name].reindex(stages, method="ffill") if "stage" in result[name].dims else result[name]
+        return align("design", array, labels, "the basin").variable.set_dims(dict(best[name].sizes))
 
-    found = xr.Dataset(coords={"design": ["mean_year", "best"], **labels})
+    found = xr.Dataset(coords={"design": ["mean_year", "best"], **stages, **labels})
     money = [*(of(result, "npv").values.item() for result in (design, held, best)), loss]
     for (name, long_name), value in zip(_MONEY.items(), money, strict=True):
         found[name] = (), float(value), {"units": "money", "long_name": long_name}
@@ -110,13 +121,13 @@ def _comparison(
     found["reason"] = (), reason, {"units": "label", "long_name": "Why"}
     about = "Firm power that the mean year promises"
     found["promised_firm_power"] = (
-        "node",
+        best["firm_power"].dims,
         of(design, "firm_power").values,
         {"units": "MW", "long_name": about},
     )
-    for name in ("capacity", "built", "firm_power", "trace_npv", "npv_std", "cvar"):
+    for name in (*_OF_DESIGN, "firm_power", "trace_npv", "npv_std", "cvar"):
         if name in best:
-            pair = of(design if name in ("capacity", "built") else held, name), of(best, name)
+            pair = of(design if name in _OF_DESIGN else held, name), of(best, name)
             found[name] = ("design", *best[name].dims), np.stack([v.values for v in pair]), best[name].attrs
     if "trace" in best.coords:
         found = found.assign_coords(trace=best["trace"].values)

@@ -11,7 +11,7 @@ from wrtoolkit.basin.errors import refuse
 from wrtoolkit.files.examples import open_basin
 from wrtoolkit.files.results import read_result, write_result
 from wrtoolkit.studies.batch.notebook import assignments, unknown_parameter
-from wrtoolkit.studies.sweep.points import Plan
+from wrtoolkit.studies.sweep.points import Points
 
 _INJECTED = "# Parameters\n"
 
@@ -27,10 +27,11 @@ def check_parameters(history: Sequence[str]) -> None:
 
 def changed_basin(basin: str | os.PathLike[str], **changes: Any) -> xr.Dataset:
     """A basin's file or an example, with each input or ``<input>_scale`` that is not None applied."""
-    plan = Plan(open_basin(str(basin)), {name: value for name, value in changes.items() if value is not None})
-    if plan.dims:
-        raise refuse(plan.dims[0], "has several values. Give a scenario one; a study's grid takes a list.")
-    return plan.basin
+    given = {name: value for name, value in changes.items() if value is not None}
+    points = Points(open_basin(str(basin)), given)
+    if points.dims:
+        raise refuse(points.dims[0], "has several values. Give a scenario one; a study's grid takes a list.")
+    return points.basin
 
 
 def save(result: xr.Dataset, output: str | os.PathLike[str] | None) -> None:

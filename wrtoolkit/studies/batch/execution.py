@@ -51,25 +51,17 @@ launch_new_instance()
 _QUIET = logging.Logger(__name__)
 _QUIET.addHandler(logging.NullHandler())
 
-#: Set to stop the runs of a batch in this process, by the batch's token.
-_STOPS: dict[str, threading.Event] = {}
-
 
 @dataclass(frozen=True)
 class Run:
     """``kernel`` is a kernel's name, or None for the Python that executes the run."""
 
-    batch: str
     notebook: Notebook
     parameters: dict[str, Any]
     home: Path
     executed: Path
     kernel: str | None
     timeout: float | None
-
-
-def stop(batch: str) -> None:
-    _STOPS.setdefault(batch, threading.Event()).set()
 
 
 def kernel_for(notebook: Notebook, asked: str | None) -> str | None:
@@ -84,18 +76,29 @@ def kernel_for(notebook: Notebook, asked: str | None) -> str | None:
     return name
 
 
-def execute(run: Run) -> tuple[str, str]:
-    """Execute the notebook and keep it, however it ends. Gives a status and a reason."""
-    if not run.executed.parent.is_dir():
-        raise FileNotFoundError(f"A worker cannot see {run.executed.parent}. Use a folder that all share.")
-    for _ in range(_START_ATTEMPTS):  # where kernels listen on ports, two may pick the same
-        notebook = _prepared(run)
-        status, reason, started = _attempt(run, notebook)
-        if started or status == INTERRUPTED:
-            break
-    with atomic_path(run.executed, overwrite=True) as scratch:
-        scratch.write_text(nbformat.writes(notebook), encoding="utf-8")
-    return status, reason
+class Runner:
+    """What a batch's worker holds."""
+
+    def __init__(self) -> None:
+        self._stopped = threading.Event()
+
+    def execute(self, run: Run) -> tuple[str, str]:
+        """Execute the notebook and keep it, however it ends. Gives a status and a reason."""
+        if not run.executed.parent.is_dir():
+            raise FileNotFoundError(
+                f"A worker cannot see {run.executed.parent}. Use a folder that all share."
+            )
+        for _ in range(_START_ATTEMPTS):  # where kernels listen on ports, two may pick the same
+            notebook = _prepared(run)
+            status, reason, started = _attempt(run, notebook, self._stopped)
+            if started or status == INTERRUPTED:
+                break
+        with atomic_path(run.executed, overwrite=True) as scratch:
+            scratch.write_text(nbformat.writes(notebook), encoding="utf-8")
+        return status, reason
+
+    def close(self) -> None:
+        self._stopped.set()
 
 
 def _prepared(run: Run) -> Any:
@@ -110,7 +113,7 @@ def _prepared(run: Run) -> Any:
 
 class _ThisPython(KernelSpecManager):
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        package_home = str(Path(__file__).resolve().parents[2])
+        package_home = str(Path(__file__).resolve().parents[3])
         argv = [
             sys.executable,
             "-P",
@@ -149,7 +152,7 @@ class _Client(PapermillNotebookClient):
         return super().process_message(msg, cell, cell_index)
 
 
-def _attempt(run: Run, notebook: Any) -> tuple[str, str, bool]:
+def _attempt(run: Run, notebook: Any, stopped: threading.Event) -> tuple[str, str, bool]:
     """The status, the reason, and whether a kernel started."""
     manager = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
     manager.notebook_start()
@@ -160,7 +163,7 @@ def _attempt(run: Run, notebook: Any) -> tuple[str, str, bool]:
             manager, km=kernels, kernel_name=kernels.kernel_name, log=_QUIET, startup_timeout=120
         )
         client.timeout = None
-        with _watchdog(run, kernels) as killed:
+        with _watchdog(run, kernels, stopped) as killed:
             try:
                 client.execute(cwd=str(run.home), cleanup_kc=True, stdout=log, stderr=log)
             except Exception as error:
@@ -197,10 +200,10 @@ def _kernel_manager(run: Run, scratch: Path) -> Any:
 
 
 @contextlib.contextmanager
-def _watchdog(run: Run, kernels: Any) -> Iterator[list[tuple[str, str]]]:
+def _watchdog(run: Run, kernels: Any, stopped: threading.Event) -> Iterator[list[tuple[str, str]]]:
     """Kills the kernel at the time limit or when the batch stops, and says which it was."""
     killed: list[tuple[str, str]] = []
-    over, stopped = threading.Event(), _STOPS.setdefault(run.batch, threading.Event())
+    over = threading.Event()
     deadline = time.monotonic() + (run.timeout or float("inf"))
 
     def watch() -> None:

@@ -1,5 +1,6 @@
 """Gathering the runs of a study into one Dataset and one table."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin.inputs import INPUTS
+from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.batch.ledger import NOTEBOOK, RESULT, read_record
 from wrtoolkit.studies.batch.study import Study
+from wrtoolkit.studies.sweep.axes import input_of
 from wrtoolkit.studies.sweep.blocks import ERROR, INFEASIBLE, INTERRUPTED, Block, stack
 
 FAILURES = (INFEASIBLE, ERROR, INTERRUPTED)
@@ -40,8 +42,9 @@ def gather(study: Study, folders: list[Path]) -> xr.Dataset:
     attrs = _shared_attributes([block for block in blocks if block.attrs], study)
     _refuse_mixed_units(blocks, study)
     runs = stack(blocks, study.sizes, study.coords)
-    for name in study.coords:
-        if (spec := INPUTS.get(name.removesuffix("_scale"))) and study.notebook.path.name == "scenario.ipynb":
+    for name in study.coords if study.notebook.path.name == "scenario.ipynb" else ():
+        with suppress(BasinError):  # a parameter that is no input has no unit
+            spec = input_of(name)
             label = (
                 (spec.unit, spec.long_name) if name == spec.name else ("share", f"{spec.long_name}, scale")
             )

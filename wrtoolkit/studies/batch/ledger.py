@@ -11,6 +11,7 @@ from typing import Any
 
 from wrtoolkit._version import __version__
 from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.batch.sources import Sources
 from wrtoolkit.studies.batch.study import Study
 from wrtoolkit.studies.manifest import read_manifest, write_manifest
@@ -18,6 +19,7 @@ from wrtoolkit.studies.manifest import read_manifest, write_manifest
 NOTEBOOK, RESULT, RECORD = "notebook.ipynb", "result.nc", "run.json"
 GATHERED, SUMMARY = "results.nc", "summary.csv"
 _MANIFEST = "study.json"
+_BEFORE_STAGES = "0.1.0"
 
 
 @contextmanager
@@ -38,9 +40,13 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
 
 
-def run_folders(study: Study, files: Sources) -> list[Path]:
-    """A change to the notebook's code, a parameter, the basin or ``inputs`` gives a run a new folder."""
-    common = [__version__, study.notebook.code, study.kernel]
+def run_folders(study: Study, files: Sources, *, earlier: bool = False) -> list[Path]:
+    """A change to the notebook's code, a parameter, the basin or ``inputs`` gives a run a new folder.
+
+    ``earlier`` gives the folders that the last version without stages used.
+    """
+    version = _BEFORE_STAGES if earlier else [__version__, FORMAT_VERSION]
+    common = [version, study.notebook.code, study.kernel]
     runs = study.folder / "runs"
     # The readable part of a name follows the study's layout, and finished runs outlive a change to that.
     existing = {path.name.rpartition("-")[2]: path for path in sorted(runs.glob("*-*"))}

@@ -1,10 +1,11 @@
 """Running a notebook over a grid or a table of scenarios."""
 
 import os
-import uuid
+import threading
+import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from collections import deque
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.files.atomic import atomic_path
-from wrtoolkit.parallel.futures import check_client, finished_futures
-from wrtoolkit.parallel.progress import Progress, reporter, worker_count
+from wrtoolkit.parallel.cluster import Cluster
+from wrtoolkit.parallel.feeding import POLL_SECONDS, Feeders, feeding
+from wrtoolkit.parallel.progress import Progress, reporter
+from wrtoolkit.parallel.workers import Threads, Worker, WorkerLost, worker_count
 from wrtoolkit.studies.batch import execution, ledger
-from wrtoolkit.studies.batch.execution import COMPLETED, Run
+from wrtoolkit.studies.batch.execution import COMPLETED, Run, Runner
 from wrtoolkit.studies.batch.gather import FAILURES, gather, read_output, summary
 from wrtoolkit.studies.batch.notebook import OUTPUT
 from wrtoolkit.studies.batch.sources import Sources
@@ -48,6 +51,8 @@ def batch(
     its ``status`` and ``reason``, and the rest go on. Called again, it runs only what is missing, has
     failed with an error, or has changed.
 
+    Parameters
+    ----------
     notebook
         By default the shipped ``scenario.ipynb``. It writes its result to its parameter ``output``.
     parameters, grid, scenarios
@@ -74,39 +79,48 @@ def batch(
 
 def run_study(study: Study, client: Any, progress: Progress) -> tuple[xr.Dataset, int]:
     """The gathered results, and how many of the runs were done before."""
-    workers = worker_count(study.workers)
-    if client is not None:
-        check_client(client)
-    kernel, token = execution.kernel_for(study.notebook, study.kernel), uuid.uuid4().hex
+    cores = worker_count(study.workers, client)
+    kernel = execution.kernel_for(study.notebook, study.kernel)
     with ledger.claimed(study.folder):
-        work = _Work(study, kernel, token)
+        work = _Work(study, kernel)
         with suppress(KeyboardInterrupt), reporter(progress, work.done, work.total, "run") as report:
-
-            def finish(run: Run, status: str, reason: str) -> None:
-                work.finish(run, status, reason)
-                report(work.done)
-
-            if client is None:
-                _run_locally(work.queue(), workers, token, finish)
-            else:
-                _run_on_cluster(work.queue(), client, token, finish)
+            # The work is in the kernels, so a thread is enough to drive each.
+            pool = Threads(Runner, cores) if client is None else Cluster(Runner, client, by_thread=True)
+            with feeding(pool, work.feed, lambda _: bool(work.waiting)) as feeders:
+                while work.done < work.total:
+                    time.sleep(POLL_SECONDS)
+                    feeders.check()
+                    report(work.done)
+            report(work.done)
         runs = gather(study, work.folders)
         _save(runs, study.folder)
+    if work.is_earlier and "present_value" in runs:
+        warnings.warn(
+            f"{study.folder} holds the runs of an earlier wrtoolkit, which operated every year as the "
+            "finished system. To count only the works in service, name another folder.",
+            stacklevel=3,
+        )
     return runs, sum(folder not in work.missing for folder in work.folders)
 
 
 class _Work:
     """The runs that a study's folder lacks, and the bookkeeping round each."""
 
-    def __init__(self, study: Study, kernel: str | None, token: str) -> None:
-        self._study, self._kernel, self._token = study, kernel, token
-        self._files = Sources(study)
+    def __init__(self, study: Study, kernel: str | None) -> None:
+        self._study, self._kernel, self._files = study, kernel, Sources(study)
         self._at_start: dict[Path, dict[str, str]] = {}
-        self.folders = ledger.run_folders(study, self._files)
+        self._lost: set[Path] = set()
+        self._lock = threading.Lock()
+        # Runs from before stages existed count only if they are the whole study, so that none is mixed in.
+        self.folders = ledger.run_folders(study, self._files, earlier=True)
+        self.is_earlier = all(map(self._has, self.folders, study.runs))
+        if not self.is_earlier:
+            self.folders = ledger.run_folders(study, self._files)
         distinct = dict(zip(self.folders, study.runs, strict=True))
         self.missing = {
             folder: values for folder, values in distinct.items() if not self._has(folder, values)
         }
+        self.waiting = deque(self.missing)
         self.total, self.done = len(distinct), len(distinct) - len(self.missing)
         # Were the batch stopped now, these would pass for the results of the changed study.
         for name in (ledger.GATHERED, ledger.SUMMARY) if self.missing else ():
@@ -114,34 +128,45 @@ class _Work:
         for folder in self.missing:
             (folder / ledger.RECORD).unlink(missing_ok=True)
 
-    def queue(self) -> Iterator[Run]:
-        study = self._study
-        for folder, values in self.missing.items():
-            folder.mkdir(parents=True, exist_ok=True)
-            # What a killed attempt left must not pass for this one's result.
-            for leftover in (folder / ledger.RESULT, *folder.glob(".*.part*")):
-                leftover.unlink(missing_ok=True)
-            self._at_start[folder] = self._files.named(values)
-            output = {OUTPUT: str(folder / ledger.RESULT)} if OUTPUT in study.notebook.parameters else {}
-            executed = folder / ledger.NOTEBOOK
-            yield Run(
-                self._token,
-                study.notebook,
-                values | output,
-                study.home,
-                executed,
-                self._kernel,
-                study.timeout,
-            )
+    def feed(self, worker: Worker, feeders: Feeders) -> None:
+        """Keep a worker busy. A run that it takes with it when it dies is tried once more."""
+        while not feeders.stopped.is_set():
+            with self._lock:
+                run = self._prepared(self.waiting.popleft()) if self.waiting else None
+            if run is None:
+                feeders.stopped.wait(POLL_SECONDS)
+                continue
+            try:
+                self._finish(run, *worker.call("execute", run))
+            except WorkerLost:
+                folder = run.executed.parent
+                if folder in self._lost and not feeders.stopped.is_set():
+                    self._finish(run, ERROR, "The workers that tried this run died.")
+                else:
+                    self._lost.add(folder)
+                    self.waiting.append(folder)
+                return
 
-    def finish(self, run: Run, status: str, reason: str) -> None:
+    def _prepared(self, folder: Path) -> Run:
+        study, values = self._study, self.missing[folder]
+        folder.mkdir(parents=True, exist_ok=True)
+        # What a killed attempt left must not pass for this one's result.
+        for leftover in (folder / ledger.RESULT, *folder.glob(".*.part*")):
+            leftover.unlink(missing_ok=True)
+        self._at_start[folder] = self._files.named(values)
+        output = {OUTPUT: str(folder / ledger.RESULT)} if OUTPUT in study.notebook.parameters else {}
+        executed = folder / ledger.NOTEBOOK
+        return Run(study.notebook, values | output, study.home, executed, self._kernel, study.timeout)
+
+    def _finish(self, run: Run, status: str, reason: str) -> None:
         folder = run.executed.parent
-        if status == COMPLETED and (fault := _output_fault(self._study, folder)):
-            status, reason = ERROR, fault
-        if status != INTERRUPTED:
-            read = self._files.read_by(self.missing[folder], self._at_start.pop(folder))
-            ledger.write_record(folder, self.missing[folder], read, status, reason)
-            self.done += 1
+        with self._lock:  # netCDF is not safe in two threads
+            if status == COMPLETED and (fault := _output_fault(self._study, folder)):
+                status, reason = ERROR, fault
+            if status != INTERRUPTED:
+                read = self._files.read_by(self.missing[folder], self._at_start.pop(folder))
+                ledger.write_record(folder, self.missing[folder], read, status, reason)
+                self.done += 1
 
     def _has(self, folder: Path, values: dict[str, Any]) -> bool:
         record = ledger.read_record(folder)
@@ -164,49 +189,6 @@ def _output_fault(study: Study, folder: Path) -> str:
     except (OSError, ValueError, RuntimeError) as error:
         return f"What the notebook wrote to {OUTPUT} is not a netCDF Dataset: {error}"
     return ""
-
-
-def _run_locally(
-    queue: Iterator[Run], workers: int, token: str, finish: Callable[[Run, str, str], None]
-) -> None:
-    """The work is in the kernels, so a thread is enough to drive each."""
-    running: dict[Any, Run] = {}
-    with ThreadPoolExecutor(workers) as threads:
-        try:
-            while True:
-                while len(running) < workers and (run := next(queue, None)):
-                    running[threads.submit(execution.execute, run)] = run
-                if not running:
-                    break
-                for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                    finish(running.pop(future), *future.result())
-        finally:
-            execution.stop(token)
-
-
-def _run_on_cluster(
-    queue: Iterator[Run], client: Any, token: str, finish: Callable[[Run, str, str], None]
-) -> None:
-    from distributed import KilledWorker
-
-    running: dict[Any, Run] = {}
-    try:
-        while True:
-            room = 2 * max(1, sum(client.nthreads().values()))
-            while len(running) < room and (run := next(queue, None)):
-                running[client.submit(execution.execute, run, key=f"notebook-{uuid.uuid4().hex}")] = run
-            if not running:
-                break
-            for future in finished_futures(running):
-                try:
-                    status, reason = future.result()
-                except KilledWorker:
-                    status, reason = ERROR, "The workers that tried this run died."
-                finish(running.pop(future), status, reason)
-    finally:
-        with suppress(Exception):  # a cluster that has gone must not hide the first error
-            client.cancel(list(running))
-            client.run(execution.stop, token, on_error="ignore")
 
 
 def _save(runs: xr.Dataset, folder: Path) -> None:

@@ -1,6 +1,7 @@
 """A table of scenarios in a CSV file or a worksheet: a row a scenario, a column a parameter."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,23 @@ from wrtoolkit.files.grid import Grid, read_grid
 from wrtoolkit.files.worksheets import Formula
 from wrtoolkit.studies.batch.notebook import Notebook
 
+_NOTES = re.compile("(note|remark|comment|description)s?", re.IGNORECASE)
 _FLAGS = {"true": True, "false": False}
+
+
+def warn_of_guess(file: str, code_page: str | None) -> None:
+    """Western text is recognised with confidence. Other code pages are easily taken for one another."""
+    if code_page not in (None, "cp1252"):
+        warnings.warn(
+            f"{file} is not UTF-8, and was read as {code_page}. If its names look wrong, save it as UTF-8.",
+            stacklevel=2,
+        )
 
 
 def read_scenarios(path: Path, notebook: Notebook, name_columns: list[str]) -> list[dict[str, Any]]:
     """An empty cell leaves its parameter unset. The notebook's defaults show which columns are text."""
     grid = read_grid(path)
+    warn_of_guess(grid.name, grid.guessed_encoding)
     known = [*name_columns, *notebook.parameters]
     spellings = {name.lower(): name for name in known}
 
@@ -31,6 +43,8 @@ def read_scenarios(path: Path, notebook: Notebook, name_columns: list[str]) -> l
     names: dict[int, str] = {}
     for column in everywhere:
         name = name_at(top, column)
+        if name not in known and _NOTES.fullmatch(name):
+            continue
         if name in names.values():
             raise grid.error(top, column, f"{name} heads two columns. Remove one.")
         if name and name not in known:

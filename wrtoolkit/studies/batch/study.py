@@ -20,7 +20,7 @@ from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.decoding import decode
 from wrtoolkit.files.shipped import shipped
 from wrtoolkit.studies.batch.notebook import OUTPUT, Notebook
-from wrtoolkit.studies.batch.scenario_table import read_scenarios
+from wrtoolkit.studies.batch.scenario_table import read_scenarios, warn_of_guess
 
 FORMAT_VERSION = 1
 
@@ -115,7 +115,9 @@ def _read_toml(file: Path) -> dict[str, Any]:
     if file.stat().st_size > 50 * 2**20:
         raise ValueError(f"{file.name} is over 50 MB, too large for a study file. Check the path.")
     try:
-        settings = tomllib.loads(decode(file.read_bytes(), file.name, None)[0])
+        text, guess = decode(file.read_bytes(), file.name, None)
+        warn_of_guess(file.name, guess)
+        settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{file.name} is not valid TOML: {error}.") from None
     if isinstance(version := settings.get("format_version"), int) and version > FORMAT_VERSION:

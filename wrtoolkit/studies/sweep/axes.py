@@ -1,8 +1,9 @@
 """Reading what a user gives as an axis: its name, its values and how their labels fit the basin."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ MAX_POINTS = 1_000_000
 
 _SCALE = "_scale"
 _SCALES = [name + _SCALE for name, spec in INPUTS.items() if spec.kind in ("number", "whole")]
+#: The terms of the construction cost, which one axis scales together.
+COST_TERMS = ("fixed_cost", "unit_cost", "quadratic_cost", "cubic_cost", "cost_curve_cost")
+_CONSTRUCTION = replace(INPUTS["fixed_cost"], name="construction_cost", long_name="Construction cost")
 _OPTIONS = (
     "objective",
     "method",
@@ -32,10 +36,17 @@ _OPTIONS = (
     "client",
     "folder",
 )
-# No result has a dimension "point", and it is a natural name for the points of a sweep.
-_TAKEN = {*DIMENSIONS, *OUTPUTS, *(d for output in OUTPUTS.values() for d in output.dims), "reason"} - {
-    "point"
+#: Dimensions that basins gained with format 2. In a basin that lacks one, it is free to sweep along.
+_LATER_DIMENSIONS = ("stage", "user", "market")
+#: Results that came with format 2. A sweep may have had such a name before, and keeps it.
+_LATER_RESULTS = {
+    *("caveats", "added_capacity", "service_year", "construction_year", "stage_capacity", "spending_limit"),
+    *("annual_energy", "user_shortage", "min_flow_deficit", "harvested_area", "fallow_area", "market_sales"),
+    *("market_limit", "system_firm_power", "pumping_energy", "region", "latitude", "longitude"),
 }
+_TAKEN = {*DIMENSIONS, *OUTPUTS, *(d for output in OUTPUTS.values() for d in output.dims), "reason"}
+# No result has a dimension "point", and it is a natural name for the points of a sweep.
+_TAKEN -= {"point", *_LATER_RESULTS}
 
 
 @dataclass(frozen=True)
@@ -45,40 +56,61 @@ class Axis:
     name: str
     spec: Input
     array: xr.DataArray
+    #: Names of dimensions that an input may have, but that are the sweep's here.
+    free: frozenset[str] = frozenset()
 
     @property
     def scales(self) -> bool:
         return self.name != self.spec.name
 
     @property
+    def parts(self) -> list["Axis"]:
+        """An axis for each input that this one changes."""
+        return (
+            [replace(self, spec=INPUTS[name]) for name in COST_TERMS]
+            if self.spec is _CONSTRUCTION
+            else [self]
+        )
+
+    @property
     def own_dims(self) -> tuple[str, ...]:
-        return tuple(d for d in self.spec.allowed_dims if d in self.array.dims)
+        return tuple(d for d in self.spec.allowed_dims if d in self.array.dims and d not in self.free)
 
     @property
     def sweep_dims(self) -> tuple[str, ...]:
-        return tuple(str(d) for d in self.array.dims if d not in self.spec.allowed_dims)
+        return tuple(str(d) for d in self.array.dims if d not in self.own_dims)
 
 
 def input_of(name: str) -> Input:
     """The input that an axis replaces or scales."""
     if name in INPUTS:
         return INPUTS[name]
+    if name == _CONSTRUCTION.name + _SCALE:
+        return _CONSTRUCTION
     bare = name.removesuffix(_SCALE)
     if name in _SCALES:
         return INPUTS[bare]
     if bare in INPUTS:
         raise refuse(name, f"would multiply {bare}, which is not a number. Give {bare} its values instead.")
-    match = near(name, [*INPUTS, *_SCALES, *_OPTIONS], 0.6)
+    match = near(name, [*INPUTS, *_SCALES, _CONSTRUCTION.name + _SCALE, *_OPTIONS], 0.6)
     fix = f"Did you mean {match}?" if match else "The variable reference lists the inputs."
     raise refuse(name, f"is neither an input nor an input's name followed by _scale. {fix}")
 
 
-def read_axes(given: Mapping[str, Any]) -> list[Axis]:
+def read_axes(given: Mapping[str, Any], basin_dims: Collection[str]) -> list[Axis]:
     """Raises one ``BasinError`` for all the axes that cannot be read."""
     axes, problems = [], []
     for name, values in given.items():
         try:
-            axes.append(_read_axis(name, values))
+            axes.append(Axis(name, input_of(name), _as_array(name, values)))
+        except BasinError as error:
+            problems += error.problems
+    # An input of format 2 brings its own dimensions, as market_price does its markets.
+    brought = {dim for axis in axes if axis.spec.since > 1 for dim in axis.own_dims}
+    free = frozenset(_LATER_DIMENSIONS) - {*basin_dims, *brought}
+    for k, axis in enumerate(axes):
+        try:
+            axes[k] = _checked(replace(axis, free=free))
         except BasinError as error:
             problems += error.problems
     if problems:
@@ -86,12 +118,12 @@ def read_axes(given: Mapping[str, Any]) -> list[Axis]:
     return axes
 
 
-def _read_axis(name: str, values: Any) -> Axis:
-    axis = Axis(name, input_of(name), _as_array(name, values))
+def _checked(axis: Axis) -> Axis:
+    name = axis.name
     if not axis.array.size:
         raise refuse(name, "has no values. Give at least one.")
     for dim in axis.sweep_dims:
-        if dim in _TAKEN:
+        if dim in _TAKEN - axis.free:
             allowed = ", ".join(axis.spec.allowed_dims) or "no dimensions of its own"
             raise refuse(
                 name,
@@ -100,8 +132,14 @@ def _read_axis(name: str, values: Any) -> Axis:
             )
         if not re.fullmatch(r"\w[^\s/]*", dim):
             raise refuse(name, f"has the dimension {dim!r}. Rename it to one word, such as 'scenario'.")
+    if "stage" in axis.sweep_dims and "stage" in axis.spec.allowed_dims and axis.array["stage"][0] == 1:
+        warnings.warn(
+            f"{name} has the dimension 'stage', which the basin lacks, so each of its labels is a point of "
+            "the sweep. If they are stages in time, give the basin that coordinate first.",
+            stacklevel=5,
+        )
     array = axis.array.reset_coords(drop=True).transpose(*axis.sweep_dims, *axis.own_dims)
-    return Axis(name, axis.spec, array.copy())
+    return replace(axis, array=array.copy())
 
 
 def _as_array(name: str, values: Any) -> xr.DataArray:

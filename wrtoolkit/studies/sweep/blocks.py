@@ -52,10 +52,12 @@ class Block:
 def stack(blocks: list[Block], sizes: Mapping[str, int], coords: Mapping[str, xr.Variable]) -> xr.Dataset:
     """One Dataset with the dimensions ``sizes`` in front. It empties the blocks, to spare memory.
 
-    Labels that only some points have are padded. Points that are in no block count as interrupted.
+    Labels and variables that only some points have are padded. Points that are in no block count as
+    interrupted. A variable that has the name of one of ``coords`` gets the prefix ``result_``.
     """
     size = math.prod(sizes.values())
     blocks = sorted(blocks, key=lambda block: block.points[0] if len(block.points) else size)
+    _share_stages(blocks)
     labels, places = _united_labels(blocks)
     notes = {name: attrs for block in blocks for name, attrs in block.variable_attrs.items()}
     reached = np.zeros(size, dtype=bool)
@@ -73,14 +75,16 @@ def stack(blocks: list[Block], sizes: Mapping[str, int], coords: Mapping[str, xr
         if dtype.kind in "iu" and name != "iterations" and padded:
             dtype = np.dtype(float)  # a missing count must not read as zero
         # One long reason must not widen every point's text.
-        stored = object if name in ("status", "reason") else dtype
+        stored = object if name in ("status", "reason", "caveats") else dtype
         blank = "" if stored is object else _BLANKS.get(dtype.kind, np.nan)
         whole = np.full((size, *(len(labels[dim]) for dim in dims)), blank, dtype=stored)
         for k in holders:
             block = blocks[k]
-            values = _laid_out(block.values.pop(name), block.dims[name], dims)
-            if any(dim in places[k] for dim in dims):
-                spots = (places[k].get(dim, np.arange(len(labels[dim]))) for dim in dims)
+            values, place = _laid_out(block.values.pop(name), block.dims[name], dims), places[k]
+            if "stage" in dims and "stage" not in block.dims[name] and _is_result(block):
+                place = place | {"stage": np.array([-1])}  # it holds the finished system alone
+            if any(dim in place for dim in dims):
+                spots = (place.get(dim, np.arange(len(labels[dim]))) for dim in dims)
                 whole[np.ix_(block.points, *spots)] = values
             else:
                 whole[block.points] = values
@@ -91,13 +95,32 @@ def stack(blocks: list[Block], sizes: Mapping[str, int], coords: Mapping[str, xr
         elif name == "reason":
             whole[~reached] = "The run was stopped before this point was finished."
             notes[name] = {"units": "label", "long_name": "Why the point has no result"}
-        variables[name] = (
+        variables[f"result_{name}" if name in coords else name] = (
             (*sizes, *dims),
             whole.reshape((*sizes.values(), *whole.shape[1:])),
             notes.get(name),
         )
     own = {dim: xr.Variable(dim, values, notes.get(dim)) for dim, values in labels.items()}
     return xr.Dataset(variables, coords={**coords, **own})
+
+
+def _is_result(block: Block) -> bool:
+    return block.attrs.get("kind") == "result" and "horizon" in block.attrs
+
+
+def _share_stages(blocks: list[Block]) -> None:
+    """Cut each point's stages wherever another's are cut: a stage lasts until the next, or the horizon."""
+    staged = [block for block in blocks if "stage" in block.coords and _is_result(block)]
+    every = np.unique(np.concatenate([np.zeros(0, int), *(block.coords["stage"] for block in staged)]))
+    for block in staged:
+        own = block.coords["stage"]
+        shared = every[every <= max(block.attrs["horizon"], own[-1])]
+        if len(shared) > len(own):
+            in_force = own.searchsorted(shared, "right") - 1
+            for name, dims in block.dims.items():
+                if "stage" in dims:
+                    block.values[name] = block.values[name].take(in_force, 1 + dims.index("stage"))
+            block.coords = block.coords | {"stage": shared}
 
 
 def _laid_out(values: np.ndarray, given: tuple[str, ...], dims: tuple[str, ...]) -> np.ndarray:

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import uuid
+import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from types import CodeType
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from wrtoolkit._version import __version__
 from wrtoolkit.basin.fingerprint import combine, digests
@@ -21,24 +23,43 @@ from wrtoolkit.studies.manifest import read_manifest, write_manifest
 from wrtoolkit.studies.sweep.blocks import ERROR, Block
 from wrtoolkit.studies.sweep.job import Job
 
+_MANIFEST, _AGAIN = "sweep.json", "solved_again"
+
 
 class Checkpoint:
-    """Refuses a folder that holds another sweep's points, and leaves those as they are."""
+    """Refuses a folder that holds another sweep's points, and leaves those as they are.
+
+    Points that were stored before stages existed follow the paper's convention. They are never joined with
+    staged ones, which go to a folder within.
+    """
 
     def __init__(self, folder: str | os.PathLike[str], job: Job) -> None:
-        root = Path(folder).expanduser().absolute()
+        root, question = Path(folder).expanduser().absolute(), _question(job)
+        stored = read_manifest(root / _MANIFEST, "sweep")
+        if stored is not None and "staging" not in stored:
+            _refuse_other(root, stored, {part: question[part] for part in ("basin", "axes", "options")})
+            # An extend function is known by the model that it makes, which is not what it was then.
+            extended = stored.get("extend function") or question["extend function"] or question["design"]
+            if not (job.staging or extended):
+                self._points = root / "points"
+                _warn(
+                    f"{root} holds points of an earlier wrtoolkit, which did not audit them. They are kept."
+                )
+                return
+            root, stored = root / _AGAIN, read_manifest(root / _AGAIN / _MANIFEST, "sweep")
+            if stored is None:
+                _warn(
+                    f"{root.parent} holds points of an earlier wrtoolkit, which operated every year as the "
+                    f"finished system. They stay as they are, and the sweep is solved again in {_AGAIN}."
+                    + ("" if extended else " Give staging=False to open them instead.")
+                )
         self._points = root / "points"
-        question = _question(job)
-        stored = read_manifest(root / "sweep.json", "sweep")
-        if stored is None:
-            if any(self._points.glob("*.npz")):
-                raise ValueError(f"{self._points} holds points of an unknown sweep. Name another folder.")
-            write_manifest(root / "sweep.json", "sweep", question)
-        elif changed := [part for part, value in question.items() if stored.get(part) != value]:
-            raise ValueError(
-                f"{root} holds a sweep that differs from this one: the {' and the '.join(changed)} changed. "
-                "Name another folder, or delete that one to start afresh."
-            )
+        if stored is not None:
+            _refuse_other(root, stored, question)
+        elif any(self._points.glob("*.npz")):
+            raise ValueError(f"{self._points} holds points of an unknown sweep. Name another folder.")
+        else:
+            write_manifest(root / _MANIFEST, "sweep", question)
 
     def load(self) -> list[Block]:
         blocks = []
@@ -65,30 +86,52 @@ class Checkpoint:
             np.savez(scratch, points=block.points, notes=text, **arrays)
 
 
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=5)
+
+
+def _refuse_other(root: Path, stored: dict[str, Any], question: dict[str, str]) -> None:
+    if changed := [part for part, value in question.items() if stored.get(part) != value]:
+        raise ValueError(
+            f"{root} holds a sweep that differs from this one: the {' and the '.join(changed)} changed. "
+            "Name another folder, or delete that one to start afresh."
+        )
+
+
 def _question(job: Job) -> dict[str, str]:
-    plan, options = job.plan, dict(job.options)
-    extend = options.pop("extend")
-    del options["verbose"]
-    axes: list[Any] = [plan.dims, plan.shape]
-    for step in plan.steps:
+    """All that the points depend on."""
+    points, options = job.points, dict(job.options)
+    extend, held = options.pop("extend", None), options.pop("held", None)
+    for name in ("verbose", "staging"):
+        options.pop(name, None)
+    axes: list[Any] = [points.dims, points.shape]
+    for step in points.steps:
         values = step.values.astype(float) if step.values.dtype.kind in "biuf" else step.values.astype(str)
         works = None if step.works is None else step.works.tolist()
         axes.append((step.name, step.places, step.own_dims, step.attrs, works, _hash(values.tobytes())))
     return {
-        "basin": combine(digests(plan.table)),
+        "basin": combine(digests(points.table)),
         "axes": _hash(repr(axes).encode()),
         "options": repr(sorted(options.items())),
+        "staging": str(job.staging),
+        "design": "" if held is None else _design(held),
         "extend function": _describe(extend, job) if extend else "",
         "version of wrtoolkit": __version__,
     }
 
 
+def _design(held: xr.Dataset) -> str:
+    names = ("capacity", "built", "service_year", "construction_year", "stage_capacity", "node", "work")
+    return _hash(repr([held[name].values.tolist() for name in names if name in held.variables]).encode())
+
+
 def _describe(extend: Callable[..., Any], job: Job) -> str:
     """A function is known by its code and by the model that it makes, which shows the values it refers to."""
-    model = build_model(job.plan.basin, objective=job.options["objective"], head_at=job.options["head_at"])
+    options = {name: job.options[name] for name in ("objective", "head_at") if name in job.options}
+    model = build_model(job.points.basin, staging=job.staging, **options)
     text = io.StringIO()
     try:
-        extend(model, job.plan.basin)
+        extend(model, job.points.basin)
         model.pprint(ostream=text)
     except Exception as error:  # it may still suit the points themselves
         text.write(repr(error))

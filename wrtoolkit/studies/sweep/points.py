@@ -14,26 +14,31 @@ from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS, Input
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.lost_units import lost_units
 from wrtoolkit.basin.standardize import read_variable, standardize
 from wrtoolkit.basin.table import Table, unit_attribute
 from wrtoolkit.basin.validation import as_dataset, checked_table
 from wrtoolkit.studies.sweep.axes import MAX_POINTS, Axis, read_axes
 
 
-class Plan:
+class Points:
     """A point is a flat index into ``shape``. ``basin`` is validated, and holds the axes that never vary."""
 
     def __init__(self, basin: xr.Dataset, given: Mapping[str, Any]) -> None:
-        axes = _together(read_axes(given))
+        table, problems, _ = standardize(basin)
+        axes = _together(read_axes(given, table.coords))
+        if lost := lost_units(basin, {axis.name: axis.array for axis in axes if not axis.scales}):
+            raise BasinError(lost)
         sizes = {dim: axis.array.sizes[dim] for axis in axes for dim in axis.sweep_dims}
         self.dims, self.shape = tuple(sizes), tuple(sizes.values())
         self.size = math.prod(self.shape)
         if self.size > MAX_POINTS:
             product = " x ".join(f"{size:,} {dim}" for dim, size in sizes.items())
             raise BasinError(f"{product} make {self.size:,} points; the limit is {MAX_POINTS:,}. Use fewer.")
-        basin, table = _starting_basin(basin, axes)
+        basin, table = _starting_basin(basin, axes, table, faulty=bool(problems))
         self.coords = _coordinates(axes, table)
-        changes = [_Change(axis, self.dims, table) for axis in sorted(axes, key=lambda axis: axis.scales)]
+        parts = sorted((part for axis in axes for part in axis.parts), key=lambda part: part.scales)
+        changes = [_Change(part, self.dims, table) for part in parts]
         varying = {change.spec.name for change in changes if change.places}
         self.steps = [change for change in changes if change.spec.name in varying]
         self.basin = as_dataset(table, basin)
@@ -60,13 +65,15 @@ class Plan:
         return list(path.tolist())
 
     def warn_of_idle_scales(self) -> None:
-        for change in self.steps:
-            name = change.spec.name
-            replaced = any(step.name == name for step in self.steps)
-            if change.scales and not replaced and not np.nan_to_num(self.table[name]).any():
-                warnings.warn(
-                    f"{change.name} changes nothing: the basin's {name} is 0 or absent.", stacklevel=3
-                )
+        for axis in dict.fromkeys(step.name for step in self.steps if step.scales):
+            names = {step.spec.name for step in self.steps if step.name == axis}
+            replaced = any(step.name in names for step in self.steps)
+            if not replaced and not any(np.nan_to_num(self.table[name]).any() for name in names):
+                bare = axis.removesuffix("_scale")
+                warnings.warn(f"{axis} changes nothing: the basin's {bare} is 0 or absent.", stacklevel=3)
+
+
+Plan = Points
 
 
 class _Change:
@@ -146,9 +153,10 @@ def _together(axes: list[Axis]) -> list[Axis]:
     return aligned
 
 
-def _starting_basin(basin: xr.Dataset, axes: list[Axis]) -> tuple[xr.Dataset, Table]:
+def _starting_basin(
+    basin: xr.Dataset, axes: list[Axis], table: Table, *, faulty: bool
+) -> tuple[xr.Dataset, Table]:
     """The basin as given; or with the axes' first values, if it needs them or they bring it a dimension."""
-    table, problems, _ = standardize(basin)
     firsts = {a.name: a.array.isel(dict.fromkeys(a.sweep_dims, 0), drop=True) for a in axes if not a.scales}
     wider = {name: first for name, first in firsts.items() if set(first.dims) - set(table.coords)}
 
@@ -158,7 +166,7 @@ def _starting_basin(basin: xr.Dataset, axes: list[Axis]) -> tuple[xr.Dataset, Ta
         return start, checked_table(start)
 
     try:
-        start, table = started(firsts if problems else wider)
+        start, table = started(firsts if faulty else wider)
     except BasinError:
         start, table = started(firsts)
     for axis in axes:

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,16 @@ from wrtoolkit._version import __version__
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import combine, digests
 from wrtoolkit.basin.table import Table
-from wrtoolkit.parallel.futures import check_client
-from wrtoolkit.parallel.progress import Progress, reporter, worker_count
+from wrtoolkit.parallel.progress import Progress, reporter
+from wrtoolkit.parallel.schedule import Lost, Schedule
+from wrtoolkit.parallel.sharing import share
+from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
 from wrtoolkit.studies.sweep.blocks import ERROR, INTERRUPTED, Block, stack
 from wrtoolkit.studies.sweep.checkpoint import Checkpoint
-from wrtoolkit.studies.sweep.cluster import run_on_cluster
-from wrtoolkit.studies.sweep.job import Job, Solver
-from wrtoolkit.studies.sweep.points import Plan
-from wrtoolkit.studies.sweep.processes import run_locally
-from wrtoolkit.studies.sweep.schedule import Schedule
+from wrtoolkit.studies.sweep.job import Job, PointSolver
+from wrtoolkit.studies.sweep.points import Points
 
 #: Bytes of one sweep's results.
 MAX_BYTES = 4 * 2**30
@@ -59,6 +59,7 @@ def sweep(
     """Solve the basin at every point of the axes, and stack the results on new dimensions.
 
     An axis is an input's name, whose values replace it, or ``<name>_scale``, whose values multiply it.
+    ``construction_cost_scale`` multiplies every term of the construction cost.
     Lists cross. DataArrays that share a dimension go together, and may also vary by node, period or any
     other dimension of the input. A single value holds at every point.
 
@@ -67,6 +68,8 @@ def sweep(
     A point with no result holds NaN, and its ``status`` and ``reason`` say why. An interrupt returns the
     points that are finished.
 
+    Parameters
+    ----------
     objective, method, head_at, staging, time_limit, extend, verbose
         As in ``solve``, for each point.
     workers
@@ -81,9 +84,9 @@ def sweep(
     options = dict(
         zip(SOLVE_OPTIONS, (objective, method, head_at, staging, time_limit, extend, verbose), strict=True)
     )
-    plan = Plan(basin, axes)
-    plan.warn_of_idle_scales()
-    runs = run(Job(plan, options), workers=workers, client=client, folder=folder, progress=progress)
+    points = Points(basin, axes)
+    points.warn_of_idle_scales()
+    runs = run(Job(points, options), workers=workers, client=client, folder=folder, progress=progress)
     warn_of_trouble(runs)
     return runs
 
@@ -97,28 +100,28 @@ def run(
     progress: Progress = None,
 ) -> xr.Dataset:
     """Solve what ``folder`` lacks, and stack it all."""
-    plan, count = job.plan, worker_count(workers)
-    if client is not None:
-        check_client(client)
-    template = _template(plan.table, job.keep, least_cost=job.options.get("objective") == "least_cost")
-    _check_size(plan, template)
-    solver = Solver(job)  # refuses bad options before anything is written or started
+    points = job.points
+    worker_count(workers, client)
+    template = _template(points.table, job.keep, least_cost=job.options.get("objective") == "least_cost")
+    _check_size(points, template)
+    solver = PointSolver(job)  # refuses bad options before anything is written or started
     checkpoint = None if folder is None else Checkpoint(folder, job)
     blocks = checkpoint.load() if checkpoint else []
     stored = {point for block in blocks for point in block.points.tolist()}
-    schedule = Schedule([p for p in plan.order() if p not in stored], checkpoint.save if checkpoint else None)
+    schedule = Schedule(
+        [p for p in points.order() if p not in stored], checkpoint.save if checkpoint else None
+    )
     try:
-        with reporter(progress, len(stored), plan.size, "point") as report:
-            if client is None:
-                at_once = workers is not None
-                run_locally(
-                    solver, schedule, count, at_once=at_once, report=lambda n: report(len(stored) + n)
-                )
-            else:
-                run_on_cluster(job, schedule, client, lambda n: report(len(stored) + n))
+        with reporter(progress, len(stored), points.size, "point") as report:
+            make = partial(PointSolver, job)
+            share(solver, make, schedule, lambda n: report(len(stored) + n), workers=workers, client=client)
     except KeyboardInterrupt:
         pass  # the points not reached are marked, and the caller warns of them
-    return _as_dataset(job, blocks + schedule.blocks, template)
+    for block in schedule.blocks:
+        blocks.append(
+            Block.without_result(block.points, ERROR, [block.reason]) if isinstance(block, Lost) else block
+        )
+    return _as_dataset(job, blocks, template)
 
 
 def warn_of_trouble(runs: xr.Dataset) -> None:
@@ -141,7 +144,7 @@ def _template(table: Table, keep: tuple[str, ...] | None, *, least_cost: bool) -
     coords: dict[str, np.ndarray] = {dim: table.coords[dim] for dim in table.coords}
     coords |= {"account": np.array(ACCOUNTS), "supply": np.array(SUPPLIES)}
     coords["project_year"] = np.arange(int(table["horizon"]) + 1)
-    names = keep or output_names(table, least_cost=least_cost)
+    names = [name for name in output_names(table, least_cost=least_cost) if not keep or name in keep]
     dims = {name: tuple(dim for dim in OUTPUTS[name].dims if dim in coords) for name in names}
     kinds: dict[str, Any] = {"label": str, "bool": bool, "1": int}
     values = {
@@ -152,33 +155,41 @@ def _template(table: Table, keep: tuple[str, ...] | None, *, least_cost: bool) -
     return Block(np.empty(0, dtype=int), values, dims, used)
 
 
-def _check_size(plan: Plan, template: Block) -> None:
+def _check_size(points: Points, template: Block) -> None:
     each = 8 * sum(int(np.prod(values.shape[1:])) for values in template.values.values())
-    if plan.size * each > MAX_BYTES:
+    if points.size * each > MAX_BYTES:
         raise BasinError(
-            f"The results of {plan.size:,} points would take {plan.size * each / 2**30:,.1f} GB; the limit "
-            f"is {MAX_BYTES // 2**30} GB, or {MAX_BYTES // each:,} points of this basin. Sweep it in parts."
+            f"The results of {points.size:,} points would take {points.size * each / 2**30:,.1f} GB; the "
+            f"limit is {MAX_BYTES // 2**30} GB, or {MAX_BYTES // each:,} points of this basin. "
+            "Sweep it in parts."
         )
 
 
 def _as_dataset(job: Job, blocks: list[Block], template: Block) -> xr.Dataset:
-    plan = job.plan
+    points = job.points
     solved = next((block for block in blocks if "npv" in block.values), None)
     model = solved or template
-    layout = Outcome(model.values, model.dims, model.coords, {})
-    model.variable_attrs = {name: layout.variable_attrs(name) for name in model.values}
+    layout = Outcome({}, {}, points.table.coords, {})
+    names = {name for block in (model, *blocks) for name in block.values}
+    model.variable_attrs = {name: layout.variable_attrs(name) for name in names & OUTPUTS.keys()}
     runs = stack(
-        blocks if solved else [*blocks, template], dict(zip(plan.dims, plan.shape, strict=True)), plan.coords
+        blocks if solved else [*blocks, template],
+        dict(zip(points.dims, points.shape, strict=True)),
+        points.coords,
     )
-    attrs = {key: plan.basin.attrs[key] for key in ("title", "currency") if plan.basin.attrs.get(key)}
-    attrs |= {key: job.options[key] for key in ("objective", "method", "head_at")}
+    attrs = {key: points.basin.attrs[key] for key in ("title", "currency") if points.basin.attrs.get(key)}
+    options = SOLVE_OPTIONS | job.options
+    attrs |= {key: options[key] for key in ("objective", "method", "head_at")}
+    attrs["staging"] = str(job.staging).lower()
     attrs |= {"versions": f"wrtoolkit {__version__}"} | model.attrs
     # What one point says of its own inputs, such as its discount rate, is not true of the others.
-    attrs = {key: value for key, value in attrs.items() if key not in {step.spec.name for step in plan.steps}}
+    attrs = {
+        key: value for key, value in attrs.items() if key not in {step.spec.name for step in points.steps}
+    }
     runs.attrs = attrs | {
         "format_version": FORMAT_VERSION,
         "kind": "sweep",
-        "sweep_dims": " ".join(plan.dims),
-        "input_hash": combine(digests(plan.table)),
+        "sweep_dims": " ".join(points.dims),
+        "input_hash": combine(digests(points.table)),
     }
     return runs

@@ -1,21 +1,32 @@
-"""Sharing the points of a sweep among workers, so that each stays on a stretch of neighbours."""
+"""Dealing numbered pieces of work, called points, so that each worker stays on a stretch of neighbours."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable
-
-from wrtoolkit.studies.sweep.blocks import ERROR, Block
+from dataclasses import dataclass
+from typing import Any
 
 _LARGEST_TURN = 500
 
 
-class Schedule:
-    """Each worker has a lane of points. One whose lane is empty takes the far half of the longest."""
+@dataclass
+class Lost:
+    """Points that killed every worker that tried them."""
 
-    def __init__(self, points: list[int], save: Callable[[Block], object] | None = None) -> None:
+    points: list[int]
+    reason: str
+
+
+class Schedule:
+    """Each worker has a lane of points. One whose lane is empty takes the far half of the longest.
+
+    Results come back in blocks: objects of any kind that list their ``points``.
+    """
+
+    def __init__(self, points: list[int], save: Callable[[Any], object] | None = None) -> None:
         self.total = len(points)
         self.done = 0
-        self.blocks: list[Block] = []
+        self.blocks: list[Any] = []
         self.changed = threading.Condition()
         self._save = save
         self._lanes: dict[Hashable, deque[int]] = {None: deque(points)}
@@ -43,22 +54,27 @@ class Schedule:
                 share = 1
             return [lane.popleft() for _ in range(min(share, len(lane), _LARGEST_TURN))]
 
-    def hand_in(self, worker: Hashable, taken: list[int], blocks: list[Block]) -> None:
+    def hand_in(self, worker: Hashable, taken: list[int], blocks: list[Any]) -> None:
         """Keep what a turn solved, and put back what it did not reach."""
-        solved = {point for block in blocks for point in block.points.tolist()}
+        solved = {int(point) for block in blocks for point in block.points}
         with self.changed:
             self.blocks += blocks
             self.done += len(solved)
             self._lanes[worker].extendleft(point for point in reversed(taken) if point not in solved)
             self.changed.notify_all()
-        for block in blocks if self._save else ():
-            self._save(block)  # type: ignore[misc]
+        for block in blocks:
+            if self._save and not isinstance(block, Lost):
+                self._save(block)
 
     def lose(self, worker: Hashable, taken: list[int], reason: str) -> None:
-        """A worker died in its turn. Its points are tried one by one; one that kills again is an error."""
+        """A worker died in its turn. Its points are tried one by one; one that kills again is lost."""
         guilty = len(taken) == 1 and taken[0] in self._suspects
         self._suspects.update(taken)
-        self.hand_in(worker, taken, [Block.without_result(taken, ERROR, [reason])] if guilty else [])
+        self.hand_in(worker, taken, [Lost(taken, reason)] if guilty else [])
+
+    @property
+    def has_suspects(self) -> bool:
+        return bool(self._suspects)
 
     def is_suspect(self, points: list[int]) -> bool:
         return not self._suspects.isdisjoint(points)
