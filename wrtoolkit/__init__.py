@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from wrtoolkit.simulation import rule_curves as rule_curves
     from wrtoolkit.simulation import simulate as simulate
     from wrtoolkit.studies.batch.run import batch as batch
+    from wrtoolkit.studies.decisions.appraisal import appraise as appraise
+    from wrtoolkit.studies.decisions.comparison import compare as compare
+    from wrtoolkit.studies.decisions.tradeoff import tradeoff as tradeoff
     from wrtoolkit.studies.mean_year_loss import mean_year_loss as mean_year_loss
     from wrtoolkit.studies.sensitivity import sensitivity as sensitivity
     from wrtoolkit.studies.sensitivity import sensitivity_indices as sensitivity_indices
@@ -62,6 +65,9 @@ _HOMES = {
     "sensitivity": "studies.sensitivity",
     "switching_value": "studies.sensitivity",
     "sensitivity_indices": "studies.sensitivity",
+    "appraise": "studies.decisions.appraisal",
+    "compare": "studies.decisions.comparison",
+    "tradeoff": "studies.decisions.tradeoff",
     "batch": "studies.batch.run",
     "simulate": "simulation",
     "rule_curves": "simulation",

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import site
+from plans import annuity, extension
 
 import wrtoolkit as wr
 
@@ -95,6 +96,43 @@ def test_a_held_design_that_fails_names_the_supply_that_it_cannot_meet():
     assert found.npv[0, 1] == pytest.approx(float(found.base_npv))
     with pytest.raises(ValueError, match=dry):
         wr.switching_value(farm, "inflow_scale", design="held", between=(0.2, 0.4))
+
+
+def test_a_held_design_keeps_its_addition_and_its_year_under_market_prices(tmp_path):
+    prices = xr.DataArray([5.0, 50.0], {"stage": [1, 8]})
+    basin = extension(
+        energy_price=0.0, market_price=prices, energy_cost=1.0, earliest_year=1.0, optional=True
+    )
+    result = wr.solve(basin)
+    found = wr.sensitivity(basin, design=result, change=0.9, folder=tmp_path, workers=1)
+    assert {"market_price_scale", "energy_cost_scale"} <= set(found.input.values)
+    cheap = wr.sensitivity(basin, design=result, market_price_scale=(0.3, 9))
+    income = 17520 * (5 * annuity(1, 7) + 100 * annuity(8, 20))
+    np.testing.assert_allclose(cheap.npv[0] - cheap.base_npv, [-0.7 * income, 8 * income], rtol=1e-6)
+    with pytest.raises(ValueError, match="differs from this one"):
+        other = wr.solve(basin.assign(capital_budget=1e6))
+        wr.sensitivity(basin, design=other, change=0.9, folder=tmp_path, workers=1)
+
+
+def test_with_existing_works_the_gain_switches_before_the_npv_does():
+    even = (4e6 / annuity(1, 20) + 4e4) / 17520
+    for design in ("held", "reoptimized"):
+        found = wr.switching_value(extension(), "energy_price", design=design, of="gain")
+        assert found == pytest.approx(even, rel=1e-4)
+    overrun = wr.switching_value(extension(), "construction_cost_scale", design="held", of="gain")
+    assert overrun == pytest.approx((17520 * 50 - 4e4) * annuity(1, 20) / 4e6, rel=1e-4)
+    swing = wr.sensitivity(extension(), design="held", construction_cost_scale=(1, 1.5)).npv.diff("side")
+    assert swing.item() == pytest.approx(-2e6)
+    assert wr.switching_value(extension(), "energy_price", design="held") < 0.6 * even
+
+
+def test_a_held_design_takes_constraints_that_name_an_unbuilt_work(river):
+    def line(model, basin):
+        model.capacity["dam", "hydropower"].setub(150)
+
+    river = river.assign(optional=True, min_flow=0.0, firm_power_price=0.0, energy_price=1.0)
+    found = wr.sensitivity(river, design="held", extend=line, energy_price=(1, 100))
+    np.testing.assert_allclose(found.npv, 0, atol=1e-3)
 
 
 def test_no_switching_value_is_an_error_that_says_what_was_seen(river):

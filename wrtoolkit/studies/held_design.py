@@ -1,7 +1,8 @@
-"""The settings that the sensitivity studies share, among them holding a design as it is."""
+"""Holding a design as it is, and the other settings that studies of a design share."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+import hashlib
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,31 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.errors import BasinError, refuse
+from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.session import Session
+from wrtoolkit.studies.sweep.axes import COST_TERMS
 from wrtoolkit.studies.sweep.run import SOLVE_OPTIONS
 
 REOPTIMIZED, HELD = "reoptimized", "held"
-_LAND = "irrigation"
 
 #: ``"reoptimized"``, ``"held"`` at the basin's own optimum, or a result whose design is held.
 Design = str | xr.Dataset
+
+#: The variables of a result that state its design, each with its value where there is no work.
+_DESIGN = {
+    "capacity": 0.0,
+    "built": 0.0,
+    "construction_cost": 0.0,
+    "service_year": np.nan,
+    "construction_year": np.nan,
+    "stage_capacity": 0.0,
+}
+_SIZES = ("min_capacity", "max_capacity", "existing_capacity")
+_CHOICES = (
+    *("optional", "exclusive_group", "capital_budget", "annual_budget"),
+    *("earliest_year", "latest_year", "phased"),
+)
 
 
 def split(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -29,15 +46,11 @@ def split(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 def with_design(
     basin: xr.Dataset, design: Design, options: dict[str, Any], varied: Iterable[str] = ()
 ) -> tuple[xr.Dataset, dict[str, Any], str]:
-    """The validated basin and the options that solve it with ``design``, and the word for that."""
+    """The validated basin, the options of a ``Session`` that solves it with ``design``, and its word."""
     basin = validate(basin)
     if isinstance(design, str) and design in (REOPTIMIZED, "reoptimised"):
         return basin, options, REOPTIMIZED
-    for name in varied:
-        if name.removesuffix("_scale") in ("min_capacity", "max_capacity"):
-            raise refuse(
-                name, f"bounds a size, and a held design keeps its sizes. Use design={REOPTIMIZED!r}."
-            )
+    check_varied(varied, f"Use design={REOPTIMIZED!r}.")
     if isinstance(design, str) and design == HELD:
         design = Session(basin, **options).solve({}).to_dataset()
     if not isinstance(design, xr.Dataset) or not {"capacity", "built"} <= set(design.data_vars):
@@ -45,28 +58,61 @@ def with_design(
         raise ValueError(
             f"design is {given}. Give {REOPTIMIZED!r}, {HELD!r}, or a result whose design to hold."
         )
-    if set(design["capacity"].dims) != {"node", "work"} or design["capacity"].isnull().any():
-        raise ValueError("design must hold one design. Select one solved point of the sweep with .sel.")
+    return basin, options | {"held": design_of(basin, design)}, HELD
+
+
+def values_of(basin: xr.Dataset, name: str) -> np.ndarray:
+    """The figures other than 0 that an input has. ``construction_cost`` stands for all its terms."""
+    names = COST_TERMS if name == "construction_cost" else [name]
+    values = np.concatenate([basin[each].values.ravel() for each in names])
+    return np.asarray(values[np.isfinite(values) & (values != 0)])
+
+
+def check_varied(names: Iterable[str], cure: str) -> None:
+    """Inputs that only steer the choice of a design have no say once it is held."""
+    for name in names:
+        if (bare := name.removesuffix("_scale")) in _SIZES:
+            raise refuse(name, f"bounds a size, and a held design keeps its sizes. {cure}")
+        if bare in _CHOICES:
+            what = INPUTS[bare].long_name.lower()
+            text = f"{name} changes nothing: a held design is built as it is, whatever its {what!r} says."
+            warnings.warn(f"{text} {cure}", stacklevel=4)
+
+
+def design_of(basin: xr.Dataset, result: xr.Dataset, name: str = "design") -> xr.Dataset:
+    """What a result builds and when, by the validated basin's nodes and works. It is small enough to send."""
+    if set(result["capacity"].dims) != {"node", "work"} or result["capacity"].isnull().any():
+        raise ValueError(f"{name} must hold one design. Select one solved point of the sweep with .sel.")
     labels = {dim: basin[dim].values for dim in ("node", "work")}
-    capacity, built = (
-        align("design", design[name], labels, "the basin").transpose("node", "work").values
-        for name in ("capacity", "built")
-    )
-    largest = basin["max_capacity"].values
-    nodes, works = (basin[dim].values.tolist() for dim in ("node", "work"))
+    design = xr.Dataset(coords=labels)
+    for key, blank in _DESIGN.items():
+        if key in result and (key != "stage_capacity" or "stage" in result[key].dims):
+            array = result[key].reset_coords(drop=True).astype(float)
+            array = array.dropna("stage") if "stage" in array.dims else array  # a sweep pads its stages
+            array = align(name, array, {"node": labels["node"]}, "the basin")
+            design[key] = array.reindex(work=labels["work"], fill_value=blank).transpose(..., "node", "work")
+    others = result["capacity"].drop_sel(work=labels["work"], errors="ignore")
+    for work in others["work"].values[others.any("node").values][:1]:
+        raise BasinError(
+            f"The {name} has {work}, and the basin has no such work. Give a result of this basin."
+        )
+    capacity = design["capacity"].values
+    largest = np.fmax(basin["max_capacity"].values, basin["existing_capacity"].values)
     for n, w in np.argwhere(capacity > largest * (1 + 1e-6) + 1e-9)[:1]:
         raise BasinError(
-            f"The design's {works[w]} at node {nodes[n]!r} is {capacity[n, w]:g}, above the basin's "
-            f"max_capacity of {largest[n, w]:g}. Give a result of this basin."
+            f"The {name}'s {labels['work'][w]} at node {labels['node'].tolist()[n]!r} is {capacity[n, w]:g}, "
+            f"above the basin's max_capacity of {largest[n, w]:g}. Give a result of this basin."
         )
-    sizes = {
-        (nodes[n], works[w]): (float(min(capacity[n, w], largest[n, w])), int(built[n, w]))
-        for n, w in np.argwhere(largest > 0)
-    }
-    land = np.where(np.array(works) == _LAND, np.clip(capacity, 0, largest), 0.0)
-    # A design that overruns its budget is still the design.
-    basin = basin.assign(capital_budget=np.nan, min_capacity=basin["min_capacity"].copy(data=land))
-    return basin, options | {"extend": _Hold(sizes, options["extend"])}, HELD
+    design["capacity"] = design["capacity"].clip(max=largest)
+    # A sweep's folder tells by this whether it holds the points of the same design.
+    content = b"".join(np.ascontiguousarray(array.values).tobytes() for array in design.values())
+    return design.assign_attrs(digest=hashlib.sha256(content).hexdigest()[:32])
+
+
+def without(design: xr.Dataset, dropped: np.ndarray, left: np.ndarray) -> xr.Dataset:
+    """The design with some works cut back to the sizes ``left``. Both arrays are by (node, work)."""
+    blanks = _DESIGN | {"capacity": left, "built": left > 0, "stage_capacity": left}
+    return design.copy(data={k: np.where(dropped, blanks[str(k)], v.values) for k, v in design.items()})
 
 
 def explained(reason: str) -> str:
@@ -74,24 +120,3 @@ def explained(reason: str) -> str:
     if "- min_capacity" not in reason:
         return reason
     return f"{reason}\nHere min_capacity is the design's irrigated land, and what it lacks goes dry."
-
-
-@dataclass(frozen=True)
-class _Hold:
-    """Fixes each work's size and whether it is built. Operation and firm power stay free.
-
-    What is fixed cannot be blamed, so a diagnosis names the supply that fails. Irrigated land is such a
-    supply itself: ``min_capacity`` holds it up, and gives way by the land that goes dry.
-    """
-
-    sizes: dict[tuple[Any, str], tuple[float, int]]
-    extend: Callable[..., Any] | None
-
-    def __call__(self, model: Any, basin: xr.Dataset) -> None:
-        for (node, work), (size, built) in self.sizes.items():
-            capacity = model.capacity[node, work]
-            (capacity.setub if work == _LAND else capacity.fix)(size)
-            if not model.built[node, work].fixed:
-                model.built[node, work].fix(built)
-        if self.extend:
-            self.extend(model, basin)

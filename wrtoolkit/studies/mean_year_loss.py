@@ -18,7 +18,7 @@ from wrtoolkit.optimize.session import Session
 from wrtoolkit.optimize.solve import solve
 from wrtoolkit.results.audit import audit
 from wrtoolkit.results.variables import FORMAT_VERSION
-from wrtoolkit.studies.held_design import explained, with_design
+from wrtoolkit.studies.held_design import design_of, explained
 
 _MONEY = {
     "promised_npv": "NPV that the mean year promises",
@@ -64,10 +64,10 @@ def mean_year_loss(
     if best is not None and best.attrs.get("input_hash") != fingerprint(basin):
         raise BasinError("best is not a result of this basin. Give wr.solve(basin), or leave it out.")
     design = solve(mean_year(basin), **options) if design is None else design
-    held_basin, holding, _ = with_design(basin, design, {"extend": options.get("extend")})
+    holding = Session(basin, **options, held=design_of(basin, design))
     best = solve(basin, **options) if best is None else best
     try:
-        held = Session(held_basin, **options | holding).solve(alone=True).to_dataset()
+        held = holding.solve(alone=True).to_dataset()
     except InfeasibleError as error:
         reason = explained(f"The mean year's design cannot meet the requirements on these flows. {error}")
         warnings.warn(reason, stacklevel=2)

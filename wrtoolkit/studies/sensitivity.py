@@ -12,19 +12,26 @@ from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import unit_attribute
 from wrtoolkit.parallel.progress import Progress
-from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, with_design
+from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, values_of, with_design
 from wrtoolkit.studies.sweep.axes import MAX_POINTS, input_of
 from wrtoolkit.studies.sweep.blocks import INTERRUPTED
 from wrtoolkit.studies.sweep.job import Job
-from wrtoolkit.studies.sweep.points import Plan
+from wrtoolkit.studies.sweep.points import Points
 from wrtoolkit.studies.sweep.run import run, warn_of_trouble
 from wrtoolkit.studies.switching import ends, switching_value
 
 __all__ = ["sensitivity", "sensitivity_indices", "switching_value"]
 
-_COSTS = ("discount_rate", "inflow", "fixed_cost", "unit_cost", "om_cost", "shortage_cost")
+_COSTS = (
+    *("discount_rate", "inflow", "fixed_cost", "unit_cost", "cost_curve_cost", "om_cost", "shortage_cost"),
+    *("min_flow_cost", "fallow_cost", "energy_cost", "pumping_price"),
+)
 _USUAL = {
-    "npv": (*_COSTS, "energy_price", "firm_power_price", "irrigation_benefit"),
+    "npv": (
+        *_COSTS,
+        *("energy_price", "market_price", "market_demand", "firm_power_price", "system_firm_power_price"),
+        "irrigation_benefit",
+    ),
     "least_cost": (
         *_COSTS,
         "energy_demand",
@@ -68,7 +75,7 @@ def sensitivity(
         own = basin[name].reset_coords(drop=True) if name in INPUTS else xr.DataArray(1.0)
         axes[name] = own.astype(float).expand_dims(run=count).copy()
         axes[name][2 * k + 1], axes[name][2 * k + 2] = pair
-    runs = _solved(Job(Plan(basin, axes), options, _KEPT), word, workers, client, folder, progress)
+    runs = _solved(Job(Points(basin, axes), options, _KEPT), word, workers, client, folder, progress)
     if np.isnan(runs["npv"][0]):
         raise ValueError(f"The basin as it is has no result to compare with. {runs['reason'].values[0]}")
     warn_of_trouble(runs)
@@ -124,7 +131,7 @@ def sensitivity_indices(
     problem = {"num_vars": len(bounds), "names": list(bounds), "bounds": [list(b) for b in bounds.values()]}
     drawn = _sample(problem, sobol, int(samples), seed)
     axes = {name: xr.DataArray(column, dims="sample") for name, column in zip(bounds, drawn.T, strict=True)}
-    runs = _solved(Job(Plan(basin, axes), options, _KEPT), word, workers, client, folder, progress)
+    runs = _solved(Job(Points(basin, axes), options, _KEPT), word, workers, client, folder, progress)
     npv = runs["npv"].values
     if (missing := np.flatnonzero(np.isnan(npv))).size:
         at = ", ".join(f"{name}={value:g}" for name, value in zip(bounds, drawn[missing[0]], strict=True))
@@ -185,7 +192,7 @@ def _bounds(
     basin: xr.Dataset, ranges: dict[str, Any], change: float, objective: str
 ) -> dict[str, tuple[float, float]]:
     def present(name: str) -> bool:
-        return bool(np.nan_to_num(basin[name].values).any())
+        return bool(values_of(basin, name).size)
 
     if not 0 < change <= 1:
         raise ValueError(f"change is {change!r}. Give a share above 0 and at most 1: write 20 % as 0.2.")

@@ -11,15 +11,18 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from wrtoolkit.basin.errors import BasinError, refuse
+from wrtoolkit.basin.options import check_choice
 from wrtoolkit.basin.table import unit_attribute
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.optimize.session import Session
-from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, with_design
+from wrtoolkit.studies.decisions.baseline import Baseline, Changes
+from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, values_of, with_design
 from wrtoolkit.studies.sweep.axes import input_of
-from wrtoolkit.studies.sweep.points import Plan
+from wrtoolkit.studies.sweep.points import Points
 
-#: An NPV below this share of all the money that changes hands counts as zero.
-_NOTHING = 1e-9
+#: An NPV below this share of all the money that changes hands counts as zero. A gain is the difference of
+#: two solves, and has their rounding.
+_NOTHING, _SAME = 1e-9, 1e-6
 _PRECISION = 1e-6
 _SECANTS = 50
 _STEPS = (1.5, 2.5, 5.0, 12.0, 40.0, 200.0, 1000.0)
@@ -32,6 +35,7 @@ def switching_value(
     *,
     between: Sequence[float] | None = None,
     design: Design = REOPTIMIZED,
+    of: str = "npv",
     **options: Any,
 ) -> xr.DataArray:
     """The value of an input, or of ``<input>_scale``, at which NPV reaches zero.
@@ -41,6 +45,9 @@ def switching_value(
         paying. With optional works NPV then stays at zero, and this gives the edge of that stretch.
         ``"held"`` keeps the basin's optimal design and adapts only its operation: for ``discount_rate``,
         that is its internal rate of return. A result in place of the word holds that result's design.
+    of
+        ``"gain"`` finds where the gain over building nothing reaches zero. Use it in a basin with existing
+        works or priced shortage, whose NPV is not zero even if nothing is built.
     between
         Where to look. By default the search goes out both ways from the basin's own value.
     options
@@ -57,16 +64,18 @@ def switching_value(
         raise refuse(
             name, "does not vary smoothly, so it has no switching value. Name a rate, price or scale."
         )
-    if options["objective"] == "least_cost":
-        raise ValueError("Under least cost nothing earns, so NPV never crosses zero. Use objective='npv'.")
+    check_choice("of", of, ("npv", "gain"))
+    if options["objective"] == "least_cost" and of == "npv":
+        raise ValueError(
+            "Under least cost nothing earns, so NPV never crosses zero. Use of='gain' or objective='npv'."
+        )
     basin, options, word = with_design(basin, design, options, [name])
-    own = basin[spec.name].values
-    own = own[np.isfinite(own) & (own != 0)]
+    own = values_of(basin, spec.name)
     if scales and not own.size:
         raise refuse(
             name, f"changes nothing: the basin's {spec.name} is 0 or absent. Vary {spec.name} itself."
         )
-    search = _Search(basin, name, options, word, whole=spec.kind == "whole")
+    search = _Search(basin, name, options, word, whole=spec.kind == "whole", gain=of == "gain")
     start = 1.0 if scales else float(own.mean()) if own.size else 0.0
     if between is not None:
         start, end = ends(name, between)
@@ -78,7 +87,7 @@ def switching_value(
         ways = _outward(start, spec.low, spec.high * (1 - 1e-3 * spec.below_high))
     value = search.crossing(start, ways)
     unit = "share" if scales else unit_attribute(spec, basin["work"].values.tolist())
-    attrs = {"units": unit, "long_name": f"Switching value of {name}", "design": word}
+    attrs = {"units": unit, "long_name": f"Switching value of {name}", "design": word, "of": of}
     return xr.DataArray(value, name=name, attrs=attrs)
 
 
@@ -103,23 +112,29 @@ def _outward(start: float, lowest: float, highest: float) -> list[Iterator[float
 
 
 class _Search:
-    """NPV as a function of one input, on one session."""
+    """NPV as a function of one input, on one session. With ``gain``, it is less that of building nothing."""
 
     def __init__(
-        self, basin: xr.Dataset, name: str, options: dict[str, Any], design: str, *, whole: bool
+        self, basin: xr.Dataset, name: str, options: dict[str, Any], design: str, *, whole: bool, gain: bool
     ) -> None:
         self._basin, self._name, self._design, self._whole = basin, name, design, whole
         self._session = Session(basin, **options)
+        self._baseline = (
+            Baseline(basin, extend=options["extend"], **vars(self._session.options)) if gain else None
+        )
+        self._measure = "The gain" if gain else "NPV"
         self._npv: dict[float, float] = {}
         self._obstacles: dict[float, str] = {}
-        self._gross = 0.0
+        self._gross, self._nothing = 0.0, _SAME if gain else _NOTHING
 
     def npv(self, value: float) -> float:
         """NaN where the basin cannot be solved."""
         value = round(value) if self._whole else value
         if value not in self._npv:
             try:
-                found = self._session.solve(Plan(self._basin, {self._name: [value]}).changes(0)).values
+                changes = Points(self._basin, {self._name: [value]}).changes(0)
+                found = self._session.solve(changes).values
+                nothing = self._baseline_npv(changes)
             except (InfeasibleError, BasinError) as error:
                 self._npv[value] = math.nan
                 self._obstacles[value] = explained(str(error)) if self._design == HELD else str(error)
@@ -127,13 +142,21 @@ class _Search:
                 if str(found["status"]).endswith("_limit"):
                     text = f"The solve at {self._name}={value:g} hit its {found['status']}; NPV may be low."
                     warnings.warn(text, stacklevel=2)
-                self._npv[value] = float(found["npv"])
+                self._npv[value] = float(found["npv"]) - nothing
                 self._gross = self._gross or float(np.abs(found["present_value"]).sum())
         return self._npv[value]
 
+    def _baseline_npv(self, changes: Changes) -> float:
+        if self._baseline is None:
+            return 0.0
+        found = self._baseline.solve(changes)
+        if found.outcome is None:
+            raise InfeasibleError(f"With the existing works alone, {found.reason}. Put a price on that.")
+        return found.npv
+
     def margin(self, value: float) -> float:
         """Above zero only if the project pays, so that a stretch where NPV is flat at zero has an edge."""
-        return self.npv(value) - max(_NOTHING * self._gross, 1e-12)
+        return self.npv(value) - max(self._nothing * self._gross, 1e-12)
 
     def crossing(self, start: float, ways: list[Iterator[float]]) -> float:
         """Walk each way in turn until paying turns into not paying, or the reverse."""
@@ -173,13 +196,14 @@ class _Search:
                 paying, losing = (middle, losing) if self._solved(middle) > 0 else (paying, middle)
             return paying
         step = _PRECISION * max(abs(one), abs(other))
-        if self.npv(losing) < -_NOTHING * self._gross:
+        if self.npv(losing) < -self._nothing * self._gross:
             value = float(brentq(self._solved, one, other, xtol=step, maxiter=200))
         else:
             value = self._flat_edge(paying, losing, step)
         gains = [npv for at, npv in self._npv.items() if abs(at - value) <= 2 * step]
         if (jump := max(gains) - min(gains)) > 1e-3 * self._gross:
-            text = f"NPV does not pass through zero at {self._name}={value:g}: it jumps there by {jump:,.0f}."
+            at = f"{self._name}={value:g}"
+            text = f"{self._measure} does not pass through zero at {at}: it jumps there by {jump:,.0f}."
             warnings.warn(text, stacklevel=4)
         return value
 
@@ -212,8 +236,8 @@ class _Search:
             return f"No {self._name} that was tried can be solved. {next(iter(self._obstacles.values()))}"
         low, high = min(solved), max(solved)
         text = (
-            f"NPV {'stays above' if self.margin(low) > 0 else 'never rises above'} zero for {self._name} "
-            f"from {low:g} (NPV {solved[low]:,.0f}) to {high:g} (NPV {solved[high]:,.0f}), "
+            f"{self._measure} {'stays above' if self.margin(low) > 0 else 'never rises above'} zero "
+            f"for {self._name} from {low:g} ({solved[low]:,.0f}) to {high:g} ({solved[high]:,.0f}), "
             f"with the design {self._design}."
         )
         if self._obstacles:

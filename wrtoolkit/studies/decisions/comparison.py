@@ -1,0 +1,147 @@
+"""Named designs, each held and operated in every one of many futures."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.errors import refuse
+from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.options import Options
+from wrtoolkit.parallel.progress import Progress, reporter
+from wrtoolkit.studies.decisions.baseline import standing_design
+from wrtoolkit.studies.held_design import check_varied, design_of, explained, split
+from wrtoolkit.studies.sweep.blocks import INTERRUPTED
+from wrtoolkit.studies.sweep.job import Job
+from wrtoolkit.studies.sweep.points import Points
+from wrtoolkit.studies.sweep.run import run, warn_of_trouble
+
+_KEPT = ("npv", "status", "service_year")
+_MEANINGS = {
+    "regret": ("money", "NPV of the best design at the point, less this one's"),
+    "max_regret": ("money", "Greatest regret; NaN for a design that fails where another does not"),
+    "failures": ("1", "Points at which the design has no result"),
+    "baseline_npv": ("money", "Net present value of the existing works alone"),
+    "gain": ("money", "Gain over building nothing"),
+    "best": ("label", "The design with the highest NPV"),
+}
+
+
+def compare(
+    basin: xr.Dataset,
+    designs: Mapping[Any, xr.Dataset],
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+    **axes: Any,
+) -> xr.Dataset:
+    """Hold each design, and operate it at every point of a sweep.
+
+        wr.compare(basin, {"large": large, "small": small}, inflow_scale=[0.7, 0.85, 1])
+
+    ``npv``, ``regret`` and ``gain`` are by ``design`` and the axes. Regret is against the best of these
+    designs at the point, and gain is over building nothing. Where a design fails they are NaN, and ``status``
+    and ``reason`` say why. Its ``max_regret`` is then NaN too, unless every design fails there.
+
+    Parameters
+    ----------
+    designs
+        Results by name. They need not have been solved on this basin's flows or prices.
+    workers, client, progress
+        As in ``sweep``.
+    axes
+        As in ``sweep``, with the options of ``solve``. ``objective``, ``head_at`` and ``staging`` default to
+        those that all the designs were solved with.
+    """
+    named = _named(designs)
+    options, axes = split(_shared_options(named) | axes)
+    check_varied(axes, "Solve a design for each value, and compare those.")
+    points = Points(basin, axes)
+    if "design" in points.dims:
+        raise refuse("design", "is the dimension of the designs. Give the axes' dimension another name.")
+    points.warn_of_idle_scales()
+    held = [design_of(points.basin, result, f"design {name!r}") for name, result in named.items()]
+    runs = []
+    with reporter(progress, 0, (len(held) + 1) * points.size, "point") as report:
+        for design in (*held, standing_design(points.basin)):
+            job, before = Job(points, options | {"held": design}, _KEPT), len(runs) * points.size
+            runs.append(
+                run(job, workers=workers, client=client, progress=lambda n, _, k=before: report(k + n))
+            )
+            if (runs[-1]["status"] == INTERRUPTED).any():
+                raise KeyboardInterrupt  # regret needs every design at every point
+    baseline = runs.pop()
+    found = xr.concat(runs, "design", join="exact", combine_attrs="override").assign_coords(
+        design=list(named)
+    )
+    warn_of_trouble(found)
+    _warn_of_other_years(named, held, found["service_year"])
+    found = found.drop_vars("service_year").assign(_regrets(found["npv"], baseline["npv"]))
+    reasons = [explained(text) for text in found["reason"].values.ravel().tolist()]
+    found["reason"] = found["reason"].copy(data=np.reshape(reasons, found["reason"].shape))
+    found["baseline_reason"] = baseline["reason"].assign_attrs(long_name="Why the baseline has no result")
+    for name in ("capacity", "construction_cost", "service_year"):
+        values = [
+            design[name].values if name in design else design["capacity"].values * np.nan for design in held
+        ]
+        notes = next((result[name].attrs for result in named.values() if name in result), {})
+        found[name] = ("design", "node", "work"), np.stack(values), dict(notes)
+    attrs = {name: value for name, value in found.attrs.items() if name != "caveats"}
+    return found.drop_attrs(deep=False).assign_attrs(
+        attrs, kind="comparison", sweep_dims=" ".join(("design", *points.dims))
+    )
+
+
+def _named(designs: Mapping[Any, xr.Dataset]) -> dict[str, xr.Dataset]:
+    if not isinstance(designs, Mapping) or isinstance(designs, xr.Dataset) or not designs:
+        raise ValueError('Give the designs as results by name, such as {"large": result, "small": other}.')
+    named = {label_text(name): result for name, result in designs.items()}
+    if len(named) < len(designs):
+        raise ValueError("Two designs have names that read the same. Rename one.")
+    for name, result in named.items():
+        if not isinstance(result, xr.Dataset) or not {"capacity", "built"} <= set(result.data_vars):
+            raise ValueError(f"Design {name!r} is not a result. Give what wr.solve returned.")
+    return named
+
+
+def _shared_options(named: dict[str, xr.Dataset]) -> dict[str, Any]:
+    used = [vars(Options.of(result.attrs)) for result in named.values() if "objective" in result.attrs]
+    return {key: value for key, value in (used or [{}])[0].items() if all(one[key] == value for one in used)}
+
+
+def _regrets(npv: xr.DataArray, baseline: xr.DataArray) -> dict[str, xr.DataArray]:
+    axes = [dim for dim in npv.dims if dim != "design"]
+    best = npv.max("design")
+    regret = (best - npv).transpose(*npv.dims)
+    leader = npv["design"].values[npv.fillna(-np.inf).argmax("design").values]
+    fails_alone = (npv.isnull() & best.notnull()).any(axes)
+    found = {
+        "regret": regret,
+        "max_regret": regret.max(axes).where(~fails_alone),
+        "failures": npv.isnull().sum(axes),
+        "baseline_npv": baseline,
+        "gain": npv - baseline,
+        "best": best.copy(data=np.where(best.notnull(), leader, "")),
+    }
+    return {
+        name: found[name].drop_attrs(deep=False).assign_attrs(units=unit, long_name=meaning)
+        for name, (unit, meaning) in _MEANINGS.items()
+    }
+
+
+def _warn_of_other_years(named: dict[str, xr.Dataset], held: list[xr.Dataset], years: xr.DataArray) -> None:
+    """A design keeps its years of service only as far as the basin's schedules and stages allow."""
+    for name, design in zip(named, held, strict=True):
+        if "service_year" in design:
+            here = align("design", years.sel(design=name), design.indexes, "the basin")
+            moved = (here != design["service_year"]) & here.notnull() & design["service_year"].notnull()
+            if moved.all([dim for dim in moved.dims if dim not in ("node", "work")]).any():
+                warnings.warn(
+                    f"Some works of design {name!r} enter service in other years than in its own result, "
+                    "because this basin's spending, stages or earliest_year differ.",
+                    stacklevel=3,
+                )
