@@ -2,23 +2,29 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
 
 import wrtoolkit as wr
+from wrtoolkit.cli import main
 
 ROOT = Path(__file__).resolve().parents[2]
-TOPICS = sorted((ROOT / "docs").glob("*/*.md"))
+TOPICS = sorted((ROOT / "docs").rglob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *TOPICS]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.M | re.S)
-#: A block of Python, and the block of text right after it that shows what it prints.
-EXAMPLE = re.compile(r"^```python\n(.*?)^```$(?:\n\n```text\n(.*?)^```$)?", re.M | re.S)
+#: A block of code, and the block of text right after it that shows what it prints.
+EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```$(?:\n\n```text\n(.*?)^```$)?", re.M | re.S)
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
 
 
 def read(page):
     return page.read_text(encoding="utf-8")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def links(page):
@@ -46,7 +52,7 @@ def test_the_variable_reference_is_current():
     assert read(maker["PAGE"]) == maker["page"](), "Run python docs/make_variables.py"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_files_and_headings_of_the_project(page):
     broken = [
         (target, anchor)
@@ -61,7 +67,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_public_name_is_documented():
-    manual = "".join(map(read, PAGES))
+    manual = "".join(read(page) for page in PAGES if page.name != "api.md")
     public = [name for name in (*wr.__all__, *wr.hydrology.__all__) if not name.startswith("_")]
     assert [name for name in public if not re.search(rf"[`.]{name}\b", manual)] == []
 
@@ -73,21 +79,22 @@ def test_every_component_of_the_pyomo_model_is_named():
     assert {name for name in names - listed if not name.startswith("_")} == set()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "README.md",
-        "docs/tutorials/quick-start.md",
-        "docs/explanation/economics.md",
-        "docs/how-to/extending.md",
-    ],
-)
-def test_examples_run_and_print_what_the_page_shows(name, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", [page for page in PAGES if "```python" in read(page)], ids=name_of)
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    examples, namespace = EXAMPLE.findall(read(ROOT / name)), {}
-    assert examples
-    for code, shown in examples:
-        exec(compile(code, name, "exec"), namespace)
-        printed = capsys.readouterr().out
-        assert words(printed) == words(shown)
-        assert numbers(printed) == pytest.approx(numbers(shown), rel=5e-3)
+    examples, namespace = EXAMPLE.findall(read(page)), {"__name__": "__main__"}
+    assert sum(language == "python" for language, *_ in examples) == read(page).count("```python")
+    for language, code, shown in examples:
+        if language == "python":
+            capsys.readouterr()
+            exec(compile(code, name_of(page), "exec"), namespace)
+            printed = capsys.readouterr().out
+            if shown:
+                assert words(printed) == words(shown)
+                assert numbers(printed) == pytest.approx(numbers(shown), rel=5e-3)
+        elif page.parent.name == "tutorials":
+            for command, *arguments in map(shlex.split, code.splitlines()):
+                if command == "wrtoolkit":
+                    assert main(arguments) == 0
+                elif command == "cd":
+                    monkeypatch.chdir(*arguments)
