@@ -126,7 +126,8 @@ def test_a_terminal_that_lacks_a_letter_still_gets_the_summary():
 def test_init_fills_a_folder_and_keeps_the_users_files(tmp_path):
     folder = tmp_path / "my study"
     assert main(["init", str(folder)]) == 0
-    assert {path.name for path in folder.iterdir()} == {"notebooks", "data", "study.toml", "basin.xlsx"}
+    written = {path.name for path in folder.iterdir()}
+    assert written == {"notebooks", "data", "study.toml", "basin.xlsx", "my_river.xlsx"}
     assert {p.name for p in (folder / "notebooks").iterdir()} == {
         p.name for p in shipped("notebooks").glob("*.ipynb")
     }
@@ -135,12 +136,23 @@ def test_init_fills_a_folder_and_keeps_the_users_files(tmp_path):
             wr.validate(wr.read_basin(folder / copy)), wr.validate(wr.example("carrenleufu"))
         )
 
-    for name in ("basin.xlsx", "study.toml", "notebooks/paper.ipynb"):
+    for name in ("basin.xlsx", "my_river.xlsx", "study.toml", "notebooks/paper.ipynb"):
         (folder / name).write_text("mine")
     before = contents(folder)
     (folder / "notebooks/explorer.ipynb").unlink()
     assert main(["init", str(folder)]) == 0
     assert contents(folder) == before
+
+
+def test_the_shipped_study_runs_the_workbook_beside_it_and_can_vary_its_costs(tmp_path):
+    assert main(["init", "work"]) == 0
+    mine = wr.validate(wr.example(SMALL))
+    wr.write_basin(mine, "work/basin.xlsx", overwrite=True)
+    changes = {"construction_cost_scale": [1.5], "om_cost_scale": [2.0]}
+    run = wr.batch("work/study.toml", grid=changes, workers=1).squeeze(list(changes))
+    # Its sizes are fixed, so each account moves by its own factor.
+    ratio = (run.present_value / wr.solve(mine).present_value).sel(node="5", work="reservoir")
+    assert ratio.sel(account=["construction", "maintenance"]).values == pytest.approx([1.5, 2])
 
 
 def test_init_refuses_a_file(capsys, tmp_path):

@@ -46,7 +46,7 @@ def test_the_shipped_study_runs_agrees_with_a_solve_and_keeps_an_infeasible_answ
     shutil.copytree(shipped("notebooks"), tmp_path / "notebooks")
     river.to_netcdf(tmp_path / "river.nc")
     text = (shipped("data") / "study.toml").read_text(encoding="utf-8")
-    for old, new in (('"carrenleufu"', '"river.nc"'), ("0.06, 0.10", "0.06"), ("0.8, 1.0", "0.05, 1.0")):
+    for old, new in (('"basin.xlsx"', '"river.nc"'), ("0.06, 0.10", "0.06"), ("0.8, 1.0", "0.05, 1.0")):
         text = text.replace(old, new)
     (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     for _ in range(2):

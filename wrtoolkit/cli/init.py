@@ -1,7 +1,9 @@
-"""``wrtoolkit init``: a folder of notebooks, example data, a workbook and a study file."""
+"""``wrtoolkit init``: a folder of notebooks, example data, two workbooks and a study file."""
 
 import argparse
 import shutil
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,8 @@ EXAMPLE = "carrenleufu"
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "init",
-        help="fill a folder with notebooks, example data, a workbook and a study file",
-        description="Fill a folder with notebooks, example data, a workbook and a study file. "
+        help="fill a folder with notebooks, example data, two workbooks and a study file",
+        description="Fill a folder with notebooks, example data, two workbooks and a study file. "
         "A file that is already there is left as it is.",
     )
     parser.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
@@ -37,22 +39,34 @@ def _shipped_files() -> dict[Path, Path]:
     return files
 
 
+def _copy(source: Path, target: Path) -> None:
+    with atomic_path(target) as scratch:
+        shutil.copyfile(source, scratch)
+
+
+def _writers() -> dict[Path, Callable[[Path], object]]:
+    """What writes each file, by its place in the user's folder."""
+    from wrtoolkit.files.blank import write_blank_workbook
+
+    return {
+        **{place: partial(_copy, source) for place, source in _shipped_files().items()},
+        Path("basin.xlsx"): lambda target: wr.write_basin(wr.example(EXAMPLE), target),
+        Path("my_river.xlsx"): write_blank_workbook,
+    }
+
+
 def fill(folder: Path) -> tuple[list[Path], list[Path]]:
     """Add what ``folder`` lacks. Gives the files written, and those that were there and are kept."""
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Name a folder instead.")
     written, kept = [], []
-    for place, source in {**_shipped_files(), Path("basin.xlsx"): None}.items():
+    for place, write in _writers().items():
         target = folder / place
         if target.exists() or target.is_symlink():
             kept.append(place)
-            continue
-        if source is None:
-            wr.write_basin(wr.example(EXAMPLE), target)
         else:
-            with atomic_path(target) as scratch:
-                shutil.copyfile(source, scratch)
-        written.append(place)
+            write(target)
+            written.append(place)
     return written, kept
 
 
@@ -61,10 +75,11 @@ def run(args: argparse.Namespace) -> int:
     written, kept = fill(folder)
     print(f"{folder}: {len(written)} written" + (f", {len(kept)} already there and kept" if kept else ""))
     print(
-        "  notebooks/   begin with getting_started.ipynb\n"
-        "  basin.xlsx   a filled workbook to turn into your own river\n"
-        "  study.toml   a batch of scenarios, for wrtoolkit batch\n"
-        "  data/        the examples, as text\n"
+        "  notebooks/      begin with getting_started.ipynb\n"
+        "  my_river.xlsx   a blank workbook, by month, for your own river\n"
+        "  basin.xlsx      a filled workbook, to learn from\n"
+        "  study.toml      scenarios of basin.xlsx, for wrtoolkit batch\n"
+        "  data/           the examples, as text\n"
         f"Open it with: {command_line('lab', str(folder))}"
     )
     return 0
