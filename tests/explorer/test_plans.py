@@ -8,6 +8,7 @@ from growing_basin import growing_basin
 
 import wrtoolkit as wr
 from wrtoolkit.views.explorer.sliders import make_sliders, other_sliders
+from wrtoolkit.views.wording import figure
 
 
 @pytest.fixture
@@ -86,3 +87,14 @@ def test_saving_asks_before_it_replaces_a_file(seen, tmp_path, monkeypatch):
     seen.panel._saving.name.value = " "
     seen.button("Save result").click()
     assert "Give the file a name" in seen.text
+
+
+def test_gain_and_irr_are_those_of_an_appraisal(seen):
+    seen.panel.pin()
+    for hold in (False, True):
+        seen.set(hold=hold, energy_price_scale=0.5 + hold, inflow_scale=0.9)
+        appraisal = wr.appraise(seen.panel.basin, seen.panel.result)
+        assert f"building nothing {figure(appraisal.gain.item() / 1e6, 4)} million EUR" in seen.text
+        assert f"IRR {figure(100 * appraisal.irr.item())} %" in seen.text and "points" in seen.text
+    seen.set(hold=False, energy_price_scale=0.01)
+    assert "IRR –" in seen.text and "No IRR" in seen.text

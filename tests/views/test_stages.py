@@ -194,3 +194,8 @@ def test_firm_power_above_the_greatest_output_is_explained(result):
 def test_caveats_stand_under_the_summary_as_text(result):
     table = result.assign(caveats="<b>One</b>.\nTwo.").wr.summary()
     assert repr(table).endswith("<b>One</b>.\nTwo.") and "&lt;b&gt;One" in table._repr_html_()
+
+
+def test_the_solvers_rounding_is_no_deficit(plan):
+    dusty = plan.assign(min_flow_deficit=plan.min_flow_deficit + 1e-5 * plan.outflow)
+    assert dusty.wr.deficit_table().round(6).equals(plan.wr.deficit_table().round(6))

@@ -10,6 +10,7 @@ import xarray as xr
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.inputs import INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
+from wrtoolkit.basin.validation import validate
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
 from wrtoolkit.views.network import River
 from wrtoolkit.views.wording import long_name, setting_text
@@ -196,13 +197,14 @@ class Frame:
             return np.zeros((1, len(self.nodes), *(1 for _ in dims[2:])))
         return self.array(name, *dims)
 
-    def by_node(self, name: str) -> np.ndarray:
-        """A number for each node, from the basin if it was given and has it. NaN where there is none."""
-        if self._basin is not None and name in self._basin:
-            given = align(name, self._basin[name], {"node": self.labels("node")}, "the result").values
-        else:
-            given = self[name] if name in self else np.full(1, np.nan)
-        return np.broadcast_to(given, len(self.nodes)).astype(float)
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each node's longitude and latitude, from the basin if one was given. NaN where there is none."""
+        names = ("longitude", "latitude")
+        if self._basin is None:
+            return np.column_stack([self.get(name, np.full(len(self.nodes), np.nan)) for name in names])
+        basin, nodes = validate(self._basin), {"node": self.labels("node")}
+        return np.column_stack([align("basin", basin[name], nodes, "the result").values for name in names])
 
     def number(self, name: str) -> float:
         """A scalar variable, or NaN where the result has none."""
@@ -309,8 +311,6 @@ class BasinFrame(Frame):
     solved = False
 
     def __init__(self, basin: xr.Dataset, stage: Any = None) -> None:
-        from wrtoolkit.basin.validation import validate
-
         basin = validate(basin)
         renamed = {
             "max_capacity": "capacity",

@@ -40,7 +40,7 @@ class _Extent:
     """The part of the world that is shown, and how many pixels it takes."""
 
     def __init__(self, frame: Frame, view: View) -> None:
-        places = _places(frame)
+        places = frame.places
         self.placed = np.isfinite(places).all(1)
         self.meridian = places[self.placed, 0][0] if self.placed.any() else 0.0
         self.places = np.array([self.unwrapped(place[None])[0] for place in places])
@@ -68,10 +68,6 @@ class _Extent:
         """Longitudes near the nodes' own, for a basin that lies across 180 degrees or counts to 360."""
         turns = np.round(((points[:, 0].min() + points[:, 0].max()) / 2 - self.meridian) / 360)
         return points - (360 * turns, 0)
-
-
-def _places(frame: Frame) -> np.ndarray:
-    return np.column_stack([frame.by_node(name) for name in ("longitude", "latitude")]).astype(float)
 
 
 def _at(point: Any) -> dict[str, float]:
@@ -179,7 +175,7 @@ def rows(frame: Frame, view: View) -> Rows:
 
 def spec(frame: Frame, view: View) -> alt.LayerChart:
     extent = _Extent(frame, view)
-    title = "Map of the works" if frame.solved else "Map of the candidate works"
+    title = "Map of the works" if frame.solved else "Map of the existing and candidate works"
     if not extent.placed.any():
         return parts.titled(parts.layers(width=view.width, height=10), title, width=view.width)
     east = "(datum.value + 540) % 360 - 180"

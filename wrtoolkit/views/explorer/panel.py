@@ -75,6 +75,7 @@ class Explorer(widgets.VBox):
         self._shown = self._solver.solve(self._settings())
         if (frame := self._shown.frame) is not None:
             self.controls["node"].index = int(frame["construction_cost"].sum(1).argmax())
+        self._appraise()
         self._draw()
         self._connect()
 
@@ -127,10 +128,17 @@ class Explorer(widgets.VBox):
         )
         self._pin_bar = ui.box("pinned", self._pin_note, ui.button("Unpin", "Stop comparing", self.unpin))
         self._tabs = ui.styled(widgets.ToggleButtons(options=list(self._slots)), "tabs")
-        self._notes = widgets.HTML()
+        self._notes, self._gain_notes = widgets.HTML(), widgets.HTML()
         self._saving = SaveBar(lambda path, overwrite: self.save(path, overwrite=overwrite), self._later)
         self._results = ui.box(
-            "results", self._cards, self._pin_bar, self._tabs, self._grid, self._notes, self._saving.box
+            "results",
+            self._cards,
+            self._gain_notes,
+            self._pin_bar,
+            self._tabs,
+            self._grid,
+            self._notes,
+            self._saving.box,
         )
         self._stage_field = ui.field("Stage shown", self.controls["stage"])
         self.controls["hold"].tooltip = "Keep these sizes and years, and redo only the operation"
@@ -246,8 +254,17 @@ class Explorer(widgets.VBox):
             self._draw()
             if not self._worker.superseded:
                 self.remove_class("wr-busy")
+        # The gain takes a second solve, so the charts do not wait for it, and a drag does without.
+        if not self._worker.superseded:
+            self._appraise()
+            self._draw_cards()
         while self._jobs:
             self._jobs.popleft()()
+
+    def _appraise(self) -> None:
+        shown = self._shown
+        if shown.outcome is not None and shown.gain is None:
+            shown.gain = self._solver.gain(shown.settings, shown.outcome)
 
     def _in_stage(self, frame: Frame) -> Frame:
         """The result in the chosen stage. A slider may change which stages there are."""
@@ -273,7 +290,7 @@ class Explorer(widgets.VBox):
                 except Exception as error:  # the last settings' charts must not stay under new figures
                     self._grid.draw([], [])
                     problem = ui.notice("The charts could not be drawn", f"{type(error).__name__}: {error}")
-            self._cards.value = "" if frame is None else cards(frame, compared, self._works)
+            self._draw_cards()
             self._notice.value = problem or ""
             self._status.value = status_badge(frame, shown.seconds)
             self._pin_note.value = self._describe(pinned.settings) if pinned else ""
@@ -288,6 +305,13 @@ class Explorer(widgets.VBox):
             ui.show(self._pin_bar, pinned is not None)
             for slider in self._sliders:
                 self.controls[slider.name].disabled = slider.input.name in _IDLE[shown.settings.objective]
+
+    def _draw_cards(self) -> None:
+        with self._drawing:
+            frame, gain = self._shown.frame, self._shown.gain
+            self._cards.value = cards(self._in_stage(frame), gain, self._pinned, self._works) if frame else ""
+            if gain is not None:
+                self._gain_notes.value = ui.remarks(gain.remarks)
 
     def _describe(self, settings: Settings) -> str:
         values = dict(settings.moved)

@@ -1,15 +1,18 @@
 """Solving a basin at the explorer's settings, with no widgets involved."""
 
+import math
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.results.outcome import Outcome
+from wrtoolkit.studies.decisions.baseline import Baseline
+from wrtoolkit.studies.decisions.measures import gain_and_irr
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.sliders import Slider
 
@@ -36,14 +39,23 @@ class Settings:
         return {slider.input.name: slider.applied(basin, value) for slider, value in self.moved}
 
 
-@dataclass(frozen=True, eq=False)
+class Gain(NamedTuple):
+    """A plan against building nothing. ``remarks`` say why a figure is NaN, or what it leaves out."""
+
+    value: float
+    irr: float
+    remarks: list[str]
+
+
+@dataclass(eq=False)
 class Scenario:
-    """What came of some settings: an outcome, or the reason for none."""
+    """What came of some settings: an outcome, or the reason for none. ``gain`` is worked out afterwards."""
 
     settings: Settings
     seconds: float
     outcome: Outcome | None = None
     error: Exception | None = None
+    gain: Gain | None = None
 
     @cached_property
     def frame(self) -> Frame | None:
@@ -63,6 +75,7 @@ class Solver:
     def __init__(self, basin: xr.Dataset, objective: str, method: str, options: dict[str, Any]) -> None:
         self._options = options
         self._sessions: dict[tuple[str, str, Scenario | None], Session] = {}
+        self._baselines: dict[tuple[str, str], Baseline] = {}
         self.basin = validate(basin).copy(deep=True)
         self._session(Settings(objective, method, ()))  # refuses bad options now, rather than in the panel
 
@@ -86,3 +99,24 @@ class Solver:
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             return Scenario(settings, time.perf_counter() - started, error=error)
         return Scenario(settings, time.perf_counter() - started, outcome)
+
+    def gain(self, settings: Settings, outcome: Outcome) -> Gain:
+        """That of ``wr.appraise``, at the cost of one more solve, of the existing works alone."""
+        key = objective, method = settings.objective, settings.method
+        try:
+            if key not in self._baselines:
+                options = limited(self._options, method) | {"objective": objective, "method": method}
+                self._baselines[key] = Baseline(self.basin, relax=True, **options)
+            baseline = self._baselines[key].solve(settings.changes(self.basin))
+        except Exception as error:  # the plan's own figures still stand
+            return Gain(math.nan, math.nan, [f"There is no gain to show: {error}"])
+        if baseline.outcome is None:
+            return Gain(
+                math.nan, math.nan, [f"There is no gain to show: with nothing built, {baseline.reason}."]
+            )
+        value, irr, why = gain_and_irr(outcome, baseline.outcome)
+        remarks = [f"No IRR. {why}"] if why else []
+        if baseline.reason:
+            unpriced = " That has no price, so the gain does not count it." if baseline.unpriced else ""
+            remarks.append(f"With nothing built, {baseline.reason}.{unpriced}")
+        return Gain(value, irr, remarks)

@@ -21,8 +21,8 @@ def _texts(values: np.ndarray) -> list[str]:
     exact = next((k for k in range(_MOST_DECIMALS + 1) if (known.round(k) == known).all()), None)
 
     def text(value: float) -> str:
-        usual = 0 if abs(value) < 5e-7 else 2 if abs(value) >= 1 else 3
-        decimals = 0 if abs(value) >= _LARGE else usual if exact is None else exact
+        usual = 2 if abs(value) >= 1 else 3
+        decimals = (usual if exact is None else exact) if 5e-7 <= abs(value) < _LARGE else 0
         return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
     return [text(value) if value == value else MISSING for value in values.tolist()]

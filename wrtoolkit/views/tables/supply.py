@@ -13,6 +13,9 @@ from wrtoolkit.views.wording import SUPPLY_NAMES
 
 NO_MARKET = "No market"
 
+#: On a long record the solver leaves shortfalls of up to this share of the supply, which are no failures.
+_ROUNDING = 1e-4
+
 
 class Deficit(NamedTuple):
     """What one supply lacks at a node, in m3/s, shaped like a variable by step but with one node."""
@@ -28,12 +31,17 @@ def water_supplies(frame: Frame) -> list[str]:
     return [*(users or [SUPPLY_NAMES["withdrawal"]]), SUPPLY_NAMES["min_flow"]]
 
 
+def _beyond_rounding(lacking: np.ndarray, supplied: np.ndarray) -> np.ndarray:
+    return np.where(lacking > _ROUNDING * supplied, lacking, 0.0)
+
+
 def deficits(frame: Frame) -> list[Deficit]:
     """Each supply of water that ever falls short, from the sources down."""
     by_user = (
         frame.steps("user_shortage", "user") if "user_shortage" in frame else frame["shortage"][..., None]
     )
-    flows = [*np.moveaxis(by_user, -1, 0), frame.steps("min_flow_deficit")]
+    flows = [_beyond_rounding(shortage, frame["urban_flow"]) for shortage in np.moveaxis(by_user, -1, 0)]
+    flows.append(_beyond_rounding(frame.steps("min_flow_deficit"), frame["outflow"]))
     return [
         Deficit(node, supply, flow[:, node : node + 1])
         for node in frame.river.order
@@ -64,7 +72,7 @@ def land(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
     harvested, fallow = (
         np.broadcast_to(frame.get(name, 0.0), shape) for name in ("harvested_area", "fallow_area")
     )
-    return harvested, fallow
+    return harvested, _beyond_rounding(fallow, harvested)
 
 
 def land_table(frame: Frame) -> pd.DataFrame:
@@ -76,7 +84,7 @@ def land_table(frame: Frame) -> pd.DataFrame:
             "Mean harvested (ha)": frame.weights @ harvested.mean(2),
             "Least harvested (ha)": harvested.min((0, 2)),
             "Mean fallow (ha)": frame.weights @ fallow.mean(2),
-            "Years with fallow (share)": frame.weights @ (fallow > 1e-3).mean(2),
+            "Years with fallow (share)": frame.weights @ (fallow > NEGLIGIBLE).mean(2),
         },
         index=pd.Index(frame.labels("node"), name="node"),
     )
