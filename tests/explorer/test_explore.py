@@ -50,6 +50,8 @@ def test_dragging_skips_the_settings_passed_during_a_solve(river, screen, monkey
     solve, started, release, rates = Session.solve, threading.Event(), threading.Event(), []
 
     def held(self, changes):
+        if self.held is not None:  # the baseline, for the gain
+            return solve(self, changes)
         rates.append(changes["discount_rate"].item())
         started.set()
         assert release.wait(60)

@@ -98,3 +98,13 @@ def test_gain_and_irr_are_those_of_an_appraisal(seen):
         assert f"IRR {figure(100 * appraisal.irr.item())} %" in seen.text and "points" in seen.text
     seen.set(hold=False, energy_price_scale=0.01)
     assert "IRR –" in seen.text and "No IRR" in seen.text
+
+
+def test_a_baseline_that_is_kept_gives_the_gain_of_a_fresh_one(river, screen):
+    seen = screen(wr.explore(river.assign(withdrawal=1.0, shortage_cost=1e5), {"withdrawal": (0, 90)}))
+    for moved in ({"energy_price": 45}, {"discount_rate": 0.1}, {"withdrawal": 60}, {"discount_rate": 0.05}):
+        seen.set(**moved)
+        gain = wr.appraise(seen.panel.basin, seen.panel.result, added_value=False).gain.item()
+        seen.settle()
+        assert seen.panel._shown.gain.value == pytest.approx(gain, rel=1e-4)
+    assert gain > seen.panel.result.npv.item() + 1e6

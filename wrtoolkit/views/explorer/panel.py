@@ -4,6 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.saving import SaveBar, write
-from wrtoolkit.views.explorer.scenarios import Scenario, Settings, Solver
+from wrtoolkit.views.explorer.scenarios import PRICES, Scenario, Settings, Solver
 from wrtoolkit.views.explorer.sliders import Slider, SliderNames, demand_slider, make_sliders, other_sliders
 from wrtoolkit.views.explorer.tabs import TabRenderer, possible_works, tabs_for
 from wrtoolkit.views.explorer.typed_values import TypedValues
@@ -25,15 +26,8 @@ from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.notes import all_notes, stage_notes
 
 _DEMANDS = ("energy_demand", "firm_power_demand")
-_PRICES = (
-    "energy_price",
-    "firm_power_price",
-    "system_firm_power_price",
-    "market_price",
-    "irrigation_benefit",
-)
 #: The inputs that each objective takes no notice of.
-_IDLE = {"npv": _DEMANDS, "least_cost": _PRICES}
+_IDLE = {"npv": _DEMANDS, "least_cost": PRICES}
 
 
 class Explorer(widgets.VBox):
@@ -323,14 +317,19 @@ class Explorer(widgets.VBox):
         words += ["Design held"] if settings.held else []
         return ui.tag("heading", "Pinned") + ui.tag("text", " · ".join(words))
 
-    def _cautions(self, settings: Settings) -> list[str]:
-        """Why a control does less than one would think."""
-        basin, moved = self._basin, {slider.input.name for slider, _ in settings.moved}
-        remarks = []
+    @cached_property
+    def _basin_cautions(self) -> list[str]:
+        basin, remarks = self._basin, []
         if not 359 <= (days := float(basin["duration"].sum("period").mean())) <= 367:
             remarks.append(f"The periods add up to {days:g} days, and are valued as a whole year.")
         if "work_discount_rate" in basin and basin["work_discount_rate"].notnull().any():
             remarks.append("Works with a discount rate of their own keep it.")
+        return remarks
+
+    def _cautions(self, settings: Settings) -> list[str]:
+        """Why a control does less than one would think."""
+        basin, moved = self._basin, {slider.input.name for slider, _ in settings.moved}
+        remarks = list(self._basin_cautions)
         if settings.held:
             remarks.append(
                 "Sizes and years of service are held, whatever the budget. Only the operation adapts."

@@ -8,16 +8,20 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.results.outcome import Outcome
-from wrtoolkit.studies.decisions.baseline import Baseline
+from wrtoolkit.studies.decisions.baseline import Baseline, Operated
 from wrtoolkit.studies.decisions.measures import gain_and_irr
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.sliders import Slider
 
 #: Seconds for a proof where the user has set no limit. Without one it could hold the panel for hours.
 PROOF_TIME_LIMIT = 30.0
+
+#: What works earn. Least cost takes no notice of these.
+PRICES = ("energy_price", "firm_power_price", "system_firm_power_price", "market_price", "irrigation_benefit")
 
 
 def limited(options: dict[str, Any], method: str) -> dict[str, Any]:
@@ -69,6 +73,12 @@ class Scenario:
         return self.outcome.to_dataset().copy(deep=True)
 
 
+def _is_worthless(frame: Frame) -> bool:
+    """Whether a design is worth nothing at any price or rate: it has no costs, and no work that can earn."""
+    costs = any(frame[f"{name}cash_flow"].any() for name in ("", "shortage_", "thermal_"))
+    return not costs and not frame.final_capacity[:, [HYDROPOWER, IRRIGATION]].any()
+
+
 class Solver:
     """Keeps a session for each objective and method. It serves one thread at a time."""
 
@@ -76,6 +86,8 @@ class Solver:
         self._options = options
         self._sessions: dict[tuple[str, str, Scenario | None], Session] = {}
         self._baselines: dict[tuple[str, str], Baseline] = {}
+        #: A baseline that no price or rate can change, and the other settings for which it holds.
+        self._worthless: tuple[Any, Operated] | None = None
         self.basin = validate(basin).copy(deep=True)
         self._session(Settings(objective, method, ()))  # refuses bad options now, rather than in the panel
 
@@ -100,14 +112,26 @@ class Solver:
             return Scenario(settings, time.perf_counter() - started, error=error)
         return Scenario(settings, time.perf_counter() - started, outcome)
 
+    def _baseline(self, settings: Settings) -> Operated:
+        key = objective, method = settings.objective, settings.method
+        others = (
+            key,
+            [moved for moved in settings.moved if moved[0].input.name not in (*PRICES, "discount_rate")],
+        )
+        if self._worthless and self._worthless[0] == others:
+            return self._worthless[1]
+        if key not in self._baselines:
+            options = limited(self._options, method) | {"objective": objective, "method": method}
+            self._baselines[key] = Baseline(self.basin, relax=True, **options)
+        found = self._baselines[key].solve(settings.changes(self.basin))
+        if found.outcome and _is_worthless(Frame(found.outcome)):
+            self._worthless = others, found
+        return found
+
     def gain(self, settings: Settings, outcome: Outcome) -> Gain:
         """That of ``wr.appraise``, at the cost of one more solve, of the existing works alone."""
-        key = objective, method = settings.objective, settings.method
         try:
-            if key not in self._baselines:
-                options = limited(self._options, method) | {"objective": objective, "method": method}
-                self._baselines[key] = Baseline(self.basin, relax=True, **options)
-            baseline = self._baselines[key].solve(settings.changes(self.basin))
+            baseline = self._baseline(settings)
         except Exception as error:  # the plan's own figures still stand
             return Gain(math.nan, math.nan, [f"There is no gain to show: {error}"])
         if baseline.outcome is None:
