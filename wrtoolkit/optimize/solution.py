@@ -61,7 +61,7 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
 def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:
     b, p, x = problem.b, problem.program, x.copy()
     small = x - p.lower < _DUST * problem.scales.column
-    dust = p.read(small, "addition", False) & (b["min_capacity"] <= b.existing)
+    dust = p.read(small & (p.lower <= 0), "addition", False) & (b["min_capacity"] <= b.existing)
     gone = (dust | (p.columns["addition"] < 0)).all(axis=0) & (b.existing == 0)
     unused = [p.columns["addition"][dust]]
     for name, work in (("storage", RESERVOIR), ("end_storage", RESERVOIR), ("canal_flow", CANAL)):
