@@ -3,6 +3,7 @@
     python benchmarks/explorer.py [EXAMPLE ...]
 
 Each move is timed in the kernel, from setting the slider until the new rows are handed to the browser.
+The gain and the IRR follow after a second solve. An example with a record is explored on its mean year.
 """
 
 import sys
@@ -32,18 +33,21 @@ def time_moves(explorer, slider, values):
         slider.value = value
         while not drawn.wait(0.002) and "wr-busy" in explorer._dom_classes:
             pass  # an infeasible setting draws no rows
-        seconds.append(time.perf_counter() - started)
+        charted = time.perf_counter() - started
         explorer._worker.wait()
+        seconds.append((charted, time.perf_counter() - started))
     explorer._grid.unobserve(note, "rows")
     return seconds
 
 
 def main(examples):
-    print("| basin | move | median, ms | 95th percentile, ms | within 250 ms | times a fresh solve's speed |")
-    print("|---|---|---|---|---|---|")
+    columns = ["basin", "move", "median, ms", "95th percentile, ms", "within 250 ms"]
+    columns += ["times a fresh solve's speed", "median with the gain, ms"]
+    print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
     random = np.random.default_rng(0)
     for name in examples:
         basin = wr.example(name)
+        basin = wr.hydrology.mean_year(basin) if "year" in basin.dims else basin
         explorer = wr.explore(basin)
         started = time.perf_counter()
         wr.solve(basin)
@@ -57,10 +61,11 @@ def main(examples):
                 seconds += time_moves(explorer, slider, dragged if move == "drag" else jumped)
                 slider.value = start
                 explorer._worker.wait()
+            seconds, with_gain = np.transpose(seconds)
             median, high = np.percentile(seconds, [50, 95])
-            within = np.mean(np.array(seconds) <= TARGET)
+            within = np.mean(seconds <= TARGET)
             figures = f"{1000 * median:.0f} | {1000 * high:.0f} | {within:.0%} | {fresh / median:.1f}"
-            print(f"| {name} | {move} | {figures} |")
+            print(f"| {name} | {move} | {figures} | {1000 * np.median(with_gain):.0f} |")
 
 
 if __name__ == "__main__":
