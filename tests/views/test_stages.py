@@ -199,3 +199,18 @@ def test_caveats_stand_under_the_summary_as_text(result):
 def test_the_solvers_rounding_is_no_deficit(plan):
     dusty = plan.assign(min_flow_deficit=plan.min_flow_deficit + 1e-5 * plan.outflow)
     assert dusty.wr.deficit_table().round(6).equals(plan.wr.deficit_table().round(6))
+
+
+def test_a_simulation_shows_each_stage_and_its_own_deficits(plan, rows):
+    run = wr.simulate(growing_basin(), plan)
+    for name in CHARTS:
+        json.dumps(getattr(run.wr.plot, name)().data, allow_nan=False)
+    for stage, power in ((3, 22), (9, 38)):
+        row = run.wr.summary(stage=stage).loc[("Firm power (MW)", "All plants together")]
+        assert row["Planned"] == pytest.approx(power)
+    lack = run.min_flow_deficit.sel(stage=9, node="Town").item()
+    summed = run.drop_vars("step_min_flow_deficit").sel(stage=9)
+    for each in (run, summed):
+        assert 0 < lack == pytest.approx(each.wr.deficit_table().loc[("Town", "minimum flow")].iloc[0])
+        assert each.wr.stage_table().loc["Minimum-flow deficit (hm3/year)", 9] == pytest.approx(lack)
+    assert "Town: minimum flow" in rows(run.wr.plot.deficits(), "amount").source.values

@@ -193,6 +193,8 @@ class Frame:
     def steps(self, name: str, *more: str) -> np.ndarray:
         """A variable by trace, node, year, period and ``more``. Zeros for one that the result lacks."""
         dims = ("trace", "node", "year", "period", *more)
+        # A simulation gives its deficit in minimum flow as a yearly volume, and the steps under this name.
+        name = f"step_{name}" if f"step_{name}" in self else name
         if "period" not in self.dims(name):
             return np.zeros((1, len(self.nodes), *(1 for _ in dims[2:])))
         return self.array(name, *dims)

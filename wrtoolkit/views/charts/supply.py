@@ -8,7 +8,7 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.charts import bars, parts, theme
 from wrtoolkit.views.charts.parts import WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.supply import deficits, land, markets, sales, water_supplies
+from wrtoolkit.views.tables.supply import deficits, knows_deficit_steps, land, markets, sales, water_supplies
 
 _CROP_COLOURS = (theme.GREEN, "#9BD8C4", "#00664A", theme.YELLOW, theme.SKY, theme.INDIGO)
 _FALLOW = "#D9B98C"
@@ -28,14 +28,14 @@ def deficit_rows(frame: Frame, view: View) -> Rows:
         if asked in (None, node)
     }
     rows = bars.rows(frame.bins(by), names, bars.with_colours(series, len(names) - 1))
-    if not rows and "period" not in frame.dims("min_flow_deficit"):
-        return parts.note("No urban supply falls short. This result does not say when minimum flows do")
-    return rows or parts.note("No urban supply or minimum flow falls short")
+    supplies = "urban supply or minimum flow" if knows_deficit_steps(frame) else "urban supply"
+    return rows or parts.note(f"No {supplies} falls short")
 
 
 def deficit_spec(frame: Frame, view: View) -> alt.LayerChart:
     title = f"Deficits of water{parts.at_node(frame, view)}"
-    return bars.spec(frame, view, title, _supplies(frame), "Supply", "Deficit (m³/s)")
+    remark = "" if knows_deficit_steps(frame) else "Minimum flows are only in this result's deficit_table()"
+    return bars.spec(frame, view, title, _supplies(frame), "Supply", "Deficit (m³/s)", remark)
 
 
 def sales_rows(frame: Frame, view: View) -> Rows:

@@ -81,6 +81,9 @@ def plan_figures(frame: Frame) -> list[tuple[str, str, str, float, float]]:
     rows = [("Net present value", "Whole basin", "money", frame.number("planned_npv"), frame.number("npv"))]
     planned, reached = frame["planned_firm_power"], frame["firm_power"]
     rows += [("Firm power", frame.names[node], "MW", planned[node], reached[node]) for node in plants(frame)]
+    if system_firm_power_sought(frame) and "planned_system_firm_power" in frame:
+        both = frame.number("planned_system_firm_power"), frame.number("system_firm_power")
+        rows.append(("Firm power", "All plants together", "MW", *both))
     # Rules may promise more or less than the plan did, and the reliability below is that of the promise.
     promised = frame["promised_firm_power"]
     rows += [

@@ -8,7 +8,7 @@ import pandas as pd
 from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.supply import land
+from wrtoolkit.views.tables.supply import land, yearly_min_flow_deficit
 from wrtoolkit.views.wording import WORK_NAMES, figure, money_unit
 
 #: What stands for the stage in a result that has none.
@@ -121,7 +121,7 @@ def stage_figures(frame: Frame) -> dict[str, float]:
         "Firm-power demand (MW)": number("firm_power_demanded"),
         "Urban supply (hm3/year)": volume("urban_flow"),
         "Urban demand (hm3/year)": volume("urban_flow") + volume("shortage"),
-        "Minimum-flow deficit (hm3/year)": volume("min_flow_deficit"),
+        "Minimum-flow deficit (hm3/year)": float(yearly_min_flow_deficit(frame).sum()),
         "Harvested land (ha)": float(frame.weights @ harvested.sum((1, 3)).mean(1)),
         "Fallow land (ha)": float(frame.weights @ fallow.sum((1, 3)).mean(1)),
     }

@@ -93,7 +93,13 @@ def _sweep_table(runs: xr.Dataset, stage: Any) -> pd.DataFrame:
 def _firm_power_notes(runs: xr.Dataset) -> list[str]:
     """As for one result, but of all points together."""
     notes, built = [], runs["capacity"].sel(work="hydropower") > NEGLIGIBLE
-    if "firm_power_sought" in runs and (unsought := built & (runs["firm_power_sought"] == 0)).any():
+    if "firm_power_sought" in runs:
+        unsought = built & (runs["firm_power_sought"] == 0)
+    elif "present_value" in runs and runs.attrs.get("objective") != "least_cost":
+        unsought = built & (runs["present_value"].sel(work="hydropower", account="firm_power") == 0)
+    else:
+        unsought = built & False
+    if unsought.any():
         points = int(unsought.any("node").sum())
         notes.append(not_sought(f" for some or all plants at {counted(points, 'point')}"))
     if "period_days" in runs:

@@ -50,6 +50,18 @@ def deficits(frame: Frame) -> list[Deficit]:
     ]
 
 
+def knows_deficit_steps(frame: Frame) -> bool:
+    """A result of format 1 always met its minimum flows, but a simulation of that format gives only a sum."""
+    return frame.dims("min_flow_deficit") != ("node",) or "step_min_flow_deficit" in frame
+
+
+def yearly_min_flow_deficit(frame: Frame) -> np.ndarray:
+    """By node, in hm3."""
+    if knows_deficit_steps(frame):
+        return frame.totals(frame.steps("min_flow_deficit") * frame.days * HM3_PER_DAY)
+    return frame.array("min_flow_deficit", "node")
+
+
 def deficit_table(frame: Frame) -> pd.DataFrame:
     """A row for each supply of water that ever falls short."""
     rows = [
@@ -62,6 +74,13 @@ def deficit_table(frame: Frame) -> pd.DataFrame:
         )
         for node, supply, flow in deficits(frame)
     ]
+    if not knows_deficit_steps(frame):
+        yearly = zip(frame.labels("node"), yearly_min_flow_deficit(frame), strict=True)
+        rows += [
+            (node, SUPPLY_NAMES["min_flow"], lack, np.nan, np.nan)
+            for node, lack in yearly
+            if lack > NEGLIGIBLE
+        ]
     columns = ["Mean deficit (hm3/year)", "Greatest deficit (m3/s)", "Years with a deficit (share)"]
     return pd.DataFrame(rows, columns=["node", "supply", *columns]).set_index(["node", "supply"])
 
