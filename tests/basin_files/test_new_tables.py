@@ -124,6 +124,11 @@ def test_users_markets_crops_and_places(folder):
     assert [basin[name].values[0] for name in ("region", "latitude", "longitude")] == ["Town", -17.5, 25.5]
 
 
+def test_a_row_of_totals_is_pointed_out(folder):
+    with pytest.warns(UserWarning, match="'Total' is read as a user"):
+        wr.read_basin(folder(users="node,user,withdrawal\ntown,city,1\ntown,mine,2\ntown,Total,3"))
+
+
 def test_a_withdrawal_is_never_taken_once_for_each_user(folder):
     nodes = "node,downstream,tailwater,withdrawal\nlake,town,80,5\ntown,,,"
     with pytest.raises(wr.BasinError, match=r"nodes\.csv, line 2, cell D2: .* names none"):

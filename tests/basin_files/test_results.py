@@ -108,6 +108,28 @@ def test_basins_of_format_1_open(name):
     assert basin["firm_ratio"].attrs["assumed"] == "all"
 
 
+@pytest.mark.parametrize("name", ["basin.nc", "basin.xlsx", "basin"])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_basins_of_format_2_open(name):
+    basin = wr.validate(wr.read_basin(STORED.with_name("format_2") / name))
+    dam, town = basin.sel(node="Peñón"), basin.sel(node="Town")
+    assert dam["existing_capacity"].values.tolist() == [100, 0]
+    assert dam["earliest_year"].sel(work="hydropower") == 11
+    assert (dam["region"], dam["latitude"]) == ("Sierra", -17.5)
+    assert dam["sells_to"].values.tolist() == [False, True]
+    assert basin["annual_budget"].values.tolist() == [50e6, 80e6]
+    assert basin["market_price"].sel(market="peak", period="dry").values.tolist() == [90, 110]
+    assert town["withdrawal"].sel(period="wet").values.tolist() == pytest.approx([1.5, 0.25])
+
+
+def test_a_result_of_format_2_opens():
+    result = wr.read_result(STORED.with_name("format_2") / "result.nc")
+    assert result.attrs["format_version"] == 2
+    assert result["service_year"].sel(node="Peñón").values.tolist() == [1, 11]
+    assert result["market_sales"].sizes.keys() >= {"stage", "market"}
+    assert not result.wr.summary().empty
+
+
 def test_a_result_of_format_1_opens():
     result = wr.read_result(STORED / "result.nc")
     assert result.attrs["format_version"] == 1

@@ -40,7 +40,8 @@ class _Reading:
 def remember_units(basin: xr.Dataset, names: Iterable[Hashable] | None = None) -> xr.Dataset:
     """``basin`` itself, now remembering the inputs among ``names`` as they are."""
     inputs = [str(name) for name in names or basin.variables if name in INPUTS and name in basin.variables]
-    found = {name: _reading(name, basin.variables[name], basin.coords.variables) for name in inputs}
+    variables = basin.variables
+    found = {name: _reading(name, variables[name], variables) for name in inputs}
     kept = {_KEY: {name: reading for name, reading in found.items() if reading}}
     # merge and where build a new Dataset, but with the same coordinates.
     for holder in (basin, *([basin.variables["node"]] if "node" in basin.variables else [])):
@@ -78,7 +79,9 @@ def _reading(name: str, variable: xr.Variable, coords: Mapping[Any, xr.Variable]
     spec = INPUTS[name]
     if spec.kind != "number" or variable.dtype.kind not in "fiu" or hasattr(variable.data, "magnitude"):
         return None
-    values = np.abs(variable.values.astype(float))
+    values = np.abs(variable.values, dtype=float)
+    if not (values > 0).any():
+        return None
     known = np.isfinite(values)
     others = tuple(k for k, dim in enumerate(variable.dims) if dim not in spec.dims)
     means = np.where(known, values, 0).sum(others) / np.maximum(known.sum(others), 1)

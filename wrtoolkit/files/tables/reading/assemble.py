@@ -20,6 +20,7 @@ from wrtoolkit.basin.validation import value_problems
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.reading.draft import Block, Draft
 
+_SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "mean", "average", "all")
 _LINKS = ("downstream", "return_to", "canal_to", "requires_node")
 
 #: In a basin's encoding: a warning for each sheet or file beside its tables that was not read.
@@ -36,7 +37,7 @@ def finish(draft: Draft, *, check: bool) -> xr.Dataset:
         ]
     if problems:
         raise BasinError([*problems, *draft.doubts])
-    for message in (*draft.doubts, *draft.unread, *draft.warnings, *_twins(draft)):
+    for message in (*draft.doubts, *draft.unread, *draft.warnings, *_doubtful_labels(draft)):
         warnings.warn(message, stacklevel=3)
     basin.encoding[UNREAD] = draft.unread
     return remember_units(basin)
@@ -68,9 +69,12 @@ def _invalid(basin: xr.Dataset, spoilt: set[str]) -> list[Problem]:
     return problems + value_problems(table, unread | spoilt)
 
 
-def _twins(draft: Draft) -> Iterator[str]:
-    """Labels that no table declares, and that differ so little that they may be meant as one."""
+def _doubtful_labels(draft: Draft) -> Iterator[str]:
+    """Labels that may be a row of totals, or that differ so little that they may be meant as one."""
     for dim in ("crop", "user", "market", "trace", "year"):
+        for label in draft.axes[dim].labels if dim != "trace" else ():
+            if layout.plain(label) in _SUMMARIES:
+                yield f"{draft.source}: {label!r} is read as a {dim}. If it sums up the others, delete it."
         seen: dict[str, str] = {}
         for label in () if draft.axes[dim].declared_in else draft.axes[dim].labels:
             if (other := seen.setdefault(layout.plain(label), label)) != label and label[:1].isalpha():

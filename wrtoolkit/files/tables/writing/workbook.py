@@ -17,6 +17,8 @@ from wrtoolkit.files.atomic import atomic_path
 from wrtoolkit.files.tables.layout import GUIDE, METADATA, Table
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 2**20, 2**14, 2**15 - 1
+#: Room to type in, for columns that may start empty.
+_LEAST_WIDTH = {"notes": 30, "value": 24, "node": 16, "downstream": 16, "work": 14}
 _NAVY, _GREY = "1F4E79", "A6A6A6"
 _HEADER = {
     "font": Font(name="Calibri", size=11, bold=True, color="FFFFFF"),
@@ -126,7 +128,7 @@ def _width(table: Table, column: int) -> float:
     parts = table.header[column].replace(" (", "\n(", 1).splitlines()
     longest = max([*map(len, parts), *(length(row[column]) for row in table.rows[:200])], default=0)
     most = 100 if table.name == GUIDE else 60
-    return min(max(longest + 4, 30 if table.header[column] == "notes" else 9), most)
+    return min(max(longest + 4, _LEAST_WIDTH.get(table.header[column], 9)), most)
 
 
 def _lay_out(sheet: Any, table: Table, widths: list[float]) -> None:
