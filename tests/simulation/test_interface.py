@@ -29,7 +29,7 @@ def test_a_simulation_is_a_labelled_result_that_saves(basin, result, tmp_path):
     xr.testing.assert_identical(basin, before[0])
     xr.testing.assert_identical(result, before[1])
     assert s.attrs["kind"] == "simulation"
-    assert set(result) - set(s) <= {"water_value", "step_water_value"}
+    assert set(result) - set(s) <= {"water_value", "step_water_value", "caveats"}
     assert all({"units", "long_name"} <= set(v.attrs) for v in s.values())
     assert s.npv < s.planned_npv == result.npv
     assert float(s.npv) == pytest.approx(float(s.trace_npv @ basin.probability))
@@ -62,7 +62,7 @@ def test_a_promise_that_differs_from_the_plan_is_shown_beside_it(basin, result):
     expected = pytest.approx([float(promise), float(s.firm_power.sel(node="5"))], rel=1e-4)
     assert s.wr.summary().loc[measure, ["Planned", "Reached"]].values.ravel().tolist() == expected
     (bars,) = s.wr.plot.against_plan().to_dict()["datasets"].values()
-    assert [bar["value"] for bar in bars if bar["measure"] == measure] == expected
+    assert [bar["value"] for bar in bars if bar["panel"] == measure] == expected
 
 
 def test_a_simulation_exports_to_each_format(basin, result, tmp_path):

@@ -71,7 +71,8 @@ def evaluate(b: Arrays, calendar: Calendar, design: Design, operation: list[Flow
         # say in the objective, and so is operated at random.
         shown = [operation[-1 if stages.first_years[-1] <= stages.last_years[-1] else first]]
         operation = operation[:first] + shown * (len(stages) - first)
-    values: dict[str, Any] = {}
+    # A result may show only the last stage, but a simulation draws its rules from each.
+    values: dict[str, Any] = {"operation": operation}
     for name, spec in OUTPUTS.items():
         if "stage" in spec.dims and name in shown[0]:
             parts = [flows[name] if "trace" in spec.dims else flows[name][None] for flows in shown]

@@ -1,8 +1,8 @@
 """Granting claims in order of seniority, in every trace at once.
 
-A period starts with every lake emptied into the river. A claim may then take only what no earlier claim
-needs, at its own node or anywhere below. Storing water is a claim like any other, so a lake is drawn down
-exactly as far as its seniors require.
+A period starts with every reservoir emptied into the river. A claim may then take only what no earlier
+claim needs, at its own node or anywhere below. Storing water is a claim like any other, so a reservoir is
+drawn down exactly as far as its seniors require.
 """
 
 from dataclasses import dataclass, replace

@@ -8,7 +8,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.network import steps_to_sea
-from wrtoolkit.simulation.design import Design
+from wrtoolkit.simulation.works import Works
 
 #: A change of flow, per unit claimed, below this is rounding.
 _NO_EFFECT = 1e-12
@@ -23,19 +23,19 @@ class Layout:
     plant that also turbines a diversion.
     """
 
-    def __init__(self, b: Arrays, design: Design) -> None:
+    def __init__(self, b: Arrays, works: Works) -> None:
         self.b, count = b, b.shape[1]
         drains = np.where(b.return_to == np.arange(count), -1, b.return_to)
         # The basin's own order breaks ties by mean inflow, which would let the future sway the present.
         names = np.array([label_text(node) for node in b.nodes])
-        traits = (names, b.withdrawal[0, :, 0], *design.capacity.T)
+        traits = (names, b.withdrawal[0, :, 0], *works.capacity.T)
         self.order = np.lexsort([*traits, -steps_to_sea(b.downstream, b.canal_to, drains)]).tolist()
-        self.lakes = self._where(design.built[:, RESERVOIR])
+        self.reservoirs = self._where(works.built[:, RESERVOIR])
         self.plants, self.farms, self.canals = (
-            self._where(design.capacity[:, work] > 0) for work in (HYDROPOWER, IRRIGATION, CANAL)
+            self._where(works.capacity[:, work] > 0) for work in (HYDROPOWER, IRRIGATION, CANAL)
         )
-        self.towns, self.guarded = (
-            self._where(b[n].max(axis=(0, 2)) > 0) for n in ("withdrawal", "min_flow")
+        self.withdrawals, self.min_flows = (
+            self._where(needs.max(axis=(0, 2)) > 0) for needs in (b.withdrawal, b["min_flow"])
         )
         self.turbined = {
             "farm": [n for n in self.farms if n in self.plants and b["irrigation_below_plant"][n]],
@@ -49,6 +49,10 @@ class Layout:
         self.gate = [
             next((m for m in self.path(n) if m in self.plants), self.path(n)[-1]) for n in range(count)
         ]
+        #: By (node, node), whether the second is a reservoir whose water can reach the first.
+        self.above = np.zeros((count, count), dtype=bool)
+        for n in self.reservoirs:
+            self.above[self.path(n), n] = True
 
     def _where(self, mask: np.ndarray) -> list[int]:
         return [n for n in self.order if mask[n]]
@@ -108,8 +112,8 @@ class Claims:
                 effect = self._joined(effect, {int(layout.plant_reach[n]): self._one})
             return claim(effect)
 
-        self.lake = {n: claim(self._sent(n, -self._one)) for n in layout.lakes}
-        self.town = {n: claim(self._sent(n, -self._one)) for n in layout.towns}
+        self.reservoir = {n: claim(self._sent(n, -self._one)) for n in layout.reservoirs}
+        self.withdrawal = {n: claim(self._sent(n, -self._one)) for n in layout.withdrawals}
         self.farm = {n: diverted("farm", n, b.return_to[n], returning[n]) for n in layout.farms}
         self.canal = {n: diverted("canal", n, b.canal_to[n], canal_kept[n]) for n in layout.canals}
         #: Flow that is kept in a reach, for its own sake or for a plant.
@@ -135,9 +139,9 @@ class Claims:
                 if giver.index in needed:
                     needed.update(feeder.index for feeder in giver.feeders)
             other.feeders = [giver for giver in self.givers if giver.index in needed]
-        #: For a lake above its gate's plant: each lake further down, with the claim that stores here what
-        #: would have been stored there, and the share of that water which would have arrived.
-        self.instead = {n: self._transfers(n) for n in layout.lakes}
+        #: For a reservoir above its gate's plant: each one further down, with the claim that stores here
+        #: what would have been stored there, and the share of that water which would have arrived.
+        self.instead = {n: self._transfers(n) for n in layout.reservoirs}
 
     def _sent(self, n: int, flow: np.ndarray) -> Effect:
         effect = {}
@@ -153,8 +157,8 @@ class Claims:
     def _transfers(self, n: int) -> list[tuple[Claim, Claim, np.ndarray]]:
         layout, effect, found = self.layout, self._sent(n, -self._one), []
         for m in layout.path(layout.gate[n])[1:]:
-            if m in self.lake:
-                above = [reach for reach in effect if reach not in self.lake[m].reaches]
-                moved = Claim(self.lake[n].index, np.array(above), np.array([effect[r] for r in above]))
-                found.append((self.lake[m], moved, -effect[m]))
+            if m in self.reservoir:
+                above = [reach for reach in effect if reach not in self.reservoir[m].reaches]
+                moved = Claim(self.reservoir[n].index, np.array(above), np.array([effect[r] for r in above]))
+                found.append((self.reservoir[m], moved, -effect[m]))
         return found

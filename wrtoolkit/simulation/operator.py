@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -9,13 +11,18 @@ from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
 from wrtoolkit.simulation.allocation import TRICKLE, Allocation
-from wrtoolkit.simulation.design import Design
 from wrtoolkit.simulation.network import Claim, Claims, Layout
-from wrtoolkit.simulation.period import Lakes, Period, by_node, shared
+from wrtoolkit.simulation.period import Period, by_node, shared
 from wrtoolkit.simulation.plants import TRIALS, Plants
+from wrtoolkit.simulation.reservoirs import Reservoirs
+from wrtoolkit.simulation.rules import BY_PERIOD
+from wrtoolkit.simulation.works import Works
 
-#: Lakes refill towards their targets in this many equal bands, so that they share a drought.
+#: Reservoirs refill towards their targets in this many equal bands, so that they share a drought.
 _BANDS = 4
+
+#: Times that the plants are asked to make up the system's firm power, and by what share they aim above it.
+_CALLS, _MARGIN = 6, 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,25 +41,26 @@ class Operator:
     def __init__(
         self,
         b: Arrays,
-        design: Design,
+        works: Works,
         rules: dict[str, np.ndarray],
         priorities: Sequence[str],
         recover: bool,
     ) -> None:
-        self.b, self.design, self.rules, self.priorities = b, design, rules, list(priorities)
-        self.layout, self.recover = Layout(b, design), recover
-        self.recovering = np.zeros((b.shape[1], b.shape[0]), dtype=bool)
+        self.b, self.works, self.rules, self.priorities = b, works, rules, list(priorities)
+        self.layout, self.recover = Layout(b, works), recover
+        #: By (node, trace), plants that have missed their own promise, or the system's, and are still low.
+        self.recovering, self.system_recovering = np.zeros((2, b.shape[1], b.shape[0]), dtype=bool)
         self._claims: dict[bytes, Claims] = {}
 
     def limits(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """The least and most storage with which a step may open; the step after the last is the run's end."""
-        b, built = self.b, self.design.built[:, RESERVOIR, None]
+        b, built = self.b, self.works.built[:, RESERVOIR, None]
         least, space = (b[name][:, :, step % b.shape[2]].T for name in ("min_storage", "flood_space"))
         if step == b.shape[2]:
             cyclic = np.isnan(b["initial_storage"])[:, None]
             least, space = least * cyclic, space * cyclic
         dead = b.dead_storage[:, None]
-        top = np.minimum(self.design.capacity[:, RESERVOIR, None] - space, b.top_storage[:, None])
+        top = np.minimum(self.works.capacity[:, RESERVOIR, None] - space, b.top_storage[:, None])
         top = np.maximum(top, dead)
         return np.minimum(np.maximum(least, dead), top) * built, top * built
 
@@ -67,58 +75,114 @@ class Operator:
             self._claims[key] = Claims(self.layout, *shares)
         return self._claims[key]
 
-    def decide(self, step: int, opening: np.ndarray, returned: np.ndarray) -> Decisions:
-        """``returned`` is what drains back to each node from the irrigation of earlier periods."""
-        turn = _Turn(self, step, opening, returned)
-        decided = turn.decide()
+    def decide(
+        self, step: int, opening: np.ndarray, returned: np.ndarray, irrigation: np.ndarray
+    ) -> Decisions:
+        """``returned`` drains back to each node from earlier periods. The farms ask for ``irrigation``."""
+        turn = _Turn(self, step, opening, returned, irrigation)
+        plants = turn.plants_owing(turn.owed, self.recovering)
+        decided, passing = turn.decide(plants)
+        if self.rules["system_firm_power"] > 0:
+            decided, missed = self._hold_system_power(turn, decided, passing)
+            if self.recover:
+                low = plants.below_target(decided.closing_storage)
+                self.system_recovering = low & (missed | self.system_recovering)
         if self.recover:
-            self.recovering = turn.plants.to_recover(decided.closing_storage)
+            self.recovering = plants.below_target(decided.closing_storage) & (plants.missed | self.recovering)
         return decided
+
+    def _hold_system_power(
+        self, turn: "_Turn", decided: Decisions, passing: np.ndarray
+    ) -> tuple[Decisions, np.ndarray]:
+        """Call on the plants for what the system lacks. Also gives the traces in which it still does.
+
+        Each is asked in proportion to the energy that is stored above it, so that reservoirs fall together.
+        """
+        promised, recovering = self.rules["system_firm_power"], self.recovering | self.system_recovering
+        owed, plants = turn.owed, turn.plants_owing(turn.owed, recovering)
+        able = turn.power_per_gwh > 0
+        for call in range(_CALLS + 1):
+            made, most, head = plants.output(decided.closing_storage, decided.outflow, passing)
+            lacking = promised - (made * turn.power_per_gwh).sum(axis=0)
+            missed = lacking > 1e-6 * promised
+            able &= (made >= np.minimum(owed, most) * (1 - 1e-3)) & (made < most * (1 - 1e-6))
+            stored = self.layout.above @ np.maximum(decided.closing_storage - turn.lowest, 0)
+            weight = np.where(able & missed & (stored > 1e-6), stored * head, 0)
+            if call == _CALLS or not weight.any():
+                break
+            total = (weight * turn.power_per_gwh).sum(axis=0)
+            called = total > 0
+            more = weight * (lacking + _MARGIN * promised) / np.where(called, total, 1)
+            # A plant that is not called on must keep what it made, though others draw down its head.
+            owed = np.where(called, np.maximum(owed, np.minimum(made + more, most)), owed)
+            plants = turn.plants_owing(owed, recovering)
+            again, flows = turn.decide(plants)
+            decided = Decisions(**{k: np.where(called, v, vars(decided)[k]) for k, v in vars(again).items()})
+            passing = np.where(called, flows, passing)
+        return decided, missed
 
 
 class _Turn:
-    """One period. Arrays are by (node, trace), and a lake's storages are stated as claims, in m3/s."""
+    """One period. Arrays are by (node, trace), and a reservoir's storages are stated as claims, in m3/s."""
 
-    def __init__(self, operator: Operator, step: int, opening: np.ndarray, returned: np.ndarray) -> None:
-        self.layout, self.priorities, design = operator.layout, operator.priorities, operator.design
+    def __init__(
+        self, operator: Operator, step: int, opening: np.ndarray, returned: np.ndarray, irrigation: np.ndarray
+    ) -> None:
+        self.layout, self.priorities, works = operator.layout, operator.priorities, operator.works
         self.now = now = Period(operator.b, step)
         self.claims = operator.claims(now)
-        self.lakes = lakes = Lakes(now, design.built, self.layout.lakes, opening)
-        self.rule = {name: rule[:, step, None] for name, rule in operator.rules.items() if rule.ndim == 2}
-        least, self.highest = operator.limits(step + 1)
-        target = np.clip(self.rule["target_storage"], least, self.highest)
-        self.least, self.target, self.top = map(lakes.above_dead, (least, target, self.highest))
+        self.reservoirs = reservoirs = Reservoirs(now, works.built, self.layout.reservoirs, opening)
+        self.rule = {name: operator.rules[name][:, step, None] for name in BY_PERIOD}
+        self.lowest, self.highest = operator.limits(step + 1)
+        target = np.clip(self.rule["target_storage"], self.lowest, self.highest)
+        self.least, self.target, self.top = map(reservoirs.above_dead, (self.lowest, target, self.highest))
+        self.supplied = by_node(now["inflow"]) + returned - reservoirs.flow(reservoirs.dead)
 
         self.withdrawal, self.min_flow = by_node(now.withdrawal), by_node(now["min_flow"])
-        cost = np.nan_to_num(by_node(now["shortage_cost"][..., 0]), nan=np.inf)
-        self.towns = sorted(self.layout.towns, key=lambda n: -cost[n].max())
-        self.rationed = np.minimum(self.rule["rationing"], self.withdrawal) * np.isfinite(cost)
-        self.irrigation = by_node(physics.irrigation_demand(now, design.capacity))
-        self.canal_size = design.capacity[:, CANAL]
-        self.plants = Plants(
-            now,
-            design,
-            self._owed(operator),
-            opening,
-            target,
-            self.highest,
-            self.rule["allowed_spill"],
-            operator.recovering,
-        )
-        self.supplied = by_node(now["inflow"]) + returned - lakes.flow(lakes.dead)
+        self.rationed, self.users = self._users(works.interim)
+        cost = by_node(now["min_flow_cost"])
+        may_lack = self.min_flow * (np.isfinite(cost) | works.interim)
+        self.waived = np.minimum(self.rule["min_flow_waived"], may_lack)
+        self.min_flows = sorted(self.layout.min_flows, key=lambda n: -np.fmin(cost[n].max(), np.inf))
+        self.irrigation, self.canal_size = irrigation, works.capacity[:, CANAL]
+
+        self.power_per_gwh = by_node(physics.dependable_power(now, np.ones(now["inflow"].shape)))
+        self.owed = self._owed(operator)
+        self._plants = partial(Plants, now, works, opening, target, self.highest, self.rule["allowed_spill"])
+
+    def plants_owing(self, energy: np.ndarray, recovering: np.ndarray) -> Plants:
+        return self._plants(energy, recovering)
+
+    def _users(self, interim: bool) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
+        """What is rationed, and each user's node, the costliest shortage first.
+
+        With the node goes what it must withdraw to supply that user and all that come before it there.
+        """
+        needs, cost = (self.now[name][:, :, 0].T for name in ("withdrawal", "shortage_cost"))
+        cost = np.where(np.isnan(cost), np.inf, cost) + np.zeros(needs.shape)
+        rationed = np.minimum(self.rule["rationing"], (needs * (np.isfinite(cost) | interim)).sum(axis=0))
+        most, dearest, users = self.withdrawal - rationed, cost.max(axis=-1).T, []
+        drawn = np.zeros(most.shape)
+        for n, user in sorted(
+            product(self.layout.withdrawals, range(len(needs))), key=lambda at: -dearest[at]
+        ):
+            drawn[n] += needs[user, n]
+            users.append((n, np.minimum(drawn[n], most[n])))
+        return rationed, users
 
     def _owed(self, operator: Operator) -> np.ndarray:
-        """The energy for which lakes are drawn down: firm power's, or the plant's part of the demand."""
-        now, share = self.now, self.rule["energy_target"]
-        per_gwh = by_node(physics.dependable_power(now, np.ones(now["inflow"].shape)))
+        """The energy for which reservoirs are drawn down: firm power's, or the plant's part of the demand."""
+        share, per_gwh = self.rule["energy_target"], self.power_per_gwh
         promised = operator.rules["firm_power"][:, None]
         firm = np.divide(promised, per_gwh, out=np.zeros(per_gwh.shape), where=per_gwh > 0)
-        if not operator.design.options.least_cost or not share.any():
+        if not operator.works.options.least_cost or not share.any():
             return firm
-        return np.maximum(firm, share * np.minimum(by_node(now["energy_demand"]) / share.sum(), 1))
+        return np.maximum(firm, share * np.minimum(by_node(self.now["energy_demand"]) / share.sum(), 1))
 
-    def decide(self) -> Decisions:
-        start, unmet = self._empty_lakes()
+    def decide(self, plants: Plants) -> tuple[Decisions, np.ndarray]:
+        """The decisions, and the flow that reaches each plant."""
+        self.plants = plants
+        start, unmet = self._empty_reservoirs()
         power = self.priorities.index("firm_power")
         for supply in self.priorities[:power]:
             self._serve(start, supply)
@@ -136,23 +200,28 @@ class _Turn:
                 self._serve(river, supply)
             self._store(river)
             granted[:, picked], flows[:, picked] = river.granted, (flow := river.flows())
-            closing[:, picked] = ends = self.lakes.storage(self._of(self.claims.lake, river.granted), picked)
+            closing[:, picked] = ends = self.reservoirs.storage(
+                self._of(self.claims.reservoir, river.granted), picked
+            )
             if not self.layout.plants:
                 break
             traces = self.plants.revise(trial, traces, ends, flow[:count], flow[self.layout.plant_reach])
             if not len(traces):
                 break
-        uses = (self._of(kind, granted) for kind in (self.claims.town, self.claims.farm, self.claims.canal))
+        uses = (
+            self._of(kind, granted) for kind in (self.claims.withdrawal, self.claims.farm, self.claims.canal)
+        )
         urban, irrigation, canal = uses
-        return Decisions(closing, np.maximum(flows[:count], 0), urban, irrigation, canal, unmet)
+        decided = Decisions(closing, np.maximum(flows[:count], 0), urban, irrigation, canal, unmet)
+        return decided, flows[self.layout.plant_reach]
 
     def _of(self, claims: dict[int, Claim], granted: np.ndarray) -> np.ndarray:
         values = np.zeros((len(self.least), granted.shape[1]))
         values[list(claims)] = granted[[claim.index for claim in claims.values()]]
         return values
 
-    def _empty_lakes(self) -> tuple[Allocation, np.ndarray]:
-        """The river with every lake at its minimum, and the losses for which there is no water at all."""
+    def _empty_reservoirs(self) -> tuple[Allocation, np.ndarray]:
+        """The river with every reservoir at its minimum, and the losses for which there is no water."""
         claims, flow = self.claims, self.supplied - self.least
         dry = np.zeros(flow.shape)
         for n in self.layout.order:
@@ -170,21 +239,19 @@ class _Turn:
         for n, loss in claims.loss.items():
             river.grant(loss, dry[n], supply=True)
             dry[n] -= granted[loss.index]
-        # Nothing is released below the minimum storage, but a lake's own losses can take it there.
-        for n, lake in claims.lake.items():
-            granted[lake.index] = np.maximum(self.least[n] - dry[n], 0)
+        # Nothing is released below the minimum storage, but a reservoir's own losses can take it there.
+        for n, reservoir in claims.reservoir.items():
+            granted[reservoir.index] = np.maximum(self.least[n] - dry[n], 0)
         return river, np.maximum(dry - self.least, 0)
 
     def _serve(self, river: Allocation, supply: str) -> None:
         claims, traces = self.claims, river.traces
         if supply == "withdrawal":
-            for n in self.towns:
-                river.grant(
-                    claims.town[n], self.withdrawal[n, traces] - self.rationed[n, traces], supply=True
-                )
+            for n, total in self.users:
+                river.grant(claims.withdrawal[n], total[traces], supply=True)
         elif supply == "min_flow":
-            for n in self.layout.guarded:
-                river.grant(claims.flow[n], self.min_flow[n, traces], supply=True)
+            for n in self.min_flows:
+                river.grant(claims.flow[n], self.min_flow[n, traces] - self.waived[n, traces], supply=True)
         elif supply == "irrigation":
             self._reserve(river, self.rule["irrigation_reserve"])
             for n, farm in claims.farm.items():
@@ -196,9 +263,9 @@ class _Turn:
 
     def _reserve(self, river: Allocation, storage: np.ndarray) -> None:
         if storage.any():
-            kept = self.lakes.above_dead(np.clip(storage, self.lakes.dead, self.highest))[:, river.traces]
-            for n, lake in self.claims.lake.items():
-                river.grant(lake, kept[n])
+            kept = self.reservoirs.above_dead(np.clip(storage, self.reservoirs.dead, self.highest))
+            for n, reservoir in self.claims.reservoir.items():
+                river.grant(reservoir, kept[n, river.traces])
 
     def _store(self, river: Allocation) -> None:
         """Share out what the supplies have left."""
@@ -207,20 +274,24 @@ class _Turn:
         least, target, top = self.least[:, traces], self.target[:, traces], self.top[:, traces]
         for band in np.arange(1, _BANDS + 1) / _BANDS:
             level = target - (target - least) * (1 - band)
-            for n, lake in claims.lake.items():
-                river.grant(lake, level[n])
+            for n, reservoir in claims.reservoir.items():
+                river.grant(reservoir, level[n])
         for canal in claims.canal.values():
             river.grant(canal, river.usual[canal.index])
-        for n in self.towns:
+        for n in dict.fromkeys(n for n, _ in self.users):
             if self.rationed[n].any():
-                lacking = self.withdrawal[n, traces] - river.granted[claims.town[n].index]
+                lacking = self.withdrawal[n, traces] - river.granted[claims.withdrawal[n].index]
                 river.take(
-                    claims.town[n], np.minimum(lacking, river.flow(n) - self.rule["rationing_outflow"][n])
+                    claims.withdrawal[n],
+                    np.minimum(lacking, river.flow(n) - self.rule["rationing_outflow"][n]),
                 )
+        for n in self.min_flows:
+            if self.waived[n].any():
+                river.take(claims.flow[n], self.min_flow[n, traces] - river.granted[claims.flow[n].index])
         for n in self.layout.order:
-            if n in claims.lake:
+            if n in claims.reservoir:
                 self._hold_spill(river, n, target[n], top[n], secured)
-            if n in claims.canal and self.now.canal_to[n] >= 0:
+            if n in claims.canal and self.now.canal_to[n] >= 0 and not self.now["canal_lift"][n]:
                 self._divert_spill(river, n)
 
     def _spill(self, river: Allocation, n: int, claim: Claim) -> tuple[np.ndarray, np.ndarray]:
@@ -233,15 +304,15 @@ class _Turn:
     def _hold_spill(
         self, river: Allocation, n: int, target: np.ndarray, top: np.ndarray, secured: np.ndarray
     ) -> None:
-        lake = self.claims.lake[n]
-        held = river.granted[lake.index]
-        spill, unplanned = self._spill(river, n, lake)
+        reservoir = self.claims.reservoir[n]
+        held = river.granted[reservoir.index]
+        spill, unplanned = self._spill(river, n, reservoir)
         want = np.minimum(np.maximum(np.minimum(spill, target - held), unplanned), top - held)
         want = np.minimum(want, river.free[n])
         if want.max() <= TRICKLE:
             return
-        want -= river.take(lake, want)
-        # Nor is water spilled merely to top up a lake further down.
+        want -= river.take(reservoir, want)
+        # Nor is water spilled merely to top up a reservoir further down.
         for lower, moved, arriving in self.claims.instead[n]:
             if want.max() <= TRICKLE:
                 break
@@ -251,7 +322,7 @@ class _Turn:
             want -= amount
 
     def _divert_spill(self, river: Allocation, n: int) -> None:
-        """A canal with room carries what would spill at a plant that the canal goes round."""
+        """A canal that has room and needs no pump carries what would spill at a plant that it goes round."""
         canal, gate = self.claims.canal[n], self.layout.gate[n]
         passes = n in self.layout.turbined["canal"] or gate in self.layout.path(self.now.canal_to[n])
         if gate in self.layout.plants and not passes:

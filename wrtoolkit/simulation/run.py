@@ -2,46 +2,45 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.inputs import RESERVOIR
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.validation import checked_table
 from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.economics.stages import staged
-from wrtoolkit.results import design as designs
-from wrtoolkit.results.accounts import accounts, thermal_supply
-from wrtoolkit.results.outcome import outcome
-from wrtoolkit.results.reliability import reliability
+from wrtoolkit.results.accounts import Flows
+from wrtoolkit.results.design import Design, read_design
+from wrtoolkit.results.outcome import evaluate, finished_stage, outcome
 from wrtoolkit.results.variables import OUTPUTS, SUPPLIES
-from wrtoolkit.simulation.design import read_design
-from wrtoolkit.simulation.operator import Decisions, Operator
-from wrtoolkit.simulation.plants import heads
-from wrtoolkit.simulation.rules import read_rules
-from wrtoolkit.simulation.shortfalls import harvest_share, shortfalls
+from wrtoolkit.simulation.plans import Plans, by_label, check_sizes, checked_result
+from wrtoolkit.simulation.rules import checked_rules, read_rules
+from wrtoolkit.simulation.shortfalls import shortfalls
+from wrtoolkit.simulation.stage import needs_no_operator, run_stage
+from wrtoolkit.simulation.works import Works
 
-_STEP = OUTPUTS["storage"].dims[1:]
-
-_MEASURES = ("reliability", "annual_reliability", "resilience", "vulnerability")
+_STEP, _NODE = OUTPUTS["storage"].dims, ("stage", "node")
 
 #: What a simulation has beyond a result's variables: dimensions, unit and meaning.
 EXTRAS = {
-    "planned_npv": ((), "money", "Net present value that the optimiser planned"),
-    "planned_firm_power": (("node",), "MW", "Firm power that the optimiser planned"),
-    "planned_reliability": (("node", "supply"), "share", "Reliability that the optimiser planned"),
-    "promised_firm_power": (("node",), "MW", "Firm power that the rules promise"),
-    "harvest_share": (("trace", "node"), "share", "Share of the irrigation benefit that is earned"),
-    "unmet_loss": (_STEP, "m3/s", "Negative inflow and lake losses that found no water to take"),
-    "unpriced_shortage": (("node",), "hm3/year", "Urban shortage that has no cost"),
-    "min_flow_deficit": (("node",), "hm3/year", "Outflow lacking from the minimum flow"),
-    "borrowed_storage": (("node",), "hm3/year", "Storage used up over the run; negative if gained"),
-    "unmet_energy_demand": ((), "GWh/year", "Energy demand that is neither met nor replaced"),
-    "unmet_firm_power_demand": ((), "MW", "Firm-power demand that is neither met nor replaced"),
+    "planned_firm_power": (_NODE, "MW", "Firm power that the optimiser planned"),
+    "planned_system_firm_power": (("stage",), "MW", "Firm power of all plants that the optimiser planned"),
+    "planned_reliability": ((*_NODE, "supply"), "share", "Reliability that the optimiser planned"),
+    "promised_firm_power": (_NODE, "MW", "Firm power that the rules promise"),
+    "harvest_share": (("stage", "trace", "node"), "share", "Share of the cropped land that is harvested"),
+    "unmet_loss": (_STEP, "m3/s", "Negative inflow and reservoir losses that found no water to take"),
+    "unpriced_shortage": (_NODE, "hm3/year", "Urban shortage that has no cost"),
+    "min_flow_deficit": (_NODE, "hm3/year", "Outflow lacking from the minimum flow"),
+    "step_min_flow_deficit": (_STEP, "m3/s", "Deficit in minimum flow"),
+    "borrowed_storage": (_NODE, "hm3/year", "Storage used up over the run; negative if gained"),
+    "unmet_energy_demand": (("stage",), "GWh/year", "Energy demand that is neither met nor replaced"),
+    "unmet_firm_power_demand": (("stage",), "MW", "Firm-power demand that is neither met nor replaced"),
 }
 
 
@@ -55,7 +54,8 @@ def simulate(
 ) -> xr.Dataset:
     """Run a result's design through the basin's inflows, one period at a time and without foresight.
 
-    The basin may have other years and traces than those that the design was made for. The simulation
+    The basin may have other years and traces than those that the design was made for. Each stage is run
+    with the works then in service, under the convention that the result was solved with. The simulation
     has a result's variables, with ``planned_npv``, ``planned_firm_power`` and ``planned_reliability``
     beside what was reached. Firm power and crops earn only as far as they held. A failure that has no
     price gives a warning, the status ``"unpriced_failures"`` and ``attrs["caveats"]``.
@@ -67,131 +67,93 @@ def simulate(
         is left out or NaN is taken from the result.
     priorities
         The supplies, most senior first: ``"withdrawal"``, ``"min_flow"``, ``"irrigation"`` and
-        ``"firm_power"``. Lakes are drawn below their targets for all four.
+        ``"firm_power"``. Reservoirs are drawn below their targets for all four.
     recover
         Once a plant has missed its firm power, it draws only the flow that would make it at the target
-        level, until its lake is back there. Without this an emptied lake may stay empty for years.
+        level, until its reservoir is back there. Without this an emptied reservoir may stay empty for years.
     """
     if isinstance(priorities, str) or sorted(map(str, priorities)) != sorted(SUPPLIES):
         raise ValueError(
             f"priorities is {priorities!r}. List each of {', '.join(SUPPLIES)} once, senior first."
         )
-    b = Arrays(checked_table(basin))
+    table, result = checked_table(basin), checked_result(result)
+    if "stage" in result.coords and "stage" not in result.dims:
+        raise BasinError("The result is of one stage only. Give it without selecting by stage.")
+    options = Options.of(result.attrs)
+    b = staged(Arrays(table), options)
     design = read_design(b, result)
-    operator = Operator(b, design, read_rules(b, result, rules), priorities, recover)
-    values = _physical(operator, _decisions(operator))
-    least_cost = design.options.least_cost
-    values["harvest_share"] = harvest_share(b, values)
-    values |= thermal_supply(b, values, least_cost=least_cost)
-    whole = staged(b, replace(design.options, staging=False))
-    dry = values["harvested_area"] * (1 - values["harvest_share"])[..., None, None]
-    values |= accounts(
-        whole, Calendar(whole), designs.read_design(whole, result), [values | {"fallow_area": dry}]
-    )
-    values |= reliability(b, values, values["promised_firm_power"])
-    unpriced, caveats = shortfalls(b, values, least_cost=least_cost)
-    values |= unpriced | design.planned
-    attrs = {
+    check_sizes(b, design)
+    given = checked_rules(rules, {*b.first_years.tolist(), *map(int, result.coords.get("stage", ()))})
+    plans = Plans(b, result, design)
+    operation = _operation(b, plans, given, priorities, recover)
+    values = evaluate(b, Calendar(b), design, operation)
+
+    shown = range(len(operation)) if "stage" in table.coords else [len(operation) - 1]
+    extras, failures = [], []
+    for k in shown:
+        found, text = shortfalls(b.each_stage[k], operation[k], least_cost=options.least_cost)
+        extras.append(operation[k] | found)
+        when = f", in the stage from year {b.first_years[k]}," if len(shown) > 1 else ""
+        failures += [f"The NPV is not charged{when} for {text}."] if text else []
+    # Firm power is here what the rules promised, whether or not the optimiser sought it.
+    notes = [line for line in values.pop("caveats").splitlines() if not line.startswith("Firm power was not")]
+    attrs: dict[str, Any] = {
         "kind": "simulation",
-        "input_hash": fingerprint.combine(fingerprint.digests(b.table)),
+        "input_hash": fingerprint.combine(fingerprint.digests(table)),
         "design_hash": str(result.attrs.get("input_hash", "")),
-        "objective": design.options.objective,
+        **options.attrs,
         "method": str(result.attrs.get("method", "")),
-        "head_at": design.options.head_at,
         "discount_rate": float(b["discount_rate"]),
         "horizon": int(b["horizon"]),
         "priorities": " ".join(priorities),
         "recover": int(recover),
-        "caveats": caveats,
+        "caveats": "\n".join([*failures, *notes, *plans.caveats, *_moved(b, design, result)]),
     }
-    search = {"status": "unpriced_failures" if caveats else "simulated", "iterations": 0}
-    staged_values = {
-        name: values[name][None] for name in ("firm_power", "system_firm_power", "thermal_power", *_MEASURES)
-    }
-    staged_values |= {"caveats": np.array(caveats)} | designs.read_design(whole, result).variables(whole)
-    staged_values |= {
-        name: np.ones(values[like].shape, bool)[None]
-        for name in ("firm_power_sought", "system_firm_power_sought")
-        for like in [name.removesuffix("_sought")]
-    }
-    shown = {name: v for name, v in values.items() if name != "min_flow_deficit"} | staged_values
-    simulation = outcome(b, shown | search | {"bound": np.nan, "gap": np.nan}, attrs).to_dataset()
+    search = {"status": "unpriced_failures" if failures else "simulated", "iterations": 0}
+    simulation = outcome(b, values | search | {"bound": np.nan, "gap": np.nan}, attrs).to_dataset()
+    about = {"units": "money", "long_name": "Net present value that the optimiser planned"}
+    simulation["planned_npv"] = xr.Variable((), float(result["npv"]), about)
     for name, (dims, unit, long_name) in EXTRAS.items():
-        simulation[name] = xr.Variable(
-            *b.outward(values[name], dims), {"units": unit, "long_name": long_name}
-        )
-    if caveats:
-        warnings.warn(caveats, stacklevel=2)
+        stacked = (np.concatenate if "trace" in dims else np.stack)([found[name] for found in extras])
+        simulation[name] = xr.Variable(*b.outward(stacked, dims), {"units": unit, "long_name": long_name})
+    if failures:
+        warnings.warn("\n".join(failures), stacklevel=2)
     return simulation
 
 
-def _first_storage(operator: Operator) -> np.ndarray:
-    """The basin's initial storage, or else the target that the year ends on."""
-    b, (least, top) = operator.b, operator.limits(0)
-    year_end = operator.rules["target_storage"][:, len(b.periods) - 1, None]
-    initial, dead = b["initial_storage"][:, None], b.dead_storage[:, None]
-    size = np.maximum(np.minimum(operator.design.capacity[:, RESERVOIR], b.top_storage)[:, None], dead)
-    given = np.clip(initial, dead, size) * operator.design.built[:, RESERVOIR, None]
-    return np.where(np.isnan(initial), np.clip(year_end, least, top), given)
+def _operation(
+    b: Arrays, plans: Plans, given: xr.Dataset, priorities: Sequence[str], recover: bool
+) -> list[Flows]:
+    """Each stage's flows, with what was planned for it. Interim stages with the same works are run once."""
+    operation: list[Flows] = []
+    finished, last = finished_stage(b, plans.design), None
+    for k, (one, year) in enumerate(zip(b.each_stage, b.first_years.tolist(), strict=True)):
+        works = Works(*plans.design.in_service(b, k), b.stages.options, interim=k < finished)
+        key = works.capacity.tobytes(), works.built.tobytes(), works.interim
+        if key == last and "stage" not in b.table.coords and year not in given.coords.get("stage", ()):
+            operation.append(operation[-1])
+            continue
+        plan = in_result = plans.held_by_result(year, works)
+        if plan is None:
+            plan = plans.scaled(works) if needs_no_operator(one, works) else plans.made_for(year, works)
+        rules = read_rules(one, plan, given, year, in_result=in_result is not None)
+        planned = {
+            "planned_firm_power": by_label(b, plan["firm_power"]),
+            "planned_system_firm_power": np.array(plan.get("system_firm_power", np.nan), dtype=float),
+            "planned_reliability": by_label(b, plan["reliability"], supply=list(SUPPLIES)),
+        }
+        operation.append(run_stage(one, works, rules, priorities, recover) | planned)
+        last = key
+    return operation
 
 
-def _decisions(operator: Operator) -> dict[str, np.ndarray]:
-    """Every period's decisions, by (trace, node, step)."""
-    b, (traces, nodes, steps) = operator.b, operator.b.shape
-    made = {field.name: np.empty((steps, nodes, traces)) for field in fields(Decisions)}
-    # Before the run the fields are taken to have had their water, so its first periods get their returns.
-    demand = physics.irrigation_demand(b, operator.design.capacity)
-    returned = made["return_inflow"] = np.ascontiguousarray(physics.return_inflow(b, demand).T)
-    drains = [(n, b.return_to[n]) for n in operator.layout.farms if b.return_to[n] >= 0]
-
-    def drain(step: int, diverted: np.ndarray, lags: list[int]) -> None:
-        for k, lag in enumerate(b.lags):
-            if lag in lags and step + lag < steps:
-                stretch = b.hm3[:, 0, step] / b.hm3[:, 0, step + lag]
-                for n, to in drains:
-                    returned[step + lag, to] += diverted[n] * b["return_fraction"][:, n, step, k] * stretch
-
-    first = storage = _first_storage(operator)
-    for step in range(steps):
-        wanted = demand[:, :, step].T
-        # What returns within the period depends on the decision, so it is no part of the water at hand.
-        drain(step, -wanted, [0])
-        decided = operator.decide(step, storage, returned[step])
-        drain(step, decided.irrigation_flow, [0])
-        drain(step, decided.irrigation_flow - wanted, [lag for lag in b.lags if lag])
-        for name, values in vars(decided).items():
-            made[name][step] = values
-        storage = decided.closing_storage
-    made["storage"] = np.concatenate([first[None], made["closing_storage"][:-1]])
-    return {name: np.ascontiguousarray(made.pop(name).T) for name in list(made)}
-
-
-def _physical(operator: Operator, made: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Every flow, level and output, from the decisions and the same equations that make a result."""
-    b, design = operator.b, operator.design
-    head, _ = heads(b, design, made["storage"], made["closing_storage"], made["outflow"])
-    promised = operator.rules["firm_power"] * np.isin(np.arange(b.shape[1]), operator.layout.plants)
-    plan = physics.Plan(
-        design.capacity,
-        design.built,
-        made["storage"],
-        made["closing_storage"],
-        made["canal_flow"],
-        np.maximum(b.withdrawal - made["urban_flow"], 0)[..., None],
-        made["irrigation_flow"],
-        energy_limit=np.where(np.isnan(head), 0, np.inf),
-        # Power that turns out firm but was never promised cannot be sold as firm.
-        firm_power_limit=promised,
-    )
-    # Those equations wrap returns round the run's end and take every loss in full. A simulation does neither.
-    returned = np.maximum(made["return_inflow"], 0)
-    inflow = b["inflow"] + made["unmet_loss"] + returned - physics.return_inflow(b, plan.irrigation_flow)
-    as_table = b.outward(inflow, _STEP)[1].reshape(1, *b.shape[:2], len(b.years), len(b.periods))
-    return physics.operate(b.with_values({"inflow": as_table}), plan, design.options.head_at) | {
-        "capacity": design.capacity,
-        "built": design.built,
-        "local_inflow": b["inflow"].copy(),
-        "return_inflow": returned,
-        "unmet_loss": made["unmet_loss"],
-        "promised_firm_power": promised,
-    }
+def _moved(b: Arrays, design: Design, result: xr.Dataset) -> list[str]:
+    """A sentence for each work that this basin's schedules put in another year than the result's."""
+    if "service_year" not in result:
+        return []
+    planned, now = by_label(b, result["service_year"], work=list(WORKS)), design.variables(b)["service_year"]
+    return [
+        f"The {list(WORKS)[w]} at node {b.nodes[n]!r} serves from year {now[n, w]:g}, as this basin's "
+        f"schedule has it, and not from year {planned[n, w]:g} as planned."
+        for n, w in np.argwhere(design.added & (planned != now) & np.isfinite(planned))
+    ]

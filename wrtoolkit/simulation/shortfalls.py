@@ -2,34 +2,21 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import IRRIGATION, RESERVOIR
+from wrtoolkit.results.accounts import Flows
 
 #: A deficit below this share of its target is rounding.
 _ROUNDING = 1e-5
 
-#: Storage that is used up is worth a warning from this share of the water that leaves the lake.
+#: Storage that is used up is worth a warning from this share of the water that leaves the reservoir.
 _BORROWED = 0.01
 
 _NAMED_NODES = 4
 
 
-def harvest_share(b: Arrays, flows: dict[str, np.ndarray]) -> np.ndarray:
-    """By (trace, node): the share of the land that was watered in every period of a year, over the years."""
-    share = np.ones(b.shape[:2])
-    demand = physics.irrigation_demand(b, flows["capacity"])[:, b.farms]
-    met = np.divide(
-        flows["irrigation_flow"][:, b.farms], demand, out=np.ones(demand.shape), where=demand > 1e-9
-    )
-    share[:, b.farms] = met.reshape(*met.shape[:2], len(b.years), len(b.periods)).min(axis=-1).mean(axis=-1)
-    return np.minimum(share, 1)
-
-
-def shortfalls(
-    b: Arrays, flows: dict[str, np.ndarray], *, least_cost: bool
-) -> tuple[dict[str, np.ndarray], str]:
-    """The yearly amounts that have no price, and a text that names those which are not 0."""
+def shortfalls(b: Arrays, flows: Flows, *, least_cost: bool) -> tuple[Flows, str]:
+    """One stage's yearly shortfalls, and a text that lists those which have no price."""
 
     def yearly(amounts: np.ndarray) -> np.ndarray:
         return np.asarray(b["probability"] @ amounts.sum(axis=-1) / len(b.years))
@@ -39,14 +26,19 @@ def shortfalls(
         return np.where(gap > _ROUNDING * np.maximum(target, 0.1), gap, 0)
 
     built = flows["built"][:, RESERVOIR]
-    unpriced = np.isnan(b["shortage_cost"][..., 0])
+    short = lacking(b["withdrawal"], b["withdrawal"] - flows["user_shortage"])
+    deficit = lacking(b["min_flow"], flows["outflow"]) * b.hm3
+    dry = flows["fallow_area"].sum(axis=-1).mean(axis=-1)
+    cropped = flows["capacity"][:, IRRIGATION] * b["crop_share"].sum(axis=-1)
     owed = np.where(np.isnan(b.final_storage), flows["storage"][..., 0], b.final_storage * built)
     borrowed = yearly((owed - flows["closing_storage"][..., -1])[..., None])
     energy = flows["energy"].sum(axis=1) + flows["thermal_energy"]
     power = flows["firm_power"].sum() + flows["thermal_power"].sum()
     found = {
-        "unpriced_shortage": yearly(lacking(b.withdrawal, flows["urban_flow"]) * unpriced * b.hm3),
-        "min_flow_deficit": yearly(lacking(b["min_flow"], flows["outflow"]) * b.hm3),
+        "unpriced_shortage": yearly((short * np.isnan(b["shortage_cost"])).sum(axis=-1) * b.hm3),
+        "harvest_share": 1 - dry / np.where(cropped > 0, cropped, 1),
+        "step_min_flow_deficit": flows["min_flow_deficit"],
+        "min_flow_deficit": yearly(deficit),
         "borrowed_storage": borrowed,
         "unmet_energy_demand": yearly(lacking(b["energy_demand"][:, 0] * least_cost, energy)),
         "unmet_firm_power_demand": lacking(b["firm_power_demand"][0] * least_cost, power),
@@ -56,16 +48,14 @@ def shortfalls(
         (flows["outflow"] + flows["urban_flow"] + flows["irrigation_flow"] + flows["canal_flow"]) * b.hm3
     )
     notable = borrowed > np.maximum(_BORROWED * leaving, _ROUNDING * flows["capacity"][:, RESERVOIR])
-    benefit = (b["crop_share"] * b["irrigation_benefit"][0]).sum(axis=-1) * (not least_cost)
-    unwatered = (1 - b["probability"] @ flows["harvest_share"]) * (benefit <= 0)
+    free = (b["irrigation_benefit"][0] * (not least_cost) <= 0) & np.isnan(b["fallow_cost"][0])[:, None]
+    unwatered = yearly((flows["fallow_area"] * free[:, None]).sum(axis=-1))
     below = lacking(b["min_storage"] * built[:, None], flows["storage"]).max(axis=(0, 2))
     lost = yearly(np.where(flows["unmet_loss"] > _ROUNDING, flows["unmet_loss"], 0) * b.hm3)
     by_node = {
         "urban shortage that has no shortage_cost (hm3 a year)": found["unpriced_shortage"],
-        "flow below min_flow (hm3 a year)": found["min_flow_deficit"],
-        "land left dry whose crop has no price (ha)": (unwatered > _ROUNDING)
-        * unwatered
-        * flows["capacity"][:, IRRIGATION],
+        "flow below min_flow (hm3 a year)": yearly(deficit * np.isnan(b["min_flow_cost"])),
+        "land left dry whose crop has no price (ha)": unwatered * (unwatered > _ROUNDING * cropped),
         "storage below min_storage (hm3 at worst)": below,
         "storage used up and not put back (hm3 a year)": borrowed * notable,
         "losses that found no water to take (hm3 a year)": lost,
@@ -77,7 +67,7 @@ def shortfalls(
     ):
         if found[name]:
             said.append(f"{what}: {_figure(found[name])}")
-    return found, f"The NPV is not charged for {'; '.join(said)}." if said else ""
+    return found, "; ".join(said)
 
 
 def _figure(value: np.ndarray) -> str:

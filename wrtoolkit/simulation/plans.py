@@ -1,0 +1,198 @@
+"""What the optimiser meant to do in each stage, from which the rules are drawn."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
+from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.economics.stages import staged
+from wrtoolkit.hydrology.periods import mean_year
+from wrtoolkit.results.design import Design, holding
+from wrtoolkit.results.outcome import outcome
+from wrtoolkit.results.variables import OUTPUTS
+from wrtoolkit.simulation.works import Works
+
+_NEEDED = (
+    *("npv", "capacity", "built", "firm_power", "reliability"),
+    *("closing_storage", "outflow", "spill", "canal_flow", "shortage", "energy"),
+)
+
+
+def checked_result(result: xr.Dataset) -> xr.Dataset:
+    """Refuse anything but one whole, solved result. Stages that a sweep padded it with are dropped."""
+    if not isinstance(result, xr.Dataset):
+        raise BasinError(f"The result is a {type(result).__name__}. Give the Dataset that wr.solve returned.")
+    if "outflow" in result and "stage" in result["outflow"].dims:
+        operated = result["outflow"].notnull().any([d for d in result["outflow"].dims if d != "stage"])
+        result = result.isel(stage=operated.values) if operated.any() else result
+    for name in _NEEDED:
+        if name not in result:
+            raise BasinError(f"The result has no {name}. Give the Dataset that wr.solve returned.")
+        dims = OUTPUTS[name].dims
+        if extra := [dim for dim in result[name].dims if dim not in dims]:
+            raise BasinError(f"The result has a design for each {extra[0]}. Select one with .sel.")
+        if lost := [dim for dim in dims if dim not in (*result[name].dims, "stage", "trace", "year")]:
+            raise BasinError(
+                f"The result has no {lost[0]} dimension. Give it without selecting by {lost[0]}."
+            )
+        if name != "reliability" and not np.isfinite(result[name].values).all():
+            raise BasinError(f"The result's {name} has NaN. Give a design that was solved.")
+    return result
+
+
+def by_label(b: Arrays, array: xr.DataArray, **labels: list[str]) -> np.ndarray:
+    """A variable of a result, with the basin's nodes on its first axis."""
+    found = align("The result", array, {"node": b.nodes}, "the basin")
+    return found.reindex(labels, fill_value=0).transpose("node", ...).values.astype(float)
+
+
+def check_sizes(b: Arrays, design: Design) -> None:
+    least = np.zeros(design.capacity.shape)
+    least[:, RESERVOIR] = b.dead_storage * design.commissioned[:, :, RESERVOIR].any(axis=0)
+    for wrong, limit, fault in (
+        (design.capacity > b.largest * (1 + 1e-6) + 1e-9, b.largest, "above the basin's max_capacity"),
+        (design.capacity < least * (1 - 1e-5) - 1e-6, least, "below the least that it can be"),
+    ):
+        for n, w in np.argwhere(wrong)[:1]:
+            raise BasinError(
+                f"The design's {list(WORKS)[w]} at node {b.nodes[n]!r} is {design.capacity[n, w]:g}, "
+                f"{fault}, {limit[n, w]:g}. Simulate it in a basin that has the works it was designed with."
+            )
+
+
+class Plans:
+    """Each plan is a result without the dimension ``stage``.
+
+    A result need not hold the operation of every set of works: one without that dimension has only the
+    finished system's. The others are planned here, with the design held, on the result's mean year.
+    """
+
+    def __init__(self, b: Arrays, result: xr.Dataset, design: Design) -> None:
+        self.b, self.result, self.design = b, result, design
+        #: Sentences on the stages for which no plan was found.
+        self.caveats: list[str] = []
+
+    def held_by_result(self, year: int, works: Works) -> xr.Dataset | None:
+        """The result's stage with these works: the one that has begun by this year, or else the next."""
+        if "stage" not in self.result["outflow"].dims:
+            return self.result if _same(works.capacity, self.design.capacity) else None
+        sizes = self.result["stage_capacity"]
+        for first in sorted(sizes["stage"].values, key=lambda first: (first > year, abs(first - year))):
+            theirs = by_label(self.b, sizes.sel(stage=first), work=list(WORKS))
+            if _same(works.capacity, np.maximum(theirs, self.b.existing)):
+                return self.result.sel(stage=first)
+        return None
+
+    def made_for(self, year: int, works: Works) -> xr.Dataset:
+        """A plan for works whose operation the result does not hold."""
+        priced = any(np.isfinite(self.b[name]).any() for name in ("shortage_cost", "min_flow_cost"))
+        if not works.built.any() and not priced:
+            return self.scaled(works)
+        if self._mean_year is None:
+            self.caveats.append(
+                f"No operation of the mean year meets every requirement, so from year {year} the works then "
+                "in service follow the finished system's rules."
+            )
+            return self.scaled(works)
+        b, values = self._mean_year
+        k = max(int(b.first_years.searchsorted(year, "right")) - 1, 0)
+        plan = _as_result(b, values, k)
+        if not {"trace", "year"} & set(self.result["outflow"].dims):
+            return plan
+        # A mean year has no drought, so its firm power is cut as the result's own was.
+        for name in ("firm_power", "system_firm_power"):
+            if name in self._finished:
+                full = _as_result(b, values, -1)[name]
+                kept = align("The result", self._finished[name], full.indexes, "the basin").variable / full
+                plan[name] = plan[name] * kept.where(full > 0, 0).clip(max=1)
+        return plan
+
+    def scaled(self, works: Works) -> xr.Dataset:
+        """The finished system's plan, with no rationing, and with promises in proportion to the plants."""
+        plan, size = self._finished, self.design.capacity[:, HYDROPOWER]
+        share = np.divide(works.capacity[:, HYDROPOWER], size, out=np.zeros(size.shape), where=size > 0)
+        by_node = align("The basin", xr.DataArray(share, {"node": self.b.nodes}), plan.indexes, "the result")
+        shares: dict[str, Any] = {
+            "firm_power": by_node,
+            "energy": by_node,
+            "reliability": np.nan,
+            "shortage": 0.0,
+        }
+        plan = plan.assign({name: plan[name] * factor for name, factor in shares.items()})
+        return plan.drop_vars(["system_firm_power", "fallow_area", "min_flow_deficit"], errors="ignore")
+
+    @cached_property
+    def _finished(self) -> xr.Dataset:
+        result = self.result
+        return result.sel(stage=result["stage"].max(), drop=True) if "stage" in result.dims else result
+
+    @cached_property
+    def _mean_year(self) -> tuple[Arrays, dict[str, Any]] | None:
+        # Most simulations need no solver, and importing it takes longer than they do.
+        from wrtoolkit.optimize.clock import Clock
+        from wrtoolkit.optimize.errors import InfeasibleError, SolverError
+        from wrtoolkit.optimize.methods import Solver
+
+        table = checked_table(self._mean_basin())
+        b = staged(Arrays(holding(table, self.result)), self.b.stages.options)
+        try:
+            values, _ = Solver(b, held=self.result).solve("slp", Clock(None), keep_on_interrupt=False)
+        except (InfeasibleError, SolverError):
+            return None
+        return b, values
+
+    def _mean_basin(self) -> xr.Dataset:
+        """With the result's inflows where they fit, so that the rules know nothing of those simulated."""
+        table, plan = self.b.table, self._finished
+        basin = table.to_dataset()
+        same_periods = {*map(label_text, plan["period"].values)} == {*map(label_text, self.b.periods)}
+        if {"trace", "year"} & set(basin.dims):
+            basin = mean_year(basin)
+        if same_periods and "local_inflow" in plan:
+            inflow = align("The result", mean_over(plan, "local_inflow"), basin.indexes, "the basin")
+            basin["inflow"] = inflow.dims, inflow.values
+        return basin
+
+
+def weighted(result: xr.Dataset, name: str) -> tuple[Any, list[str]]:
+    """A variable weighted by the chance of each trace, and those of ``trace`` and ``year`` that it has."""
+    over: list[str] = [dim for dim in ("trace", "year") if dim in result[name].dims]
+    chance = result["trace_probability"] if "trace" in over and "trace_probability" in result else 1.0
+    weights = chance * xr.DataArray(np.ones([result.sizes[dim] for dim in over]), dims=over)
+    return result[name].weighted(weights), over
+
+
+def mean_over(result: xr.Dataset, name: str) -> xr.DataArray:
+    """The mean over years and traces."""
+    values, over = weighted(result, name)
+    return values.mean(over) if over else result[name]
+
+
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    return np.allclose(first, second, rtol=1e-6, atol=1e-9)
+
+
+def _as_result(b: Arrays, values: dict[str, Any], stage: int) -> xr.Dataset:
+    flows = values["operation"][stage] | {
+        "system_firm_power_sought": values["system_firm_power_sought"][stage]
+    }
+    one = {
+        name: flows[name] if "trace" in spec.dims else flows[name][None]
+        for name, spec in OUTPUTS.items()
+        if "stage" in spec.dims and name in flows
+    }
+    whole = {name: values[name] for name in ("npv", "capacity", "built", "cash_flow")}
+    found = outcome(b, one | whole, b.stages.options.attrs)
+    variables = {
+        name: xr.Variable(found.dims[name], found.values[name])
+        for name in found.values.keys() & {*one, *whole}
+    }
+    coords = {dim: labels for dim, labels in found.coords.items() if dim != "stage"}
+    return xr.Dataset(variables, coords, found.attrs).isel(stage=0, missing_dims="ignore")
