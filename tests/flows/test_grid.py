@@ -29,6 +29,11 @@ def test_text_in_any_form(text_file, encoding, separator, ending):
 def test_another_code_page(text_file):
     text = "Название;Расход воды\nВерхнее водохранилище;1\nНижняя плотина на реке;2\n"
     assert read_grid(text_file(text, "cp1251")).rows[1][0] == "Верхнее водохранилище"
+
+
+@pytest.mark.parametrize("name", ["Нурек", "Река Амур", "Зея Бурея"])
+def test_a_few_words_of_another_script_are_not_taken_for_accents(text_file, name):
+    assert read_grid(text_file(f"node,flow\n{name},1\n", "cp1251")).rows[1][0] == name
     assert read_grid(text_file("a;b\nŁódź;1", "cp1250"), encoding="cp1250").rows[1][0] == "Łódź"
 
 

@@ -15,11 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [
-    *(f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950, 850)),
-    "gb18030",
-    "mac_roman",
-]
+_LATIN_PAGES = ["cp1250", "cp1252", "cp1254", "cp1257", "cp1258", "cp850", "mac_roman"]
+_ALPHABET_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+_DOUBLE_BYTE_PAGES = ["cp932", "cp949", "cp950", "gb18030"]
 _WESTERN_SIGNS = "€£¥©®°ºª²³µ±·×§«»‘’“”–—…•\xa0"
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _SAMPLE = 2**16
@@ -79,10 +77,22 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(sample, cp_isolation=_likely_pages(sample)).best()
     return best.encoding if best else "cp1252"
 
 
 def _reads_as_western(text: str) -> bool:
     odd = (c for c in set(text) if not c.isascii() and c not in _WESTERN_SIGNS)
     return all(unicodedata.category(c) in ("Ll", "Lu") for c in odd) and not re.search("[À-ÿ]{4}", text)
+
+
+def _likely_pages(sample: bytes) -> list[str]:
+    """A few words are too few for the detector, so their shape narrows its choice."""
+    words = [word for word in re.findall(rb"[A-Za-z\x80-\xff]{3,}", sample) if not word.isascii()]
+    letters = b"".join(words)
+    if not sum(byte > 127 for byte in letters) > 0.9 * len(letters) > 4:  # accents among plain letters
+        return _LATIN_PAGES + _ALPHABET_PAGES + _DOUBLE_BYTE_PAGES
+    cyrillic = [word.decode("cp1251", errors="replace") for word in words]
+    if all(word.isalpha() and (word.istitle() or word.islower()) for word in cyrillic):
+        return _ALPHABET_PAGES
+    return _ALPHABET_PAGES + _DOUBLE_BYTE_PAGES
