@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 from wrtoolkit.optimize.errors import OutOfTime
@@ -21,14 +22,22 @@ class Clock:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._show_after = 0.0 if progress else _PATIENCE if progress is None and watched else math.inf
         self._bar: Any = None
+        #: The deadline gives way until there is a design to report, and calls ``on_overrun`` once if it must.
+        self.has_design = False
+        self.on_overrun: Callable[[], None] | None = None
 
     @property
     def left(self) -> float:
         return self.deadline - time.monotonic()
 
     def check(self) -> None:
-        if self.left <= 0:
+        if self.left > 0:
+            return
+        if self.has_design:
             raise OutOfTime
+        tell, self.on_overrun = self.on_overrun, None
+        if tell is not None:
+            tell()
 
     def tick(self) -> None:
         if time.monotonic() - self.started < self._show_after:

@@ -197,7 +197,7 @@ def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
         for slack in tier:
             elastic.cost[slack.columns] = -slack.weight
         problem = Problem(b, reduced(elastic), highs)
-        problem.clock = clock
+        problem.clock, problem.shown = clock, False
         search = Search(problem)
         if any(
             slack.requirement.name in ("energy_demand", "firm_power_demand", "extend", "min_head")

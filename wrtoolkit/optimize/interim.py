@@ -11,7 +11,7 @@ import numpy as np
 
 from wrtoolkit.optimize.search.large_models import explore_large
 from wrtoolkit.optimize.search.multistart import FINE, Search
-from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.search.subproblem import Point
 from wrtoolkit.optimize.search.successive_lp import ascend
 from wrtoolkit.optimize.solution import read
 from wrtoolkit.results.outcome import finished_stage
@@ -21,11 +21,12 @@ _SLIGHT = 1e-8
 _SAME_SIZE = 1e-6
 
 
-def undistorted(problem: Problem, point: Point) -> Point | None:
+def undistorted(search: Search, point: Point) -> Point | None:
     """The better of ``point`` and a design chosen without those requirements, then operated to meet them.
 
     None if they cannot have shaped the design.
     """
+    problem = search.problem
     b, p, scales = problem.b, problem.program, problem.scales
     if not p.priorities:
         return None
@@ -43,9 +44,9 @@ def undistorted(problem: Problem, point: Point) -> Point | None:
         problem.preferences = scales.ties + scales.priorities * np.where(relaxed, _SLIGHT, 1)
         problem.reprice()
         if len(problem.integers):  # a work may have been built only for their sake
-            search = Search(problem)
-            explore_large(search) if problem.large else search.explore()
-            free = search.finish()
+            again = Search(problem)
+            explore_large(again) if problem.large else again.explore()
+            free, search.complete = again.finish(), search.complete and again.complete
         else:
             free = ascend(problem, replace(problem.assess(point.x.copy()), basis=point.basis), FINE)
         problem.preferences = preferences

@@ -23,6 +23,7 @@ from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program, compile_model
 from wrtoolkit.optimize.matrix.segments import Segments
 from wrtoolkit.optimize.search import paper_iteration
+from wrtoolkit.optimize.search.first_design import quick_design
 from wrtoolkit.optimize.search.interior_ascent import crossover
 from wrtoolkit.optimize.search.large_models import explore_large
 from wrtoolkit.optimize.search.multistart import FINE, Search
@@ -36,6 +37,10 @@ from wrtoolkit.results.outcome import evaluate, operated
 
 #: The paper's method gives curves that an LP would fill out of order up to this many binaries, or tangents.
 _MOST_BINARIES = 64
+_UNSETTLED = (
+    "The choice of works is not settled: adding, dropping, swapping or moving one may still gain. "
+    "Hold that change through min_capacity, max_capacity or earliest_year, and solve again to see."
+)
 
 
 @dataclass
@@ -44,6 +49,8 @@ class Found:
     status: str
     bound: float = np.nan
     interrupted: bool = False
+    #: What the result must say about how the search ended.
+    caveat: str = ""
 
 
 class Solver:
@@ -92,20 +99,21 @@ class Solver:
         """The result's variables, and whether an interrupt cut the search short."""
         problem = self.problem
         problem.clock, problem.best, problem.last_iterate = clock, None, None
+        self.search.reset()
+        fallback = None
         try:
+            if clock.left < np.inf:
+                fallback = quick_design(self.search.starts)
             found = {"slp": self._slp, "paper": self._paper, "global": self._global}[method]()
         except (OutOfTime, KeyboardInterrupt) as stop:
             interrupted = isinstance(stop, KeyboardInterrupt)
             if interrupted and not keep_on_interrupt:
                 raise
             clock.deadline = np.inf
-            if problem.last_iterate is not None and self.search.best is None:
-                crossover(problem, problem.last_iterate, problem.holding_integers(problem.last_iterate.x))
-            if interrupted and problem.best is None:
+            if (point := self._best_so_far(fallback)) is None:
                 raise
-            best = self.search.finish() if problem.large and method != "paper" else problem.best
-            point = best if best is not None and best.feasible else self._any_design()
-            found = Found(point, "time_limit", interrupted=interrupted)
+            unsettled = _UNSETTLED if len(self.search.selecting) else ""
+            found = Found(point, "time_limit", interrupted=interrupted, caveat=unsettled)
         if found.interrupted and not keep_on_interrupt:
             raise KeyboardInterrupt
         clock.deadline, point = np.inf, found.point
@@ -117,6 +125,9 @@ class Solver:
         solution.check_exactness(self.b, design, operation)
         values = evaluate(self.b, self.calendar, design, operation)
         values["warnings"] = list(schedule_warnings(self.b, design))
+        if found.caveat:
+            values["caveats"] = "\n".join(filter(None, [found.caveat, values["caveats"]]))
+            values["warnings"] += [] if found.status == "time_limit" else [found.caveat]
         solves, reached = clock.solves, problem.objective(point)
         cut_short = found.status == "time_limit"
         values |= water_values(problem, point, optimal=method != "paper" and not cut_short, hurry=cut_short)
@@ -131,7 +142,6 @@ class Solver:
 
     def _slp(self) -> Found:
         self.problem.clock.stage = "searching"
-        self.search.reset()
         self.followed = followed = self.warm_starts.follow(self.search)
         if self.problem.large:
             explore_large(self.search)
@@ -139,7 +149,10 @@ class Solver:
             self.search.explore()
         self.warm_starts.record(self.search, searched=not followed)
         point = self._feasible(self.search.finish())
-        if not self.statement.held and (better := undistorted(self.problem, point)) is not None:
+        better = None if self.statement.held else undistorted(self.search, point)
+        if not self.search.complete:
+            return Found(better or point, "iteration_limit", caveat=_UNSETTLED)
+        if better is not None:
             return Found(better, "locally_optimal")
         if self.problem.linear and not (self.problem.large and len(self.problem.integers)):
             return Found(point, "optimal", self.problem.objective(point))
@@ -161,14 +174,13 @@ class Solver:
             )
         return problem.best
 
-    def _any_design(self) -> Point:
-        """A time limit gives way until there is one design to report."""
-        problem = self.problem
-        still = problem.assess(self.search.starts.guess(0.5).x)
-        crossover(problem, still, problem.holding_integers(still.x))
-        if problem.best is None:
-            self.search.attempt(self.search.starts.guess(0.5))
-        return problem.best or self._feasible(None)
+    def _best_so_far(self, fallback: Point | None) -> Point | None:
+        """The best design of a search that was cut short."""
+        problem, optimum = self.problem, self.search.best
+        if (last := problem.last_iterate) is not None and not (optimum and optimum.feasible):
+            crossover(problem, last, problem.holding_integers(last.x))
+        met = [self.search.finish() if problem.large else problem.best, fallback]
+        return max((point for point in met if point and point.feasible), key=lambda p: p.value, default=None)
 
     def _paper(self) -> Found:
         problem = self.problem
@@ -214,6 +226,9 @@ class Solver:
         # SCIP's bound ignores the requirements of interim stages, so a design that keeps them may stay below
         # it.
         open_gap = p.priorities and proof.bound - problem.objective(point) > 10 * scip.GAP * abs(proof.bound)
+        if proof.failure:
+            caveat = f"SCIP failed ({proof.failure}), so this design is not proven to be the best."
+            return Found(point, found.status if found else "locally_optimal", caveat=caveat)
         status = "time_limit" if not proof.finished else "locally_optimal" if open_gap else "optimal"
         return Found(point, status, proof.bound, proof.interrupted)
 

@@ -35,6 +35,10 @@ _INDEPENDENT = {
     "firm_power_price",
 }
 _INDEPENDENT |= {"irrigation_benefit", "om_cost", "lifetime", "crop_delay"}
+_OVERRUN = (
+    "The time limit has passed, and no design meets every requirement yet. "
+    "The solve goes on until it has one, or can say why there is none."
+)
 
 
 class Session:
@@ -73,6 +77,8 @@ class Session:
     def solve(self, changes: Mapping[str, xr.Variable] | None = None, *, alone: bool = False) -> Outcome:
         """Solve with some inputs replaced. A solve that is ``alone`` warns, and survives an interrupt."""
         clock = Clock(self.time_limit, progress=self.progress)
+        if alone:
+            clock.on_overrun = lambda: warnings.warn(_OVERRUN, stacklevel=2)
         table, digests = self._changed(changes or {})
         try:
             solver = self._solver_for(table, digests)
@@ -139,7 +145,7 @@ def _warn(b: Arrays, values: dict[str, Any], interrupted: bool, basin: xr.Datase
         cause = "The solve was interrupted" if interrupted else "The time limit was reached"
         warn(f"{cause} (status time_limit). This is the best design found so far; a better one may exist.")
     elif status == "iteration_limit":
-        warn("The iteration did not settle (status iteration_limit). This is the best design that it met.")
+        warn("The search did not settle (status iteration_limit). This is the best design that it met.")
     days = float(b["duration"].sum(axis=2).mean()) / len(b.years)
     if not 359 <= days <= 367 and b.plants and not options.least_cost and b["energy_price"].any():
         warn(

@@ -1,20 +1,22 @@
 """One persistent HiGHS instance, fed with arrays."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.errors import OutOfTime, SolverError
+from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.linearization import LP
 
 Status = highspy.HighsModelStatus
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 #: From this many rows an LP may take long enough that someone wants to stop it.
 _SLOW_ROWS = 3_000
+_NO_LIMIT = 2**31 - 1
 _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
@@ -25,7 +27,6 @@ _OPTIONS = {
         for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
     },
     "mip_allow_restart": False,
-    "mip_rel_gap": 1e-6,
     "mip_feasibility_tolerance": 1e-8,
 }
 _WARM = {
@@ -42,12 +43,22 @@ _CAREFUL = {
 }
 _INTERIOR = {"solver": "hipo", "presolve": "on", "run_crossover": "off"}
 # HiGHS's MILP presolve has called feasible models of ours infeasible, so it is not used.
-_INTEGER = _CAREFUL | {"solver": "choose", "presolve": "off"}
+_INTEGER = _CAREFUL | {"solver": "choose", "presolve": "off", "mip_max_improving_sols": _NO_LIMIT}
+_EXACT = _INTEGER | {"mip_rel_gap": 1e-6, "mip_max_nodes": _NO_LIMIT, "mip_pscost_minreliable": 8}
+# A MILP on tangents only proposes a design, so proving its optimum would be wasted.
+_BRIEF = _INTEGER | {"mip_rel_gap": 1e-4, "mip_max_nodes": 100, "mip_pscost_minreliable": 0}
+_FIRST_FOUND = _EXACT | {"mip_max_improving_sols": 1}
+_LAST_RESORT = _CAREFUL | {"solver": "ipx", "run_crossover": "on"}
+#: By effort, the settings that are tried in turn until one gives an answer.
 _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
-    "warm": [_WARM, _CAREFUL],
-    "presolve": [_CAREFUL],
-    "interior": [_INTERIOR, _CAREFUL],
+    "warm": [_WARM, _CAREFUL, _LAST_RESORT],
+    "presolve": [_CAREFUL, _LAST_RESORT],
+    "interior": [_INTERIOR, _CAREFUL, _LAST_RESORT],
+    "exact milp": [_EXACT],
+    "brief milp": [_BRIEF, _FIRST_FOUND],
 }
+#: Starting a MILP takes about as long as this many warm LPs, and this many of its nodes as long as one.
+_MILP_START, _NODES_PER_LP = 30, 2
 
 
 @dataclass
@@ -55,7 +66,6 @@ class Solution:
     values: np.ndarray
     duals: np.ndarray
     basis: Any
-    bound: float = np.nan
 
 
 class _Quiet(highspy.Highs):
@@ -71,6 +81,8 @@ class Highs:
         self.highs.setOptionValue("output_flag", verbose)
         self._options: dict[str, Any] = {}
         self._set(_OPTIONS)
+        #: The effort spent so far, in warm LPs, and the number of LPs that no setting could decide.
+        self.work = self.failures = 0
 
     def solve(
         self,
@@ -81,31 +93,41 @@ class Highs:
         effort: str = "warm",
         integer: np.ndarray | None = None,
     ) -> Solution | None:
-        """None if the LP is infeasible."""
+        """None if the LP is infeasible, or else counted in ``failures``."""
         clock.check()
         clock.solves += 1
-        attempts = [_INTEGER] if integer is not None else _ATTEMPTS[effort]
-        for options in attempts:
+        self.work += 1
+        slow = integer is not None or len(lp.row_upper) >= _SLOW_ROWS
+        for options in _ATTEMPTS[effort if integer is None or effort == "brief milp" else "exact milp"]:
+            if options is _LAST_RESORT and self._infeasible(lp, clock):
+                return None
             self._set(options)
             self._load(lp, integer)
             if options is _WARM and basis is not None:
                 self.highs.setBasis(basis)
-            status = self._run(clock, slow=integer is not None or len(lp.row_upper) >= _SLOW_ROWS)
-            if status in (Status.kOptimal, Status.kModelEmpty):
+            status = self._run(clock, slow=slow)
+            solved = status in (Status.kOptimal, Status.kModelEmpty)
+            if integer is not None:
+                info = self.highs.getInfo()
+                self.work += _MILP_START + info.mip_node_count // _NODES_PER_LP
+                solved |= status == Status.kSolutionLimit and info.primal_solution_status == _FEASIBLE
+            if solved:
                 found = self.highs.getSolution()
                 basis = self.highs.getBasis() if options is not _INTERIOR and integer is None else None
-                bound = self.highs.getInfo().mip_dual_bound if integer is not None else np.nan
-                return Solution(np.array(found.col_value), np.array(found.row_dual), basis, bound)
+                return Solution(np.array(found.col_value), np.array(found.row_dual), basis)
             if status == Status.kInfeasible:
                 return None
             clock.check()
-        if status == Status.kUnboundedOrInfeasible:
-            return None
         if status == Status.kUnbounded:
             raise SolverError("The objective has no limit. Give bounds to the variables that extend adds.")
-        raise SolverError(
-            f"HiGHS stopped with {self.highs.modelStatusToString(status)!r}. Check the inputs' magnitudes."
-        )
+        self.failures += status != Status.kUnboundedOrInfeasible
+        return None
+
+    def _infeasible(self, lp: LP, clock: Clock) -> bool:
+        """Large costs can make HiGHS end an infeasible LP as unknown. Without them it decides."""
+        self._set(_CAREFUL)
+        self._load(replace(lp, cost=0 * lp.cost), None)
+        return bool(self._run(clock, slow=True) == Status.kInfeasible)
 
     def room_above(self, lp: LP) -> np.ndarray:
         """How far each equation's right-hand side can rise before the last LP's duals change."""
@@ -162,8 +184,7 @@ class Highs:
         try:
             while not done.wait(0.05):
                 clock.tick()
-                if clock.left <= 0:
-                    raise OutOfTime
+                clock.check()
         finally:
             stop.set()
             done.wait()

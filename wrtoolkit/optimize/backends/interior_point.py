@@ -1,7 +1,7 @@
 """Interior-point steps through a large model, with its LP linearised afresh at every step.
 
 Solving each successive LP to the end takes some fifty such steps, and most of them only find again
-what the last LP knew. Moving the linearisation along with the steps reaches the peak in about the
+what the last LP knew. Moving the linearisation along with the steps reaches the optimum in about the
 work of one LP. The steps are Mehrotra's with Gondzio's correctors.
 """
 
@@ -21,9 +21,12 @@ Linearizer = Callable[[np.ndarray, np.ndarray, float], tuple[LP, np.ndarray]]
 _STEPS = 250
 _CORRECTORS = 3
 _MOST_CAUTION = 1e4
-_ROW_TOLERANCE = 2e-10
+#: Rows that leave a column no room, as an absent work's do, may keep the error from the first of these.
+_ROW_TOLERANCE, _STALLED_TOLERANCE = 2e-10, 5e-9
 #: How far from its bounds a variable starts, how much of the way to one a step may go, and its first gap.
 _CLEARANCE, _TO_BOUNDARY, _FIRST_GAP = 0.03, 0.9, 0.1
+#: In a warm start, the range of the product of a distance and its price.
+_WARM_GAPS = 0.01, 1.0
 
 
 class _Step(NamedTuple):
@@ -38,8 +41,11 @@ class _Step(NamedTuple):
 class Path:
     """Every bound and inequality has a distance and a price, and the steps bring their products down to 0."""
 
-    def __init__(self, newton: Newton, lp: LP, x: np.ndarray) -> None:
+    def __init__(self, newton: Newton, lp: LP, x: np.ndarray, duals: np.ndarray | None = None) -> None:
+        """With the ``duals`` of a similar LP, the path starts nearer to its end."""
         self.newton, self._caution = newton, 1.0
+        #: An estimate from above of the LP's optimum, which is a bound once the steps are dual feasible.
+        self.bound = np.inf
         self.free = lp.upper - lp.lower > 1e-12
         self.low, self.high = (np.flatnonzero(np.isfinite(side) & self.free) for side in (lp.lower, lp.upper))
         self.limits = np.flatnonzero(np.isinf(lp.row_lower))
@@ -54,10 +60,19 @@ class Path:
         )
         self.price = _FIRST_GAP / self.distance
         self.y = np.zeros(len(spare))
+        if duals is not None:
+            self.y, reduced = duals.copy(), lp.cost - newton.matrix.T @ duals
+            known = np.concatenate([-reduced[self.low], reduced[self.high], duals[self.limits]])
+            self.price = np.clip(known * self.distance, *_WARM_GAPS) / self.distance
         self.y[self.limits] = self.price[self.of_rows]
 
-    def follow(self, linearize: Linearizer, target: float, clock: Clock) -> Solution | None:
-        """Step until the duality gap is ``target``. None if the steps get lost, as on an infeasible LP."""
+    def follow(
+        self, linearize: Linearizer, target: float, clock: Clock, cutoff: float = -np.inf
+    ) -> Solution | None:
+        """Step until the duality gap is ``target``.
+
+        None if ``bound`` falls below ``cutoff``, or if the steps get lost, as on an infeasible LP.
+        """
         matrix = self.newton.matrix
         history: list[tuple[float, float]] = []
         for _ in range(_STEPS):
@@ -71,8 +86,13 @@ class Path:
             self._row_error[self.limits] -= self.distance[self.of_rows]
             self._cost_error = lp.cost - matrix.T @ self.y + self._by_column(self.price, -1)
             error = float(np.abs(self._row_error).max())
-            if gap <= target and error <= _ROW_TOLERANCE:
+            stalled = bool(history) and error > 0.7 * history[-1][1]
+            if gap <= target and error <= (_STALLED_TOLERANCE if stalled else _ROW_TOLERANCE):
                 return Solution(self.x, self.y, None)
+            unexplained = np.abs(self._cost_error[self.free]).sum()
+            self.bound = lp.cost @ self.x + self.y @ self._row_error + 2 * gap + unexplained
+            if self.bound < cutoff:
+                return None
             history.append((gap, error))
             stuck = len(history) > 30 and gap > 0.9 * history[-30][0] and error > 0.9 * history[-30][1]
             if stuck or not gap + error < 1e30:

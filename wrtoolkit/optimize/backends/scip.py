@@ -22,6 +22,8 @@ class Proof:
     bound: float
     finished: bool
     interrupted: bool
+    #: What SCIP said, if it stopped neither with a proof nor at the time limit.
+    failure: str = ""
 
 
 def require_scip() -> Any:
@@ -70,29 +72,35 @@ def prove(b: Arrays, p: Program, start: np.ndarray | None, clock: Clock, *, verb
         for column, value in zip(columns, start / size, strict=True):
             model.setSolVal(solution, column, value)
         model.addSol(solution)
-    # SCIP's own local solves are off: they cost most of the time, and the start is a peak already.
+    # SCIP's own local solves are off: they cost most of the time, and the start is a local optimum already.
     model.setParams(
         {"limits/gap": GAP / 2, "limits/absgap": 1e-7, "nlp/disable": True, "misc/catchctrlc": False}
     )
     if math.isfinite(clock.left):
         model.setParam("limits/time", max(clock.left, 0.0))
-    interrupted = _run(model, clock)
+    interrupted, failure = _run(model, clock)
     x = None
     if model.getNSols():
         best = model.getBestSol()
         x = np.array([model.getSolVal(best, column) for column in columns]) * size
     bound = model.getDualbound()
     bound = math.nan if model.isInfinity(abs(bound)) else bound * unit
-    return Proof(x, bound, model.getStatus() in ("optimal", "gaplimit", "infeasible"), interrupted)
+    status = model.getStatus()
+    finished = not failure and status in ("optimal", "gaplimit", "infeasible")
+    if not (failure or finished or interrupted or status == "timelimit"):
+        failure = f"status {status}"
+    return Proof(x, math.nan if failure else bound, finished, interrupted, failure)
 
 
-def _run(model: Any, clock: Clock) -> bool:
-    """SCIP runs on another thread, so that this one hears an interrupt. True if it did."""
-    done = threading.Event()
+def _run(model: Any, clock: Clock) -> tuple[bool, str]:
+    """SCIP runs on another thread, so that this one can hear an interrupt. Gives that, and any error."""
+    done, errors = threading.Event(), [""]
 
     def run() -> None:
         try:
             model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt raises no narrower class
+            errors.append(str(error) or type(error).__name__)
         finally:
             done.set()
 
@@ -104,5 +112,5 @@ def _run(model: Any, clock: Clock) -> bool:
     except KeyboardInterrupt:
         while not done.wait(0.05):
             model.interruptSolve()
-        return True
-    return False
+        return True, errors[-1]
+    return False, errors[-1]

@@ -99,6 +99,7 @@ class Linearization:
         size = self.scales.column[s.source[terms]]
         columns = self._add_columns(size[owner], s.width[s.first[terms][owner] + 1 + step])
         rows = len(self._row_scale) + np.arange(len(terms))
+        self._filled = columns, s.source[terms][owner], s.start[s.first[terms][owner] + 1 + step]
         self._row_scale, self._more_rhs = np.r_[self._row_scale, size], s.start[s.first[terms] + 1]
         first_column = np.zeros(len(count), dtype=int)
         first_column[terms] = columns[step == 0]
@@ -195,8 +196,18 @@ class Linearization:
             values * self._factor,
         )
 
+    def columns_at(self, x: np.ndarray) -> np.ndarray:
+        """A point of the program as the LP's columns, with each curve's segments filled in order."""
+        values = np.zeros(self.shape[1])
+        values[: len(self.kept)] = x[self.kept]
+        columns, source, start = self._filled
+        values[columns] = np.maximum(x[source] - start, 0)
+        values /= self._column_scale
+        values[len(self.kept) :] = np.minimum(values[len(self.kept) :], self._more_upper)
+        return values
+
     def read(self, values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """An LP's solution as a point of the program, not yet settled."""
+        """An LP's solution as a point of the program, with its heads and energies not yet made exact."""
         x = np.where(self.program.lower == self.program.upper, self.program.lower, 0.0)
         x[self.kept] = values[: len(self.kept)] * self._column_scale[: len(self.kept)]
         return np.minimum(np.maximum(x, lower), upper)

@@ -14,6 +14,9 @@ from wrtoolkit.model.statement import Statement
 
 #: What plants put out. Each stands at the limit that its rows allow, unless it costs money.
 OUTPUTS = ("energy", "firm_power", "system_firm_power")
+#: The variables that all runs share, and those among them that are nonlinear in a work's size.
+COST_TERMS = ("capacity_squared", "capacity_cubed", "curve_cost")
+DESIGN = ("capacity", "built", "addition", "commissioned", "stage_capacity", *COST_TERMS)
 #: Curve outputs that stand in a product or in the objective, with the side on which an error is safe.
 _SAFE_SIDE = {"useful_flow": 1.0, "useful_head": 1.0, "curve_cost": -1.0}
 

@@ -1,59 +1,152 @@
-"""A small likeness of a large basin, on which many designs can be compared quickly."""
+"""A small model of a large basin, on which many designs can be compared quickly."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import Table
+from wrtoolkit.model.build import state
+from wrtoolkit.model.objective import risk_weight
+from wrtoolkit.optimize.matrix.presolve import reduced
+from wrtoolkit.optimize.matrix.program import DESIGN, Program, compile_model
+from wrtoolkit.optimize.search.subproblem import Problem
 
-_SEASONS = 4
+_SEASONS, _YEARS = 4, 3
 _SUMMED = ("duration", "energy_demand", "market_demand", "storage_loss")
+#: The inputs whose changes through the year decide where one season ends and the next begins.
+_SEASONAL = ("inflow", "irrigation_duty", "energy_price", "energy_demand", "min_flow")
+
+
+def coarse_problem(full: Problem) -> Problem:
+    """The coarse model, with the limits that a user or a held design puts on the full model's design."""
+    b = coarsened(full.b)
+    coarse = Problem(b, reduced(_with_design_limits(compile_model(state(b)), full.program)), full.highs)
+    coarse.clock, coarse.large, coarse.shown = full.clock, False, False
+    # A stage whose requirements the full model has set aside for now must not weigh here either.
+    kept = (full.preferences - full.scales.ties) / np.where(
+        full.scales.priorities, full.scales.priorities, np.inf
+    )
+    weights = np.zeros(len(coarse.cost))
+    for name in full.program.priorities.keys() & coarse.program.priorities.keys():
+        by_stage = full.program.read(kept, name).reshape(len(b.stages), -1).max(axis=1)
+        coarse.program.write(
+            weights, name, by_stage.reshape(-1, *(1,) * (coarse.program.columns[name].ndim - 1))
+        )
+    coarse.preferences = coarse.scales.ties + weights * coarse.scales.priorities
+    coarse.reprice()
+    return coarse
+
+
+def _with_design_limits(p: Program, full: Program) -> Program:
+    ours, theirs = p.cols(*DESIGN), full.cols(*DESIGN)
+    p.lower[ours], p.upper[ours] = full.lower[theirs], full.upper[theirs]
+    place = np.full(len(full.cost), -1)
+    place[theirs] = ours
+    rows = np.array(list(full.user_rows), dtype=int)
+    rows = rows[abs(full.matrix[rows]) @ (place < 0) == 0]
+    if not len(rows):
+        return p
+    block = full.matrix[rows]
+    block.eliminate_zeros()
+    block = sparse.csr_array((block.data, place[block.indices], block.indptr), shape=(len(rows), len(p.cost)))
+    return replace(
+        p,
+        matrix=sparse.csr_array(sparse.vstack([p.matrix, block])),
+        rhs=np.r_[p.rhs, full.rhs[rows]],
+        equal=np.r_[p.equal, full.equal[rows]],
+        user_rows={len(p.rhs) + k: full.user_rows[row] for k, row in enumerate(rows.tolist())},
+    )
 
 
 def coarsened(b: Arrays) -> Arrays:
-    """At most four seasons of two years: the drought that sets firm power, and the mean of all years.
-
-    Money in each is weighted by the share of the years that it stands for. The run is cyclic.
-    """
+    """A cyclic run of a wet, a middling and a drought year, each of a few seasons."""
     table, periods = b.table, b.order["period"]
-    cuts = np.unique(np.linspace(0, len(periods), _SEASONS, endpoint=False).astype(int))
-    chance = np.repeat(table["probability"][:, None], len(b.years), axis=1) / len(b.years)
-    weights, shares = [chance], [1.0]
-    if chance.size > 1:
-        volume = (table["inflow"] * table["duration"][:, :, None]).sum(axis=(0, 2, 4))
-        spared = (
-            int((1 - b["firm_reliability"][b.plants].max(initial=0)) * chance.size + 1e-9) if b.plants else 0
-        )
-        driest = np.argsort(np.broadcast_to(volume, chance.shape).ravel(), kind="stable")
-        weights.append(
-            (np.arange(chance.size) == driest[min(spared, chance.size - 1)]).reshape(chance.shape) * 1.0
-        )
-        shares = [1 - 1 / chance.size, 1 / chance.size]
+    weights, member = _years(b), _seasons(b, _SEASONS)
     days = table["duration"].mean(axis=(0, 1, 2))[periods]
 
     def squeezed(name: str) -> np.ndarray:
-        values, dims = table[name], INPUTS[name].allowed_dims
+        values, spec = table[name], INPUTS[name]
         if name == "return_fraction":
             values = values.sum(axis=-1, keepdims=True)
-        time = [dims.index(dim) for dim in ("trace", "year", "period")]
+        time = [spec.allowed_dims.index(dim) for dim in ("trace", "year", "period")]
         values = np.moveaxis(values, time, [-3, -2, -1])[..., periods]
-        values = np.broadcast_to(values, (*values.shape[:-3], *chance.shape, len(periods)))
-        years = np.stack([np.einsum("...ryp,ry->...p", values, weight) for weight in weights], axis=-2)
-        if name in _SUMMED:
-            seasons = np.add.reduceat(years, cuts, axis=-1)
+        if values.shape[-3:-1] == (1, 1):
+            years = values[..., 0, :, :]
         else:
-            seasons = np.add.reduceat(years * days, cuts, axis=-1) / np.add.reduceat(days, cuts)
-        return np.moveaxis(np.minimum(seasons, INPUTS[name].high)[..., None, :, :], [-3, -2, -1], time)
+            values = np.broadcast_to(values, (*values.shape[:-3], *weights.shape[1:], len(periods)))
+            with np.errstate(invalid="ignore"):
+                years = np.einsum("...ryp,kry->...kp", values, weights)
+            years = np.clip(
+                years, values.min(axis=(-3, -2))[..., None, :], values.max(axis=(-3, -2))[..., None, :]
+            )
+        shares = (np.ones(own.sum()) if name in _SUMMED else days[own] / days[own].sum() for own in member)
+        joined = np.stack([years[..., own] @ share for own, share in zip(member, shares, strict=True)], -1)
+        return np.moveaxis(np.minimum(joined, spec.high)[..., None, :, :], [-3, -2, -1], time)
 
     changed = {name: squeezed(name) for name, spec in INPUTS.items() if "period" in spec.dims}
     changed |= {name: np.full_like(table[name], np.nan) for name in ("initial_storage", "final_storage")}
     changed |= {"probability": np.ones(1), "firm_reliability": np.ones(b.shape[1])}
-    labels = {"trace": [0], "year": list(range(len(weights))), "period": list(range(len(cuts))), "lag": [0]}
+    labels = {"trace": [0], "year": list(range(len(weights))), "period": list(range(len(member))), "lag": [0]}
     coords = {dim: values for dim, values in table.coords.items() if dim != "trace"}
     coords |= {dim: np.array(labels[dim]) for dim in ("year", "period")}
     small: Table = replace(table.with_values(changed), labels=table.labels | labels, coords=coords)
     coarse = Arrays(small, node_order=b.order["node"]).over(b.first_years)
-    coarse.stages, coarse.year_weights = b.stages, np.array(shares)
+    coarse.stages = b.stages
     return coarse
+
+
+def _years(b: Arrays) -> np.ndarray:
+    """By (coarse year, trace, year), the weights that make each coarse year out of the basin's own.
+
+    The years are sorted by their water into equally likely classes, since a mean year flatters a small plant.
+    The drought that sets firm power stands for the driest class, and the next class makes up the difference.
+    Unequal classes would let a reservoir profit by carrying water into the year that counts most.
+    """
+    table, shape = b.table, (len(b.traces), len(b.years))
+    volume = np.broadcast_to((table["inflow"] * table["duration"][:, :, None]).sum(axis=(0, 2, 4)), shape)
+    chance = table["probability"]
+    if risk := risk_weight(b):
+        tail = _classes(chance, volume.sum(axis=1), np.array([0, float(b["cvar_share"])]))[0]
+        chance = (1 - risk) * chance + risk * tail
+    chance = np.repeat(chance / shape[1], shape[1])
+    count = min(_YEARS, volume.size)
+    weights = _classes(chance, volume.ravel(), np.linspace(0, 1, count + 1))
+    if volume.size > count:
+        may_fail = 1 - b["firm_reliability"][b.plants].max() if b.plants else 0.0
+        drought = np.argsort(volume.ravel(), kind="stable")[
+            min(int(may_fail * volume.size), volume.size // 6)
+        ]
+        alone = np.arange(volume.size) == drought
+        weights[1] += weights[0] - alone
+        weights[0] = alone
+    return weights[::-1].reshape(count, *shape)
+
+
+def _classes(chance: np.ndarray, volume: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
+    """Each item's weight in the mean of those that lie between each two quantiles of ``volume``."""
+    order = np.argsort(volume, kind="stable")
+    edges = np.clip(np.r_[0, chance[order].cumsum()], quantiles[:-1, None], quantiles[1:, None])
+    return np.asarray(np.diff(edges)[:, np.argsort(order)] / np.diff(quantiles)[:, None])
+
+
+def _seasons(b: Arrays, count: int) -> np.ndarray:
+    """By (season, period), which belongs to which. The most alike neighbours are merged, by Ward's rule."""
+    profiles = []
+    for name in _SEASONAL:
+        values = np.moveaxis(np.nan_to_num(b.table[name]), INPUTS[name].allowed_dims.index("period"), 0)
+        profile = values.reshape(len(values), -1).mean(axis=1)[b.order["period"]]
+        profiles.append(profile / (np.abs(profile).mean() or 1.0) * (1.0 if name == "inflow" else 0.5))
+    # A dry month matters as much to firm power as a flood does to spill, hence the root.
+    traits = np.sqrt(np.abs(profiles)).T
+    member = np.eye(len(traits), dtype=bool)
+    while len(member) > count:
+        size = member.sum(axis=1)
+        mean, following = member @ traits / size[:, None], np.roll(np.arange(len(member)), -1)
+        loss = ((mean - mean[following]) ** 2).sum(axis=1) / (1 / size + 1 / size[following])
+        k = int(np.argmin(np.round(loss, 9) + 1e-12 * (size + size[following])))
+        member[following[k]] |= member[k]
+        member = np.delete(member, k, axis=0)
+    return member

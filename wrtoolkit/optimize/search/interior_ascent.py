@@ -1,4 +1,4 @@
-"""The climb for a large model: interior-point steps to the peak, then one exact LP to size the works."""
+"""The ascent of a large model: interior-point steps to a local optimum, then an exact LP for the sizes."""
 
 import numpy as np
 
@@ -48,24 +48,38 @@ class Relinearizer:
         return lp, damping
 
 
-def ascend_interior(problem: Problem, x: np.ndarray, bounds: Bounds) -> Point | None:
-    """None if the interior steps fail, as they do where there is no design."""
+class CutOff(Exception):
+    """The ascent cannot reach the value that it had to beat."""
+
+
+def ascend_interior(
+    problem: Problem, x: np.ndarray, bounds: Bounds, *, near: Point | None = None, cutoff: float = -np.inf
+) -> Point | None:
+    """None if the interior steps fail, as they do where there is no design.
+
+    The duals of an optimum that is ``near`` give a warm start. Raises ``CutOff`` as soon as the dual bound
+    shows that the value ``cutoff`` is out of reach.
+    """
     lin, follower = problem.lp, Relinearizer(problem, x, bounds)
     if (bounds[0] > bounds[1]).any():
         return None
-    values = np.zeros(lin.shape[1])
-    values[: len(lin.kept)] = x[lin.kept] / problem.scales.column[lin.kept]
+    values = lin.columns_at(x)
     lp, _ = follower(values, np.zeros(lin.shape[0]), np.inf)
     problem.newton = problem.newton or Newton(lp)
-    path = Path(problem.newton, lp, values)
+    warm = near is not None and len(near.duals)
+    path = Path(problem.newton, lp, values, near.duals * follower.unit if near is not None and warm else None)
+    # The LP leaves out the columns that are fixed and in no row.
+    cutoff = (cutoff - problem.cost @ x + problem.cost[lin.kept] @ x[lin.kept]) * follower.unit
     try:
         with np.errstate(all="ignore"):
-            found = path.follow(follower, _DONE * follower.unit, problem.clock)
+            found = path.follow(follower, _DONE * follower.unit, problem.clock, cutoff)
     finally:
         # Also when time has run out: the steps so far may already make a design, or nearly.
         point = problem.assess(np.maximum(lin.read(path.x, *bounds), problem.program.lower))
         problem.keep(point)
         problem.last_iterate = point
+    if found is None and path.bound < cutoff:
+        raise CutOff
     if found is None:
         return None
     point = crossover(problem, point, bounds)
@@ -84,6 +98,8 @@ def crossover(problem: Problem, point: Point, bounds: Bounds) -> Point:
     )
     x, heads = point.x.copy(), p.cols("net_head", "useful_head")
     x[heads] = np.maximum(x[heads] - _GIVE * problem.scales.column[heads], lower[heads])
+    stored = p.cols("storage", "end_storage")
+    x[stored[x[stored] < _GIVE / 10 * problem.scales.column[stored]]] = 0.0
     lower[held] = upper[held] = x[held]
     exact = problem.step(x, problem.segments.locate(x), (lower, upper), effort="presolve")
     good = exact is not None and exact.feasible and (not point.feasible or exact.value >= point.value - _GIVE)

@@ -1,158 +1,184 @@
-"""The search on a large model, where only a few climbs can be afforded and a coarse likeness picks them."""
+"""The search on a large model: a coarse model proposes designs, and the full model decides among them."""
 
-import math
 from collections.abc import Iterator
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
 
-from wrtoolkit.basin.inputs import RESERVOIR
-from wrtoolkit.model.build import state
-from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import compile_model
-from wrtoolkit.optimize.search.coarse_model import coarsened
-from wrtoolkit.optimize.search.interior_ascent import ascend_interior
-from wrtoolkit.optimize.search.multistart import FINE, ROUGH, Search
-from wrtoolkit.optimize.search.starts import Start
-from wrtoolkit.optimize.search.subproblem import Point, Problem
-from wrtoolkit.optimize.search.successive_lp import ascend
+from wrtoolkit.optimize.search.choices import Change, Selection
+from wrtoolkit.optimize.search.coarse_model import coarse_problem
+from wrtoolkit.optimize.search.multistart import ROUGH, Search
+from wrtoolkit.optimize.search.starts import Candidate
+from wrtoolkit.optimize.search.subproblem import Point
+from wrtoolkit.optimize.search.undivided import LEAST_GAIN, Undivided
 
-#: Another peak is tried when the likeness values it within this share of the one in hand, or higher.
-_RIVAL = 0.002
-_MOST_RIVALS = 3
-#: Further climbs are made until they add up to this many rows, or to this number.
-_AFFORDABLE_ROWS, _MOST_CLIMBS = 75_000, 24
-#: Rounds in which the years that firm power may miss are chosen.
-_EXCUSING_ROUNDS = 3
+#: How wrong the coarse model may be about a change, as a share of the construction cost that it moves.
+_DOUBT = 0.15
+#: Another size is tried when the coarse model values it higher by this share of the NPV.
+_BETTER_SIZE = 5e-4
+_MOST_RIVALS = 4
+#: Further starts are tried until they add up to this many rows, or to this number.
+_AFFORDABLE_ROWS, _MOST_STARTS = 75_000, 24
+
+
+class FullModel(Protocol):
+    """What the search asks of the full model, whether that is held in one piece or trace by trace."""
+
+    rows: int
+    #: Whether it has constraints or terms of a user's, which the coarse model may lack.
+    extended: bool
+
+    def best(self) -> Candidate | None:
+        """The best design so far, or else the nearest to being feasible."""
+
+    def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
+        """Ascend with the design's selection held. ``boxed`` keeps its reservoirs near their sizes too."""
+
+    def gain_bound(self, selection: Selection) -> float:
+        """The most money that this selection can gain over the best design; infinite if that is unknown."""
 
 
 def explore_large(search: Search) -> None:
     problem, starts = search.problem, search.starts
-    scout = None if problem.linear and not len(problem.integers) else _scout(problem)
-    problem.clock.stage = "optimising"
-    first = starts.guess(0.5)
-    if scout is not None and (best := scout.best) is not None:
-        first = _like(search, scout.problem, best)
-    search.add(_climbed(problem, first, boxed=False))
-    choices = np.setdiff1d(problem.integers, problem.program.cols("firm_year_missed"))
-    if problem.best is None and scout is not None and len(choices):
-        search.add(_climbed(problem, starts.guess(0.5), boxed=False))
-    users = np.setdiff1d(choices, problem.program.cols("built", "commissioned"))
-    if len(users) or (len(choices) and (problem.best is None or scout is None)):
+    full, choosing = Undivided(search), len(search.selecting)
+    if problem.linear and not choosing:
+        full.attempt(starts.candidate(starts.guess(0.5).x))
+    else:
+        coarse = Search(coarse_problem(problem), effort=0.5)
+        coarse.explore()
+        problem.clock.stage = "optimising"
+        first_design(full, coarse)
+    users = np.setdiff1d(problem.integers, problem.program.cols("built", "commissioned", "firm_year_missed"))
+    if len(users) or (choosing and problem.best is None):
         search.attempt(starts.guess(0.5))  # a MILP on the whole model, which is slow
-    if search.best is None or scout is None:
-        return
-    spare = _AFFORDABLE_ROWS // problem.lp.shape[0] - 1
-    rivals = _rivals(search, scout)[: None if len(problem.integers) else max(spare, 1)]
+    if choosing or not problem.linear:
+        search.complete = refine(full, coarse) and not full.undecided
+
+
+def first_design(full: FullModel, coarse: Search) -> None:
+    """The coarse model's best design, or else one that needs less water or stores more."""
+    starts = coarse.starts
+    proposals = [(coarse.best or starts.guess(0.5)).x]
+    if len(coarse.selecting):
+        proposals += [starts.guess(0.5).x, starts.guess(0.5, starts.choices.fewest()).x]
+    for x in proposals:
+        if not len(coarse.selecting) or starts.affordable(x):
+            full.attempt(starts.candidate(x))
+        if (best := full.best()) is not None and best.feasible:
+            return
+
+
+def refine(full: FullModel, coarse: Search) -> bool:
+    """Improve the full model's design. False if a limit left some single change to it untried."""
+    screen = _Screen(full, coarse)
+    if full.best() is None:
+        return True
+    rivals = screen.rivals()[: None if len(coarse.selecting) else max(_AFFORDABLE_ROWS // full.rows - 1, 1)]
     for rival in rivals:
-        search.add(_climbed(problem, _like(search, scout.problem, rival), boxed=True))
-    most = _MOST_CLIMBS if problem.best else 3
-    for start in islice(_other_starts(search), 0, min(max(spare - len(rivals), 0), most)):
-        search.add(_climbed(problem, start, boxed=True))
+        full.attempt(rival, boxed=True)
+    if not screen.settle_choices():
+        return False
+    before = screen.design
+    spare = min(_AFFORDABLE_ROWS // full.rows - 1 - len(rivals), _MOST_STARTS if before.feasible else 3)
+    for design in islice(screen.other_sizes(), max(spare, 0)):
+        full.attempt(design, boxed=True)
+    return screen.design.objective == before.objective or screen.settle_choices()
 
 
-def _other_starts(search: Search) -> Iterator[Start]:
-    """The best design with its lakes full, empty and half full, and then with one work changed."""
-    starts, built = search.starts, search.problem.program.cols("built", "commissioned")
-    for share in () if search.problem.linear else (1.0, 0.0, 0.5):
-        assert search.best is not None
-        start = starts.guess(share)
-        start.x[built] = search.best.x[built]
-        yield start
-    assert search.best is not None
-    for changes in list(starts.neighbours(search.best.x)):
-        if changed := starts.changed(search.best.x, changes):
-            changed.x[search.problem.program.cols("firm_year_missed")] = 0
-            yield changed
+class _Screen:
+    """Tells, from the coarse model and the full model's duals, which designs are worth an ascent."""
 
+    def __init__(self, full: FullModel, coarse: Search) -> None:
+        self.full, self.coarse, self.starts = full, coarse, coarse.starts
+        self._gains: dict[Change, float] = {}
 
-def _scout(problem: Problem) -> Search | None:
-    b = coarsened(problem.b)
-    if math.prod(b.shape) >= math.prod(problem.b.shape):
-        return None
-    likeness = Problem(b, reduced(compile_model(state(b))), problem.highs)
-    likeness.clock, likeness.large, likeness.shown = problem.clock, False, False
-    scout = Search(likeness, effort=0.5)
-    scout.explore()
-    return scout
+    @property
+    def design(self) -> Candidate:
+        best = self.full.best()
+        assert best is not None
+        return best
 
+    def settle_choices(self) -> bool:
+        return not len(self.coarse.selecting) or self.starts.choices.settle(
+            lambda: self.design.selection, self._try, self._gains
+        )
 
-def _like(search: Search, source: Problem, point: Point) -> Start:
-    """A start with another model's design, held for the first LP."""
-    starts, p = search.starts, search.problem.program
-    capacity = source.program.read(point.x, "capacity")
-    span = starts.high - starts.low
-    start = starts.guess(
-        np.clip(np.divide(capacity - starts.low, span, out=np.ones(span.shape), where=span > 0), 0, 1)
-    )
-    for name in ("built", "commissioned"):
-        p.write(start.x, name, source.program.read(point.x, name))
-    starts.complete(start.x)
-    sized = starts.curved_cost.copy()
-    sized[starts.reservoirs, RESERVOIR] = True
-    sized &= p.read(start.x, "built") > 0.5
-    return Start(np.clip(start.x, p.lower, p.upper), {int(c): start.x[c] for c in starts.capacity[sized]})
+    def rivals(self) -> list[Candidate]:
+        """The coarse model's other optima that may beat the design on the full model, the likeliest first."""
+        coarse, problem, design = self.coarse, self.coarse.problem, self.design
+        optima = sorted(coarse.optima, key=lambda optimum: optimum.rank, reverse=True)
+        again = Search(problem)
+        again.attempt(self.starts.at(design))
+        if (ours := again.best) is None:
+            return [self.starts.candidate(optimum.x) for optimum in optima[:1]]
+        choices, chosen = self.starts.choices, [ours]
+        singles = {
+            new.tobytes()
+            for change in choices.single_changes(design.selection)
+            if (new := choices.changed(design.selection, (change,))) is not None
+        }
+        for other in optima:
+            selection = choices.read(other.x)
+            if len(chosen) > _MOST_RIVALS or not other.feasible or selection.tobytes() in singles:
+                continue
+            if (selection == design.selection).all():
+                hopeful = other.value > ours.value + problem.share_of_npv(_BETTER_SIZE, ours) + ROUGH
+            else:
+                hopeful = self._hope(ours, other, _DOUBT / 3) > 0
+            if hopeful and not any(coarse.same(other, point, 10) for point in chosen):
+                chosen.append(other)
+        return [self.starts.candidate(point.x) for point in chosen[1:]]
 
+    def other_sizes(self) -> Iterator[Candidate]:
+        """The design with all its works large, small and middling, and then with one size changed."""
+        starts = self.starts
+        for share in () if self.coarse.problem.linear else (1.0, 0.0, 0.5):
+            yield starts.candidate(starts.guess(share, self.design.selection).x)
+        for changes in starts.other_sizes():
+            start = starts.changed(starts.at(self.design).x, changes)
+            if start and (starts.choices.read(start.x) == self.design.selection).all():
+                yield starts.candidate(start.x)
 
-def _rivals(search: Search, scout: Search) -> list[Point]:
-    """The likeness's other peaks that are as high as the one that the large model's design lies on."""
-    assert search.best is not None
-    likeness, peaks = scout.problem, sorted(scout.optima, key=lambda peak: peak.rank, reverse=True)
-    again = Search(likeness)
-    again.attempt(_like(again, search.problem, search.best))
-    if (ours := again.best) is None:
-        return peaks[:1]
-    margin = _RIVAL * abs(likeness.objective(ours)) / likeness.scale
-    chosen = [ours]
-    for peak in peaks:
-        rebuilt = (peak.x != ours.x)[likeness.integers].any()
-        close = peak.value > ours.value + (-10 * margin if rebuilt else margin / 4 + ROUGH)
-        if peak.feasible and close and not any(scout.same(peak, other, 10) for other in chosen):
-            chosen.append(peak)
-    return chosen[1 : 1 + _MOST_RIVALS]
+    def _try(self, change: Change) -> float:
+        """Gives the gain in money that was hoped for."""
+        design, starts, coarse = self.design, self.starts, self.coarse
+        start = starts.changed(starts.at(design).x, (change,))
+        if start is None or not starts.affordable(start.x):
+            return -np.inf
+        new, least = starts.candidate(start.x), LEAST_GAIN * abs(design.objective)
+        hope = self.full.gain_bound(new.selection) if design.feasible else np.inf
+        if hope > least and design.feasible and (ours := self._coarse_optimum(design)):
+            if coarse.best_with(start.x) is None:
+                coarse.trial(ours, (change,))
+            if (other := coarse.best_with(start.x)) is not None and other.feasible:
+                # Where the two models size a work differently, the coarse one misjudges its worth too.
+                sizes = np.array([starts.candidate(ours.x).capacity, design.capacity]) - starts.b.existing
+                apart = np.ptp(sizes, axis=0) / np.maximum(sizes.max(axis=0), 1e-9)
+                doubt = _DOUBT + apart[new.selection != design.selection].max()
+                new = starts.candidate(other.x)
+                if not self.full.extended:
+                    hope = min(hope, self._hope(ours, other, doubt))
+        if hope > least:
+            self.full.attempt(new)
+        return hope
 
+    def _coarse_optimum(self, design: Candidate) -> Point | None:
+        start = self.starts.at(design)
+        if self.coarse.best_with(start.x) is None:
+            self.coarse.attempt(start)
+        found = self.coarse.best_with(start.x)
+        return found if found is not None and found.feasible else None
 
-def _climbed(problem: Problem, start: Start, *, boxed: bool) -> Point | None:
-    """Interior steps soon forget their start, so a ``boxed`` climb keeps the held sizes near it.
-
-    It is only a further try, and so does not fall back on HiGHS if the steps fail.
-    """
-    x = problem.assess(start.x).x
-    if not boxed:
-        return _excusing(problem, ascend(problem, problem.assess(x), FINE))
-    lower, upper = problem.holding_integers(x)
-    for column, value in start.held.items():
-        reach = 0.5 * value + 0.05 * problem.scales.column[column]
-        lower[column], upper[column] = max(lower[column], value - reach), min(upper[column], value + reach)
-    return _excusing(problem, ascend_interior(problem, x, (lower, upper)))
-
-
-def _excusing(problem: Problem, point: Point | None) -> Point | None:
-    """Let firm power miss the years that cost it most, a few at a time, as far as its reliability allows."""
-    b, p = problem.b, problem.program
-    missed, rows = p.columns["firm_year_missed"], p.rows["firm_guarantee"]
-    chance = np.repeat(b["probability"] / len(b.years), len(b.years))
-    demanded = len(p.rows_of("firm_power_demand")) or p.user_rows
-    for done in range(1, _EXCUSING_ROUNDS + 1):
-        if point is None or not (missed >= 0).any() or not (point.feasible or demanded):
-            break
-        x = point.x.copy()
-        cost = np.abs(point.duals[rows]).reshape(*missed.shape, -1).sum(axis=-1)
-        for k, n in np.argwhere(p.rows["firm_reliability"] >= 0):
-            runs = b.stage_of == k
-            columns, allowed = missed[runs, n].ravel(), 1 - b["firm_reliability"][n] + 1e-9
-            for year in np.argsort(-cost[runs, n].ravel(), kind="stable"):
-                used = chance @ x[columns]
-                if (
-                    not x[columns[year]]
-                    and used + chance[year] <= allowed
-                    and used < allowed * done / _EXCUSING_ROUNDS
-                ):
-                    x[columns[year]] = 1
-        if (
-            (x != point.x).any()
-            and (higher := ascend(problem, problem.assess(x), FINE))
-            and higher.rank > point.rank
-        ):
-            point = higher
-    return point
+    def _hope(self, ours: Point, other: Point, doubt: float) -> float:
+        """The money that ``other`` may gain on the full model."""
+        p, b = self.starts.p, self.starts.b
+        discount = (1 + float(b["discount_rate"])) ** -b.stages.schedule.finished.astype(float)
+        costs = [
+            (b.construction_cost(p.read(x, "addition"), p.read(x, "commissioned") > 0.5) * discount).sum(
+                axis=0
+            )
+            for x in (ours.x, other.x)
+        ]
+        gain = (other.value - ours.value) * self.coarse.problem.scale
+        return float(gain + doubt * max(np.abs(costs[1] - costs[0]).sum(), abs(gain)))

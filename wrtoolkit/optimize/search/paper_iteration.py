@@ -68,5 +68,5 @@ def _halved(problem: Problem, p: Program) -> Problem:
     halves = np.ones((2, len(doubled.rhs)))
     halves[0, rows] = halves[1, copies] = 0.0
     halved = Problem(problem.b, doubled, problem.highs, halves)
-    halved.clock = problem.clock
+    halved.clock, halved.shown = problem.clock, False
     return halved

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from wrtoolkit.optimize.search.choices import Changes
 from wrtoolkit.optimize.search.multistart import Search
-from wrtoolkit.optimize.search.starts import Changes
 from wrtoolkit.optimize.search.subproblem import Point, Problem
 
-#: The doubt in a forecast, as a share of all that two designs differ by: at once, and by unit of distance.
+#: The doubt in a revaluation, as a share of all that two designs differ by: at once, and by unit of distance.
 _DOUBT, _DOUBT_BY_DISTANCE = 0.003, 0.03
-#: A peak may lie unseen between two points of a climb, so only this share of a change's loss is counted.
+#: An optimum may lie unseen between two points of an ascent, so only this share of a change's loss counts.
 _LOSS_COUNTED = 0.5
 #: A rival matters if it may win by this share of the NPV.
 _MARGIN = 2e-4
 
-#: Another peak, or a change to the best design.
+#: Another local optimum, or a change to the best design.
 Rival = Point | Changes
 
 
@@ -39,7 +39,7 @@ class Revaluation:
         self.best, self.setting = best, setting(problem)
         #: Changes that made no difference then, and will once the design has moved.
         self.idle = [changes for changes, trail in search.probes.items() if not trail]
-        met: list[tuple[Rival, Point]] = [(peak, peak) for peak in search.optima if peak.feasible]
+        met: list[tuple[Rival, Point]] = [(optimum, optimum) for optimum in search.optima if optimum.feasible]
         for changes, trail in search.probes.items():
             met += [(changes, p) for p in trail if search.starts.tells_apart(changes, p.x, best.x)]
         self._rivals, points = [rival for rival, _ in met], [point for _, point in met]

@@ -1,22 +1,24 @@
-"""Points to climb from: plain guesses, and changes to a design that may lead to another peak."""
+"""Starting points: plain guesses, and changes to a design that may lead to another local optimum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wrtoolkit import physics
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.optimize.matrix.program import Program
-from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.optimize.search.choices import Change, Changes, Choices, Selection
+from wrtoolkit.optimize.search.subproblem import FEASIBLE, Problem
 
-#: A lake is tried at its curve's bends, where peaks tend to lie, and at most at this many sizes.
+#: A reservoir is tried at its curve's bends, where optima tend to lie, and at most at this many sizes.
 _MOST_SIZES = 6
 _MOST_SEGMENT_STARTS = 60
-
-#: Each is (node, work, share of its range); a negative share is not building it.
-Changes = tuple[tuple[int, int, float], ...]
+#: The share of its range at which a work is first tried.
+_FIRST_SHARE = 0.5
+#: The rows that limit what may be built together.
+SHARED_LIMITS = ("capital_budget", "annual_budget", "exclusive_group")
 
 
 @dataclass
@@ -29,6 +31,16 @@ class Start:
     forced: dict[int, float] | None = None
     #: Where the curves' tangents lie, if not at ``x``.
     segment: np.ndarray | None = None
+
+
+class Candidate(NamedTuple):
+    """A design in terms that a basin's full and coarse models share, and what it was found to be worth."""
+
+    selection: Selection
+    capacity: np.ndarray  # by (node, work)
+    addition: np.ndarray  # by (tranche, node, work)
+    objective: float = np.nan
+    feasible: bool = False
 
 
 def carried_over(source: Program, x: np.ndarray, target: Program) -> np.ndarray:
@@ -57,7 +69,8 @@ class Starts:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.b, self.p = problem, problem.b, problem.program
         b, p = self.b, self.p
-        self.capacity, self.built = p.columns["capacity"], p.columns["built"]
+        self.choices, self.capacity = Choices(b, p), p.columns["capacity"]
+        #: The range of sizes that are worth trying, by (node, work).
         self.low, self.high = p.read(p.lower, "capacity"), p.read(p.upper, "capacity")
         self.low = np.maximum(self.low, np.minimum(b["min_capacity"], self.high))
         self.low[:, RESERVOIR] = np.maximum(self.low[:, RESERVOIR], b.dead_storage)
@@ -69,17 +82,19 @@ class Starts:
             self.high[:, work] = np.minimum(
                 self.high[:, work], np.maximum(2 * typical[:, work], self.low[:, work])
             )
-        self.optional = p.read(p.integer & (p.lower < p.upper), "built") > 0
-        self.curved_cost: Any = ((p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)).any(
-            axis=0
-        )
+        curved = (p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)
+        self.curved_cost: Any = curved.any(axis=0)
+        #: The nodes whose level depends on their storage.
         self.reservoirs = [n for n in b.level_curves if b.top_storage[n] > b.dead_storage[n]]
-        self._watched: dict[Changes, np.ndarray] = {}
         backed = (p.rows["head_above_lake"] >= 0).any(axis=(0, 2))
-        self.pairs = [(n, int(b.downstream[n])) for n in np.flatnonzero(backed).tolist()]
+        self._backed_up = [(n, int(b.downstream[n])) for n in np.flatnonzero(backed).tolist()]
+        self._watched: dict[Changes, np.ndarray] = {}
 
-    def guess(self, share: float | np.ndarray) -> Start:
-        """Everything built, with lakes and works at a share of their range, and the river's natural flow."""
+    def guess(self, share: float | np.ndarray, selection: Selection | None = None) -> Start:
+        """Works and storage at a share of their range, and the river's natural flow.
+
+        Without a ``selection`` everything is built as early as it can be, and a MILP chooses from there.
+        """
         b, p = self.b, self.p
         x = np.zeros(len(p.cost))
         share = np.broadcast_to(share, self.low.shape)
@@ -88,33 +103,44 @@ class Starts:
         p.write(x, "outflow", physics.natural_flow(b, b["inflow"]))
         for n in b.reservoirs:
             self._fill(x, n, share[n, RESERVOIR])
-        x = self.complete(np.clip(x, p.lower, p.upper))
-        return Start(x, forced={} if len(self.problem.integers) else None)
+        x = self.complete(np.clip(x, p.lower, p.upper), selection)
+        return Start(x, forced={} if selection is None and len(self.problem.integers) else None)
 
-    def complete(self, x: np.ndarray) -> np.ndarray:
-        """Make the tranches agree with ``built`` and ``capacity``, in place.
-
-        A work that is built but has no year yet gets its first, and none comes before its prerequisites.
-        """
-        b, p, schedule = self.b, self.p, self.b.stages.schedule
-        if not (schedule.varies.any() or b.existing.any()):
+    def complete(self, x: np.ndarray, selection: Selection | None = None) -> np.ndarray:
+        """Make tranches and storage agree with ``capacity`` and with ``selection`` or ``built``, in place."""
+        b, p, choices = self.b, self.p, self.choices
+        if selection is None:
+            selection = choices.in_order(p.read(x, "built") > 0.5, choices.read(x))
+        choices.write(x, selection)
+        if selection[b.expandable[:, RESERVOIR], RESERVOIR].all() and len(b.stages) == 1:
             return x
-        options = p.columns["commissioned"] >= 0
-        built, chosen = p.read(x, "built") > 0.5, p.read(x, "commissioned") > 0.5
-        tranche = np.where(chosen.any(axis=0), chosen.argmax(axis=0), options.argmax(axis=0))
-        for work in schedule.order:
-            if schedule.varies[work] and (before := schedule.prerequisites(work)):
-                ready = max(schedule.service_year[tranche[other], *other] for other in before)
-                fits = options[:, *work] & (schedule.service_year[:, *work] >= ready)
-                fits[: tranche[work] * schedule.timed[work]] = False
-                tranche[work] = fits.argmax() if fits.any() else tranche[work]
-        chosen = built & (np.arange(len(options))[:, None, None] == tranche)
-        p.write(x, "commissioned", chosen)
-        added = np.maximum(p.read(x, "capacity") - b.existing, 0) * chosen
-        p.write(x, "addition", added)
-        p.write(x, "capacity", b.existing + added.sum(axis=0))
-        p.write(x, "stage_capacity", b.existing + (added * b.stages.acts).sum(axis=1))
+        added = (p.read(x, "addition") * b.stages.acts)[..., RESERVOIR].sum(axis=1)
+        room = (b.existing[:, RESERVOIR] + added)[b.stage_of]
+        p.write(x, "storage", np.minimum(p.read(x, "storage"), room[..., None]))
+        p.write(x, "end_storage", np.minimum(p.read(x, "end_storage"), room))
         return x
+
+    def candidate(self, x: np.ndarray) -> Candidate:
+        return Candidate(self.choices.read(x), self.p.read(x, "capacity"), self.p.read(x, "addition"))
+
+    def at(self, design: Candidate, near: np.ndarray | None = None) -> Start:
+        """A start that holds the design's reservoirs and curved costs, and operates like ``near``."""
+        p, span = self.p, self.high - self.low
+        share = np.clip(
+            np.divide(design.capacity - self.low, span, out=np.ones(span.shape), where=span > 0), 0, 1
+        )
+        if near is None:
+            x = self.guess(share, self.choices.in_order(self.b.expandable, 0 * design.selection)).x
+        else:
+            x = near.copy()
+            for n in np.flatnonzero((self.choices.read(x) != design.selection)[:, RESERVOIR]).tolist():
+                self._fill(x, n, share[n, RESERVOIR])
+        p.write(x, "addition", design.addition)
+        p.write(x, "capacity", design.capacity)
+        x = np.clip(self.complete(x, design.selection), p.lower, p.upper)
+        held = self.curved_cost.copy()
+        held[self.reservoirs, RESERVOIR] = True
+        return Start(x, {int(c): x[c] for c in self.capacity[held & (design.selection > 0)]})
 
     def scattered(self, rng: np.random.Generator) -> Start:
         share = np.clip(rng.uniform(-0.4, 1.3, self.low.shape), 0, 1)
@@ -123,84 +149,110 @@ class Starts:
             start.held = {int(c): start.x[c] for c in self.capacity[self.reservoirs, RESERVOIR]}
         return start
 
-    def switches(self, x: np.ndarray) -> Iterator[Changes]:
-        """Each optional work built if it is not, and dropped if it is."""
-        for n, w in np.argwhere(self.optional).tolist():
-            if x[self.built[n, w]] > 0.5:
-                yield ((n, w, -1.0),)
-            else:
-                yield from (
-                    ((n, w, share),)
-                    for share in ((0.5, 1.0, 0.1) if w == HYDROPOWER and n in self.reservoirs else (0.3,))
-                )
-
     def other_segments(self, x: np.ndarray) -> list[Start]:
-        """A curve that bends the wrong way can hide a peak on another segment: try its first and its last."""
-        s, found = self.problem.segments, []
+        """A curve that bends the wrong way can hide an optimum on another segment: try its first and last."""
+        s, found = self.problem.segments, list[Start]()
         here = s.locate(x)
-        concave_lakes = [
+        concave = [
             c
             for n in self.reservoirs
             if (np.diff(self.b.level_curves[n].slopes) <= 0).all()
             for c in self.p.columns["storage"][:, n].ravel()
         ]
-        for term in self.problem.bending[~np.isin(s.source[self.problem.bending], concave_lakes)]:
+        for term in self.problem.bending[~np.isin(s.source[self.problem.bending], concave)]:
             for end in {s.first[term], s.last[term], max(s.last[term] - 1, s.first[term])} - {here[term]}:
+                if len(found) == _MOST_SEGMENT_STARTS:
+                    return []
                 found.append(Start(x.copy(), segment=np.where(np.arange(len(here)) == term, end, here)))
-        return found if len(found) <= _MOST_SEGMENT_STARTS else []
+        return found
 
-    def neighbours(self, x: np.ndarray) -> Iterator[Changes]:
-        b = self.b
+    def other_sizes(self) -> Iterator[Changes]:
+        """Sizes that may lie near another local optimum. A work that is absent is built for the purpose."""
+        b, optional = self.b, self.choices.optional
         sized = self.high > self.low * (1 + 1e-9)
-        yield from self.switches(x)
+
+        def at(n: int, work: int, shares: Iterable[float]) -> Iterator[Changes]:
+            return ((Change(n, work, share=share),) for share in shares)
+
         for n in self.reservoirs:
-            yield from (
-                ((n, RESERVOIR, share),) for share in (self._sizes(n) if sized[n, RESERVOIR] else (0.0, 1.0))
-            )
-        diverts = np.isin(np.arange(sized.shape[1]), (IRRIGATION, CANAL, EXCAVATION)) & bool(
-            self.reservoirs or b.ratings
-        )
+            yield from at(n, RESERVOIR, self._sizes(n) if sized[n, RESERVOIR] else (0.0, 1.0))
+            if optional[n, HYDROPOWER]:
+                yield from at(n, HYDROPOWER, (1.0, 0.1))
+        diverts = np.isin(np.arange(sized.shape[1]), (IRRIGATION, CANAL, EXCAVATION))
+        diverts &= bool(self.reservoirs or b.ratings)
         for n, w in np.argwhere(sized & (diverts | self.curved_cost)).tolist():
             if w != RESERVOIR or n not in self.reservoirs:
-                yield from (
-                    ((n, w, share),)
-                    for share in ((0.0, 0.15, 0.5, 1.0) if self.curved_cost[n, w] else (0.0, 1.0))
-                )
-        for upper, lower in self.pairs:
+                yield from at(n, w, (0.0, 0.15, 0.5, 1.0) if self.curved_cost[n, w] else (0.0, 1.0))
+        for upper, lower in self._backed_up:
             if lower in self.reservoirs and upper in self.reservoirs:
-                yield from (((upper, RESERVOIR, s), (lower, RESERVOIR, 1 - s)) for s in (0.0, 1.0))
+                for share in (0.0, 1.0):
+                    yield Change(upper, RESERVOIR, share=share), Change(lower, RESERVOIR, share=1 - share)
             for gone, come in ((upper, lower), (lower, upper)):
                 work = RESERVOIR if b.candidate[gone, RESERVOIR] else HYDROPOWER
-                if self.optional[gone, work] and b.candidate[come, HYDROPOWER]:
-                    yield ((gone, work, -1.0), (come, HYDROPOWER, 1.0))
+                if optional[gone, work] and b.candidate[come, HYDROPOWER]:
+                    yield Change(gone, work, tranche=0), Change(come, HYDROPOWER, share=1.0)
+
+    def other_phasing(self, x: np.ndarray) -> Iterator[Start]:
+        """With economies of scale, an LP never starts a further phase of a work, nor gives one up."""
+        p, selection = self.p, self.choices.read(x)
+        for n, w in np.argwhere(self.curved_cost & self.choices.schedule.phased & (selection > 0)).tolist():
+            columns = p.columns["addition"][selection[n, w] :, n, w]
+            first, *later = columns[columns >= 0].tolist()
+            total = x[first] + x[later].sum()
+            for column in later:
+                new = x.copy()
+                new[[first, *later]] = 0.0
+                new[column] = 0.0 if x[column] > 0.01 * total else total / 2
+                new[first] = total - new[column]
+                yield Start(new, {column: new[column]})
 
     def changed(self, x: np.ndarray, changes: Changes) -> Start | None:
-        """None if the design is like that already."""
+        """None if the design is like that already, or cannot be."""
+        before = self.choices.read(x) if len(self.problem.integers) else None
+        after = None if before is None else self.choices.changed(before, changes)
+        shares: dict[tuple[int, int], float] = {}
         new, held = x.copy(), {}
-        for n, w, share in changes:
-            self._switch(new, n, w, on=share >= 0)
-            if share < 0:
-                continue
-            if (
-                w == HYDROPOWER and not self.curved_cost[n, w]
-            ):  # a plant sizes itself: the share is its lake's
-                w = RESERVOIR
-            if w == RESERVOIR and self.b.candidate[n, w]:
-                self._fill(new, n, share)
+        if before is not None:
+            if after is None:
+                return None
+            for n, w in np.argwhere((after != before) & (after > 0)).tolist():
+                if not before[n, w]:
+                    self._resize(new, n, w, _FIRST_SHARE)
+                    if w == RESERVOIR or self.curved_cost[n, w]:
+                        shares[n, w] = _FIRST_SHARE
+                elif w == RESERVOIR:
+                    self._fill(new, n, 1.0)
+        for n, w, _, share in changes:
+            if share is not None:
+                # A plant sizes itself, so the share is its reservoir's.
+                shares[n, RESERVOIR if w == HYDROPOWER and not self.curved_cost[n, w] else w] = share
+        for (n, w), share in shares.items():
             if self.b.candidate[n, w]:
-                column = int(self.capacity[n, w])
-                new[column] = held[column] = self.low[n, w] + share * (self.high[n, w] - self.low[n, w])
-        return (
-            Start(self.complete(np.clip(new, self.p.lower, self.p.upper)), held)
-            if self.tells_apart(changes, new, x)
-            else None
-        )
+                self._resize(new, n, w, share)
+                held[int(self.capacity[n, w])] = new[self.capacity[n, w]]
+        if after is not None or self.choices.schedule.varies.any() or self.b.existing.any():
+            self.complete(new, after)
+        if not self.tells_apart(changes, new, x):
+            return None
+        return Start(np.clip(new, self.p.lower, self.p.upper), held)
+
+    def affordable(self, x: np.ndarray) -> bool:
+        """Whether the groups allow the works of ``x``, and the budgets can pay for their least sizes."""
+        b, p = self.b, self.p
+        if not len(rows := p.rows_of(*SHARED_LIMITS)):
+            return True
+        least = x.copy()
+        p.write(least, "addition", 0.0)
+        p.write(least, "capacity", np.minimum(b["min_capacity"], b.largest))
+        self.choices.write(least, self.choices.read(x))
+        excess = self.problem.evaluator.evaluate(least)[rows]
+        return bool((excess <= FEASIBLE * self.problem.scales.row[rows]).all())
 
     def tells_apart(self, changes: Changes, one: np.ndarray, other: np.ndarray) -> bool:
         """Whether two points differ in what these changes set."""
         if changes not in self._watched:
             groups = [self.problem.integers]
-            for n, w, _ in changes:
+            for n, w, *_ in changes:
                 groups.append(self.capacity[n, [w, RESERVOIR] if w == HYDROPOWER else [w]])
                 if self.low[n, w] == self.high[n, w]:
                     groups.append(self.p.columns["storage"][:, n].ravel())
@@ -212,15 +264,17 @@ class Starts:
         )
 
     def rechosen(self, x: np.ndarray, start: Start | None = None) -> Start:
-        """The binaries that ``start`` changed are forced, and the rest are chosen afresh."""
+        """The binaries that ``start`` changed are forced, and a MILP chooses the rest afresh."""
         new = (x if start is None else start.x).copy()
         forced = {int(c): new[c] for c in self.problem.integers if new[c] != x[c]}
-        for n in self.b.reservoirs:
-            if new[self.built[n, RESERVOIR]] < 0.5:
-                self._fill(new, n, 0.5)
-        self.p.write(new, "built", 1.0)
-        self.complete(new)
-        return Start(new, forced=forced)
+        selection = self.choices.read(new)
+        earliest = self.choices.in_order(self.b.expandable, 0 * selection)
+        for n in np.flatnonzero((selection != earliest)[:, RESERVOIR]).tolist():
+            if selection[n, RESERVOIR]:
+                self._fill(new, n, 1.0)
+            else:
+                self._resize(new, n, RESERVOIR, _FIRST_SHARE)
+        return Start(self.complete(new, earliest), forced=forced)
 
     def _sizes(self, n: int) -> list[float]:
         low, high = self.low[n, RESERVOIR], self.high[n, RESERVOIR]
@@ -231,24 +285,13 @@ class Starts:
             )
         return bends[np.unique(np.linspace(0, len(bends) - 1, _MOST_SIZES).round().astype(int))].tolist()
 
+    def _resize(self, x: np.ndarray, n: int, work: int, share: float) -> None:
+        x[self.capacity[n, work]] = self.low[n, work] + share * (self.high[n, work] - self.low[n, work])
+        if work == RESERVOIR:
+            self._fill(x, n, share)
+
     def _fill(self, x: np.ndarray, n: int, share: float) -> None:
         low, high = self.low[n, RESERVOIR], self.high[n, RESERVOIR]
         low, high = (self.b.dead_storage[n] if low >= high else low), min(high, self.b.top_storage[n])
         for columns in (self.p.columns["storage"][:, n], self.p.columns["end_storage"][:, n]):
             x[columns[columns >= 0]] = low + share * (high - low)
-
-    def _switch(self, x: np.ndarray, n: int, work: int, *, on: bool) -> None:
-        """Build a work with those that it needs, or drop it with those that need it."""
-        chain = (RESERVOIR, HYDROPOWER, EXCAVATION)
-        if work not in chain:
-            works: tuple[int, ...] = (work,)
-        else:
-            works = chain[: chain.index(work) + 1] if on else chain[chain.index(work) :]
-        for w in works:
-            if self.optional[n, w]:
-                x[self.built[n, w]] = float(on)
-                if not on:
-                    x[self.capacity[n, w]] = 0.0
-        if not on and work == RESERVOIR and not self.b.existing[n, work]:
-            columns = self.p.columns["storage"][:, n]
-            x[columns[columns >= 0]] = 0.0

@@ -26,7 +26,7 @@ Bounds = tuple[np.ndarray, np.ndarray]
 
 @dataclass(eq=False)
 class Point:
-    """A settled point. ``value`` is its true objective, over the objective's scale."""
+    """A point whose heads and energies are exact. ``value`` is its true objective, over ``Problem.scale``."""
 
     x: np.ndarray
     value: float
@@ -38,7 +38,7 @@ class Point:
     duals: np.ndarray = field(default_factory=lambda: np.zeros(0))
     basis: Any = None
     converged: bool = False
-    tolerance: float = np.inf  # what its climb stopped at
+    tolerance: float = np.inf  # what its ascent stopped at
 
     @property
     def feasible(self) -> bool:
@@ -95,11 +95,15 @@ class Problem:
         )
         self.best = None
 
+    def share_of_npv(self, share: float, point: Point) -> float:
+        """That share of a point's objective, in the units of ``Point.value``."""
+        return share * abs(self.objective(point)) / self.scale
+
     def objective(self, point: Point) -> float:
         return float(self.program.cost @ point.x) + self.program.offset
 
     def assess(self, x: np.ndarray) -> Point:
-        """Settles ``x`` in place."""
+        """Makes ``x`` exact, in place."""
         broken = self.evaluator.evaluate(x) / self.scales.row
         worst = float(broken.max())
         return Point(x, float(self.cost @ x), float(broken.sum()) if worst > FEASIBLE else 0.0, worst)
@@ -118,7 +122,7 @@ class Problem:
         integer: bool = False,
         effort: str = "",
     ) -> Point | None:
-        """Solve the LP at ``x``, and settle its answer. None if even its linear rows cannot be met."""
+        """Solve the LP at ``x``, and assess its answer. None if even its linear rows cannot be met."""
         lp = self.linearized(x, segment, bounds)
         whole = self.lp.place[self.integers] if integer else None
         found = self.highs.solve(lp, self.clock, basis=basis, effort=effort or self.effort, integer=whole)
@@ -138,7 +142,7 @@ class Problem:
         if point.feasible and (self.best is None or point.value > self.best.value):
             self.best = point
             if self.shown:
-                self.clock.best = self.objective(point)
+                self.clock.best, self.clock.has_design = self.objective(point), True
 
     def holding_integers(self, x: np.ndarray) -> Bounds:
         lower, upper = (side.copy() for side in self.bounds)

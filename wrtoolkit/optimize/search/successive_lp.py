@@ -1,4 +1,4 @@
-"""Successive LPs from one point to the peak above it."""
+"""Successive LPs from one point to a local optimum."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,8 @@ from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point, Proble
 
 _WIDE = 4.0
 _LEAST = 1e-9
+#: An ascent is given up when this many times what its last LP promised would not reach the cutoff.
+_OPTIMISM = 5.0
 
 
 def ascend(
@@ -19,18 +21,23 @@ def ascend(
     radius: float = _WIDE,
     rounds: int = 150,
     known: Callable[[Point], bool] | None = None,
+    cutoff: float = -np.inf,
+    interior: bool = True,
 ) -> Point | None:
-    """Climb until an LP promises less than ``tolerance`` of the objective's scale, with integers held.
+    """Step until an LP promises less than ``tolerance`` of the objective's scale, with integers held.
 
     Each factor of a product has its own trust region, which halves when the factor turns back and doubles
     when it presses on. A step is judged by its true objective, less a price on the rows that it breaks.
-    The climb goes on until no row is broken. It stops early at a point that is ``known``.
+    The ascent goes on until no row is broken. It stops early at a point that is ``known``, or when its
+    progress is far too slow to reach the value ``cutoff``.
+    A large model takes ``interior`` steps, and whole LPs only if those fail.
     None means that the linear rows cannot be met.
     """
     limited, size = problem.limited, problem.scales.column[problem.limited]
     bounds = problem.holding_integers(point.x)
     if (
         problem.large
+        and interior
         and (top := ascend_interior(problem, point.x, bounds))
         and (top.feasible or top.slack > FEASIBLE)
     ):
@@ -59,8 +66,8 @@ def ascend(
             trial.converged = True
             return trial
         price = max(0.5 * price, 2 * float(np.abs(trial.duals[problem.lp.soft_rows]).max(initial=0)), 1e-4)
-        if not point.feasible and not trial.slack:
-            price = max(price, 2 * (point.value - trial.promised) / point.excess)
+        if not point.feasible and trial.slack < point.excess / 2:
+            price = max(price, 2 * (point.value - trial.promised) / (point.excess - trial.slack))
         merit = point.value - price * point.excess
         promised = trial.promised - price * trial.slack - merit
         gained = trial.value - price * trial.excess - merit
@@ -72,6 +79,8 @@ def ascend(
         else:
             point.duals, point.basis = trial.duals, trial.basis
         if known and known(point):
+            return point
+        if max(trial.promised, point.value) + _OPTIMISM * max(promised, gained, 0) < cutoff:
             return point
         below, above = problem.segments.either_side(point.x)
         # At a bend the other side may lead higher, so each LP takes the side that the last did not.

@@ -21,7 +21,7 @@ class WarmStarts:
         self._last: Point | None = None
 
     def follow(self, search: Search) -> bool:
-        """Climb from the last design and from whatever may beat it. False if no search was near enough."""
+        """Ascend from the last design and from whatever may beat it. False if no search was near enough."""
         if self._last is None or not self._searches:
             return False
         problem = self.problem
@@ -29,25 +29,29 @@ class WarmStarts:
         near = np.flatnonzero(distances <= _REACH)
         if len(near):
             search.resume(self._last, FINE)
-        centre, seen = None, [self._last]
-        while (best := search.best) is not None and (centre is None or not search.same(best, centre)):
-            centre = best
+        seen = [self._last]
+
+        def challenge(best: Point) -> None:
             # What a search learnt holds less well the further the design has moved from its own.
             further = distances[near] + [0.5 * search.apart(self._searches[k].best, best) for k in near]
             self._challenge(search, self._searches[near[further.argmin()]], float(further.min()), best, seen)
-        return best is not None and best.feasible
+
+        search.until_stable(challenge)
+        return search.best is not None and search.best.feasible
 
     def _challenge(
         self, search: Search, past: Revaluation, distance: float, best: Point, seen: list[Point]
     ) -> None:
         rivals = past.contenders(self.problem, distance, self.problem.objective(best))
-        for peak in (past.best, *rivals):
-            if isinstance(peak, Point) and not any(search.same(peak, p, 4) for p in (*seen, *search.optima)):
-                seen.append(peak)
-                search.resume(peak, ROUGH)
+        for optimum in (past.best, *rivals):
+            if isinstance(optimum, Point) and not any(
+                search.same(optimum, p, 4) for p in (*seen, *search.optima)
+            ):
+                seen.append(optimum)
+                search.resume(optimum, ROUGH)
         if search.best is not None and not search.same(search.best, best):
             return  # the changes are for the new winner
-        if len(self.problem.integers):  # what to build changes in jumps, which no forecast sees
+        if len(self.problem.integers):  # what to build changes in jumps, which no revaluation sees
             search.try_neighbours()
         else:
             search.recheck([*(rival for rival in rivals if not isinstance(rival, Point)), *past.idle])

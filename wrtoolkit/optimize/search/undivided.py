@@ -1,0 +1,137 @@
+"""A large model held in one piece, as ``large_models`` searches it."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
+from wrtoolkit.optimize.search.choices import Selection
+from wrtoolkit.optimize.search.interior_ascent import CutOff, ascend_interior
+from wrtoolkit.optimize.search.multistart import FINE, Search
+from wrtoolkit.optimize.search.starts import Candidate
+from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.search.successive_lp import ascend
+
+#: A design is followed to its end only if it may gain this share of the NPV.
+LEAST_GAIN = 3e-5
+#: Rounds in which the years that firm power may miss are chosen.
+_EXCUSING_ROUNDS = 3
+_MOST_BOXES = 4
+
+
+class Undivided:
+    def __init__(self, search: Search) -> None:
+        self.search, self.problem = search, search.problem
+        self.rows, self.extended = self.problem.lp.shape[0], self.problem.program.extended
+        self._failures = self.problem.highs.failures
+        self._bounds: ChoiceBounds | None = None
+
+    @property
+    def undecided(self) -> bool:
+        return self.problem.highs.failures > self._failures
+
+    def best(self) -> Candidate | None:
+        best = self.search.best
+        if best is None:
+            return None
+        design = self.search.starts.candidate(best.x)
+        return design._replace(objective=self.problem.objective(best), feasible=best.feasible)
+
+    def gain_bound(self, selection: Selection) -> float:
+        best = self.search.best
+        if best is None or not (best.converged and len(best.duals)):
+            return np.inf
+        if self._bounds is None or self._bounds.optimum is not best:
+            self._bounds = ChoiceBounds(self.search.starts, best)
+        return self._bounds.gain(selection) * self.problem.scale
+
+    def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
+        """Interior steps soon forget their start, which is why a design may have to be ``boxed``."""
+        problem, search = self.problem, self.search
+        best = search.best if search.best is not None and search.best.feasible else None
+        start = search.starts.at(design, None if best is None or boxed else best.x)
+        if best is None and not boxed:
+            search.add(_excusing(problem, ascend(problem, problem.assess(start.x), FINE)))
+            return
+        cutoff = -np.inf
+        if best is not None:
+            cutoff = best.value + problem.share_of_npv(LEAST_GAIN, best) + 1e-7
+            kept = np.setdiff1d(problem.integers, search.selecting)
+            start.x[kept] = best.x[kept]
+            _excuse_new_plants(problem, start.x, best)
+        x = problem.assess(start.x).x
+        with suppress(CutOff):
+            found = self._in_boxes(x, list(start.held), cutoff) if boxed else self._freely(x, best, cutoff)
+            search.add(_excusing(problem, found))
+
+    def _freely(self, x: np.ndarray, near: Point | None, cutoff: float) -> Point | None:
+        problem, bounds = self.problem, self.problem.holding_integers(x)
+        found = ascend_interior(problem, x, bounds, near=near, cutoff=cutoff)
+        if found is None or not found.feasible:
+            found = ascend_interior(problem, x, bounds, cutoff=cutoff)
+        return found or ascend(problem, problem.assess(x), FINE, cutoff=cutoff, interior=False)
+
+    def _in_boxes(self, x: np.ndarray, columns: list[int], cutoff: float) -> Point | None:
+        """Ascend with these columns near their values, and move the box for as long as it is in the way."""
+        problem, size, top = self.problem, self.problem.scales.column[columns], None
+        width = 1.0
+        for _ in range(_MOST_BOXES):
+            lower, upper = problem.holding_integers(x)
+            floor, ceiling, reach = lower[columns], upper[columns], width * (0.5 * x[columns] + 0.05 * size)
+            low, high = np.maximum(floor, x[columns] - reach), np.minimum(ceiling, x[columns] + reach)
+            lower[columns], upper[columns] = low, high
+            found = ascend_interior(problem, x, (lower, upper), cutoff=-np.inf if top else cutoff)
+            if found is None:
+                break
+            if top is not None and found.rank <= top.rank:  # the box took in a lower optimum
+                width /= 8
+                continue
+            top, x = found, found.x
+            below, above = x[columns] - low < 1e-4 * size, high - x[columns] < 1e-4 * size
+            if top.value < cutoff or not ((below & (low > floor)) | (above & (high < ceiling))).any():
+                break
+        return top
+
+
+def _excuse_new_plants(problem: Problem, x: np.ndarray, best: Point) -> None:
+    """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
+    b, p = problem.b, problem.program
+    missed = p.columns["firm_year_missed"]
+    flow = p.read(best.x, "outflow").reshape(*missed.shape, -1).min(axis=-1)
+    for k, n in np.argwhere((p.rows["firm_reliability"] >= 0) & (p.read(best.x, "firm_power") < 1e-6)):
+        columns = missed[b.stage_of == k, n].ravel()
+        x[columns] = 0
+        _excuse(problem, x, columns, -flow[b.stage_of == k, n].ravel(), 1 - b["firm_reliability"][n], 1.0)
+
+
+def _excuse(
+    problem: Problem, x: np.ndarray, columns: np.ndarray, cost: np.ndarray, allowed: float, share: float
+) -> None:
+    """Excuse the costliest years, until this ``share`` of the ``allowed`` chance of failure is used."""
+    b = problem.b
+    chance, allowed = np.repeat(b["probability"] / len(b.years), len(b.years)), allowed + 1e-9
+    for year in np.argsort(-cost, kind="stable"):
+        used = chance @ x[columns]
+        if not x[columns[year]] and used + chance[year] <= allowed and used < allowed * share:
+            x[columns[year]] = 1
+
+
+def _excusing(problem: Problem, point: Point | None) -> Point | None:
+    """Let firm power miss the years that cost it most, a few at a time, as far as its reliability allows."""
+    b, p = problem.b, problem.program
+    missed, rows = p.columns["firm_year_missed"], p.rows["firm_guarantee"]
+    demanded = len(p.rows_of("firm_power_demand")) or p.user_rows
+    for done in range(1, _EXCUSING_ROUNDS + 1):
+        if point is None or not (missed >= 0).any() or not (point.feasible or demanded):
+            break
+        x = point.x.copy()
+        cost = np.abs(point.duals[rows]).reshape(*missed.shape, -1).sum(axis=-1)
+        for k, n in np.argwhere(p.rows["firm_reliability"] >= 0):
+            runs, allowed = b.stage_of == k, 1 - b["firm_reliability"][n]
+            _excuse(
+                problem, x, missed[runs, n].ravel(), cost[runs, n].ravel(), allowed, done / _EXCUSING_ROUNDS
+            )
+        higher = ascend(problem, problem.assess(x), FINE) if (x != point.x).any() else None
+        if higher is not None and higher.rank > point.rank:
+            point = higher
+    return point
