@@ -44,7 +44,7 @@ def test_a_plan_that_does_not_pay_switches_the_other_way():
 def test_a_requirement_that_fails_first_is_named():
     found = stress(case_of(town()), workers=1).sel(input="Inflow_scale")
     assert np.isnan(found.npv.sel(side="low")) and "withdrawal" in found.reason.sel(side="low").item()
-    assert "The plan fails first" in found.switching_reason.item()
+    assert "cannot be followed to zero: at × 0.9" in found.switching_reason.item()
 
 
 def test_a_delay_and_an_overrun_are_those_of_a_direct_solve():

@@ -84,13 +84,13 @@ def test_a_point_of_a_sweep_states_its_own_settings(runs, tmp_path):
     assert "Discount rate 10 %" in text and "discounted at 8 %" not in text
 
 
-def test_nothing_is_overwritten_or_left_half_done(bare, runs, tmp_path):
+def test_nothing_is_overwritten_or_left_half_done(bare, basin, runs, tmp_path):
     path = tmp_path / "plan.html"
     path.write_text("mine")
     with pytest.raises(FileExistsError):
         wr.write_report(bare, path)
-    with pytest.raises(ValueError, match="Pick one point"):
-        wr.write_report(runs, path, overwrite=True)
+    with pytest.raises(wr.BasinError, match="not run on this basin"):
+        wr.write_report(runs, path, basin.assign(horizon=5), overwrite=True)
     with pytest.raises(ValueError, match=r"ends in \.html"):
         wr.write_report(bare, tmp_path / "plan.pdf")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]

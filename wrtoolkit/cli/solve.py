@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,12 @@ def _seconds(text: str) -> float:
     if not 0 < seconds < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
     return seconds
+
+
+def _workers(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 1024:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1024")
+    return int(text)
 
 
 def _path(text: str) -> Path:
@@ -43,7 +50,15 @@ def add_parser(subparsers: Any) -> None:
         type=_path,
         help="save the result: .nc, .xlsx or a folder of CSV files",
     )
-    add("--report", metavar="PAGE.html", type=_path, help="write a report, as one page that needs no network")
+    add(
+        "--report",
+        metavar="PAGE.html",
+        type=_path,
+        help="write a report, as one page that needs no network, and print its verdict",
+    )
+    add("--no-risk", action="store_true", help="leave the risk runs and the simulation out of the report")
+    add("--no-added-value", action="store_true", help="leave what each work adds out of the report")
+    add("--backdrop", metavar="MAP.geojson", type=_path, help="outlines to draw behind the report's map")
     add("--force", action="store_true", help="replace RESULT and PAGE.html if they exist")
     add("--objective", choices=OBJECTIVES, default=OBJECTIVES[0], help="default: %(default)s")
     add("--method", choices=METHODS, default=METHODS[0], help="default: %(default)s")
@@ -52,6 +67,14 @@ def add_parser(subparsers: Any) -> None:
         choices=HEAD_AT,
         default=HEAD_AT[0],
         help="the level that sets a period's head; default: %(default)s",
+    )
+    add(
+        "--no-staging",
+        action="store_true",
+        help="operate every year as the finished system, as the paper does",
+    )
+    add(
+        "--workers", metavar="N", type=_workers, help="processes to use; default: all cores, where that helps"
     )
     add("--time-limit", metavar="SECONDS", type=_seconds, help="stop then, with the best design so far")
     add("-v", "--verbose", action="store_true", help="show the solver's log")
@@ -84,6 +107,25 @@ def _check_targets(args: argparse.Namespace) -> None:
         if args.report.suffix.lower() not in (".html", ".htm"):
             raise ValueError(f"--report writes one web page, so {args.report} must end in .html.")
         _check_target(args.report, folder=False, force=args.force)
+    elif args.no_risk or args.no_added_value or args.backdrop:
+        raise ValueError(
+            "--no-risk, --no-added-value and --backdrop shape the report. Add --report PAGE.html."
+        )
+    if args.backdrop:
+        from wrtoolkit.views.geojson import read_outlines
+
+        read_outlines(args.backdrop)
+
+
+def _report(args: argparse.Namespace, basin: Any, result: Any) -> list[str]:
+    """Writes it, and gives the lines of its verdict."""
+    from wrtoolkit.views.report import Settings, written
+
+    settings = Settings(
+        not args.no_risk, not args.no_added_value, args.backdrop, running={"workers": args.workers}
+    )
+    _, verdict = written(result, args.report, basin, settings, overwrite=args.force)
+    return [textwrap.fill(paragraph, 100, subsequent_indent="  ") for paragraph in verdict]
 
 
 def run(args: argparse.Namespace) -> int:
@@ -94,16 +136,17 @@ def run(args: argparse.Namespace) -> int:
     options = {
         name: getattr(args, name) for name in ("objective", "method", "head_at", "time_limit", "verbose")
     }
-    result = wr.solve(open_basin(args.basin), **options)
-    lines = [text_summary(result), ""]
+    basin = open_basin(args.basin)
+    result = wr.solve(basin, staging=not args.no_staging, **options)
+    lines, files = [text_summary(result), ""], []
     # The summary is printed last, so that a closed pipe loses no file, and printed even if saving fails.
     try:
         if args.output:
             wr.write_result(result, args.output, overwrite=args.force)
-            lines.append(f"Result: {args.output}")
+            files.append(f"Result: {args.output}")
         if args.report:
-            wr.write_report(result, args.report, overwrite=args.force)
-            lines.append(f"Report: {args.report}")
+            lines += [*_report(args, basin, result), ""]
+            files.append(f"Report: {args.report}")
     finally:
-        print("\n".join(lines).rstrip())
+        print("\n".join(lines + files).rstrip())
     return 0

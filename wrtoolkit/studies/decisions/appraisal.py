@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.basin.validation import checked_table
 from wrtoolkit.economics.calendar import discount
 from wrtoolkit.model.build import Extension
+from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.progress import Progress
 from wrtoolkit.parallel.tasks import map_tasks
 from wrtoolkit.results.variables import FORMAT_VERSION, OUTPUTS
@@ -116,7 +117,7 @@ class _Operator:
 
     def __call__(self, design: xr.Dataset) -> tuple[float, Operated]:
         found = HeldDesign(self.basin, design, **self.options).solve()
-        return found.npv, Operated(None, found.reason, found.relaxed, found.unpriced)
+        return found.npv, replace(found, outcome=None)
 
 
 class Case:
@@ -139,6 +140,8 @@ class Case:
         self.new = (self.added > 0) | (self.plan["construction_cost"] > 0)
         self.idle = HeldDesign(self.basin, self.standing, **self.options)
         self.baseline = self.idle.solve() if self.new.any() else Operated(None)
+        if self.baseline.failed:
+            raise SolverError(f"With the existing works alone, {self.baseline.reason}.")
         #: The baseline's variables. A plan that builds nothing is its own baseline.
         self.base: Mapping[str, np.ndarray] | None = None if self.new.any() else self.plan
         if self.baseline.outcome is not None:

@@ -37,6 +37,8 @@ class Operated:
     reason: str = ""
     relaxed: bool = False
     unpriced: bool = False
+    #: Whether it is the solver that failed, which says nothing of the design.
+    failed: bool = False
 
     @property
     def npv(self) -> float:
@@ -66,7 +68,7 @@ class HeldDesign:
                 outcome = self._session.solve(changes | eased)
                 break
             except SolverError as error:
-                return Operated(None, f"the solver fails ({str(error).rstrip('.')})")
+                return Operated(None, f"the solver fails ({str(error).rstrip('.')})", failed=True)
             except InfeasibleError as error:
                 short = {str(name): v for name, v in error.shortfall.items() if v.any()}
                 lacks = lacks | {name: _described(name, amounts) for name, amounts in short.items()}

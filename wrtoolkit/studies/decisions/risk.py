@@ -176,7 +176,7 @@ def _switching(
     if crossed is not None:
         return zero, ""
     if failed is not None:
-        return np.nan, f"The plan fails first: at × {failed[0]:.2f}, {failed[1]}."
+        return np.nan, f"It cannot be followed to zero: at × {failed[0]:.2f}, {failed[1]}."
     return np.nan, f"The gain has not reached zero at × {near:.2f}."
 
 

@@ -20,7 +20,7 @@ def write(result: xr.Dataset, basin: xr.Dataset, path: str | os.PathLike[str], o
         return write_result(result, path, overwrite=overwrite)
     from wrtoolkit.views.report import write_report
 
-    return write_report(result, path, overwrite=overwrite)
+    return write_report(result, path, basin, overwrite=overwrite)
 
 
 class SaveBar:

@@ -1,0 +1,12 @@
+"""Appraisals, comparisons and trade-offs for a reader: ``tables``, ``charts``, and a ``verdict`` in words."""
+
+from wrtoolkit.views.decisions.tables import (
+    added_value_table,
+    cash_flow_table,
+    is_decision,
+    limits_table,
+    region_table,
+    summary,
+)
+
+__all__ = ["added_value_table", "cash_flow_table", "is_decision", "limits_table", "region_table", "summary"]

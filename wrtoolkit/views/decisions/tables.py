@@ -1,0 +1,229 @@
+"""The tables of an appraisal, a comparison and a trade-off."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.basin.labels import label_text
+from wrtoolkit.views.frame import NEGLIGIBLE, numbers_cases
+from wrtoolkit.views.tables.readable import readable
+from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, enumerated, long_name, money_unit, setting_text
+
+_MAKERS = {"appraisal": "wr.appraise", "comparison": "wr.compare", "tradeoff": "wr.tradeoff"}
+
+NOT_ADDITIVE = (
+    "Each figure is the NPV lost if that work alone is dropped, with the works that need it. Works help and "
+    "hinder each other, so the figures do not add up to the gain."
+)
+
+
+def is_decision(dataset: xr.Dataset) -> bool:
+    """One point of a trade-off is a result like any other."""
+    kind = dataset.attrs.get("kind")
+    return kind in _MAKERS and (kind != "tradeoff" or "limit" in dataset.dims)
+
+
+def expect(dataset: xr.Dataset, kind: str) -> xr.Dataset:
+    """The Dataset, if it is of that kind. A comparison keeps ``design`` even if one was picked."""
+    if dataset.attrs.get("kind") != kind or not is_decision(dataset):
+        raise ValueError(f"This table or chart needs what {_MAKERS[kind]} gives.")
+    if kind == "comparison" and "design" not in dataset.dims:
+        shared = ["baseline_npv", "baseline_reason", "best"]
+        return dataset.drop_vars(shared).expand_dims("design").assign(dataset[shared].drop_vars("design"))
+    return dataset
+
+
+def work_name(node: Any, work: str) -> str:
+    text = label_text(node)
+    return f"{'Node ' * text.isdecimal()}{text}: {WORK_NAMES[work].lower()}"
+
+
+def summary(dataset: xr.Dataset) -> pd.DataFrame:
+    table = {"appraisal": _measures, "comparison": _designs, "tradeoff": _frontier}[dataset.attrs["kind"]]
+    return table(expect(dataset, dataset.attrs["kind"]))
+
+
+def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
+    rows, reasons = {}, appraisal["reason"].to_series()
+    for name in ("npv", *reasons.index):
+        array = appraisal[name]
+        unit = {"1/year": "%", "1": ""}.get(array.attrs["units"], array.attrs["units"])
+        value = float(array) * (100 if unit == "%" else 1)
+        rows[array.attrs["long_name"]] = value, unit.replace("money", money_unit(appraisal.attrs))
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Unit"])
+    return readable(table, *dict.fromkeys(filter(None, reasons)), *appraisal["caveats"].item().splitlines())
+
+
+def added_value_table(appraisal: xr.Dataset) -> pd.DataFrame:
+    """A row for each work that the plan builds or enlarges, the most valuable first."""
+    if "added_value" not in expect(appraisal, "appraisal"):
+        raise ValueError("This appraisal left out what each work adds. Appraise with added_value=True.")
+    unit = money_unit(appraisal.attrs)
+    names = {
+        "added_capacity": "Size added",
+        "construction_cost": f"Construction ({unit})",
+        "added_value": f"Added value ({unit})",
+        "added_value_reason": "Remark",
+    }
+    works = appraisal[["new", *names]].reset_coords(drop=True).to_dataframe(["node", "work"])
+    table = works[works["new"]].sort_values("added_value", ascending=False, kind="stable")[list(names)]
+    table.insert(1, "Unit", [WORKS[work] for work in table.index.get_level_values("work")])
+    table = table.rename(columns=names)
+    return readable(table if any(table["Remark"]) else table.drop(columns="Remark"), NOT_ADDITIVE)
+
+
+def cash_flow_table(appraisal: xr.Dataset) -> pd.DataFrame:
+    """A row for each year: the plan's cash flow less that of building nothing."""
+    unit = money_unit(expect(appraisal, "appraisal").attrs)
+    cash = appraisal["account_cash_flow"].transpose("project_year", "account").to_pandas()
+    used = [name for name in ACCOUNT_NAMES if (cash[name].abs() > NEGLIGIBLE).any()]
+    table = cash[used].rename(columns=ACCOUNT_NAMES).rename_axis(columns=None)
+    discounted = appraisal["discounted_net_cash_flow"].values
+    table = table.assign(Net=appraisal["net_cash_flow"].values, Discounted=discounted)
+    table["Discounted, so far"] = discounted.cumsum()
+    why = appraisal["reason"].sel(measure="gain").item()
+    note = why or "Each figure is the plan's less that of building nothing, so a cost avoided is positive."
+    return readable(table.add_suffix(f" ({unit})") + 0.0, note)
+
+
+def region_table(appraisal: xr.Dataset) -> pd.DataFrame:
+    gains = expect(appraisal, "appraisal")["region_gain"].to_series()
+    note = "Money counts at the node where it is spent or earned, whoever pays for the work."
+    return readable(gains.to_frame(f"Gain ({money_unit(appraisal.attrs)})") + 0.0, note)
+
+
+def axes_of(comparison: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in comparison["npv"].dims if dim != "design"]
+
+
+def pays(comparison: xr.Dataset) -> xr.DataArray:
+    """A design that builds nothing has a gain of 0, but for the solver's rounding."""
+    return comparison["gain"] > 1e-6 * abs(comparison["baseline_npv"])
+
+
+def _designs(comparison: xr.Dataset) -> pd.DataFrame:
+    unit, axes, npv = money_unit(comparison.attrs), axes_of(comparison), comparison["npv"]
+    columns = {
+        f"Construction ({unit})": comparison["construction_cost"].sum(["node", "work"], min_count=1),
+        f"Least NPV ({unit})": npv.min(axes),
+        f"Greatest NPV ({unit})": npv.max(axes),
+        f"Greatest regret ({unit})": greatest_regret(comparison),
+        "Best at (points)": (comparison["regret"] <= 1e-9 * abs(npv)).sum(axes),
+        "Pays at (points)": pays(comparison).sum(axes),
+        "Fails at (points)": npv.isnull().sum(axes),
+    }
+    table = pd.DataFrame(
+        {name: array.values for name, array in columns.items()}, comparison.indexes["design"]
+    )
+    notes = ["A design pays where it gains over building nothing."]
+    if unknown := int(comparison["baseline_npv"].isnull().sum()):
+        notes.append(
+            f"At {unknown} of the points building nothing breaks a requirement, so there is no gain to count."
+        )
+    if table[f"Greatest regret ({unit})"].isna().any():
+        notes.append("A design that fails where another does not has no greatest regret.")
+    return readable(table, *notes)
+
+
+def greatest_regret(comparison: xr.Dataset) -> xr.DataArray:
+    """Over the points that are left, if some were picked."""
+    axes, regret = axes_of(comparison), comparison["regret"]
+    return regret.max(axes).where(~(regret.isnull() & (comparison["best"] != "")).any(axes))
+
+
+def axis_labels(study: xr.Dataset, dim: str) -> list[str]:
+    values = study[dim].values.tolist()
+    return [f"case {value}" if numbers_cases(study[dim]) else setting_text(dim, value) for value in values]
+
+
+def is_numeric(study: xr.Dataset, dim: str) -> bool:
+    return study[dim].dtype.kind in "fiu" and "units" in study[dim].attrs
+
+
+def middle(study: xr.Dataset, dim: str) -> int:
+    """A scale of 1 where there is one, since that is the basin as given."""
+    values = study[dim].values
+    if not is_numeric(study, dim):
+        return 0
+    ones = np.flatnonzero((values == 1) & dim.endswith("_scale"))
+    return int(ones[0] if len(ones) else np.argsort(values)[(len(values) - 1) // 2])
+
+
+def limits_table(comparison: xr.Dataset) -> pd.DataFrame:
+    """Where each design stops paying along each axis, with the other axes at their middle."""
+    comparison = expect(comparison, "comparison")
+    axes = [dim for dim in axes_of(comparison) if comparison.sizes[dim] > 1]
+    centre = {dim: middle(comparison, dim) for dim in axes_of(comparison)}
+    rows = []
+    for design in comparison["design"].values.tolist():
+        for dim in axes:
+            line = comparison.sel(design=design).isel({d: k for d, k in centre.items() if d != dim})
+            rows.append((design, long_name(dim), *_break_even(line, dim)))
+    table = pd.DataFrame(rows, columns=["design", "axis", "Break-even", "Finding"]).set_index(
+        ["design", "axis"]
+    )
+    held = [f"{long_name(dim).lower()} {axis_labels(comparison, dim)[centre[dim]]}" for dim in axes]
+    notes = [f"The axes that are not varied stay at {enumerated(held, 9)}."] if len(axes) > 1 else []
+    return readable(table, "A break-even value is interpolated between two points.", *notes)
+
+
+def _break_even(line: xr.Dataset, dim: str) -> tuple[float, str]:
+    numeric = is_numeric(line, dim)
+    line = line.sortby(dim) if numeric else line
+    labels, gain, good = np.array(axis_labels(line, dim)), line["gain"].values, pays(line).values
+    failed, known = line["npv"].isnull().values, np.isfinite(gain)
+    turns = np.flatnonzero(np.diff(good) & known[1:] & known[:-1]) if numeric else np.zeros(0, dtype=int)
+    value, said = np.nan, []
+    if len(turns) == 1 and not np.diff(good[known]).sum() > 1:
+        k, x = turns[0], line[dim].values
+        value = float(x[k] + (x[k + 1] - x[k]) * np.clip(gain[k] / (gain[k] - gain[k + 1]), 0, 1))
+        said.append(
+            f"Stops paying {'above' if good[k] else 'below'} {setting_text(dim, float(f'{value:.3g}'))}"
+        )
+    elif known.any():
+        where = "throughout" if known.all() else "wherever it has a gain to count"
+        losing = enumerated(labels[known & ~good].tolist())
+        mixed = f"Does not pay at {losing}" if good.any() else "Does not pay at any point"
+        said.append(f"Pays {where}" if good[known].all() else mixed)
+    if failed.any():
+        said.append(f"Fails at {enumerated(labels[failed].tolist())}")
+    if (no_baseline := ~known & ~failed).any():
+        said.append(f"Building nothing is no alternative at {enumerated(labels[no_baseline].tolist())}")
+    return value, ". ".join(said) + "."
+
+
+def measure_unit(tradeoff: xr.Dataset) -> str:
+    unit = str(tradeoff["achieved"].attrs.get("units", ""))
+    return "" if unit == "1" else unit.replace("money", money_unit(tradeoff.attrs))
+
+
+def _frontier(tradeoff: xr.Dataset) -> pd.DataFrame:
+    unit, own = money_unit(tradeoff.attrs), measure_unit(tradeoff)
+    npv, achieved = tradeoff["npv"], tradeoff["achieved"]
+    columns = {
+        f"{achieved.attrs['long_name']}{f' ({own})' if own else ''}": achieved,
+        f"NPV ({unit})": npv,
+        f"Gain ({unit})": tradeoff["gain"],
+        f"NPV given up ({unit})": npv.max() - npv,
+    }
+    for work in tradeoff["work"].values.tolist():
+        if ((built := tradeoff["capacity"].sel(work=work).sum("node", min_count=1)) > NEGLIGIBLE).any():
+            columns[f"{WORK_NAMES[work]} ({WORKS[work]})"] = built
+    columns["Status"] = tradeoff["status"]
+    table = pd.DataFrame({name: array.values for name, array in columns.items()}, tradeoff.indexes["limit"])
+    return readable(table.dropna(axis=1, how="all"), "Sizes are totals, with what stands today.")
+
+
+def sizes_table(study: xr.Dataset, dim: str) -> pd.DataFrame:
+    """A row for each work that is built anywhere, and a column for each design along ``dim``."""
+    added = study["added_capacity" if "added_capacity" in study else "capacity"]
+    sizes = added.transpose("node", "work", dim).reset_coords(drop=True)
+    table = pd.DataFrame(
+        sizes.values.reshape(-1, sizes.sizes[dim]),
+        pd.MultiIndex.from_product([sizes.indexes["node"], sizes.indexes["work"]]),
+        sizes.indexes[dim],
+    )
+    return table[(table > NEGLIGIBLE).any(axis=1)]

@@ -1,0 +1,201 @@
+"""What a plan comes to, in plain sentences."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.tables.stages import schedules
+from wrtoolkit.views.wording import WORK_NAMES, counted, enumerated, figure, money, unit_text
+
+_MOST_NAMED = 6
+_PLURALS = {work: f"{name.lower()}s" for work, name in WORK_NAMES.items()} | {"irrigation": "irrigation"}
+
+
+class Finding(NamedTuple):
+    """One paragraph. ``lead`` is its first words, which a page sets in bold."""
+
+    lead: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.lead} {self.text}".strip()
+
+
+def rate_text(rate: float) -> str:
+    return f"{100 * rate:.1f} %".replace(".0 %", " %")
+
+
+def by_work(frame: Frame, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
+    """A variable of the basin or of its appraisal, laid out as the frame's own."""
+    array = align("basin", array, {"node": frame.labels("node")}, "the result").astype(float)
+    return array.reindex(work=list(WORKS), fill_value=fill).transpose("node", "work").values
+
+
+def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None) -> list[Finding]:
+    """``basin`` is validated. Without an appraisal, this says only what is built."""
+    if basin is None or appraisal is None:
+        return list(_building(frame, frame.existing_capacity))
+    standing = by_work(frame, appraisal["baseline_capacity"])
+    return [
+        *_worth(frame, appraisal),
+        *_building(frame, standing),
+        *_dropping(frame, basin, appraisal, standing),
+        *_limits(frame, basin, standing),
+    ]
+
+
+def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
+    def amount(value: float) -> str:
+        return money(abs(value), frame.currency)
+
+    gain, baseline, npv = (float(appraisal[name]) for name in ("gain", "baseline_npv", "npv"))
+    lacks, built = appraisal["baseline_shortfall"].item(), amount(float(appraisal["construction_cost"].sum()))
+    expected = "is expected to " * (len(frame.traces) > 1)
+    if not appraisal["new"].any():
+        worth = f"As it stands, the basin has a net present value of {money(npv, frame.currency)}."
+        yield Finding("The plan builds nothing.", worth)
+        return
+    if np.isnan(gain):
+        lead, text = "Building nothing is no alternative.", f"With the existing works alone, {lacks}."
+        total = (
+            f"a total cost of {amount(npv)}"
+            if frame.least_cost
+            else f"a net present value of {money(npv, frame.currency)}"
+        )
+        yield Finding(lead, f"{text} The plan costs {built} to build, and has {total}.")
+    else:
+        verb = ("save" if frame.least_cost else "gain") if gain > 0 else "lose"
+        text = (
+            f"Against building nothing it {expected}{verb}{'' if expected else 's'} "
+            f"{amount(gain)} in present "
+            f"value, after paying for {built} of construction."
+        )
+        lead = "The plan pays." if gain > 0 else "The plan does not pay."
+        if appraisal.attrs["relaxed"] == "true":
+            lead = lead if gain > 0 else "The plan does not pay for itself, but something must be built."
+            text += f" Without it {lacks}. That has no price, so these figures count nothing for mending it."
+        if baseline > NEGLIGIBLE:
+            text += (
+                f" Its net present value of {money(npv, frame.currency)} includes {amount(baseline)} that "
+                "the basin has anyway."
+            )
+        elif baseline < -NEGLIGIBLE:
+            text += f" With nothing built, the basin's costs exceed its income by {amount(baseline)}."
+        yield Finding(lead, text)
+    if returns := " ".join(_returns(frame, appraisal)):
+        yield Finding("Return.", returns)
+
+
+def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
+    unit = f"{frame.currency}/MWh" if frame.currency else "per MWh"
+    against = f"against a discount rate of {rate_text(appraisal.attrs['discount_rate'])}"
+    sentences = {
+        "irr": lambda x: f"The internal rate of return is {rate_text(x)}, {against}.",
+        "benefit_cost_ratio": lambda x: f"The benefit-cost ratio is {x:.2f}.",
+        "payback_year": lambda x: f"With discounting, it pays back in year {x:g}.",
+        "levelized_cost": lambda x: f"The added energy has a levelised cost of {figure(x)} {unit}.",
+    }
+    for name, sentence in sentences.items():
+        value, why = float(appraisal[name]), appraisal["reason"].sel(measure=name).item()
+        if np.isfinite(value):
+            yield sentence(value)
+        if why and np.isfinite(appraisal["gain"]) and (name != "levelized_cost" or np.isfinite(value)):
+            yield f"There is no rate of return. {why}" if name == "irr" and np.isnan(value) else why
+
+
+def _building(frame: Frame, standing: np.ndarray) -> Iterator[Finding]:
+    """By year of service, and then by kind of work."""
+    years: dict[float, dict[str, list[tuple[float, str]]]] = {}
+    for node, work, _, additions, _ in schedules(frame):
+        k = list(WORKS).index(work)
+        before, excess = standing[node, k], standing[node, k] - frame.existing_capacity[node, k]
+        for year, size in additions:
+            size, excess = size - excess, 0.0  # what format 1 states as a work to build may stand already
+            if size > NEGLIGIBLE * max(before, 1):
+                text = (
+                    f"{figure(size)} {unit_text(WORKS[work])}{' more' * bool(before)} at {frame.names[node]}"
+                )
+                years.setdefault(np.nan_to_num(year), {}).setdefault(work, []).append((size, text))
+                before += size
+    for year in sorted(years):
+        kinds = []
+        for work in (work for work in WORKS if work in years[year]):
+            sites = sorted(years[year][work], reverse=True)
+            named, rest = (sites, []) if len(sites) <= _MOST_NAMED else (sites[:4], sites[4:])
+            texts = [text for _, text in named]
+            if rest:
+                total = figure(sum(size for size, _ in rest))
+                texts.append(f"{total} {unit_text(WORKS[work])} at {counted(len(rest), 'other node')}")
+            noun = _PLURALS[work] if len(sites) > 1 else WORK_NAMES[work]
+            kinds.append(f"{noun.capitalize()}: {enumerated(texts, _MOST_NAMED)}.")
+        yield Finding(f"Build, to serve from year {year:g}." if year else "Build.", " ".join(kinds))
+
+
+def _named(frame: Frame, works: np.ndarray, standing: np.ndarray) -> str:
+    """``the reservoir and plant at A and the addition to the plant at B``."""
+    places = []
+    for node in frame.river.order:
+        for more in (False, True):
+            at = np.flatnonzero(works[node] & ((standing[node] > 0) == more))
+            if kinds := enumerated([WORK_NAMES[list(WORKS)[k]].lower() for k in at], 5):
+                places.append(f"the {'addition to the ' * more}{kinds} at {frame.names[node]}")
+    if len(places) > _MOST_NAMED + 1:
+        places[_MOST_NAMED - 1 :] = [f"{len(places) - _MOST_NAMED + 1} more"]
+    return "; ".join(places) if len(places) > 2 else ", and ".join(places)
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _dropping(
+    frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset, standing: np.ndarray
+) -> Iterator[Finding]:
+    new, largest = by_work(frame, appraisal["new"]) > 0, by_work(frame, basin["max_capacity"])
+    used = frame.final_capacity > standing + NEGLIGIBLE * np.maximum(standing, 1)
+    # A reservoir of no size can still be the weir that a plant needs.
+    weir = new & (np.arange(len(WORKS)) == 0) & used.any(axis=1, keepdims=True)
+    if (unbuilt := (largest > standing * (1 + 1e-9)) & ~new).any():
+        yield Finding("Drop.", _sentence(_named(frame, unbuilt, standing)))
+    losing = new & ~used & ~weir
+    if "added_value" in appraisal:
+        needed = by_work(frame, appraisal["added_value_reason"].str.contains("not counted")) > 0
+        tolerance = 1e-5 * np.abs(frame["present_value"]).sum()
+        losing |= (by_work(frame, appraisal["added_value"]) < -tolerance) & ~needed
+    optional = by_work(frame, basin["optional"]) > 0
+    if (forced := losing & ~optional).any():
+        cure = (
+            "The basin requires these, and the plan is worth more without. "
+            "Set optional to let the solver drop them."
+        )
+        yield Finding("Built at a loss.", f"{_sentence(_named(frame, forced, standing))} {cure}")
+    if (missed := losing & optional).any():
+        cure = "The plan's NPV is higher without any one of these, although the search chose them."
+        yield Finding("Look again.", f"{_sentence(_named(frame, missed, standing))} {cure}")
+
+
+def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[Finding]:
+    least, largest = (by_work(frame, basin[name]) for name in ("min_capacity", "max_capacity"))
+    size, said = frame.final_capacity, []
+    free = (size > standing * (1 + 1e-6) + NEGLIGIBLE) & (least < largest * (1 - 1e-6))
+    if (top := free & (size >= largest * (1 - 1e-4))).any():
+        said.append(f"As large as allowed, so that more may pay: {_named(frame, top, standing)}.")
+    if (bottom := free & ~top & (size <= least * (1 + 1e-4))).any():
+        said.append(f"As small as allowed: {_named(frame, bottom, standing)}.")
+    if 0 < float(basin["capital_budget"]) * (1 - 1e-4) <= frame["construction_cost"].sum():
+        said.append("The capital budget is spent in full.")
+    if "spending_limit" in frame:
+        spent, budget = -frame["cash_flow"][:, 0], frame["spending_limit"]
+        full = np.array(frame.labels("project_year"))[(spent > 0) & (spent >= budget * (1 - 1e-4))].tolist()
+        if full:
+            said.append(
+                f"The yearly budget is spent in full in year{'s' * (len(full) > 1)} "
+                f"{enumerated(list(map(str, full)), 8)}."
+            )
+    if said:
+        yield Finding("At a limit.", " ".join(said))

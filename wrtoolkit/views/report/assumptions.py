@@ -1,0 +1,260 @@
+"""Every input that a basin gives, each in the smallest table that holds it.
+
+This reads the table of inputs, so a new input appears without a change here.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS, Input
+from wrtoolkit.basin.labels import label_text, time_order
+from wrtoolkit.basin.plausibility import doubts
+from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.views.decisions.verdict import Finding
+from wrtoolkit.views.report import cells
+from wrtoolkit.views.report.cells import ACROSS, Table
+from wrtoolkit.views.report.page import Section
+from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, long_name, unit_text
+
+#: By a word in an input's name, or else by its group: the kind of work without which it has no effect.
+_NEEDS = {
+    **dict.fromkeys(("irrigation", "crop", "fallow", "conveyance", "return"), "irrigation"),
+    **dict.fromkeys(
+        ("energy_price", "energy_cost", "firm_power_price", "sells_to", "fixed_level"), "hydropower"
+    ),
+    "canal": "canal",
+    "Hydropower": "hydropower",
+    "Reservoirs": "reservoir",
+}
+#: Defaults that a reader would want to know of all the same.
+_ALWAYS = ("efficiency", "energy_price")
+_BY_WORK = {"Works": "Sizes", "Timing": "Timing", "Economics": "Costs"}
+_MOST_COLUMNS, _MOST_ROWS, _MOST_POINTS = 6, 200, 8
+
+Column = tuple[tuple[str, str], np.ndarray]
+
+
+def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list[Finding]:
+    """``basin`` is validated. Gives what the verdict should say of the doubts."""
+    found = list(doubts(Arrays(checked_table(basin)), basin))
+    section.caution(f"Doubt: {text}" for text in found)
+    _inputs(section, basin)
+    text = "Check the inputs before relying on these figures. The report's Assumptions say why."
+    return [Finding(f"{counted(len(found), 'doubt').capitalize()}.", text)] * bool(found)
+
+
+def _inputs(section: Section, basin: xr.Dataset) -> None:
+    reader = _Reader(basin)
+    general, by_node, by_work, others = [], [], {group: list[Column]() for group in _BY_WORK}, []
+    for spec in INPUTS.values():
+        if "point" in spec.dims or (found := reader.given(spec)) is None:
+            continue
+        values, averaged = found
+        name, unit = spec.long_name + ", mean" * averaged, reader.unit(spec)
+        if "work" in spec.dims and set(values.dims) <= {"node", "work"} and (values.dims or spec.per_work):
+            spread = values.broadcast_like(basin["max_capacity"]).transpose("node", "work")
+            by_work[spec.group].append(((name, unit), spread.values))
+        elif not values.dims:
+            general.append(([name], [f"{values.item()} {unit}".strip(), spec.name], False))
+        elif values.dims == ("node",):
+            by_node.append(((name, unit), values.values))
+        else:
+            others.append((spec, values, averaged))
+    section.aside(
+        "An input that is not listed is absent or at its default. Costs and prices are not indexed."
+    )
+    section.table(Table(["Throughout the basin"], [("Value", ""), ("Input", "")], general, [0, 1]))
+    nodes, works = [label_text(node) for node in basin["node"].values], basin["work"].values.tolist()
+    labels = [[node, f"{WORK_NAMES[work]}, {unit_text(WORKS[work])}"] for node in nodes for work in works]
+    for group, columns in by_work.items():
+        if columns:
+            section.heading(
+                _BY_WORK[group],
+                "in each work's own unit" * any("unit" in c[0][1] or not c[0][1] for c in columns),
+            )
+        for table in _side_by_side(["Node", "Work and unit"], labels, columns):
+            section.table(table)
+    section.heading("Nodes")
+    for table in _side_by_side(["Node"], [[node] for node in nodes], by_node):
+        section.table(table)
+    for spec, values, averaged in others:
+        section.heading(
+            spec.long_name, ", ".join(filter(None, (reader.unit(spec), reader.mean_of * averaged)))
+        )
+        _grid(section, values)
+    if curves := list(reader.curves()):
+        section.heading("Curves")
+        section.table(Table(["Place", "Curve"], [("Points", "")], curves, [0]))
+    if own := [str(name) for name in basin.data_vars if name not in INPUTS]:
+        section.aside(
+            f"The basin also holds variables that are not inputs, and change no figure: {', '.join(own)}."
+        )
+
+
+def _number(value: float, digits: int) -> str:
+    """Without an exponent, so that a slip of a thousand shows."""
+    if not value:
+        return "0"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{min(decimals, 12)}f}"
+    return cells.signed(text.rstrip("0").rstrip(".") if decimals else text)
+
+
+class _Reader:
+    def __init__(self, basin: xr.Dataset) -> None:
+        order = {
+            dim: time_order(basin[dim].values.tolist(), water_year=dim == "period")
+            for dim in ("stage", "period", "point", "build_year")
+            if dim in basin.dims
+        }
+        self._basin = basin = basin.isel(order)
+        self._currency = str(basin.attrs.get("currency") or "")
+        self._new = (basin["max_capacity"] > basin["existing_capacity"]).variable
+        self._works = self._new | (basin["existing_capacity"] > 0).variable
+        spans = [counted(basin.sizes[dim], dim) for dim in ("year", "trace") if dim in basin.dims]
+        self.mean_of = f"mean of {' and '.join(spans)}"
+
+    def unit(self, spec: Input) -> str:
+        return (
+            "%"
+            if _in_per_cent(spec)
+            else ""
+            if spec.kind == "whole" and "_year" in spec.name
+            else unit_text(spec.unit, self._currency)
+        )
+
+    def _matters(self, spec: Input) -> xr.Variable:
+        """Where an input has an effect."""
+        if "work" in spec.dims:
+            kept = ("existing_capacity", "om_cost", "rebuild_cost", "rebuild_interval", "work_discount_rate")
+            return self._works if spec.name in kept else self._new
+        kinds = [
+            work
+            for word, work in _NEEDS.items()
+            if word in (spec.group, spec.name) or spec.name.startswith(word)
+        ]
+        if "node" not in spec.dims or not kinds:
+            return xr.Variable((), True)
+        return (self._works & xr.Variable("work", self._basin["work"].values == kinds[0])).any("work")
+
+    def given(self, spec: Input) -> tuple[xr.DataArray, bool] | None:
+        """The input as text, without the dimensions along which it is the same, and whether it is a mean."""
+        basin, matters = self._basin, self._matters(spec)
+        array, averaged = basin[spec.name].variable, False
+        usual = array.isnull() if spec.default != spec.default else array == spec.default
+        if (usual | ~matters).all() and not (spec.name in _ALWAYS and matters.any()):
+            return None
+        for dim in ("year", "trace"):
+            if dim in array.dims and dim not in spec.dims:
+                varies = bool((array.max(dim) > array.min(dim)).any())
+                weights = basin["probability"].variable if dim == "trace" and varies else None
+                array = array.mean(dim) if weights is None else (array * weights).sum(dim, min_count=1)
+                averaged |= varies
+        values, where = array.values, matters.set_dims(dict(array.sizes)).values
+        texts = np.full(values.shape, "", dtype=object)
+        distinct, positions = np.unique(values[where], return_inverse=True)
+        digits = 4 if "period" in array.dims and len(distinct) > ACROSS else 6
+        texts[where] = np.array([_text(spec, value, digits) for value in distinct.tolist()], dtype=object)[
+            positions
+        ]
+        if spec.name == "spending":
+            return self._schedules(xr.Variable(array.dims, texts)), False
+        found = xr.DataArray(texts, {dim: basin[dim].values for dim in array.dims}, array.dims)
+        for dim in reversed(array.dims):
+            most = found.max(dim, skipna=False)
+            if not (spec.per_work and dim in spec.dims) and ((found == most) | (found == "")).all():
+                found = most
+        # Where it is the default, a blank makes the exceptions stand out.
+        default = _text(spec, spec.default, digits)
+        return found.where(found != default, MISSING) if found.dims and not spec.default else found, averaged
+
+    def _schedules(self, shares: xr.Variable) -> xr.DataArray:
+        """Each work's spending in one cell."""
+        years = [label_text(year) for year in self._basin.coords.get("build_year", xr.DataArray([1])).values]
+        by_year = shares.transpose("node", "work", ...).values.reshape(*self._new.shape, -1)
+        texts = np.full(self._new.shape, "", dtype=object)
+        for work in np.argwhere(self._new.values):
+            paid = [
+                (year, share) for year, share in zip(years, by_year[tuple(work)], strict=True) if share != "0"
+            ]
+            texts[tuple(work)] = ", ".join(f"{share} in {year}" for year, share in paid) or "100 in 0"
+        return xr.DataArray(texts, dims=("node", "work"), coords=self._basin["max_capacity"].coords)
+
+    def curves(self) -> Iterator[tuple[list[str], list[str], bool]]:
+        basin = self._basin
+        for x, ys in CURVES.items() if "point" in basin.dims else ():
+            specs = [INPUTS[name] for name in (x, *ys)]
+            points = np.stack([basin[spec.name].transpose(..., "point").values for spec in specs], axis=-1)
+            for place in np.argwhere(np.isfinite(points[..., 0]).any(axis=-1)):
+                curve = points[tuple(place)]
+                curve, used = curve[np.isfinite(curve[:, 0])], np.isfinite(curve).any(axis=0)
+                work = basin["work"].values[place[1]] if len(place) > 1 else "reservoir"
+                units = [unit_text(spec.unit_for(work), self._currency) for spec in specs]
+                picks = np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int))
+                listed = "; ".join(" / ".join(_number(v, 6) for v in row[used]) for row in curve[picks])
+                listed += f" ({len(picks)} of {len(curve):,} points)" * (len(picks) < len(curve))
+                name = f"{specs[0].long_name.split(':')[0]}, {' / '.join(np.array(units)[used])}"
+                where = label_text(basin["node"].values[place[0]]) + f": {WORK_NAMES[work].lower()}" * (
+                    len(place) > 1
+                )
+                yield [where, name], [listed], False
+
+
+def _in_per_cent(spec: Input) -> bool:
+    return spec.unit in ("share", "1/year")
+
+
+def _text(spec: Input, value: Any, digits: int) -> str:
+    if spec.kind == "label":
+        return label_text(value) or MISSING
+    if spec.kind == "flag":
+        return "yes" if value else "no"
+    return MISSING if value != value else _number(value * (100 if _in_per_cent(spec) else 1), digits)
+
+
+def _side_by_side(corner: list[str], labels: list[list[str]], columns: list[Column]) -> Iterator[Table]:
+    """As many tables as it takes to fit the page, each with only the rows that have a figure in it."""
+    count = math.ceil(len(columns) / _MOST_COLUMNS)
+    for part in np.array_split(np.arange(len(columns)), count) if columns else ():
+        texts = np.column_stack([columns[k][1].ravel() for k in part])
+        rows = [
+            (label, [text or MISSING for text in row], False)
+            for label, row in zip(labels, texts.tolist(), strict=True)
+            if set(row) - {"", MISSING}
+        ]
+        prose = [k for k in range(len(part)) if max(map(len, texts[:, k])) > 16]
+        yield Table(corner, [columns[k][0] for k in part], rows, prose)
+
+
+def _grid(section: Section, values: xr.DataArray) -> None:
+    """Periods across the page, or else the last dimension. Too many to fit go on in further tables."""
+    across = "period" if "period" in values.dims else values.dims[-1]
+    values = values.transpose(..., across)
+    names = {
+        dim: [
+            WORK_NAMES[label] if dim == "work" else label_text(label) for label in values[dim].values.tolist()
+        ]
+        for dim in values.dims
+    }
+    down = list(values.dims[:-1])
+    rows = [
+        ([names[dim][k] for dim, k in zip(down, index, strict=True)] or ["All"], row)
+        for index in np.ndindex(values.shape[:-1])
+        if set(row := values.values[index].tolist()) - {"", MISSING}
+    ]
+    titles = [name if across == "period" else f"{long_name(str(across))} {name}" for name in names[across]]
+    size = ACROSS if across == "period" else _MOST_COLUMNS + 2
+    shown = rows[: max(1, _MOST_ROWS // math.ceil(len(titles) / size))]
+    for k in range(0, len(titles), size):
+        part = [(labels, [text or MISSING for text in row[k : k + size]], False) for labels, row in shown]
+        corner = [long_name(str(dim)) for dim in down] or [""]
+        section.table(Table(corner, [(title, "") for title in titles[k : k + size]], part))
+    if len(shown) < len(rows):
+        section.aside(
+            f"These are the first {len(shown)} of {len(rows):,} rows. The basin's own file has them all."
+        )

@@ -1,0 +1,296 @@
+"""The reports of many results: a comparison, a trade-off or a sweep."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.fingerprint import fingerprint
+from wrtoolkit.basin.inputs import INPUTS, WORKS
+from wrtoolkit.basin.validation import validate
+from wrtoolkit.views import decisions, tables
+from wrtoolkit.views.charts import sweeps
+from wrtoolkit.views.charts.sensitivity import tornado
+from wrtoolkit.views.decisions import charts
+from wrtoolkit.views.decisions import tables as studied
+from wrtoolkit.views.decisions.verdict import Finding
+from wrtoolkit.views.frame import NEGLIGIBLE, study_dims
+from wrtoolkit.views.report import assumptions, cells
+from wrtoolkit.views.report.cells import Table, sum_text
+from wrtoolkit.views.report.page import WIDTH, Page, Section
+from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, long_name, unit_text
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 200, 8, 8
+
+
+def is_study(dataset: xr.Dataset) -> bool:
+    kind = dataset.attrs.get("kind")
+    if kind == "appraisal":
+        raise ValueError(
+            "Give the result and its basin instead: write_report(result, path, basin) appraises it."
+        )
+    return decisions.is_decision(dataset) or (
+        kind not in ("sensitivity", "indices") and any(dataset.sizes[dim] > 1 for dim in study_dims(dataset))
+    )
+
+
+def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
+    kind = study.attrs.get("kind")
+    if kind == "comparison":
+        _comparison(page, study := studied.expect(study, kind))
+    elif kind == "tradeoff":
+        _tradeoff(page, study)
+    else:
+        _sweep(page, study)
+    _failures(page.section("failures", "Points with no result"), study)
+    _statuses(page, study)
+    if basin is not None:
+        section, checked = page.section("assumptions", "Assumptions"), _own_basin(study, basin)
+        section.text("This is the basin before the study varies it.")
+        page.verdict += assumptions.fill(section, checked, None)
+    page.section("record", "How this was computed").record(page.options())
+
+
+def _own_basin(study: xr.Dataset, basin: xr.Dataset) -> xr.Dataset:
+    """The validated basin, with the axes of one value that the study held at every point."""
+    from wrtoolkit.studies.sweep.points import Points
+
+    fixed = {
+        str(name): coord.reset_coords(drop=True)
+        for name, coord in study.coords.items()
+        if not coord.ndim
+        and str(name).removesuffix("_scale") in (*INPUTS, "construction_cost")
+        and name not in study.attrs.get("sweep_dims", "").split()
+    }
+    for settings in ({}, fixed):
+        found = Points(basin, settings).basin if settings else validate(basin)
+        if fingerprint(found) == study.attrs.get("input_hash"):
+            return found
+    raise BasinError(
+        "The study was not run on this basin. Give the basin that it was given, or leave it out."
+    )
+
+
+def _point(study: xr.Dataset, index: tuple[int, ...], dims: list[str] | None = None) -> str:
+    dims = study_dims(study) if dims is None else dims
+    texts = [
+        f"{long_name(dim).lower()} {studied.axis_labels(study, dim)[k]}"
+        for dim, k in zip(dims, index, strict=True)
+    ]
+    return ", ".join(texts)
+
+
+def _axes(study: xr.Dataset, dims: list[str]) -> list[str]:
+    return [f"{counted(study.sizes[dim], 'value')} of {long_name(dim).lower()}" for dim in dims]
+
+
+def _statuses(page: Page, study: xr.Dataset) -> None:
+    counts = Counter(study["status"].values.ravel().tolist())
+    text = enumerated([f"{count:,} {status.replace('_', ' ')}" for status, count in counts.most_common()], 9)
+    local = " A design that is locally optimal is not proven to be the best." * ("locally_optimal" in counts)
+    page.notices.append(
+        ("Status of the points", f"{text}.{local}", bool(counts.keys() - {"optimal", "locally_optimal"}))
+    )
+    if "caveats" in study:
+        lines = Counter(
+            line for text in study["caveats"].values.ravel().tolist() for line in str(text).splitlines()
+        )
+        page.notices += [
+            (f"Caveat at {counted(count, 'point')}", line, True) for line, count in lines.most_common(3)
+        ]
+
+
+def _failures(section: Section, study: xr.Dataset) -> None:
+    failed = np.argwhere(study["npv"].isnull().values)
+    if "reason" in study:
+        reasons = study["reason"].transpose(*study["npv"].dims).values
+        for index in map(tuple, failed[:_MOST_REASONS]):
+            section.caution([f"At {_point(study, index)}: {reasons[index]}"])
+    if len(failed) > _MOST_REASONS:
+        section.text(
+            f"{len(failed) - _MOST_REASONS:,} more points have no result. The study's reason says why."
+        )
+
+
+def _sizes(section: Section, study: xr.Dataset, dim: str, titles: list[tuple[str, str]]) -> None:
+    sizes = studied.sizes_table(study, dim)
+    labels = [[studied.work_name(node, work), unit_text(WORKS[work])] for node, work in sizes.index]
+    for k in range(0, len(titles), _MOST_COLUMNS):
+        rows = [
+            (
+                label,
+                [figure(size, 4) if size > NEGLIGIBLE else MISSING for size in row[k : k + _MOST_COLUMNS]],
+                False,
+            )
+            for label, row in zip(labels, sizes.to_numpy().tolist(), strict=True)
+        ]
+        section.table(Table(["Work", "Unit"], titles[k : k + _MOST_COLUMNS], rows))
+
+
+def _comparison(page: Page, study: xr.Dataset) -> None:
+    axes, names = studied.axes_of(study), study["design"].values.tolist()
+    count = study["npv"].size // len(names)
+    page.kind = "Comparison of designs"
+    page.scope = [counted(len(names), "design"), counted(count, "point"), *_axes(study, axes)]
+    page.verdict = list(_choice(study, page.currency))
+
+    section, table = page.section("regret", "Regret"), decisions.summary(study)
+    section.text(
+        "Each design is built as it is, and operated at its best at every point. "
+        "Its regret at a point is what it",
+        "earns less than the best of these designs there. The points have no probabilities, "
+        "and a design that is",
+        "not listed may be better than all of them.",
+    )
+    section.table(cells.from_frame(table, study.attrs))
+    section.aside(*table.attrs["notes"])
+    section.figure(charts.regret(study, WIDTH))
+
+    section, table = page.section("limits", "Where each design stops paying"), decisions.limits_table(study)
+    if len(table):
+        section.table(cells.from_frame(table.drop(columns="Break-even"), study.attrs))
+        section.aside(*table.attrs["notes"])
+    name = "gain" if study["gain"].notnull().any() else "npv"
+    for dim in [dim for dim in axes if study.sizes[dim] > 1][:4]:
+        held = {other: studied.middle(study, other) for other in axes if other != dim}
+        section.figure(sweeps.lines(study.isel(held), name, (dim, "design", None), {}, WIDTH))
+
+    section = page.section("designs", "The designs")
+    _sizes(section, study, "design", [(name, "") for name in names])
+    section.aside("Sizes are totals, with what stands today.")
+
+
+def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
+    axes, regrets = studied.axes_of(study), studied.greatest_regret(study).to_series()
+    count = study["npv"].size // len(regrets)
+    if regrets.notna().any():
+        safest = regrets.idxmin()
+        text = f"It is at most {sum_text(regrets[safest], currency)} behind the best of these designs"
+        own = study["regret"].sel(design=safest).transpose(*axes).fillna(-1).values
+        if regrets[safest] > 1e-9 * float(abs(study["npv"]).max()):
+            text += f", at {_point(study, np.unravel_index(own.argmax(), own.shape), axes)}."
+        else:
+            text = "No other design is better at any point."
+        yield Finding(f"“{safest}” has the least regret.", text)
+    else:
+        yield Finding("No design is safe.", "Each one fails at some point.")
+    for name in regrets.index:
+        one = study.sel(design=name)
+        said = [
+            f"It is the best at {int((one['regret'] <= 1e-9 * abs(one['npv'])).sum())} of "
+            f"{counted(count, 'point')}"
+        ]
+        if not one["construction_cost"].any():
+            said.append("costs nothing to build")
+        elif one["gain"].notnull().any():
+            said.append(f"pays at {int(studied.pays(one).sum())}")
+        if failures := int(one["npv"].isnull().sum()):
+            said.append(f"fails at {failures}")
+        worst = f" Its greatest regret is {sum_text(regrets[name], currency)}." * bool(regrets[name] > 0)
+        yield Finding(f"“{name}”.", f"{enumerated(said)}.{worst}")
+
+
+def _tradeoff(page: Page, study: xr.Dataset) -> None:
+    title, unit = study["achieved"].attrs["long_name"], unit_text(studied.measure_unit(study))
+    measure, capped = title[0].lower() + title[1:], study.attrs["limit_kind"] == "cap"
+    page.kind, page.scope = (
+        "Trade-off",
+        [f"net present value against {measure}", counted(study.sizes["limit"], "limit")],
+    )
+
+    def amount(value: float) -> str:
+        is_money = study["achieved"].attrs["units"] == "money"
+        return sum_text(value, page.currency) if is_money else f"{figure(value, 4)} {unit}".strip()
+
+    solved = study[["achieved", "npv"]].to_dataframe()[["achieved", "npv"]].dropna().drop_duplicates()
+    achieved, npv = solved.sort_values("achieved", ascending=not capped).to_numpy().T
+    if len(npv) < 2:
+        text = f"Every limit that can be met gives one design, with {measure} at {amount(achieved[0])}."
+        page.verdict = [Finding("There is nothing to trade.", text)]
+    else:
+        best, whole = sum_text(npv[0], page.currency), sum_text(npv[0] - npv[-1], page.currency)
+        page.verdict = [
+            Finding("The best net present value", f"is {best}, with {measure} at {amount(achieved[0])}."),
+            Finding(
+                f"{'Cutting' if capped else 'Raising'} that to {amount(achieved[-1])}", f"gives up {whole}."
+            ),
+        ]
+        # The knee: the design that lies farthest above the straight line between the two ends.
+        way, lost = (
+            (achieved - achieved[0]) / (achieved[-1] - achieved[0]),
+            (npv[0] - npv) / np.ptp(npv).clip(1e-9),
+        )
+        if (way - lost)[knee := int((way - lost).argmax())] > 0.1:
+            text = (
+                f"Going to {amount(achieved[knee])} is {100 * way[knee]:.0f} % of the way, and gives up "
+                f"{sum_text(npv[0] - npv[knee], page.currency)}, or {100 * lost[knee]:.0f} % of that sum."
+            )
+            page.verdict.append(Finding("The first steps cost least.", text))
+
+    section, table = page.section("frontier", "The trade-off"), decisions.summary(study)
+    section.text(
+        f"Each point is the best design that was found with {measure} "
+        f"{'at most' if capped else 'at least'} its",
+        "limit. No point is better than another on both counts. Which to take is a choice of values.",
+    )
+    section.figure(charts.tradeoff(study, WIDTH))
+    titles = [(str(k + 1), amount(limit)) for k, limit in enumerate(study["limit"].values.tolist())]
+    shown = cells.from_frame(table.drop(columns="Status"), study.attrs)
+    rows = [(list(title), row, False) for title, (_, row, _) in zip(titles, shown.rows, strict=True)]
+    section.table(Table(["Point", "Limit"], shown.headings, rows))
+    section.aside(*table.attrs["notes"])
+    page.section("designs", "The design at each point").figure(charts.designs(study, WIDTH))
+
+
+def _sweep(page: Page, runs: xr.Dataset) -> None:
+    dims = [dim for dim in study_dims(runs) if runs.sizes[dim] > 1]
+    npv, failed = runs["npv"].values, int(runs["npv"].isnull().sum())
+    page.kind, page.scope = "Sweep", [counted(npv.size, "point"), *_axes(runs, dims)]
+    if failed < npv.size:
+        low, high = (np.unravel_index(find(npv), npv.shape) for find in (np.nanargmin, np.nanargmax))
+        text = (
+            f"from {sum_text(npv[low], page.currency)}, at {_point(runs, low)}, "
+            f"to {sum_text(npv[high], page.currency)}, at {_point(runs, high)}."
+        )
+        page.verdict.append(Finding("The net present value runs", text))
+        text = (
+            "Each point has its own best design. To see how one design fares at all of them, use wr.compare."
+        )
+        page.verdict.append(Finding("The design adapts.", text))
+    if failed:
+        page.verdict.append(
+            Finding(
+                f"{failed:,} of {counted(npv.size, 'point')}",
+                f"{'has' if failed == 1 else 'have'} no design.",
+            )
+        )
+    if failed == npv.size:
+        return
+
+    section = page.section("npv", "Net present value")
+    section.figure(sweeps.lines(runs, "npv", (None, None, None), {}, WIDTH))
+    if len(dims) > 1:
+        section.figure(sweeps.heatmap(runs, "npv", (None, None, None), {}, WIDTH))
+        if runs["npv"].isel({dim: studied.middle(runs, dim) for dim in dims}).notnull().all():
+            section.figure(tornado(runs, WIDTH))
+    section = page.section("sizes", "Sizes")
+    for work in runs["work"].values.tolist() if "capacity" in runs else ():
+        sizes = runs["capacity"].sel(work=work)
+        if (sizes.max(dims) - sizes.min(dims) > 1e-4 * sizes.max()).any():
+            total = runs.assign(capacity=runs["capacity"].sum("node", min_count=1, keep_attrs=True))
+            section.heading(WORK_NAMES[work], "all nodes together")
+            section.figure(sweeps.lines(total, "capacity", (None, None, None), {"work": work}, WIDTH))
+
+    section, table = page.section("points", "Every point"), tables.summary(runs)
+    every = study_dims(runs)
+    shown = cells.from_frame(table.drop(columns="Reason", errors="ignore").head(_MOST_ROWS), runs.attrs)
+    labels = [studied.axis_labels(runs, dim) for dim in every]
+    rows = [
+        ([names[k] for names, k in zip(labels, index, strict=True)], row, False)
+        for index, (_, row, _) in zip(np.ndindex(npv.shape), shown.rows, strict=False)
+    ]
+    section.table(Table([long_name(dim) for dim in every], shown.headings, rows, shown.prose))
+    more = f"These are the first {_MOST_ROWS} of {npv.size:,} points; .wr.summary() has them all."
+    section.aside(more * (npv.size > _MOST_ROWS), *table.attrs.get("notes", ()))
