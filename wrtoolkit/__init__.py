@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from wrtoolkit.optimize.errors import SolverError as SolverError
     from wrtoolkit.optimize.solve import solve as solve
     from wrtoolkit.results.audit import audit as audit
+    from wrtoolkit.results.plausibility import review as review
     from wrtoolkit.simulation import rule_curves as rule_curves
     from wrtoolkit.simulation import simulate as simulate
     from wrtoolkit.studies.batch.run import batch as batch
@@ -48,6 +49,7 @@ _HOMES = {
     "BasinError": "basin.errors",
     "validate": "basin.validation",
     "audit": "results.audit",
+    "review": "results.plausibility",
     "build_model": "model.build",
     "solve": "optimize.solve",
     "InfeasibleError": "optimize.errors",

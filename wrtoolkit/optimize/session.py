@@ -10,10 +10,10 @@ import xarray as xr
 from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checks import check_range
+from wrtoolkit.basin.doubts import warn_of
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import METHODS, Options, check_choice
-from wrtoolkit.basin.plausibility import doubts
 from wrtoolkit.basin.standardize import read_variable
 from wrtoolkit.basin.table import Table
 from wrtoolkit.basin.validation import as_dataset, checked_table, value_problems
@@ -25,6 +25,7 @@ from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.results.design import holding
 from wrtoolkit.results.outcome import Outcome, outcome
+from wrtoolkit.results.plausibility import input_doubts, result_doubts
 
 #: Inputs that no check compares with another.
 _INDEPENDENT = {
@@ -80,13 +81,16 @@ class Session:
         if alone:
             clock.on_overrun = lambda: warnings.warn(_OVERRUN, stacklevel=2)
         table, digests = self._changed(changes or {})
+        # Before the solve, since a slip is often why a basin is infeasible.
+        reviewed = Arrays(table) if alone and self.held is None else None
+        warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [], stacklevel=3)
         try:
             solver = self._solver_for(table, digests)
             values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone)
         finally:
             clock.close()
         if alone:
-            _warn(solver.b, values, interrupted, self._original)
+            _warn(values, interrupted)
         attrs = {
             "input_hash": fingerprint.combine(digests),
             **self.options.attrs,
@@ -98,7 +102,10 @@ class Session:
             attrs["time_limit"] = float(self.time_limit)
         if self.extend is not None:
             attrs["extend"] = getattr(self.extend, "__name__", type(self.extend).__name__)
-        return outcome(solver.b, values, attrs)
+        found = outcome(solver.b, values, attrs)
+        if reviewed:
+            warn_of(result_doubts(reviewed, found.to_dataset(), doubts), stacklevel=3)
+        return found
 
     def _changed(self, changes: Mapping[str, xr.Variable]) -> tuple[Table, dict[str, bytes]]:
         base = self._table
@@ -133,22 +140,16 @@ class Session:
         return self._solver
 
 
-def _warn(b: Arrays, values: dict[str, Any], interrupted: bool, basin: xr.Dataset) -> None:
-    status, options = values["status"], b.stages.options
+def _warn(values: dict[str, Any], interrupted: bool) -> None:
+    status = values["status"]
 
     def warn(text: str) -> None:
         warnings.warn(text, stacklevel=5)
 
-    for text in (*doubts(b, basin), *values["warnings"]):
+    for text in values["warnings"]:
         warn(text)
     if status == "time_limit":
         cause = "The solve was interrupted" if interrupted else "The time limit was reached"
         warn(f"{cause} (status time_limit). This is the best design found so far; a better one may exist.")
     elif status == "iteration_limit":
         warn("The search did not settle (status iteration_limit). This is the best design that it met.")
-    days = float(b["duration"].sum(axis=2).mean()) / len(b.years)
-    if not 359 <= days <= 367 and b.plants and not options.least_cost and b["energy_price"].any():
-        warn(
-            f"duration adds up to {days:g} days, and their energy is valued as a whole year's. "
-            "Check the periods."
-        )

@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text, time_order
-from wrtoolkit.basin.plausibility import doubts
-from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.results.plausibility import review
 from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import ACROSS, Table
@@ -41,7 +39,8 @@ Column = tuple[tuple[str, str], np.ndarray]
 
 def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list[Finding]:
     """``basin`` is validated. Gives what the verdict should say of the doubts."""
-    found = list(doubts(Arrays(checked_table(basin)), basin))
+    doubts = review(basin, result)
+    found = (doubts["problem"] + " " + doubts["cure"]).tolist()
     section.caution(f"Doubt: {text}" for text in found)
     _inputs(section, basin)
     text = "Check the inputs before relying on these figures. The report's Assumptions say why."

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin import annotations, conversion, limits, own_variables
+from wrtoolkit.basin.doubts import UNREAD, not_accepted, not_read
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
@@ -23,9 +24,6 @@ from wrtoolkit.files.tables.reading.draft import Block, Draft
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "mean", "average", "all")
 _LINKS = ("downstream", "return_to", "canal_to", "requires_node")
 
-#: In a basin's encoding: a warning for each sheet or file beside its tables that was not read.
-UNREAD = "unread_tables"
-
 
 def finish(draft: Draft, *, check: bool) -> xr.Dataset:
     """The basin, or one error with everything that reading and validation found."""
@@ -37,9 +35,10 @@ def finish(draft: Draft, *, check: bool) -> xr.Dataset:
         ]
     if problems:
         raise BasinError([*problems, *draft.doubts])
-    for message in (*draft.doubts, *draft.unread, *draft.warnings, *_doubtful_labels(draft)):
-        warnings.warn(message, stacklevel=3)
     basin.encoding[UNREAD] = draft.unread
+    unread = draft.unread if not_accepted(not_read(basin), basin.attrs) else []
+    for message in (*draft.doubts, *unread, *draft.warnings, *_doubtful_labels(draft)):
+        warnings.warn(message, stacklevel=3)
     return remember_units(basin)
 
 

@@ -1,0 +1,56 @@
+"""Every doubt about a basin, and about its result."""
+
+from dataclasses import astuple
+
+import pandas as pd
+import xarray as xr
+
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.doubts import Doubt, not_accepted, not_read, unused_variables
+from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.results.plausibility import money, river, solved
+
+
+def review(basin: xr.Dataset, result: xr.Dataset | None = None) -> pd.DataFrame:
+    """Doubts about inputs that are allowed but implausible, such as a price per kWh or a duty in m3/ha.
+
+    Each row has the ``doubt``'s name, the ``variable``, its ``place``, the ``problem`` and the likely
+    ``cure``. A sound basin gives no rows. Money is compared only with other money, so any currency will do.
+
+    ``wr.solve`` warns of the same doubts. To accept some, list their names, or ``"all"``, in the basin's
+    attribute ``accepted_doubts``: ``basin.assign_attrs(accepted_doubts="no_cost, firm_ratio")``.
+
+    Parameters
+    ----------
+    result
+        The basin's result, for the doubts that only a result shows.
+    """
+    b = Arrays(checked_table(basin))
+    doubts = not_accepted(not_read(basin), basin.attrs) + input_doubts(b, basin)
+    if result is not None:
+        doubts += result_doubts(b, solved.checked(b, result), doubts)
+    rows = [astuple(doubt) for doubt in doubts]
+    return pd.DataFrame(rows, columns=["doubt", "variable", "place", "problem", "cure"], dtype=str)
+
+
+def input_doubts(b: Arrays, basin: xr.Dataset) -> list[Doubt]:
+    """One slip draws one doubt, so a work whose water is in doubt is not also asked for its costs."""
+    physical = not_accepted(river.doubts(b), basin.attrs)
+    unwatered = any(doubt.variable == "irrigation_duty" for doubt in physical)
+    names = not_accepted(unused_variables(basin), basin.attrs)
+    found = not_accepted(money.doubts(b, skip_farms=unwatered), basin.attrs)
+    # A cost or price under a name of the user's own is one slip, not also a missing one.
+    explained = {"no_cost": ("unit_cost",), "no_income": ("energy_price", "irrigation_benefit")}
+    explained["no_duty"] = ("irrigation_duty",)
+    return names + [
+        doubt
+        for doubt in physical + found
+        if not any(meant in other.cure for meant in explained.get(doubt.name, ()) for other in names)
+    ]
+
+
+def result_doubts(b: Arrays, result: xr.Dataset, earlier: list[Doubt]) -> list[Doubt]:
+    """Those that only a result shows. A slip in an input spoils the result, and is all that is then told."""
+    if any(doubt.place or doubt.name == "duration" for doubt in earlier):
+        return []
+    return not_accepted(solved.doubts(b, result), b.table.attrs)

@@ -1,0 +1,106 @@
+"""Doubts that only a result shows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from wrtoolkit import physics
+from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
+from wrtoolkit.basin.doubts import Doubt
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.results.plausibility.places import place
+
+_READ = (
+    "construction_cost",
+    "present_value",
+    "shortage",
+    "storage",
+    "closing_storage",
+    "outflow",
+    "period_days",
+)
+
+#: A plan that pays may carry a small work that does not. Its loss counts from either of these shares.
+_OF_COST, _OF_NPV = 0.15, 0.3
+
+
+def checked(b: Arrays, result: xr.Dataset) -> xr.Dataset:
+    """One whole result, with its nodes and works in the order of the basin's."""
+    if not isinstance(result, xr.Dataset) or any(name not in result for name in ("npv", *_READ)):
+        raise BasinError("result is not a result. Give what wr.solve returned, or leave it out.")
+    if result["npv"].ndim:
+        raise BasinError(f"result has a design for each {result['npv'].dims[0]}. Select one with .sel.")
+    labels = {dim: b.table.labels[dim] for dim in ("node", "work")}
+    return xr.Dataset(
+        {name: align("result", result[name], labels, "the basin") for name in _READ}, attrs=result.attrs
+    )
+
+
+def doubts(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
+    yield from _losses(b, result)
+    yield from _borrowed(b, result)
+
+
+def _mean(b: Arrays, variable: xr.Variable) -> np.ndarray:
+    return variable.mean([dim for dim in variable.dims if dim != "node"]).values[b.order["node"]]
+
+
+def _losses(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
+    if result.attrs.get("objective") == "least_cost":
+        return
+    cost, worth = (_by_work(b, result, name) for name in ("construction_cost", "present_value"))
+    forced = (cost > 0) & ~b["optional"]
+    if not forced.any():
+        return
+    # Storage and canals may be there to meet a need for water, whose worth is in no work's accounts.
+    needed = b.existing[:, IRRIGATION].any() or any(
+        x.any() for x in physics.unregulated_shortfalls(b).values()
+    )
+    forced[:, [RESERVOIR, CANAL]] &= not needed
+    # A work that earns nothing itself is credited with all that the works below it gain.
+    gains, most = np.maximum(worth, 0).sum(axis=1), worth.copy()
+    most[:, [RESERVOIR, CANAL]] += (_reaches(b) @ gains)[:, None]
+    most[:, EXCAVATION] += np.maximum(worth[:, HYDROPOWER], 0)
+    losing = forced & (most < 0)
+    if worth.sum() < 0 and not (needed and b.expandable[:, [RESERVOIR, CANAL]].any()):
+        losing = forced
+    elif -most[losing].sum() < min(_OF_COST * cost.sum(), _OF_NPV * abs(worth.sum())):
+        return
+    if losing.any():
+        at = place(b, losing)
+        problem = f"optional is not set for {at}, so the plan builds at a loss."
+        yield Doubt("optional", "optional", at, problem, "Set optional to True to build only what pays.")
+
+
+def _by_work(b: Arrays, result: xr.Dataset, name: str) -> np.ndarray:
+    """By (node, work), summed over any accounts."""
+    values = result.variables[name].transpose("node", "work", ...).values
+    return b.arranged(values.reshape(*values.shape[:2], -1).sum(axis=-1), ("node", "work"), 0.0)
+
+
+def _reaches(b: Arrays) -> np.ndarray:
+    """Whether water from each node can reach each other, or is there."""
+    reaches = np.eye(len(b.nodes), dtype=bool)
+    for n in reversed(range(len(b.nodes))):
+        for to in (b.downstream[n], b.canal_to[n], b.return_to[n]):
+            if to >= 0:
+                reaches[n] |= reaches[to]
+    return reaches
+
+
+def _borrowed(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
+    if not (b.final_storage < b["initial_storage"]).any():
+        return
+    used = _mean(b, result.variables["storage"] - result.variables["closing_storage"])
+    released = _mean(b, result.variables["outflow"] * result.variables["period_days"]) * HM3_PER_DAY
+    if (where := (b.final_storage < b["initial_storage"]) & (used > 0.1 * released) & (used > 1e-9)).any():
+        at = place(b, where)
+        problem = (
+            f"Over a tenth of the outflow at {at} is storage that is never put back, yet every year of the "
+            "horizon is valued as if it had that water."
+        )
+        cure = "Raise final_storage to initial_storage, or remove both for a run that ends where it began."
+        yield Doubt("final_storage", "final_storage", at, problem, cure)
