@@ -17,8 +17,10 @@ from wrtoolkit.optimize.matrix.linearization import LP
 
 #: From a point, its duals and its duality gap: the LP there, and a damping of each column's step.
 Linearizer = Callable[[np.ndarray, np.ndarray, float], tuple[LP, np.ndarray]]
+#: The duality gap and the largest error of a row, before each step.
+History = list[tuple[float, float]]
 
-_STEPS = 250
+STEPS = 250
 _CORRECTORS = 3
 _MOST_CAUTION = 1e4
 #: Rows that leave a column no room, as an absent work's do, may keep the error from the first of these.
@@ -29,7 +31,7 @@ _CLEARANCE, _TO_BOUNDARY, _FIRST_GAP = 0.03, 0.9, 0.1
 _WARM_GAPS = 0.01, 1.0
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     distance: np.ndarray
@@ -73,68 +75,88 @@ class Path:
 
         None if ``bound`` falls below ``cutoff``, or if the steps get lost, as on an infeasible LP.
         """
-        matrix = self.newton.matrix
-        history: list[tuple[float, float]] = []
-        for _ in range(_STEPS):
+        history: History = []
+        for _ in range(STEPS):
             clock.check()
             clock.solves += 1
             clock.tick()
-            gap = float(self.distance @ self.price)
+            gap = self.gap
             lp, damping = linearize(self.x, self.y, gap)
-            matrix.data = lp.values
-            self._row_error = lp.row_upper - matrix @ self.x
-            self._row_error[self.limits] -= self.distance[self.of_rows]
-            self._cost_error = lp.cost - matrix.T @ self.y + self._by_column(self.price, -1)
-            error = float(np.abs(self._row_error).max())
-            stalled = bool(history) and error > 0.7 * history[-1][1]
-            if gap <= target and error <= (_STALLED_TOLERANCE if stalled else _ROW_TOLERANCE):
+            error = self._measure(lp)
+            if arrived(history, gap, error, target):
                 return Solution(self.x, self.y, None)
             unexplained = np.abs(self._cost_error[self.free]).sum()
             self.bound = lp.cost @ self.x + self.y @ self._row_error + 2 * gap + unexplained
-            if self.bound < cutoff:
-                return None
             history.append((gap, error))
-            stuck = len(history) > 30 and gap > 0.9 * history[-30][0] and error > 0.9 * history[-30][1]
-            if stuck or not gap + error < 1e30:
+            if self.bound < cutoff or lost(history):
                 return None
             self._advance(damping, gap, target)
         return None
 
+    @property
+    def gap(self) -> float:
+        return float(self.distance @ self.price)
+
+    def _measure(self, lp: LP) -> float:
+        """Take up a new LP. Gives the most by which one of its rows is missed."""
+        matrix = self.newton.matrix
+        matrix.data = lp.values
+        self._row_error = lp.row_upper - matrix @ self.x
+        self._row_error[self.limits] -= self.distance[self.of_rows]
+        self._cost_error = lp.cost - matrix.T @ self.y + self._by_column(self.price, -1)
+        return float(np.abs(self._row_error).max())
+
     def _advance(self, damping: np.ndarray, gap: float, target: float) -> None:
+        diagonals = self._diagonals(damping)
+        while True:
+            self.newton.factorize(*diagonals, self._caution)
+            bold = self._direction(np.zeros(len(self.price)), 0)
+            if self._steady(bold):
+                break
+        mean, aim = self._aim(bold, gap / len(self.price), target / len(self.price))
+        self._take(self._corrected(aim, mean, 0 if gap > 30 * target else 2)[0])
+
+    def _diagonals(self, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self._weight = self.price / self.distance
         by_row = np.zeros(len(self.y))
         by_row[self.limits] = 1 / self._weight[self.of_rows]
-        by_column = self._by_column(self._weight, 1) + damping + 1e20 * ~self.free
-        while True:
-            self.newton.factorize(by_column, by_row, self._caution)
-            bold = self._direction(np.zeros(len(self.price)), 0)
-            if (
-                self._miss(bold) < 1e-5 + 0.01 * np.abs(self._row_error).max()
-                or self._caution >= _MOST_CAUTION
-            ):
-                break
-            self._caution *= 10
+        return self._by_column(self._weight, 1) + damping + 1e20 * ~self.free, by_row
+
+    def _steady(self, step: Step) -> bool:
+        """Whether the factors were accurate enough. If not, the next are more cautious."""
+        if self._miss(step) < 1e-5 + 0.01 * np.abs(self._row_error).max() or self._caution >= _MOST_CAUTION:
+            return True
+        self._caution *= 10
+        return False
+
+    def _aim(self, bold: Step, now: float, target: float) -> tuple[float, np.ndarray]:
+        """From the predictor and the mean product, ``now`` and at the end: the next mean and products."""
         primal, dual = min(bold.primal, 1), min(bold.dual, 1)
-        centring = (self._products(bold, primal, dual).sum() / gap) ** 3
-        mean = max(max(centring, 0.02) * gap, target / 3) / len(self.price)
-        aim = mean - primal * dual * bold.distance * bold.price
-        refinements = 0 if gap > 30 * target else 2
+        centring = (self._products(bold, primal, dual).sum() / self.gap) ** 3
+        mean = max(max(centring, 0.02) * now, target / 3)
+        return mean, mean - primal * dual * bold.distance * bold.price
+
+    def _corrected(self, aim: np.ndarray, mean: float, refinements: int) -> tuple[Step, np.ndarray]:
+        """The step after Gondzio's correctors, and what it aims at."""
         step = self._direction(aim, refinements)
         for _ in range(_CORRECTORS):
             if min(step.primal, step.dual) > 0.9:
                 break
             # Pull the products that would block a longer step back towards the mean.
             reached = self._products(step, min(1, 1.5 * step.primal + 0.2), min(1, 1.5 * step.dual + 0.2))
-            aim = aim + np.maximum(np.clip(reached, 0.1 * mean, 10 * mean) - reached, -10 * mean)
-            longer = self._direction(aim, refinements)
+            further = aim + np.maximum(np.clip(reached, 0.1 * mean, 10 * mean) - reached, -10 * mean)
+            longer = self._direction(further, refinements)
             if longer.primal + longer.dual < step.primal + step.dual + 0.01:
                 break
-            step = longer
+            step, aim = longer, further
+        return step, aim
+
+    def _take(self, step: Step) -> None:
         primal, dual = min(1, _TO_BOUNDARY * step.primal), min(1, _TO_BOUNDARY * step.dual)
         self.x, self.distance = self.x + primal * step.x, self.distance + primal * step.distance
         self.y, self.price = self.y + dual * step.y, self.price + dual * step.price
 
-    def _direction(self, aim: np.ndarray, refinements: int) -> _Step:
+    def _direction(self, aim: np.ndarray, refinements: int) -> Step:
         """The Newton step towards these products of distance and price."""
         pull = aim / self.distance - self.price
         rows, slackened = self._row_error.copy(), pull[self.of_rows] / self._weight[self.of_rows]
@@ -145,15 +167,15 @@ class Path:
         spare = slackened - y[self.limits] / self._weight[self.of_rows]
         distance = np.concatenate([x[self.low], -x[self.high], spare])
         price = pull - self._weight * distance
-        return _Step(x, y, distance, price, _longest(self.distance, distance), _longest(self.price, price))
+        return Step(x, y, distance, price, _longest(self.distance, distance), _longest(self.price, price))
 
-    def _miss(self, step: _Step) -> float:
+    def _miss(self, step: Step) -> float:
         """By how much a whole step would miss the LP's rows, which only rounding can make it do."""
         error = self._row_error - self.newton.matrix @ step.x
         error[self.limits] -= step.distance[self.of_rows]
         return float(np.abs(error).max())
 
-    def _products(self, step: _Step, primal: float, dual: float) -> np.ndarray:
+    def _products(self, step: Step, primal: float, dual: float) -> np.ndarray:
         return (self.distance + primal * step.distance) * (self.price + dual * step.price)
 
     def _by_column(self, values: np.ndarray, upper_sign: float) -> np.ndarray:
@@ -161,6 +183,17 @@ class Path:
         total[self.low] = values[: len(self.low)]
         total[self.high] += upper_sign * values[len(self.low) : self.of_rows.start]
         return total
+
+
+def arrived(history: History, gap: float, error: float, target: float) -> bool:
+    stalled = bool(history) and error > 0.7 * history[-1][1]
+    return gap <= target and error <= (_STALLED_TOLERANCE if stalled else _ROW_TOLERANCE)
+
+
+def lost(history: History) -> bool:
+    gap, error = history[-1]
+    stuck = len(history) > 30 and gap > 0.9 * history[-30][0] and error > 0.9 * history[-30][1]
+    return stuck or not gap + error < 1e30
 
 
 def _longest(values: np.ndarray, change: np.ndarray) -> float:

@@ -11,23 +11,24 @@ _COLUMN_SHIFT, _ROW_SHIFT = 1e-7, 1e-9
 _ACCURACY = 2e-11
 #: An unknown with this many entries, as a capacity has, ties many steps together.
 _TYING = 60
+_SHARING = 16
 
 
 class Newton:
     """The system ``[[diagonal, A'], [A, -diagonal]]``, whose pattern is analysed once."""
 
-    def __init__(self, lp: LP) -> None:
+    def __init__(self, lp: LP, last: np.ndarray | None = None) -> None:
+        """The columns ``last`` are eliminated last: by default those that tie many steps together."""
         self.columns, rows = len(lp.cost), len(lp.row_upper)
         self.matrix = sparse.csc_matrix((lp.values, lp.rows, lp.starts), shape=(rows, self.columns))
         entries, self._size = self.matrix.tocoo(), self.columns + rows
         above, beside = entries.col, entries.row + self.columns
-        ties, dummies = _padding(np.bincount(np.r_[above, beside], minlength=self._size))
-        self._padding = np.r_[np.ones(dummies), np.zeros(dummies * len(ties))]
+        counts = np.bincount(np.r_[above, beside], minlength=self._size)
+        padded, dummy = _padding(_ties(counts) if last is None else last, counts)
+        dummies = dummy.max(initial=-1) + 1
+        self._padding = np.r_[np.ones(dummies), np.zeros(len(padded))]
         diagonal = np.arange(self._size + dummies)
-        places = (
-            np.r_[above, diagonal, np.repeat(ties, dummies)],
-            np.r_[beside, diagonal, np.tile(diagonal[self._size :], len(ties))],
-        )
+        places = np.r_[above, diagonal, padded], np.r_[beside, diagonal, self._size + dummy]
         self._upper = sparse.csc_matrix((np.arange(1.0, len(places[0]) + 1), places))
         self._order = self._upper.data.astype(int) - 1
         self._dummies = np.zeros(dummies)
@@ -47,25 +48,40 @@ class Newton:
     def solve(self, target: np.ndarray, refinements: int) -> tuple[np.ndarray, np.ndarray]:
         n, step = self.columns, self._solved(target)
         for _ in range(refinements):
-            error = target - self._diagonal * step
-            error -= np.concatenate([self.matrix.T @ step[n:], self.matrix @ step[:n]])
+            error = self._error(target, step)
             if np.abs(error).max() < _ACCURACY:
                 break
             step += self._solved(error)
         return step[:n], step[n:]
+
+    def _error(self, target: np.ndarray, step: np.ndarray) -> np.ndarray:
+        x, y = step[: self.columns], step[self.columns :]
+        return np.asarray(
+            target - self._diagonal * step - np.concatenate([self.matrix.T @ y, self.matrix @ x])
+        )
 
     def _solved(self, target: np.ndarray) -> np.ndarray:
         assert self._factors is not None
         return np.asarray(self._factors.solve(np.concatenate([target, self._dummies]))[: self._size])
 
 
-def _padding(entries: np.ndarray) -> tuple[np.ndarray, int]:
-    """The unknowns that tie all steps together, and how many dummy unknowns to join them to, by zeros.
-
-    With many steps and few works, they are best eliminated last. QDLDL takes no ordering, but its own (AMD)
-    puts last whatever has more than 10 sqrt(n) entries, and the dummies bring them up to that.
-    """
+def _ties(entries: np.ndarray) -> np.ndarray:
+    """The unknowns that tie all steps together, if the steps are so many that those are best left last."""
     ties = np.flatnonzero(entries >= _TYING)
-    if not len(ties) or np.median(entries[ties]) < 5 * len(ties):
-        return ties, 0
-    return ties, max(0, int(10 * np.sqrt(len(entries))) + 100 - int(entries[ties].min()))
+    return ties if len(ties) and np.median(entries[ties]) >= 5 * len(ties) else ties[:0]
+
+
+def _padding(last: np.ndarray, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of an unknown and a dummy unknown, which are joined by a zero so that the first comes last.
+
+    QDLDL takes no ordering, but its own (AMD) puts last whatever has more than 10 sqrt(n) entries. A dummy
+    costs the square of the number of unknowns that share it.
+    """
+    last = last[np.argsort(entries[last], kind="stable")]
+    group = np.arange(len(last)) // _SHARING
+    groups = len(last) / _SHARING + 1
+    dense = int(50 * groups + 10 * np.sqrt(len(entries) + 25 * groups**2)) + 2
+    lacking = np.maximum(dense - entries[last], 0)
+    within = np.arange(lacking.sum()) - np.repeat(lacking.cumsum() - lacking, lacking)
+    sizes = lacking[::_SHARING]
+    return np.repeat(last, lacking), np.repeat((sizes.cumsum() - sizes)[group], lacking) + within
