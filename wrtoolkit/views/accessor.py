@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.views import tables
+from wrtoolkit.views import decisions, tables
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.plot_accessor import DatasetCharts, FlowCharts
 from wrtoolkit.views.tables.notes import stage_notes
@@ -31,8 +31,13 @@ class DatasetAccessor:
         """The main table.
 
         A row for each node of a result or a basin, for each point of a sweep, and for each input of a study
-        of sensitivity. For a simulation, what was reached beside what was planned.
+        of sensitivity. For a simulation, what was reached beside what was planned. For an appraisal, a row
+        for each measure; for a comparison, each design; and for a trade-off, each limit.
         """
+        if decisions.is_decision(self._dataset):
+            if stage is not None:
+                raise ValueError("This table covers all stages. Leave out stage.")
+            return decisions.summary(self._dataset)
         return readable(tables.summary(self._dataset, stage))
 
     def physical_table(self, node: Any, *, by: str = "step", stage: Any = None) -> pd.DataFrame:
@@ -78,6 +83,22 @@ class DatasetAccessor:
     def market_table(self, *, stage: Any = None) -> pd.DataFrame:
         """Each plant's yearly sales to each market."""
         return self._table(tables.market_table, stage)
+
+    def added_value_table(self) -> pd.DataFrame:
+        """Of an appraisal: each new work's size, cost and added value, the most valuable first."""
+        return decisions.added_value_table(self._dataset)
+
+    def cash_flow_table(self) -> pd.DataFrame:
+        """Of an appraisal: the plan's cash flow less that of building nothing, by year and account."""
+        return decisions.cash_flow_table(self._dataset)
+
+    def region_table(self) -> pd.DataFrame:
+        """Of an appraisal: each region's gain."""
+        return decisions.region_table(self._dataset)
+
+    def break_even_table(self) -> pd.DataFrame:
+        """Of a comparison: where along each axis each design stops paying."""
+        return decisions.break_even_table(self._dataset)
 
 
 class DataArrayAccessor:

@@ -241,3 +241,32 @@ class DatasetCharts(FlowCharts):
         from wrtoolkit.views.charts.sensitivity import indices
 
         return indices(self._data, width)
+
+    def _decision(self, name: str, width: int) -> Any:
+        from wrtoolkit.views.decisions import charts
+
+        return getattr(charts, name)(self._data, width)
+
+    def payback(self, *, width: int = _WIDTH) -> Any:
+        """An appraisal's net cash flow in each year, and its discounted running sum."""
+        return self._decision("payback", width)
+
+    def added_value(self, *, width: int = _WIDTH) -> Any:
+        """What each new work adds to the net present value, from ``wr.appraise``."""
+        return self._decision("added_value", width)
+
+    def region_gain(self, *, width: int = _WIDTH) -> Any:
+        """Each region's gain over building nothing, from ``wr.appraise``."""
+        return self._decision("region_gain", width)
+
+    def regret(self, *, width: int = _WIDTH) -> Any:
+        """Each design's regret at each point, from ``wr.compare``."""
+        return self._decision("regret", width)
+
+    def tradeoff(self, *, width: int = _WIDTH) -> Any:
+        """The gain against the second objective, from ``wr.tradeoff``."""
+        return self._decision("tradeoff", width)
+
+    def designs(self, *, width: int = _WIDTH) -> Any:
+        """What is built at each limit, from ``wr.tradeoff``."""
+        return self._decision("designs", width)

@@ -2,11 +2,18 @@
 
 from wrtoolkit.views.decisions.tables import (
     added_value_table,
+    break_even_table,
     cash_flow_table,
     is_decision,
-    limits_table,
     region_table,
     summary,
 )
 
-__all__ = ["added_value_table", "cash_flow_table", "is_decision", "limits_table", "region_table", "summary"]
+__all__ = [
+    "added_value_table",
+    "break_even_table",
+    "cash_flow_table",
+    "is_decision",
+    "region_table",
+    "summary",
+]

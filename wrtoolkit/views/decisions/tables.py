@@ -152,7 +152,7 @@ def middle(study: xr.Dataset, dim: str) -> int:
     return int(ones[0] if len(ones) else np.argsort(values)[(len(values) - 1) // 2])
 
 
-def limits_table(comparison: xr.Dataset) -> pd.DataFrame:
+def break_even_table(comparison: xr.Dataset) -> pd.DataFrame:
     """Where each design stops paying along each axis, with the other axes at their middle."""
     comparison = expect(comparison, "comparison")
     axes = [dim for dim in axes_of(comparison) if comparison.sizes[dim] > 1]

@@ -148,7 +148,10 @@ def _comparison(page: Page, study: xr.Dataset) -> None:
     section.aside(*table.attrs["notes"])
     section.figure(charts.regret(study, WIDTH))
 
-    section, table = page.section("limits", "Where each design stops paying"), decisions.limits_table(study)
+    section, table = (
+        page.section("limits", "Where each design stops paying"),
+        decisions.break_even_table(study),
+    )
     if len(table):
         section.table(cells.from_frame(table.drop(columns="Break-even"), study.attrs))
         section.aside(*table.attrs["notes"])
