@@ -1,26 +1,21 @@
 """A second statement of the whole model, written from the contract and given straight to SCIP.
 
-It shares only ``wr.validate`` with the package: the finance is the paper's closed formulas, and every
-curve is filled segment by segment. Periods and years must be listed in the order that they run.
+It shares only ``wr.validate`` with the package. This file has the works, their timing and their money, summed
+year by year; ``reference_stage.py`` has the operation of one stage. Periods and years must be listed in the
+order that they run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise, product
 
 import numpy as np
 import pytest
+from model.reference_stage import Stage
 
 import wrtoolkit as wr
 
-BIG_HEAD = 2000.0
-
-
-def annuity(rate, finished, horizon):
-    if finished >= horizon:
-        return 0.0
-    if rate == 0:
-        return horizon - finished
-    return ((1 + rate) ** (horizon - finished) - 1) / (rate * (1 + rate) ** horizon)
+#: The unit in which SCIP counts money.
+MILLION = 1e6
 
 
 def residual_share(rate, finished, horizon, life):
@@ -33,6 +28,38 @@ def residual_share(rate, finished, horizon, life):
     return (1 - ((1 + rate) ** used - 1) / ((1 + rate) ** life - 1)) / (1 + rate) ** used
 
 
+def schedules(w, labels):
+    """Each year in which a work could first serve, with the share of its cost that each year then pays."""
+    years = w.build_year.values if "build_year" in w.spending.dims else [1]
+    shares = zip(years, np.atleast_1d(w.spending.values), strict=True)
+    paid = {int(year): float(share) for year, share in shares if share > 0}
+    if w.earliest_year.isnull():
+        return {max(paid, default=0) + 1: paid or {0: 1.0}}
+    window = [y for y in labels if w.earliest_year <= y <= min(w.latest_year.fillna(w.horizon), w.horizon)]
+    if not paid:
+        return {y: {y - 1: 1.0} for y in window}
+    moved = {y: {year + y - 1 - max(paid): share for year, share in paid.items()} for y in window}
+    return {y: schedule for y, schedule in moved.items() if min(schedule) >= 1}
+
+
+@dataclass
+class Work:
+    """What stands, and for each possible year of service whether the work starts then and what is added."""
+
+    inputs: object
+    rate: float
+    existing: float
+    largest: float
+    paid: dict = field(default_factory=dict)
+    starts: dict = field(default_factory=dict)
+    added: dict = field(default_factory=dict)
+    needs: list = field(default_factory=list)
+
+    @property
+    def chosen(self):
+        return sum(self.starts.values())
+
+
 @dataclass
 class Answer:
     """The best objective found (None if there is no design), and what no design can exceed."""
@@ -40,269 +67,195 @@ class Answer:
     best: float | None
     bound: float
     proven: bool
+    plan: dict
 
 
 class _Statement:
-    def __init__(self, basin, objective, head_at):
+    def __init__(self, basin, objective, head_at, staging, lenient):
         self.scip = pytest.importorskip("pyscipopt").Model()
         self.scip.hideOutput()
         self.b = b = wr.validate(basin)
-        self.sizes = {dim: b.sizes.get(dim, 1) for dim in ("trace", "node", "year", "period")}
-        self.nodes, self.earns, self.head_at = range(b.sizes["node"]), objective == "npv", head_at
-        self.shape = self.sizes["trace"], b.sizes["node"], self.sizes["year"] * b.sizes["period"]
-        self.years, self.horizon = self.sizes["year"], int(b.horizon)
-        self.cells = list(product(range(self.shape[0]), range(self.shape[2])))
-        self.days = self.by_step("duration")
-        self.chance = np.broadcast_to(b.probability.values, self.shape[0])
-        self.shared, self.by_trace = 0, [0] * self.shape[0]
-        self.size, self.built, self.service, self.level, self.energy, self.firm = {}, {}, {}, {}, {}, {}
-
-    def by_step(self, name, **where):
-        return self.b[name].variable.isel(where).set_dims(self.sizes).values.reshape(self.shape)
-
-    def link(self, name, n):
-        labels = [str(node) for node in self.b.node.values]
-        target = str(self.b[name].values[n])
-        return labels.index(target) if target else None
-
-    def table(self, x, y, **where):
-        xs, ys = (np.atleast_1d(self.b[name].isel(where).values) for name in (x, y))
-        return xs[np.isfinite(ys)], ys[np.isfinite(ys)]
+        self.earns, self.head_at, self.staging, self.lenient = objective == "npv", head_at, staging, lenient
+        self.names = [str(node) for node in b.node.values]
+        self.horizon, self.rate = int(b.horizon), float(b.discount_rate)
+        self.labels = sorted(int(year) for year in b.stage.values) if "stage" in b.dims else []
+        self.chance = np.broadcast_to(b.probability.values, b.sizes.get("trace", 1))
+        self.shared, self.by_trace = 0, [0] * len(self.chance)
+        self.works, self.spent, self.known = {}, {}, {}
 
     def var(self, low=0.0, high=None):
         return self.scip.addVar(lb=low, ub=high)
 
+    def flag(self):
+        return self.scip.addVar(vtype="B")
+
     def need(self, relation):
+        if isinstance(relation, bool | np.bool_):
+            relation = self.var(0, 0) >= int(not relation)
         self.scip.addCons(relation)
 
     def read_off(self, x, xs, ys, on=1):
-        """The curve's value at x; both are 0 where ``on`` is."""
+        """The curve's value at x, filled segment by segment; both are 0 where ``on`` is."""
         filled = [self.var(0, 1) for _ in xs[1:]]
         self.need(filled[0] <= on)
         for before, after in pairwise(filled):
-            full = self.scip.addVar(vtype="B")
+            full = self.flag()
             self.need(after <= full)
             self.need(full <= before)
-        self.need(
-            x == float(xs[0]) * on + sum(float(d) * f for d, f in zip(np.diff(xs), filled, strict=True))
-        )
         y = self.var(None)
-        self.need(
-            y == float(ys[0]) * on + sum(float(d) * f for d, f in zip(np.diff(ys), filled, strict=True))
-        )
+        for value, points in ((x, xs), (y, ys)):
+            steps = zip(np.diff(points), filled, strict=True)
+            self.need(float(points[0]) * on + sum(float(d) * f for d, f in steps) == value)
         return y
 
-    def works(self):
-        spent, groups, self.last = 0, {}, 0
-        for n, (k, work) in product(self.nodes, enumerate(self.b.work.values)):
-            w = self.b.isel(node=n, work=k)
-            if not w.max_capacity > 0:
+    def worth(self, rate, years):
+        """The present value, in millions, of 1 in each of these years that is within the horizon."""
+        return sum((1 + rate) ** -year for year in years if year <= self.horizon) / MILLION
+
+    def in_year(self, data, year):
+        """The inputs of the stage that holds this project year."""
+        if "stage" not in data.dims:
+            return data
+        return data.sel(stage=max(label for label in self.labels if label <= max(year, 1)))
+
+    def choose(self):
+        for (n, _), kind in product(enumerate(self.names), self.b.work.values.tolist()):
+            w = self.b.isel(node=n).sel(work=kind)
+            existing = float(w.existing_capacity)
+            largest = max(float(w.max_capacity), existing)
+            if largest > 0:
+                rate = float(w.work_discount_rate.fillna(w.discount_rate))
+                work = self.works[n, kind] = Work(w, rate, existing, largest)
+                self.keep(work, existing, 1)
+                if largest > existing:
+                    self.add(work)
+
+    def add(self, work):
+        w, room = work.inputs, work.largest - work.existing
+        work.paid = schedules(w, self.labels)
+        for year, schedule in work.paid.items():
+            start, added = work.starts[year], work.added[year] = self.flag(), self.var(0, room)
+            self.need(added <= room * (work.chosen if w.phased else start))
+            self.need(sum(work.added.values()) >= (float(w.min_capacity) - work.existing) * work.chosen)
+            cost = self.cost(w, start, added)
+            share = residual_share(work.rate, year - 1, self.horizon, float(w.lifetime))
+            for when, part in schedule.items():
+                self.spent[when] = self.spent.get(when, 0) + part * cost
+                self.shared -= part * (1 - share) / (1 + work.rate) ** when * cost
+            self.keep(work, added, year)
+        self.need(sum(work.added.values()) <= room)
+        self.need(work.chosen <= 1 if w.optional else work.chosen == 1)
+
+    def cost(self, w, start, added):
+        cost = (float(w.fixed_cost) * start + float(w.unit_cost) * added) / MILLION
+        if w.quadratic_cost or w.cubic_cost:
+            curved = self.var(None)
+            self.need(
+                curved == (float(w.quadratic_cost) * added**2 + float(w.cubic_cost) * added**3) / MILLION
+            )
+            cost += curved
+        xs, ys = (np.atleast_1d(w[name].values) for name in ("cost_curve_capacity", "cost_curve_cost"))
+        xs, ys = xs[np.isfinite(ys)], ys[np.isfinite(ys)] / MILLION
+        if len(xs):
+            xs, ys = (np.r_[0, xs], np.r_[0, ys]) if xs[0] > 0 else (xs, ys)
+            cost += float(ys[0]) * start + self.read_off(added, xs, ys - ys[0])
+        return cost
+
+    def keep(self, work, size, first):
+        """Books the maintenance and the rebuilding of a part that serves from ``first``."""
+        w, years = work.inputs, range(1, self.horizon + 1)
+        per_unit = -float(w.om_cost) * self.worth(work.rate, years[first - 1 :])
+        if w.rebuild_cost > 0 and w.rebuild_interval > 0:
+            rebuilt = first - 1 + float(w.rebuild_interval) * np.arange(1, self.horizon + 1)
+            per_unit -= float(w.rebuild_cost) * self.worth(work.rate, rebuilt)
+        self.shared += float(per_unit) * size
+
+    def harvest(self, work, schedule, years):
+        """What a hectare of each crop earns in these years. Land with no schedule bears already.
+
+        What land bears before its scheme is finished goes with the scheme's first stage.
+        """
+        if not self.staging or (schedule and years.start == max(schedule) + 1):
+            years = range(1, years.stop)
+        w, total = work.inputs, 0.0 * np.atleast_1d(work.inputs.crop_share.values)
+        delay, benefits = np.atleast_1d(w.crop_delay.values), w.irrigation_benefit
+        for first, after in pairwise([*(self.labels or [1]), np.inf]):
+            benefit = np.atleast_1d(self.in_year(benefits, first).values) * self.earns
+            for year in (year for year in years if first <= year < after):
+                bearing = sum(part * (r + delay < year) for r, part in schedule.items()) if schedule else 1
+                total += benefit * bearing * self.worth(work.rate, [year])
+        return total
+
+    def restrict(self):
+        groups = {}
+        for (n, kind), work in self.works.items():
+            w = work.inputs
+            if not work.starts:
                 continue
-            on = self.built[n, work] = self.scip.addVar(vtype="B", lb=0 if w.optional else 1)
-            size = self.size[n, work] = self.var(0, float(w.max_capacity))
-            self.need(size <= float(w.max_capacity) * on)
-            self.need(size >= float(w.min_capacity) * on)
-            groups.setdefault(w.exclusive_group.item(), []).append(on)
-            cost = (float(w.fixed_cost) * on + float(w.unit_cost) * size) / self.unit
-            if w.quadratic_cost or w.cubic_cost:
-                curved = self.var(None)
-                self.need(
-                    curved >= (float(w.quadratic_cost) * size**2 + float(w.cubic_cost) * size**3) / self.unit
-                )
-                cost += curved
-            xs, ys = self.table("cost_curve_capacity", "cost_curve_cost", node=n, work=k)
-            if len(xs):
-                xs, ys = (np.r_[0, xs], np.r_[0, ys]) if xs[0] > 0 else (xs, ys)
-                cost += self.read_off(size, xs, ys / self.unit, on)
-            spent += cost
-            self.book(n, work, w, cost)
-        for n, (work, needed) in product(
-            self.nodes, [("hydropower", "reservoir"), ("excavation", "hydropower")]
-        ):
-            if (n, work) in self.built and (n, needed) in self.built:
-                self.need(self.built[n, work] <= self.built[n, needed])
+            groups.setdefault(w.exclusive_group.item(), []).append(work.chosen)
+            on_site = self.works.get((n, {"hydropower": "reservoir", "excavation": "hydropower"}.get(kind)))
+            work.needs = [on_site] if on_site and not on_site.existing else []
+            if node := str(w.requires_node.item()):
+                # Of a work that exists and may be enlarged, it is the addition that is required.
+                other = self.works.get((self.names.index(node), w.requires_work.item() or kind))
+                work.needs += [other] if other and other.starts else []
+            for other in work.needs:
+                self.need(work.chosen <= other.chosen)
+        for work in self.works.values():
+            if work.inputs.earliest_year.notnull():
+                for other, year in product(work.needs, work.starts):
+                    self.need(work.starts[year] <= self.serves(other, year))
         for group in set(groups) - {""}:
             self.need(sum(groups[group]) <= 1)
-        if self.built and self.b.capital_budget.notnull():
-            self.need(spent <= float(self.b.capital_budget) / self.unit)
-        self.running = annuity(float(self.b.discount_rate), self.last, self.horizon) / self.unit
+        if self.b.capital_budget.notnull():
+            self.need(sum(self.spent.values()) <= float(self.b.capital_budget) / MILLION)
+        for year, spent in self.spent.items():
+            if np.isfinite(budget := float(self.in_year(self.b.annual_budget, year))):
+                self.need(spent <= budget / MILLION)
 
-    def book(self, n, work, w, cost):
-        rate, horizon = float(w.work_discount_rate.fillna(w.discount_rate)), self.horizon
-        years = w.build_year.values if "build_year" in w.dims else [1]
-        shares = zip(years, np.atleast_1d(w.spending.values), strict=True)
-        schedule = {int(year): float(share) for year, share in shares if share > 0} or {0: 1.0}
-        finished = max(schedule)
-        self.last = max(self.last, finished)
-        paid = sum(share / (1 + rate) ** year for year, share in schedule.items())
-        self.service[n, work] = annuity(rate, finished, horizon) / self.unit
-        per_unit = -float(w.om_cost) * annuity(rate, finished, horizon)
-        if w.rebuild_cost > 0 and w.rebuild_interval > 0:
-            interval = float(w.rebuild_interval)
-            for u in range(1, int((horizon - finished) // interval) + 1):
-                per_unit -= float(w.rebuild_cost) / (1 + rate) ** (finished + u * interval)
-        if work == "irrigation" and self.earns:
-            crops = zip(
-                *(np.atleast_1d(w[v].values) for v in ("irrigation_benefit", "crop_share", "crop_delay")),
-                strict=True,
-            )
-            for (benefit, land, delay), (year, share) in product(crops, schedule.items()):
-                per_unit += float(benefit * land * share * annuity(rate, year + delay, horizon))
-        self.shared += per_unit / self.unit * self.size[n, work]
-        self.shared -= paid * (1 - residual_share(rate, finished, horizon, float(w.lifetime))) * cost
+    def both(self, x, on, most):
+        """x times a yes-or-no ``on``."""
+        y = self.var(0, most)
+        for relation in (y <= x, y <= most * on, y >= x - most * (1 - on)):
+            self.need(relation)
+        return y
 
-    def lake(self, n):
-        """What the lake takes from the river in each step, in m3/s."""
-        taken, (traces, _, steps) = dict.fromkeys(self.cells, 0), self.shape
-        node = self.b.isel(node=n)
-        if node.fixed_level.notnull():
-            self.level[n] = dict.fromkeys(self.cells, float(node.fixed_level))
-        if (n, "reservoir") not in self.size:
-            return taken
-        size, on = self.size[n, "reservoir"], self.built[n, "reservoir"]
-        least, flood, loss, depth = (
-            self.by_step(v)[:, n] for v in ("min_storage", "flood_space", "storage_loss", "evaporation")
-        )
-        points = list(product(range(traces), range(steps + 1)))
-        volume = {point: self.var() for point in points}
-        read = {}
-        for name in ("curve_level", "curve_area"):
-            xs, ys = self.table("curve_volume", name, node=n)
-            if len(xs):
-                read[name] = {point: self.read_off(volume[point], xs, ys, on) for point in points}
-        for r in range(traces):
-            self.need(volume[r, steps] <= size)
-            if node.initial_storage.notnull():
-                self.need(volume[r, 0] == float(node.initial_storage) * on)
-                self.need(volume[r, steps] >= float(node.final_storage.fillna(node.initial_storage)) * on)
-            else:
-                self.need(volume[r, 0] == volume[r, steps])
-        for r, t in self.cells:
-            self.need(volume[r, t] >= float(least[r, t]) * on)
-            self.need(volume[r, t] <= size - float(flood[r, t]) * on)
-            days = float(self.days[r, n, t])
-            hm3 = volume[r, t + 1] - float(1 - loss[r, t]) * volume[r, t]
-            if area := read.get("curve_area"):
-                hm3 += float(depth[r, t]) * days / 1000 * (area[r, t] + area[r, t + 1]) / 2
-            taken[r, t] = hm3 / (days * 0.0864)
-        if level := read.get("curve_level"):
-            later = int(self.head_at == "mean")
-            self.level[n] = {(r, t): (level[r, t] + level[r, t + later]) / 2 for r, t in self.cells}
-        return taken
+    def once_ready(self, work, x, most, year):
+        """x, or 0 while a work on a fixed schedule waits for those that it needs."""
+        for other in work.needs if work.inputs.earliest_year.isnull() else []:
+            x = self.both(x, self.serves(other, year), most)
+        return x
 
-    def river(self):
-        names = (
-            "inflow withdrawal shortage_cost min_flow reach_loss canal_loss irrigation_duty conveyance_loss"
-        )
-        v = {name: self.by_step(name).tolist() for name in names.split()}
-        lags = self.b.lag.values if "lag" in self.b.dims else [0]
-        returning = [
-            self.by_step("return_fraction", **({"lag": k} if "lag" in self.b.dims else {}))
-            for k in range(len(lags))
-        ]
-        left = {(n, *cell): -taken for n in self.nodes for cell, taken in self.lake(n).items()}
-        self.outflow, self.at_plant = {}, {}
-        for n, (r, t) in product(self.nodes, self.cells):
-            here = {name: values[r][n][t] for name, values in v.items()}
-            out = self.outflow[n, r, t] = self.var(here["min_flow"])
-            canal, short = self.var(), self.var(0, here["withdrawal"] if here["shortage_cost"] >= 0 else 0)
-            self.need(canal <= self.size.get((n, "canal"), 0))
-            field = (
-                here["irrigation_duty"]
-                / 1000
-                / (1 - here["conveyance_loss"])
-                * self.size.get((n, "irrigation"), 0)
-            )
-            left[n, r, t] += here["inflow"] - here["withdrawal"] + short - out - canal - field
-            lacking = float(np.nan_to_num(here["shortage_cost"]) * self.days[r, n, t] * 0.0864) * short
-            self.by_trace[r] -= self.running / self.years * lacking
-            for name, flow in (
-                ("downstream", out * (1 - here["reach_loss"])),
-                ("canal_to", canal * (1 - here["canal_loss"])),
-            ):
-                if (m := self.link(name, n)) is not None:
-                    left[m, r, t] += flow
-            if (m := self.link("return_to", n)) is not None:
-                for lag, share in zip(lags, returning, strict=True):
-                    u = (t + int(lag)) % self.shape[2]
-                    left[m, r, u] += float(share[r, n, t] * self.days[r, n, t] / self.days[r, n, u]) * field
-            below = [float(self.b[f"{work}_below_plant"].values[n]) for work in ("canal", "irrigation")]
-            self.at_plant[n, r, t] = out + below[0] * canal + below[1] * field
-        for balance in left.values():
-            self.need(balance == 0)
+    def serves(self, work, year):
+        """1 if the new work or the addition is in service in this year."""
+        if (key := (id(work), year)) not in self.known:
+            finished = sum(start for first, start in work.starts.items() if first <= year)
+            self.known[key] = self.once_ready(work, finished, 1, year)
+        return self.known[key]
 
-    def head(self, n, r, t, v):
-        on, below = self.built[n, "hydropower"], self.link("downstream", n)
-        head, slack = self.var(float(self.b.min_head.values[n]), BIG_HEAD / 2), BIG_HEAD * (1 - on)
-        xs, ys = self.table("rating_flow", "rating_level", node=n)
-        river = v["tailwater"]
-        if len(xs):
-            far = 50 * self.flow_scale + xs[-1]
-            xs, ys = (
-                np.r_[xs, far],
-                np.r_[ys, ys[-1] + (far - xs[-1]) * (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])],
-            )
-            river = self.read_off(self.outflow[n, r, t], xs, ys)
-        self.need(head <= self.level[n][r, t] - river + self.size.get((n, "excavation"), 0) + slack)
-        xs, ys = self.table("backwater_level", "backwater_rise", node=n)
-        if below in self.level and (len(xs) or np.isfinite(v["backwater"])):
-            lake, rise = self.level[below][r, t] + self.var(0, 0), v["backwater"]
-            if len(xs):
-                rise = self.read_off(lake, np.r_[-1, xs, BIG_HEAD], np.r_[ys[0], ys, ys[-1]])
-            slack += BIG_HEAD * (1 - self.built.get((below, "reservoir"), 1))
-            self.need(head <= self.level[n][r, t] - lake - rise + slack)
-        return head
+    def parts(self, work, year):
+        """The size and the schedule of each part of a work that is in service in this year."""
+        new = [first for first in work.added if first <= year]
+        ready = [(self.once_ready(work, work.added[y], work.largest, year), work.paid[y]) for y in new]
+        return [(work.existing, None), *ready]
 
-    def useful(self, x, name, n, far):
-        xs, factors = self.table(name, f"{name}_factor", node=n)
-        if not len(xs):
-            return x
-        xs, factors = np.r_[0, xs, xs[-1] + far], np.r_[factors[0], factors, factors[-1]]
-        return self.read_off(x, xs, xs * factors)
+    def earning(self, work, years):
+        """A stage's years, or under the paper's convention all those after the work itself is finished."""
+        return years if self.staging else range(1 if work.existing else min(work.starts), self.horizon + 1)
 
-    def plant(self, n):
-        names = (
-            "tailwater",
-            "backwater",
-            "load_factor",
-            "power_factor",
-            "firm_ratio",
-            "energy_price",
-            "duration",
-        )
-        steps, node = {name: self.by_step(name)[:, n] for name in names}, self.b.isel(node=n)
-        firm = self.firm[n] = self.var(0, float(node.max_capacity.sel(work="hydropower")))
-        years = list(product(range(self.shape[0]), range(self.years)))
-        missed = {year: self.scip.addVar(vtype="B") for year in years}
-        self.need(
-            sum(float(self.chance[r]) / self.years * missed[r, y] for r, y in years)
-            <= 1 - float(node.firm_reliability)
-        )
-        income = self.service[n, "hydropower"] * self.earns
-        self.shared += income * float(node.firm_power_price) * firm
-        for r, t in self.cells:
-            v = {name: float(values[r, t]) for name, values in steps.items()}
-            flow, power = self.var(0, 50 * self.flow_scale), self.var()
-            self.need(flow <= self.at_plant[n, r, t])
-            head = self.useful(self.head(n, r, t, v), "efficiency_head", n, BIG_HEAD)
-            flow = self.useful(flow, "efficiency_flow", n, 50 * self.flow_scale)
-            self.need(power <= 9.81e-3 * float(node.efficiency) * flow * head)
-            usable = v["load_factor"] * v["power_factor"]
-            self.need(power <= usable * self.size[n, "hydropower"])
-            excuse = firm.getUbOriginal() * missed[r, t // self.b.sizes["period"]]
-            self.need(firm <= v["firm_ratio"] * power / usable + excuse)
-            self.energy[n, r, t] = power * 24 * v["duration"]
-            self.by_trace[r] += income / self.years * v["energy_price"] * self.energy[n, r, t]
+    def operate(self):
+        cuts = {1, *self.labels, *(year for work in self.works.values() for year in work.starts)}
+        cuts = cuts if self.staging else {max(cuts)}
+        cuts = sorted(year for year in cuts if year <= self.horizon or not self.labels)
+        for first, after in pairwise([*cuts, max(cuts[-1], self.horizon) + 1]):
+            unfinished = sum(work.chosen - self.serves(work, first) for work in self.works.values())
+            excused = unfinished if self.lenient and not self.labels else 0
+            Stage(self, self.in_year(self.b, first), range(first, after), excused).state()
 
-    def demands(self):
-        wanted, price = self.by_step("energy_demand")[:, 0], self.by_step("thermal_energy_cost")[:, 0]
-        for r, t in self.cells:
-            thermal = self.var(0, None if price[r, t] >= 0 else 0)
-            self.need(thermal + sum(self.energy[n, r, t] for n in self.firm) / 1000 >= float(wanted[r, t]))
-            self.by_trace[r] -= self.running / self.years * float(np.nan_to_num(price[r, t])) * 1000 * thermal
-        thermal = self.var(0, None if self.b.thermal_power_cost >= 0 else 0)
-        self.need(thermal + sum(self.firm.values()) >= float(self.b.firm_power_demand))
-        self.shared -= self.running * float(self.b.thermal_power_cost.fillna(0)) * thermal
+    def hold(self, plan):
+        for (n, kind), work in self.works.items() if plan is not None else ():
+            for year, start in work.starts.items():
+                self.need(start == int(plan.get((self.names[n], kind)) == year))
 
     def objective(self):
         weight, threshold, tail = float(self.b.cvar_weight), self.var(None), 0
@@ -314,23 +267,43 @@ class _Statement:
         return self.shared + (1 - weight) * mean + weight * (threshold - tail)
 
 
-def reference(basin, objective="npv", head_at="mean", seconds=30, money=1e6):
-    """The objective's optimum. ``money`` is the unit in which SCIP counts."""
-    s = _Statement(basin, objective, head_at)
-    s.unit = money
-    s.flow_scale = float(np.abs(s.by_step("inflow")).sum(axis=1).max()) + 1e-3
-    s.works()
-    s.river()
-    for n in s.nodes:
-        if (n, "hydropower") in s.size:
-            s.plant(n)
-    if not s.earns:
-        s.demands()
+def reference(basin, objective="npv", head_at="mean", staging=True, *, plan=None, lenient=False, seconds=30):
+    """The objective's optimum.
+
+    ``plan`` holds the year after each work is finished, by (node, work), and drops the works that it leaves
+    out. Unpriced requirements bind in every year, or with ``lenient`` only in the finished system. The
+    package meets them as far as it can, so its answer lies between the two.
+    """
+    s = _Statement(basin, objective, head_at, staging, lenient)
+    s.choose()
+    s.restrict()
+    s.operate()
+    s.hold(plan)
     s.scip.setObjective(s.objective(), "maximize")
-    s.scip.setParams({"limits/time": seconds, "limits/gap": 1e-6})
+    s.scip.setParams({"limits/time": seconds, "limits/gap": 1e-5, "timing/clocktype": 1})
     s.scip.optimize()
-    best = s.scip.getObjVal() * money if s.scip.getNSols() else None
-    return Answer(best, s.scip.getDualbound() * money, s.scip.getStatus() != "timelimit")
+    proven = s.scip.getStatus() != "timelimit"
+    if not s.scip.getNSols():
+        return Answer(None, s.scip.getDualbound() * MILLION, proven, {})
+    chosen = {
+        (s.names[n], kind): year
+        for (n, kind), work in s.works.items()
+        for year, start in work.starts.items()
+        if s.scip.getVal(start) > 0.5
+    }
+    return Answer(s.scip.getObjVal() * MILLION, s.scip.getDualbound() * MILLION, proven, chosen)
+
+
+def every_plan(basin):
+    """Each way to build or drop the works and to time them, whether or not it is allowed."""
+    b, choices = wr.validate(basin), {}
+    labels = sorted(b.stage.values.tolist()) if "stage" in b.dims else []
+    for node, kind in product(b.node.values.tolist(), b.work.values.tolist()):
+        w = b.sel(node=node, work=kind)
+        if w.max_capacity > w.existing_capacity:
+            choices[node, kind] = [*schedules(w, labels), *[None] * bool(w.optional)]
+    for years in product(*choices.values()):
+        yield {key: year for key, year in zip(choices, years, strict=True) if year}
 
 
 def objective_of(basin, result):

@@ -89,7 +89,7 @@ def test_a_creek_is_not_lost_beside_the_amazon():
 @pytest.mark.parametrize("seed", [56, 96])
 def test_a_cost_curve_does_not_unbound_the_search(seed):
     basin, options = wild_basin(seed)
-    best = reference(basin, **options).best
+    best = reference(basin, staging=False, **options).best
     assert objective_of(basin, solved(basin, staging=False, **options)) == near(best, 1e-4, abs=100)
 
 

@@ -134,7 +134,7 @@ def test_nonlinear_construction_cost(shape):
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6, 8, 9, 10, 11])
 def test_random_combinations_of_inputs_match_a_second_statement(seed):
     basin, options = wild_basin(seed, nodes=2)
-    answer = reference(basin, **options)
+    answer = reference(basin, staging=False, **options)
     assert answer.proven
     if answer.best is None:
         with pytest.raises(wr.InfeasibleError):

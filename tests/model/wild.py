@@ -7,8 +7,11 @@ from basins import WORKS
 STEP, WORK, CURVE = ("node", "period"), ("node", "work"), ("node", "point")
 
 
-def wild_basin(seed, nodes=None, flow=1.0, money=1.0):
-    """A basin and the options to solve it with. ``flow`` and ``money`` scale it, and so its NPV, exactly."""
+def wild_basin(seed, nodes=None, flow=1.0, money=1.0, plenty=0.0):
+    """A basin and the options to solve it with.
+
+    ``flow`` and ``money`` scale it, and so its NPV, exactly. ``plenty``, up to 1, makes each input likelier.
+    """
     rng = np.random.default_rng(seed)
     count, periods = nodes or rng.integers(1, 4), rng.choice([1, 2, 2, 3])
     names = np.array([f"n{k}" for k in range(count)])
@@ -17,8 +20,11 @@ def wild_basin(seed, nodes=None, flow=1.0, money=1.0):
     def some(chance, *shape):
         return rng.random(shape or None) < chance
 
+    def given(chance):
+        return some(chance + (1 - chance) * plenty)
+
     def maybe(chance, name, dims, values):
-        if some(chance):
+        if given(chance):
             v[name] = dims, values
         return name in v
 
@@ -82,7 +88,7 @@ def wild_basin(seed, nodes=None, flow=1.0, money=1.0):
     sizes = rising(count, 5)
     sizes = top[..., None] * sizes / sizes[..., -1:]
     costs = rising(count, 5) * (unit * top)[..., None] / 3
-    curve(0.4 * some(0.2), "cost_curve_capacity", sizes, "cost_curve_cost", costs, (*WORK, "point"))
+    curve(0.4 * given(0.2), "cost_curve_capacity", sizes, "cost_curve_cost", costs, (*WORK, "point"))
 
     volume = rising(count) - 0.04
     volume[:, 0] *= rng.choice([0, 0.3, 1], count)
@@ -104,16 +110,16 @@ def wild_basin(seed, nodes=None, flow=1.0, money=1.0):
     v["tailwater"] = STEP, bed[:, None] + steps(-1, 1)
     flows = rising(count) * 50 * flow
     rating = bed[:, None] - 2 + rising(count) * 4
-    curve(0.6 * some(0.3), "rating_flow", flows - flows[:, :1], "rating_level", rating)
+    curve(0.6 * given(0.3), "rating_flow", flows - flows[:, :1], "rating_level", rating)
     maybe(0.5, "backwater", STEP, steps(0, 2))
     levels = np.roll(bed, -1)[:, None] + rising(count) * 60
-    curve(0.6 * some(0.2), "backwater_level", levels, "backwater_rise", rng.uniform(0, 2, (count, 4)))
+    curve(0.6 * given(0.2), "backwater_level", levels, "backwater_rise", rng.uniform(0, 2, (count, 4)))
     for name, points in (
         ("efficiency_head", 50 * rising(count)),
         ("efficiency_flow", 40 * flow * rising(count)),
     ):
         output = np.cumsum(np.diff(points, prepend=0) * rng.uniform(0.5, 1, (count, 4)), axis=1)
-        curve(0.7 * some(0.2), name, points, f"{name}_factor", output / points)
+        curve(0.7 * given(0.2), name, points, f"{name}_factor", output / points)
     maybe(0.4, "min_head", "node", rng.uniform(0, 25, count))
     maybe(0.5, "efficiency", "node", rng.uniform(0.7, 1, count))
     maybe(0.3, "firm_reliability", "node", rng.uniform(0.3, 1, count))

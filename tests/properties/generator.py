@@ -7,12 +7,17 @@ from model.wild import STEP, WORK, wild_basin
 import wrtoolkit as wr
 
 STAGES = [1, 5, 11]
+CURVES = ("rating_", "backwater_", "efficiency_", "cost_curve_", "quadratic_cost", "cubic_cost")
 
 
-def basin_in_use(seed, *, stages=None, nodes=None):
-    """A valid basin, and the options to solve it with. ``stages`` says whether it has that dimension."""
+def basin_in_use(seed, *, stages=None, nodes=None, plenty=0.0, linear=False):
+    """A valid basin, and the options to solve it with.
+
+    ``stages`` says whether it has that dimension. ``plenty``, up to 1, makes each input likelier. A
+    ``linear`` basin has fixed heads and costs in proportion to size, so that its optimum is quickly proven.
+    """
     for attempt in range(100):
-        basin, options = _drawn(1000 * seed + attempt, stages, nodes)
+        basin, options = _drawn(1000 * seed + attempt, stages, nodes, plenty, linear)
         try:
             wr.validate(basin)
         except wr.BasinError:
@@ -21,8 +26,8 @@ def basin_in_use(seed, *, stages=None, nodes=None):
     raise AssertionError(f"Seed {seed} gives no valid basin.")
 
 
-def _drawn(seed, stages, nodes):
-    basin, options = wild_basin(seed, nodes)
+def _drawn(seed, stages, nodes, plenty, linear):
+    basin, options = wild_basin(seed, nodes, plenty=plenty)
     rng = np.random.default_rng([seed, 1])
     count, periods = basin.sizes["node"], basin.sizes["period"]
     largest = basin.max_capacity.values
@@ -30,10 +35,13 @@ def _drawn(seed, stages, nodes):
     def some(chance, *shape):
         return rng.random(shape or None) < chance
 
+    def given(chance):
+        return some(chance + (1 - chance) * plenty)
+
     def maybe(chance, name, dims, values):
-        if given := some(chance):
+        if is_given := given(chance):
             basin[name] = dims, values
-        return given
+        return is_given
 
     def steps(low, high, *more):
         return rng.uniform(low, high, (count, periods, *more))
@@ -69,31 +77,39 @@ def _drawn(seed, stages, nodes):
         basin["longitude"] = "node", rng.uniform(20, 22, count)
 
     candidates = np.argwhere(largest > 0)
-    if len(candidates) > 1 and some(0.3):
+    if len(candidates) > 1 and given(0.3):
         (n, w), (m, v) = rng.permutation(candidates)[:2]
         for name, label in (("requires_node", basin.node[m].item()), ("requires_work", basin.work[v].item())):
             basin[name] = WORK, np.full((count, 5), "", dtype=object)
             basin[name].values[n, w] = label
     maybe(0.2, "annual_budget", (), float((basin.unit_cost * largest).sum()) * rng.uniform(0.1, 0.5))
     if some(0.5) if stages is None else stages:
-        basin = _changing(basin.assign(horizon=max(int(basin.horizon), 20)), rng)
-    return basin, options
+        basin = _changing(basin.assign(horizon=max(int(basin.horizon), 20)), rng, given)
+    return (_straightened(basin) if linear else basin), options
 
 
-def _changing(basin, rng):
+def _straightened(basin):
+    basin["fixed_level"] = basin.fixed_level.fillna(basin.curve_level.isel(point=1))
+    if "curve_area" in basin:
+        basin["curve_area"] = 2 + basin.curve_volume / 12
+    return basin.drop_vars(["curve_level", *(name for name in basin if name.startswith(CURVES))])
+
+
+def _changing(basin, rng, given):
     basin = basin.assign_coords(stage=STAGES)
     for name in (
         *("inflow", "withdrawal", "energy_price", "firm_power_price", "irrigation_benefit", "fallow_cost"),
         *("energy_demand", "firm_power_demand", "thermal_power_cost", "market_demand", "annual_budget"),
-        "system_firm_power_price",
+        *("system_firm_power_price", "min_flow", "min_flow_cost", "shortage_cost", "market_price"),
+        *("irrigation_duty", "evaporation", "energy_cost", "pumping_price", "thermal_energy_cost"),
     ):
         if name in basin and rng.random() < 0.5:
             basin[name] = basin[name] * xr.DataArray(rng.uniform(0.7, 1.5, len(STAGES)), dims="stage")
-    if rng.random() < 0.7:
+    if given(0.7):
         shape = basin.max_capacity.shape
         basin["earliest_year"] = WORK, rng.choice([np.nan, 1, 1, 5], shape)
-        if rng.random() < 0.3:
+        if given(0.3):
             basin["latest_year"] = WORK, rng.choice([np.nan, np.nan, 5, 11], shape)
-        if rng.random() < 0.5:
+        if given(0.5):
             basin["phased"] = WORK, rng.random(shape) < 0.5
     return basin
