@@ -144,6 +144,13 @@ def test_the_crop_that_earns_least_from_its_water_goes_dry_and_land_may_be_cropp
         wr.validate(basin.assign(irrigation_duty=1.0))
 
 
+def test_a_plant_is_sized_for_the_water_of_an_existing_farm_below_it():
+    basin = plant(existing_capacity={"irrigation": 4000.0}, irrigation_duty=1.0, irrigation_below_plant=True)
+    result = solved(basin)
+    assert at(result, "outflow") == near([6])
+    assert size(result, "hydropower") == near(1000 * MW)
+
+
 def test_fallow_land_returns_no_water():
     basin = two_nodes({"a": 0.4}, existing_capacity={("a", "irrigation"): 1000.0}, return_to={"a": "b"})
     result = solved(

@@ -26,6 +26,7 @@ def _merge_turbine_flows(p: Program) -> Program:
     at = p.rows["plant_flow"] >= 0
     rows, turbine, outflow = p.rows["plant_flow"][at], p.columns["turbine_flow"][at], p.columns["outflow"][at]
     free = (np.diff(p.matrix.indptr)[rows] == 2) & ~in_user_rows(p)[turbine] & (p.cost[turbine] == 0)
+    free &= p.rhs[rows] == 0  # an existing farm below the plant adds a constant to the turbines' water
     free &= (p.lower[turbine] == 0) & (p.upper[turbine] >= p.upper[outflow])
     free &= (p.rows["rated_flow"][at] < 0) & (p.rows["rated_useful_flow"][at] < 0)
     into = np.arange(len(p.cost))
