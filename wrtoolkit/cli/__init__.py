@@ -1,4 +1,7 @@
-"""The ``wrtoolkit`` command. Each command imports what it needs when it runs, so that help is quick."""
+"""The ``wrtoolkit`` command: ``init``, ``solve``, ``lab`` and ``batch`` have a module each.
+
+Start with ``main``, below. Each command imports what it needs when it runs, so that help is quick.
+"""
 
 import argparse
 import io
