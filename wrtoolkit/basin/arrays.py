@@ -31,6 +31,10 @@ class Arrays:
 
     #: Set by ``economics.stages.staged``.
     stages: Any
+    #: Where the basin is some traces of a larger one, its model's bounds allow for that one's greatest
+    #: inflows, by (node, step), and for its largest useful capacities.
+    wettest: Any = 0.0
+    useful_elsewhere: Any = 0.0
 
     def __init__(self, table: Table, node_order: list[int] | None = None) -> None:
         self.table = table

@@ -3,8 +3,11 @@
 #: nodes x years x periods x traces that a basin may hold, and that a simulation may run.
 MAX_CELLS = 20_000_000
 
-#: nodes x years x periods x traces that may be optimised.
+#: nodes x years x periods x traces that may be optimised in one piece, each stage counted.
 MAX_SOLVED_CELLS = 500_000
+
+#: The same, where the model is divided by trace.
+MAX_DIVIDED_CELLS = 2_000_000
 
 #: Points of one curve, once thinned.
 MAX_CURVE_POINTS = 200

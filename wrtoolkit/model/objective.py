@@ -14,7 +14,7 @@ from wrtoolkit.model.works import construction_terms
 
 def risk_weight(b: Arrays) -> float:
     """The weight of the worst traces. The mean keeps a little, or the other traces would be run at random."""
-    return min(float(b["cvar_weight"]), 1 - 1e-5) if len(b.traces) > 1 else 0.0
+    return min(float(b["cvar_weight"]), 1 - 1e-5) if b["probability"].max() < 1 else 0.0
 
 
 def objective_terms(b: Arrays, calendar: Calendar) -> tuple[dict[str, np.ndarray], float]:

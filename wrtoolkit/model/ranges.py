@@ -47,7 +47,7 @@ def highest_head(b: Arrays) -> np.ndarray:
 
 def _inflow(b: Arrays) -> np.ndarray:
     """Bounds allow for ``FLOW_MARGIN`` times this, so they do not tie the model to it."""
-    return np.maximum(b.unrecorded("inflow"), 0)
+    return np.maximum(b.unrecorded("inflow"), b.wettest)
 
 
 def bounds_hold(built_for: np.ndarray, inflow: np.ndarray) -> bool:
@@ -104,4 +104,5 @@ def largest_useful(b: Arrays, headroom: float = 1.0) -> np.ndarray:
     watered = watered.reshape(len(b.first_years), -1, *b.shape[1:]).min(axis=(1, 3))
     useful[:, IRRIGATION] = np.where(np.isnan(b["fallow_cost"]), watered, np.inf).max(axis=0)
     useful[:, CANAL] = flow.max(axis=(0, 2))
+    useful = np.maximum(useful, b.useful_elsewhere)
     return np.clip(np.maximum(useful * headroom, b["min_capacity"]), b.existing, b.largest)

@@ -30,8 +30,9 @@ class Clock:
     def left(self) -> float:
         return self.deadline - time.monotonic()
 
-    def check(self) -> None:
-        if self.left > 0:
+    def check(self, reserve: float = 0.0) -> None:
+        """``reserve`` is the time that it takes to report a design."""
+        if self.left > reserve * self.has_design:
             return
         if self.has_design:
             raise OutOfTime

@@ -22,7 +22,10 @@ from wrtoolkit.model.build import Extension
 from wrtoolkit.model.ranges import bounds_hold
 from wrtoolkit.optimize.backends.scip import require_scip
 from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.decomposition.blocks import cuts
+from wrtoolkit.optimize.decomposition.solver import DividedSolver
 from wrtoolkit.optimize.methods import Solver
+from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.results.design import holding
 from wrtoolkit.results.outcome import Outcome, outcome
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
@@ -56,12 +59,16 @@ class Session:
         held: xr.Dataset | None = None,
         verbose: bool = False,
         progress: bool | None = False,
+        workers: int | None = 1,
+        client: Any = None,
     ) -> None:
         """``held`` is a result whose design is kept: its sizes, its choices and its years of service."""
         check_choice("method", method, METHODS)
         self.options = Options(objective, head_at, staging if method != "paper" else False)
         if time_limit is not None and not time_limit >= 0:
             raise ValueError(f"time_limit is {time_limit!r}. Give seconds, or None for no limit.")
+        worker_count(workers, client)
+        self.workers, self.client = workers, client
         if method == "global":
             require_scip()
         self.method, self.time_limit, self.extend = method, time_limit, extend
@@ -118,7 +125,7 @@ class Session:
             raise BasinError(problems)
         return table, self._digests | {name: fingerprint.digest(name, table[name]) for name in changes}
 
-    def _solver_for(self, table: Table, digests: dict[str, bytes]) -> Solver:
+    def _solver_for(self, table: Table, digests: dict[str, bytes]) -> Solver | DividedSolver:
         solver = self._solver
         if solver is not None and self.extend is None and self.method == "slp":
             built = solver.built_for
@@ -135,6 +142,8 @@ class Session:
         else:
             held = holding(table, self.held, keep_unbuilt=self.extend is not None)
             b = staged(Arrays(held), self.options, listed=b)
+        if self.method == "slp" and extend is None and len(cuts(b)) > 1:
+            return DividedSolver(b, held=self.held, workers=self.workers, client=self.client)
         self._solver = Solver(b, extend=extend, held=self.held, verbose=self.verbose)
         self._built_from = digests
         return self._solver

@@ -1,5 +1,7 @@
 """Designing a basin."""
 
+from typing import Any
+
 import xarray as xr
 
 from wrtoolkit.model.build import Extension
@@ -17,6 +19,8 @@ def solve(
     extend: Extension | None = None,
     verbose: bool = False,
     progress: bool | None = None,
+    workers: int | None = None,
+    client: Any = None,
 ) -> xr.Dataset:
     """Choose, size and operate a basin's works. The dimensions of its inputs choose the model.
 
@@ -41,6 +45,10 @@ def solve(
         Show the solvers' logs.
     progress
         Show a progress line. By default a long solve shows one in a terminal or a notebook.
+    workers
+        How many processes share the traces of a large model. By default, one for each core.
+    client
+        A ``dask.distributed.Client``, whose workers then share them. The answer depends on neither.
 
     Raises
     ------
@@ -59,5 +67,7 @@ def solve(
         extend=extend,
         verbose=verbose,
         progress=progress,
+        workers=workers,
+        client=client,
     )
     return session.solve(alone=True).to_dataset()

@@ -7,7 +7,7 @@ import numpy as np
 
 from wrtoolkit.optimize.search.interior_ascent import crossover
 from wrtoolkit.optimize.search.starts import Starts
-from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 
 #: An LP is solved this many times, each on the curves' segments that the last one reached.
 _ROUNDS = 3
@@ -31,13 +31,13 @@ def _attempts(starts: Starts) -> Iterator[Point | None]:
     for guess in map(problem.assess, filter(starts.affordable, guesses)):
         bounds = problem.holding_integers(guess.x)
         yield crossover(problem, guess, bounds)
-        if (point := _any_operation(problem, guess)) is not None:
+        if (point := _any_operation(problem, guess, bounds)) is not None:
             yield crossover(problem, point, bounds)
 
 
-def _any_operation(problem: Problem, point: Point) -> Point | None:
+def _any_operation(problem: Problem, point: Point, bounds: Bounds) -> Point | None:
     """An LP that only has to meet its rows takes a small part of the time of one that has an objective."""
-    bounds, lin = problem.holding_integers(point.x), problem.lp
+    lin = problem.lp
     for _ in range(_ROUNDS):
         lp = problem.linearized(point.x, problem.segments.locate(point.x), bounds)
         cost = np.zeros(len(lp.cost))

@@ -1,0 +1,184 @@
+"""Interior-point steps through all blocks at once, and the points of the whole that they reach."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.optimize.backends.interior_point import STEPS, History, arrived, lost
+from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
+from wrtoolkit.optimize.decomposition.block_solver import Operation, Terms
+from wrtoolkit.optimize.decomposition.blocks import parted
+from wrtoolkit.optimize.decomposition.placement import Placement
+from wrtoolkit.optimize.decomposition.schur import Condensed, X, LENGTHS
+from wrtoolkit.optimize.search.interior_ascent import _DONE, CutOff
+from wrtoolkit.optimize.search.starts import Candidate
+from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
+
+#: Steps that end with rows broken by less than this were lost to rounding, and not to a lack of water.
+_NEARLY = 1e-5
+#: Making a result of an ascent that is cut short takes about as long as this many steps.
+_LAST_STEPS = 6
+#: A size this near a bound, as a share of its typical size, is at it.
+_AT_BOUND = 3e-7
+
+
+@dataclass(eq=False)
+class WholePoint(Point):
+    """``x`` is a point of the typical trace's model, in which only the shared columns mean anything."""
+
+    parts: list[Operation] = field(default_factory=list)
+    #: By (run, node, year), where firm power is excused.
+    missed: Any = None
+    objective: float = np.nan
+
+
+class Whole:
+    """The whole model, of which this process holds only the shared columns."""
+
+    def __init__(self, b: Arrays, typical: BlockModel, placement: Placement, clock: Clock) -> None:
+        self.b, self.typical, self.placement, self.clock = b, typical, placement, clock
+        self.problem, self.starts, self.shared = typical.problem, typical.starts, typical.shared
+        self.units = typical.as_whole()
+        self.set_aside(np.zeros(len(b.stages), dtype=bool))
+        self.none_missed = np.zeros((*b.shape[:2], len(b.years)), dtype=bool)
+        #: How many ascents rounding has defeated, and how long the latest step took.
+        self.failures, self.step_seconds = 0, 0.0
+        #: While an ascent is under way: its target for the links, and the years that it excuses.
+        self.under_way: tuple[np.ndarray, np.ndarray] | None = None
+        self._outline: tuple[np.ndarray, Bounds] | None = None
+
+    def set_aside(self, stages: np.ndarray) -> None:
+        self._aside, self.problem.preferences = stages, self.typical.preferences(stages)
+        self.problem.reprice()
+
+    def terms(self, bounds: Bounds | None = None) -> Terms:
+        """``bounds`` are by the columns of the typical model."""
+        if self._outline is None:
+            lower, upper, linking = zip(*self.placement.each("outline", fresh=True), strict=True)
+            low, high = np.max(lower, axis=0), np.min(upper, axis=0)
+            self._outline = np.any(linking, axis=0) & (low < high), (low, high)
+        links, (low, high) = self._outline
+        if bounds is not None:
+            low, high = np.maximum(low, bounds[0][self.shared]), np.minimum(high, bounds[1][self.shared])
+        return Terms(self.units, links, self._aside, (low, high))
+
+    def ascend(
+        self,
+        design: Candidate,
+        bounds: Bounds,
+        missed: np.ndarray,
+        *,
+        near: WholePoint | None = None,
+        cutoff: float = -np.inf,
+    ) -> WholePoint | None:
+        """As ``ascend_interior``. Steps that fail give the point where they end, which may break rows."""
+        terms = self.terms(bounds)
+        if (terms.bounds[0] > terms.bounds[1]).any():
+            return None
+        self.clock.check()
+        nearby = [None] * len(self.placement.blocks) if near is None else [part.point for part in near.parts]
+        own, self.under_way = list(zip(parted(self.b, missed), nearby, strict=True)), None
+        linked = self.placement.each("start", terms, design, own=own, fresh=True)
+        self.under_way = np.mean(linked, axis=0), missed
+        try:
+            converged, error = self._follow(terms, cutoff)
+        except CutOff:
+            self.under_way = None
+            raise
+        point = self.settled(converged=converged, repair=error < _NEARLY) if np.isfinite(error) else None
+        self.failures += not converged and error < _NEARLY
+        self.under_way = None
+        return point
+
+    def _follow(self, terms: Terms, cutoff: float) -> tuple[bool, float]:
+        """Whether the steps arrive, and the most by which they then miss a row."""
+        assert self.under_way is not None
+        each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
+        (target, missed), history, gap, done = self.under_way, History(), np.inf, _DONE * unit
+        size = self.problem.scales.column[self.shared[terms.links]]
+        free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
+        error, refinements = np.inf, 0
+        for _ in range(STEPS):
+            clock.check(reserve=_LAST_STEPS * self.step_seconds)
+            clock.solves += 1
+            began, self.under_way = time.monotonic(), (target, missed)
+            blocks: list[Condensed] = each("condense", target, gap, refinements)
+            gap, error = sum(one.gap for one in blocks), float(np.max([one.error for one in blocks]))
+            if X("V", 0):
+                L = np.array(LENGTHS or [(0, 0)]); LENGTHS.clear(); g = [o.gap for o in blocks]
+                print(len(history), f"gap {gap/unit:.1e} spread {max(g)/min(g):.1f} err {error:.1e} un {np.abs(sum(one.unexplained for one in blocks)).sum()/unit:.1e} bound {sum(one.bound for one in blocks)/unit:.7f}", L.mean(0).round(2), L.min(0).round(2))
+            if arrived(history, gap, error, done):
+                return True, error
+            history.append((gap, error))
+            unexplained = np.abs(sum(one.unexplained for one in blocks)).sum()
+            if sum(one.bound for one in blocks) + unexplained < cutoff * unit:
+                raise CutOff
+            if lost(history):
+                break
+            schur, pairs = sum(one.schur for one in blocks), sum(one.pairs for one in blocks)
+            refinements = 0 if gap > 30 * done else X("R", 0)
+            target = target + _balancing(schur, sum(one.pull for one in blocks), size, free)
+            pulls = each("predict", target, gap / pairs, done / pairs, refinements)
+            target = target + _balancing(schur, sum(pulls), size, free)
+            self.step_seconds = time.monotonic() - began
+        return False, error
+
+    def settled(self, *, converged: bool, repair: bool) -> WholePoint:
+        """The point that the ascent has reached, with one design for all blocks."""
+        assert self.under_way is not None
+        x = np.zeros(len(self.problem.cost))
+        copies = np.array(self.placement.each("reached"))
+        x[self.shared] = np.clip(copies.mean(axis=0), copies.min(axis=0), copies.max(axis=0))
+        if not converged:
+            self.starts.choices.write(x, self.starts.choices.read(x))
+        return self._joined(self.placement.each("settle", x[self.shared], converged, repair), self.under_way[1])
+
+    def operated(self, design: Candidate) -> WholePoint:
+        """That design in any operation that can be found quickly."""
+        return self._joined(self.placement.each("operate", self.terms(), design, fresh=True), self.none_missed)
+
+    def polished(self, point: WholePoint) -> WholePoint:
+        """Interior steps never reach a bound. Put sizes there, and let an exact LP do so for the flows."""
+        problem, p, x = self.problem, self.problem.program, point.x.copy()
+        sizes = np.setdiff1d(p.cols("capacity"), problem.limited)
+        for bound in (p.lower, p.upper):
+            near = sizes[np.abs(x - bound)[sizes] < _AT_BOUND * problem.scales.column[sizes]]
+            x[near] = bound[near]
+        self.starts.choices.write(x, self.starts.choices.read(x))
+        own = [part.point for part in point.parts]
+        parts = self.placement.each("polish", self.terms(), x[self.shared], own=own, fresh=True)
+        exact = self._joined(parts, point.missed)
+        return exact if exact.feasible and exact.objective >= point.objective - 1e-6 * problem.scale else point
+
+    def _joined(self, parts: list[Operation], missed: np.ndarray) -> WholePoint:
+        problem, p = self.problem, self.problem.program
+        x, least = np.zeros((2, len(p.cost)))
+        x[self.shared], least[self.shared] = parts[0].shared, np.min([part.shared for part in parts], axis=0)
+        x[p.cols(*GUARANTEES)] = least[p.cols(*GUARANTEES)]
+        rows, thermal = p.rows_of("firm_power_demand"), p.cols("thermal_power")
+        x[thermal] = np.clip(x[thermal] + p.matrix[rows] @ x - p.rhs[rows], 0, p.upper[thermal])
+        lacking = float(((p.matrix[rows] @ x - p.rhs[rows]) / problem.scales.row[rows]).max(initial=0))
+        worst = float(np.max([lacking, *(part.point.worst for part in parts)]))
+        return WholePoint(
+            x,
+            value=float(problem.cost @ x) + sum(part.value for part in parts),
+            excess=lacking + sum(part.point.excess for part in parts) if not worst <= FEASIBLE else 0.0,
+            worst=worst,
+            converged=parts[0].point.converged,
+            parts=parts,
+            missed=missed,
+            objective=float(p.cost @ x) + p.offset + sum(part.money for part in parts),
+        )
+
+
+def _balancing(schur: Any, pull: Any, size: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The move of the links' target at which the blocks' pulls cancel."""
+    move, system = np.zeros(len(size)), (schur * np.outer(size, size))[np.ix_(free, free)]
+    system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + X("SH", 1e-6)
+    root = np.sqrt(system.diagonal())
+    move[free] = np.linalg.solve(system / np.outer(root, root), (pull * size)[free] / root) / root
+    return move * size

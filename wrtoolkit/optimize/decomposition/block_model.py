@@ -1,0 +1,106 @@
+"""The model of a block of traces, as a part of the whole.
+
+It is the basin's usual model. Its traces weigh what they do in the whole, and it bears its share of the
+design's cost, so the blocks' objectives add up to the whole's. Blocks that differ only in inflows and prices
+share one.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.economics.calendar import Calendar
+from wrtoolkit.model.build import state
+from wrtoolkit.model.objective import objective_terms
+from wrtoolkit.optimize.backends.highs import Highs
+from wrtoolkit.optimize.decomposition.blocks import Typical
+from wrtoolkit.optimize.decomposition.schur import BorderedNewton
+from wrtoolkit.optimize.matrix.linearization import LP
+from wrtoolkit.optimize.matrix.presolve import reduced
+from wrtoolkit.optimize.matrix.program import DESIGN, compile_model
+from wrtoolkit.optimize.search.starts import Starts
+from wrtoolkit.optimize.search.subproblem import Problem
+
+#: What the driest trace limits.
+GUARANTEES = ("firm_power", "system_firm_power")
+#: What all traces share. Each block has its own copy.
+SHARED = (*DESIGN, *GUARANTEES, "thermal_power", "tail_threshold")
+#: The share of their priority that requirements keep in a stage where they are set aside.
+_SLIGHT = 1e-8
+
+
+class Units(NamedTuple):
+    """What all blocks measure the objective in: see ``Problem``."""
+
+    scale: float
+    gain: float
+    penalty: float
+
+
+class BlockModel:
+    def __init__(self, typical: Typical, b: Arrays) -> None:
+        self._copies, b = typical.traces / len(b.traces), b.with_values({})
+        with PauseGC():
+            statement = state(b, held=typical.held)
+            program = replace(compile_model(statement), variables=[])
+        #: The inputs that shaped the model. A block may have its own values of any other.
+        self.structure = frozenset(b.read) - {"probability"}
+        self._sides = statement.right_sides
+        self.problem = Problem(typical.repeated(len(b.traces)), p := reduced(program), Highs())
+        self.problem.large, self.problem.shown = True, False
+        self._constants = {name: p.rhs[p.rows[name]] - side(b) for name, side in self._sides.items()}
+        self._calendar, self.starts = Calendar(b), Starts(self.problem)
+        self.shared = np.unique(p.cols(*SHARED))
+        self.own = np.ones(len(p.cost), dtype=bool)
+        self.own[self.shared] = False
+        operating, terms = self.own & (p.lower < p.upper) & ~p.derived, abs(p.matrix)
+        #: Which shared columns the operation depends on. The others follow from them.
+        self.linking = ((terms.T @ (terms @ operating > 0) > 0) & ~p.integer)[self.shared]
+        self.linking |= np.isin(self.shared, p.cols(*GUARANTEES))
+        self.linking &= ~np.isin(self.shared, p.cols("thermal_power"))
+        self._newton: BorderedNewton | None = None
+
+    def as_whole(self) -> Units:
+        """Price the model as if all traces were like these."""
+        problem, p = self.problem, self.problem.program
+        chance = np.full(len(problem.b.traces), 1 / (self._copies * len(problem.b.traces)))
+        p.cost[:] = self.costs(problem.b.with_values({"probability": chance})) * self._copies
+        problem.reprice()
+        return Units(problem.scale, problem.gain * self._copies, problem.penalty)
+
+    def costs(self, b: Arrays) -> np.ndarray:
+        p = self.problem.program
+        cost = np.zeros(len(p.cost))
+        terms, p.offset = objective_terms(b, self._calendar)
+        for name, values in terms.items():
+            p.write(cost, name, values)
+        cost[self.shared] /= self._copies
+        return cost
+
+    def right_side(self, b: Arrays) -> np.ndarray:
+        p = self.problem.program
+        rhs = p.rhs.copy()
+        for name, side in self._sides.items():
+            rhs[p.rows[name]] = self._constants[name] + side(b)
+        return rhs
+
+    def preferences(self, set_aside: np.ndarray) -> np.ndarray:
+        """As the whole has them. The unpriced requirements of the stages ``set_aside`` only break ties."""
+        b, p, scales = self.problem.b, self.problem.program, self.problem.scales
+        weight = np.ones(len(p.cost))
+        for name in p.priorities:
+            marked = set_aside if name in SHARED else set_aside[b.stage_of]
+            p.write(weight, name, np.where(marked, _SLIGHT, 1).reshape(-1, *(1,) * (p.columns[name].ndim - 1)))
+        return scales.ties + scales.priorities * weight
+
+    def share_of(self, preferences: np.ndarray) -> np.ndarray:
+        """A requirement of a trace counts in full, however many traces there are."""
+        ties = self.problem.scales.ties
+        return np.where(self.own, preferences - ties + ties / self._copies, preferences / self._copies)
+
+    def newton(self, lp: LP, links: np.ndarray) -> BorderedNewton:
+        self._newton = self._newton or BorderedNewton(lp, self.problem.lp.place[links])
+        return self._newton.twin()

@@ -1,0 +1,222 @@
+"""What a worker does with the blocks that it holds. Shared columns come and go in the user's units."""
+
+import threading
+from collections.abc import Container
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wrtoolkit import physics
+from wrtoolkit.optimize import solution
+from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel, Units
+from wrtoolkit.optimize.decomposition.blocks import Block, Typical
+from wrtoolkit.optimize.decomposition.schur import BlockPath, Condensed
+from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
+from wrtoolkit.optimize.search.first_design import _any_operation
+from wrtoolkit.optimize.search.interior_ascent import Relinearizer, crossover
+from wrtoolkit.optimize.search.starts import Candidate
+from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
+from wrtoolkit.optimize.water_values import water_values
+from wrtoolkit.parallel.workers import PYOMO_LOCK
+from wrtoolkit.results.design import Design
+
+#: An exact LP may lower a guarantee by this share, since it holds heads a little below their own.
+_GIVE = 1e-6
+
+Call = tuple[str, tuple[Any, ...]]
+
+
+class Terms(NamedTuple):
+    """What all blocks are told before an ascent. ``links`` and ``bounds`` are by shared column."""
+
+    units: Units
+    links: np.ndarray
+    set_aside: np.ndarray
+    bounds: Bounds
+
+
+class Operation(NamedTuple):
+    """A block at a design. ``value`` and ``money`` leave out the shared columns."""
+
+    point: Point
+    shared: np.ndarray
+    value: float
+    money: float
+    #: Of the shared columns; and by (run, node, year), what firm power loses by it, and the least outflow.
+    reduced_costs: np.ndarray
+    firm_cost: np.ndarray
+    least_flow: np.ndarray
+
+
+class BlockSolver:
+    def __init__(self, typical: Typical, block: Block, models: dict[int, BlockModel]) -> None:
+        alike = typical.repeated(block.traces)
+        self.b = b = alike.with_values(block.inputs)
+        # In an interim stage, each negative inflow brings a variable of its own.
+        special = b.stages.interim.any() and (b.unrecorded("inflow") < 0).any()
+        if not special and block.traces not in models:
+            models[block.traces] = BlockModel(typical, alike)
+        if special or not models[block.traces].structure.isdisjoint(block.inputs):
+            self.model = BlockModel(typical, alike.with_values(block.inputs | {"probability": alike.table["probability"]}))
+        else:
+            self.model = models[block.traces]
+        self._money, self._rhs = self.model.costs(b), self.model.right_side(b)
+        self._path: BlockPath | None = None
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By shared column, its bounds and whether the operation depends on it."""
+        lower, upper = self.model.problem.bounds
+        return lower[self.model.shared], upper[self.model.shared], self.model.linking
+
+    def start(self, terms: Terms, design: Candidate, own: tuple[np.ndarray, Point | None]) -> np.ndarray:
+        """Begin a path, near a point if one is given. Gives the links."""
+        model, (missed, near) = self.model, own
+        problem = self._take_up(terms)
+        x = model.starts.at(design, None if near is None else near.x).x
+        problem.program.write(x, "firm_year_missed", missed)
+        bounds = self._bounds(x := problem.assess(x).x)
+        self._follower, links = Relinearizer(problem, x, bounds), model.shared[terms.links]
+        lin, unit, self._size = problem.lp, self._follower.unit, problem.scales.column[links]
+        lp, _ = self._follower(values := lin.columns_at(x), np.zeros(lin.shape[0]), np.inf)
+        duals = near.duals * unit if near is not None and len(near.duals) else None
+        self._path = BlockPath(model.newton(lp, links), lp, values, duals, self._size)
+        # The LP leaves out the columns that are fixed and in no row.
+        self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
+        return self._path.linked
+
+    def condense(self, target: np.ndarray, gap: float, refinements: int) -> Condensed:
+        """End the last step at ``target``, and begin the next. ``gap`` is the whole's."""
+        assert self._path is not None
+        self._problem()
+        self._path.correct(target, refinements)
+        found = self._path.condense(*self._follower(self._path.x, self._path.y, gap), target)
+        return found._replace(bound=found.bound + self._left_out)
+
+    def predict(self, target: np.ndarray, now: float, last: float, refinements: int) -> np.ndarray:
+        assert self._path is not None
+        return self._path.predict(target, now, last, refinements)
+
+    def reached(self) -> np.ndarray:
+        """The shared columns where the path is."""
+        return self._reached()[self.model.shared]
+
+    def settle(self, shared: np.ndarray, converged: bool, repair: bool) -> Operation:
+        """The path's operation with that design. ``repair`` looks for another if it breaks a row."""
+        assert self._path is not None
+        problem, x = self._problem(), self._reached()
+        x[self.model.shared] = shared
+        point = problem.assess(x)
+        if repair and not point.feasible:
+            point = self._repaired(point)
+        point.duals, point.converged = self._path.y / self._follower.unit, converged
+        return self._operation(point)
+
+    def operate(self, terms: Terms, design: Candidate) -> Operation:
+        """Any operation of that design, found quickly."""
+        problem = self._take_up(terms)
+        point = self._repaired(problem.assess(self.model.starts.at(design).x))
+        point.duals = np.zeros(0)
+        return self._operation(point)
+
+    def polish(self, terms: Terms, shared: np.ndarray, point: Point) -> Operation:
+        """Make zeros exact and break ties, by an LP with the design and the storage held."""
+        problem, x = self._take_up(terms), point.x.copy()
+        x[self.model.shared] = shared
+        lower, upper = self._holding_design(x)
+        guarantees = problem.program.cols(*GUARANTEES)
+        lower[guarantees], upper[guarantees] = x[guarantees] * (1 - _GIVE), x[guarantees]
+        exact = crossover(problem, problem.assess(x), (lower, upper))
+        exact.duals, exact.converged = point.duals, point.converged
+        return self._operation(exact)
+
+    def read(
+        self, terms: Terms, shared: np.ndarray, point: Point
+    ) -> tuple[Design, list[physics.Plan], dict[str, np.ndarray]]:
+        problem, x = self._take_up(terms), point.x.copy()
+        x[self.model.shared] = shared
+        return *solution.read(problem, x), water_values(problem, point, optimal=True, hurry=True)
+
+    def _take_up(self, terms: Terms) -> Problem:
+        self._terms, model = terms, self.model
+        self._cost = self._money / terms.units.scale + model.share_of(model.preferences(terms.set_aside))
+        return self._problem()
+
+    def _problem(self) -> Problem:
+        """The model, which other blocks may share, with this one's numbers."""
+        problem = self.model.problem
+        problem.program.cost[:], problem.program.rhs[:] = self._money, self._rhs
+        problem.b = self.model.starts.b = self.b
+        problem.scale, problem.gain, problem.penalty = self._terms.units
+        problem.cost = self._cost
+        return problem
+
+    def _bounds(self, x: np.ndarray) -> Bounds:
+        lower, upper = self.model.problem.holding_integers(x)
+        lower[self.model.shared], upper[self.model.shared] = self._terms.bounds
+        return lower, upper
+
+    def _holding_design(self, x: np.ndarray) -> Bounds:
+        problem = self.model.problem
+        lower, upper = problem.holding_integers(x)
+        held = problem.program.cols("capacity", "addition", "stage_capacity", "tail_threshold")
+        lower[held] = upper[held] = x[held]
+        return lower, upper
+
+    def _reached(self) -> np.ndarray:
+        assert self._path is not None
+        problem = self.model.problem
+        return np.maximum(problem.lp.read(self._path.x, *self._follower.bounds), problem.program.lower)
+
+    def _repaired(self, point: Point) -> Point:
+        problem, bounds = self.model.problem, self._holding_design(point.x)
+        point = crossover(problem, point, bounds)
+        if not point.feasible and (other := _any_operation(problem, point, bounds)) is not None:
+            point = max(point, crossover(problem, other, bounds), key=lambda one: one.rank)
+        return point
+
+    def _operation(self, point: Point) -> Operation:
+        model, p, point.basis = self.model, self.model.problem.program, None
+        by_year = (*p.columns["firm_year_missed"].shape, -1)
+        reduced_costs, firm_cost = np.zeros(len(model.shared)), np.zeros(by_year[:-1])
+        if len(point.duals):
+            reduced_costs = ChoiceBounds(model.starts, point)._reduced_costs[model.shared]
+            rows = p.rows["firm_guarantee"]
+            firm_cost = (np.abs(point.duals[rows]) * (rows >= 0)).reshape(by_year).sum(axis=-1)
+        own = point.x * model.own
+        least_flow = p.read(point.x, "outflow").reshape(by_year).min(axis=-1)
+        value, money = float(self._cost @ own), float(self._money @ own)
+        return Operation(point, point.x[model.shared], value, money, reduced_costs, firm_cost, least_flow)
+
+
+class BlockHolder:
+    """Runs calls on its blocks. One that is ``threaded`` may share its process with other users of Pyomo."""
+
+    def __init__(self, typical: Typical, *, threaded: bool = False) -> None:
+        self._typical, self._lock = typical, PYOMO_LOCK if threaded else nullcontext()
+        self._blocks: dict[int, BlockSolver] = {}
+        self._models: dict[int, BlockModel] = {}
+        self._closed = threading.Event()
+
+    def prepare(self, traces: int) -> None:
+        """Build the model that blocks of so many traces will share."""
+        with self._lock:
+            self._models[traces] = BlockModel(self._typical, self._typical.repeated(traces))
+
+    def run(self, tasks: dict[int, tuple[Block | None, list[Call]]], kept: Container[int]) -> dict[int, Any]:
+        """By block, what its last call gives. A block that is new here comes with its inputs."""
+        self._blocks = {k: solver for k, solver in self._blocks.items() if k in kept}
+        answers = {}
+        for k, (block, calls) in tasks.items():
+            if self._closed.is_set():
+                break
+            if block is not None:
+                with self._lock:
+                    self._blocks[k] = BlockSolver(self._typical, block, self._models)
+            for method, args in calls:
+                with np.errstate(all="ignore"):
+                    answers[k] = getattr(self._blocks[k], method)(*args)
+        return answers
+
+    def close(self) -> None:
+        self._closed.set()

@@ -1,0 +1,125 @@
+"""A large model held in blocks of traces, as ``large_models`` searches it."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from wrtoolkit.optimize.decomposition.ascent import Whole, WholePoint
+from wrtoolkit.optimize.decomposition.blocks import joined
+from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
+from wrtoolkit.optimize.search.choices import Selection
+from wrtoolkit.optimize.search.interior_ascent import CutOff
+from wrtoolkit.optimize.search.starts import Candidate
+from wrtoolkit.optimize.search.subproblem import Bounds, Point
+from wrtoolkit.optimize.search.undivided import _EXCUSING_ROUNDS, _MOST_BOXES, LEAST_GAIN
+
+
+class Divided:
+    extended = False
+
+    def __init__(self, whole: Whole) -> None:
+        self.whole, self.problem, self.starts = whole, whole.problem, whole.starts
+        self.rows = self.problem.lp.shape[0] * len(whole.b.traces)
+        self.point: WholePoint | None = None
+        self._bounds: ChoiceBounds | None = None
+
+    def best(self) -> Candidate | None:
+        if (point := self.point) is None:
+            return None
+        return self.starts.candidate(point.x)._replace(objective=point.objective, feasible=point.feasible)
+
+    def gain_bound(self, selection: Selection) -> float:
+        point = self.point
+        if point is None or not point.converged:
+            return np.inf
+        if self._bounds is None:
+            self._bounds = ChoiceBounds(self.starts, Point(point.x, 0, 0, 0, duals=np.zeros(self.problem.lp.shape[0])))
+            self._bounds._reduced_costs[self.whole.shared] = sum(part.reduced_costs for part in point.parts)
+        return self._bounds.gain(selection) * self.problem.scale
+
+    def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
+        best = self.point if self.point is not None and self.point.feasible else None
+        start, cutoff, missed = self.starts.at(design), -np.inf, self.whole.none_missed
+        if best is not None:
+            cutoff = best.value + LEAST_GAIN * abs(best.objective) / self.problem.scale + 1e-7
+            missed = self._with_new_plants_excused(best)
+        with suppress(CutOff):
+            if boxed:
+                found = self._in_boxes(start.x, list(start.held), missed, cutoff)
+            else:
+                found = self._freely(design, self.problem.holding_integers(start.x), missed, best, cutoff)
+            self._keep(found)
+            self._excuse(found)
+
+    def _keep(self, point: WholePoint | None) -> None:
+        if point is not None and (self.point is None or point.rank > self.point.rank):
+            self.point, self._bounds = point, None
+            if point.feasible:
+                self.whole.clock.best, self.whole.clock.has_design = point.objective, True
+
+    def _freely(
+        self, design: Candidate, bounds: Bounds, missed: np.ndarray, near: WholePoint | None, cutoff: float
+    ) -> WholePoint | None:
+        whole, failures = self.whole, self.whole.failures
+        found = whole.ascend(design, bounds, missed, near=near, cutoff=cutoff)
+        if near is not None and not (found and found.feasible and found.converged):
+            whole.failures = failures
+            again = whole.ascend(design, bounds, missed, cutoff=cutoff)
+            found = max(filter(None, (found, again)), key=lambda point: point.rank, default=None)
+        return found
+
+    def _in_boxes(self, x: np.ndarray, columns: list[int], missed: np.ndarray, cutoff: float) -> WholePoint | None:
+        """Ascend with these columns near their values, and move the box for as long as it is in the way."""
+        size, top, width = self.problem.scales.column[columns], None, 1.0
+        for _ in range(_MOST_BOXES):
+            lower, upper = self.problem.holding_integers(x)
+            floor, ceiling, reach = lower[columns], upper[columns], width * (0.5 * x[columns] + 0.05 * size)
+            low, high = np.maximum(floor, x[columns] - reach), np.minimum(ceiling, x[columns] + reach)
+            lower[columns], upper[columns] = low, high
+            design = self.starts.candidate(x)
+            found = self.whole.ascend(design, (lower, upper), missed, cutoff=-np.inf if top else cutoff)
+            if found is None or not found.converged:
+                break
+            if top is not None and found.rank <= top.rank:  # the box took in a lower optimum
+                width /= 8
+                continue
+            top, x = found, found.x
+            below, above = x[columns] - low < 1e-4 * size, high - x[columns] < 1e-4 * size
+            if top.value < cutoff or not ((below & (low > floor)) | (above & (high < ceiling))).any():
+                break
+        return top
+
+    def _excuse(self, point: WholePoint | None) -> None:
+        """Let firm power miss the years that cost it most, a few at a time, as its reliability allows."""
+        p, stages = self.problem.program, len(self.whole.b.stages)
+        may_miss = p.rows["firm_reliability"] >= 0
+        for done in range(1, _EXCUSING_ROUNDS + 1):
+            if point is None or not may_miss.any() or not (point.feasible or len(p.rows_of("firm_power_demand"))):
+                return
+            cost = joined([part.firm_cost for part in point.parts], stages)
+            missed = self._excused(point.missed, may_miss, cost, done / _EXCUSING_ROUNDS)
+            if (missed != point.missed).any():
+                design, bounds = self.starts.candidate(point.x), self.problem.holding_integers(point.x)
+                higher = self._freely(design, bounds, missed, point if point.feasible else None, -np.inf)
+                if higher is not None and higher.rank > point.rank:
+                    self._keep(point := higher)
+
+    def _with_new_plants_excused(self, best: WholePoint) -> np.ndarray:
+        """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
+        b, p = self.whole.b, self.problem.program
+        new = (p.rows["firm_reliability"] >= 0) & (p.read(best.x, "firm_power") < 1e-6)
+        flow = joined([part.least_flow for part in best.parts], len(b.stages))
+        return self._excused(best.missed & ~new[b.stage_of, :, None], new, -flow, 1.0)
+
+    def _excused(self, missed: np.ndarray, plants: np.ndarray, cost: np.ndarray, share: float) -> np.ndarray:
+        """Add the costliest years of these (stage, node), until that share of their allowance is used."""
+        b, missed = self.whole.b, missed.copy()
+        chance = b["probability"][:, None] * b.year_weights
+        for k, n in np.argwhere(plants):
+            runs, allowed = slice(k * len(chance), (k + 1) * len(chance)), 1 - b["firm_reliability"][n] + 1e-9
+            years = missed[runs, n]
+            used = chance[years].sum()
+            for year in zip(*np.unravel_index(np.argsort(-cost[runs, n], None, "stable"), chance.shape), strict=True):
+                if not years[year] and used + chance[year] <= allowed and used < allowed * share:
+                    years[year], used = True, used + chance[year]
+        return missed

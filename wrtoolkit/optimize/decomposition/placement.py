@@ -1,0 +1,139 @@
+"""Which worker holds which block, and what is done when one is lost."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any
+
+from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.decomposition.block_model import BlockModel
+from wrtoolkit.optimize.decomposition.block_solver import BlockHolder
+from wrtoolkit.optimize.decomposition.blocks import Block, Typical
+from wrtoolkit.optimize.errors import SolverError
+from wrtoolkit.parallel.cluster import Cluster
+from wrtoolkit.parallel.processes import Processes
+from wrtoolkit.parallel.workers import InProcess, Pool, Worker, WorkerLost
+
+#: A block that has been in this many workers as they died is taken to be the cause.
+_MOST_LOSSES = 4
+_POLL_SECONDS = 0.1
+
+
+class Placement:
+    """Calls a method of every block, wherever it is.
+
+    The calls since the last fresh start are kept. A block whose worker is lost is built again in another and
+    given the same calls, which brings it to the very same state.
+    """
+
+    def __init__(self, typical: Typical, blocks: list[Block], clock: Clock, cores: int, client: Any) -> None:
+        self.blocks, self._clock, self._here = blocks, clock, BlockHolder(typical)
+        self._typical = typical
+        self.pool: Pool = (
+            Processes(partial(BlockHolder, typical), min(cores, len(blocks)) - 1)
+            if client is None
+            else Cluster(partial(BlockHolder, typical, threaded=True), client)
+        )
+        self._workers: list[Worker] = [InProcess(self._here)] if client is None else []
+        self._home: dict[int, Worker] = {}
+        self._calls: list[tuple[str, tuple[Any, ...], Sequence[Any] | None]] = []
+        self._losses: Counter[int] = Counter()
+        #: Whether this process stands in for a cluster that has no worker left, which is otherwise awaited.
+        self.urgent = self._closed = False
+        # An interrupt reaches only the main thread. Calls are made from another, so that none is cut in two.
+        self._caller = ThreadPoolExecutor(1)
+        self._starting = self._caller.submit(self._start_up)
+
+    def each(self, method: str, *args: Any, own: Sequence[Any] | None = None, fresh: bool = False) -> list[Any]:
+        """By block, what the method gives. ``own`` holds a last argument for each block.
+
+        A ``fresh`` call depends on no earlier one, so blocks may then move to workers that have joined.
+        """
+        answers = self._caller.submit(self._each, method, args, own, fresh)
+        while not wait([answers], _POLL_SECONDS).done:
+            self._clock.tick()
+        return answers.result()
+
+    def prepared(self) -> BlockModel:
+        """The model of one typical trace, which is the caller's own."""
+        return BlockModel(self._typical, self._typical.repeated(1))
+
+    def close(self) -> None:
+        self._closed = True
+        self._here.close()
+        self.pool.close()
+        self._caller.shutdown(cancel_futures=True)
+
+    def _start_up(self) -> list[Worker]:
+        """The workers build their model while the caller does other work."""
+        for worker in (new := self._recruit()):
+            worker.start("prepare", self.blocks[-1].traces)
+        return new
+
+    def _each(self, method: str, args: tuple[Any, ...], own: Sequence[Any] | None, fresh: bool) -> list[Any]:
+        starting = self._starting.result()
+        self._answers(starting)
+        starting.clear()
+        if fresh:
+            self._calls = []
+            self._recruit()
+            self._rebalance()
+        self._calls.append((method, args, own))
+        answers: dict[int, Any] = {}
+        while waiting := [k for k in range(len(self.blocks)) if k not in answers]:
+            if self._closed:
+                return []
+            arriving = {k for k in waiting if k not in self._home}
+            self._place(sorted(arriving))
+            work: dict[Worker, dict[int, Any]] = {worker: {} for worker in self._workers}
+            for k in waiting:
+                calls = self._calls if k in arriving else self._calls[-1:]
+                told = [(name, given if mine is None else (*given, mine[k])) for name, given, mine in calls]
+                work[self._home[k]][k] = self.blocks[k] if k in arriving else None, told
+            for worker, tasks in work.items():
+                worker.start("run", tasks, {k for k, home in self._home.items() if home is worker})
+            answers |= self._answers(list(work))
+        return [answers[k] for k in range(len(self.blocks))]
+
+    def _answers(self, workers: list[Worker]) -> dict[int, Any]:
+        answers: dict[int, Any] = {}
+        for worker in workers:
+            try:
+                answers |= worker.result() or {}
+            except WorkerLost as error:
+                self._workers.remove(worker)
+                orphans = [k for k, home in self._home.items() if home is worker]
+                self._home = {k: home for k, home in self._home.items() if home is not worker}
+                self._losses.update(orphans)
+                if any(self._losses[k] >= _MOST_LOSSES for k in orphans):
+                    raise SolverError(
+                        f"{_MOST_LOSSES} workers died while they held the same traces (the last: {error}). "
+                        "They may lack memory: give them more, add workers, or design on fewer traces."
+                    ) from None
+        return answers
+
+    def _recruit(self) -> list[Worker]:
+        new = []
+        while len(self._workers) < len(self.blocks) and (worker := self.pool.add()):
+            self._workers.append(worker)
+            new.append(worker)
+        return new
+
+    def _place(self, homeless: list[int]) -> None:
+        while homeless and not (self._recruit() or self._workers):
+            if self.urgent or self._closed or self._clock.left <= 0:
+                self._workers.append(InProcess(self._here))
+            time.sleep(_POLL_SECONDS)
+        load = Counter(self._home.values())
+        for k in homeless:
+            self._home[k] = min(self._workers, key=load.__getitem__)
+            load[self._home[k]] += 1
+
+    def _rebalance(self) -> None:
+        fair, load = -(-len(self.blocks) // max(len(self._workers), 1)), Counter[Worker]()
+        for k, home in list(self._home.items()):
+            load[home] += 1
+            if load[home] > fair:
+                del self._home[k]

@@ -1,0 +1,141 @@
+"""One block's part in an interior-point step: its Schur complement on the columns that link the blocks.
+
+Each block has its own copy of those columns. A step moves every copy towards one target, but each block goes
+only as far as its own bounds allow, so that one hard trace does not shorten the steps of all.
+"""
+
+import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wrtoolkit.optimize.backends.interior_point import Path, Step
+from wrtoolkit.optimize.backends.newton_system import Newton
+from wrtoolkit.optimize.matrix.linearization import LP
+
+#: On the diagonal, this makes a column move exactly as it is told.
+_RIGID = 1e30
+import os
+X = lambda k, d: type(d)(os.environ.get(k, d))
+
+
+class Condensed(NamedTuple):
+    """A block as the links see it. Moving their target by ``d`` lessens its ``pull`` by ``schur @ d``."""
+
+    schur: np.ndarray
+    pull: np.ndarray
+    gap: float
+    pairs: int  # of a distance and its price
+    error: float  # of a row, or of a link from its target
+    #: Its part of the bound on the objective, and of the links' reduced costs, which are 0 at an optimum.
+    bound: float
+    unexplained: np.ndarray
+
+
+class BorderedNewton(Newton):
+    """Solves with the links moved by ``move``, and tells how the block resists that."""
+
+    def __init__(self, lp: LP, links: np.ndarray) -> None:
+        super().__init__(lp, last=links)
+        self.links, self.move = links, np.zeros(len(links))
+
+    def twin(self) -> Self:
+        """Another system of the same pattern, which shares all that is not its own numbers."""
+        other = copy.copy(self)
+        other.matrix, other._factors = copy.copy(self.matrix), None
+        return other
+
+    def factorize(self, by_column: np.ndarray, by_row: np.ndarray, caution: float) -> None:
+        self._own_weight, by_column = by_column[self.links], by_column.copy()
+        by_column[self.links] = _RIGID
+        super().factorize(by_column, by_row, caution)
+
+    def solve(self, target: np.ndarray, refinements: int) -> tuple[np.ndarray, np.ndarray]:
+        target[self.links] = _RIGID * self.move
+        return super().solve(target, refinements)
+
+    def _error(self, target: np.ndarray, step: np.ndarray) -> np.ndarray:
+        error = super()._error(target, step)
+        error[self.links] = 0.0
+        return error
+
+    def schur_complement(self) -> np.ndarray:
+        """The links are eliminated last, so it can be read from the corner of the factors."""
+        assert self._factors is not None
+        lower, pivots, order = self._factors.factors()
+        place = np.empty(len(order), dtype=int)
+        place[order] = np.arange(len(order))
+        first = place[self.links].min(initial=len(order) - 1)
+        at = place[self.links] - first
+        corner = lower[:, first:][first:].toarray() + np.eye(len(order) - first)
+        left = (corner * pivots[first:]) @ corner.T
+        # The rigid weights have drowned the diagonal, which is therefore summed again.
+        lower.data **= 2
+        pivots[first:] = 0.0
+        left[at, at] = self._own_weight - (lower @ pivots)[first + at]
+        rest = np.setdiff1d(np.arange(len(left)), at)  # dense rows, such as CVaR's
+        beside = left[np.ix_(rest, at)]
+        return np.asarray(left[np.ix_(at, at)] - beside.T @ np.linalg.solve(left[np.ix_(rest, rest)], beside))
+
+
+class BlockPath(Path):
+    """A step is taken in three parts, and between them the blocks agree on a target for the links."""
+
+    newton: BorderedNewton
+
+    def __init__(
+        self, newton: BorderedNewton, lp: LP, x: np.ndarray, duals: np.ndarray | None, size: np.ndarray
+    ) -> None:
+        """``size`` is the typical size of each link, in which the LP measures it."""
+        super().__init__(newton, lp, x, duals)
+        self._size = size
+        self._aimed: np.ndarray | None = None
+
+    @property
+    def linked(self) -> np.ndarray:
+        return np.asarray(self.x[self.newton.links] * self._size)
+
+    def condense(self, lp: LP, damping: np.ndarray, target: np.ndarray) -> Condensed:
+        newton, links, size = self.newton, self.newton.links, self._size
+        error, diagonals = self._measure(lp), self._diagonals(damping)
+        self._head_for(target)
+        while True:
+            newton.factorize(*diagonals, self._caution)
+            bold = self._direction(np.zeros(len(self.price)), 0)
+            if self._steady(bold):
+                break
+        self._damping = damping[links]
+        unexplained = self._cost_error * self.free
+        bound = lp.cost @ self.x + self.y @ self._row_error + unexplained[links] @ newton.move
+        bound += 2 * self.gap + np.abs(np.delete(unexplained, links)).sum()
+        error = max(error, np.abs(newton.move).max(initial=0))
+        schur = newton.schur_complement() / np.outer(size, size)
+        return Condensed(schur, self._pull(bold), self.gap, len(self.price), error, bound, unexplained[links])
+
+    def predict(self, target: np.ndarray, now: float, last: float, refinements: int) -> np.ndarray:
+        """The corrector's pull. ``now`` and ``last`` are the mean product over all blocks, and at the end."""
+        self._head_for(target)
+        self._mean, aim = self._aim(self._direction(np.zeros(len(self.price)), 0), now, last)
+        if X("G1", 0):
+            step, self._aimed = self._corrected(aim, self._mean, refinements)
+        else:
+            step, self._aimed = self._direction(aim, refinements), aim
+        return self._pull(step)
+
+    def correct(self, target: np.ndarray, refinements: int) -> None:
+        if self._aimed is not None:
+            self._head_for(target)
+            step = self._corrected(self._aimed, self._mean, refinements)[0] if X("G2", 1) else self._direction(self._aimed, refinements)
+            LENGTHS.append((min(1, .9*step.primal), min(1, .9*step.dual)))
+            self._take(step)
+            self._aimed = None
+
+    def _head_for(self, target: np.ndarray) -> None:
+        self.newton.move = (target - self.linked) / self._size * self.free[self.newton.links]
+
+    def _pull(self, step: Step) -> np.ndarray:
+        """The links' reduced costs after that whole step."""
+        newton = self.newton
+        after = self._cost_error - newton.matrix.T @ step.y + self._by_column(step.price, -1)
+        return np.asarray((after[newton.links] - self._damping * newton.move) / self._size)
+LENGTHS = []
