@@ -101,12 +101,12 @@ class Whole:
         (target, missed), history, gap, done = self.under_way, History(), np.inf, _DONE * unit
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        error, refinements = np.inf, 0
+        error, refinements, stalled = np.inf, 0, False
         for _ in range(STEPS):
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
             began, self.under_way = time.monotonic(), (target, missed)
-            blocks: list[Condensed] = each("condense", target, gap, refinements)
+            blocks: list[Condensed] = each("condense", target, gap, refinements, stalled)
             gap, error = sum(one.gap for one in blocks), float(np.max([one.error for one in blocks]))
             if X("V", 0):
                 L = np.array(LENGTHS or [(0, 0)]); LENGTHS.clear(); g = [o.gap for o in blocks]
@@ -120,6 +120,8 @@ class Whole:
             if lost(history):
                 break
             schur, pairs = sum(one.schur for one in blocks), sum(one.pairs for one in blocks)
+            k = X("ST", 0)
+            stalled = bool(k) and len(history) > 12 and gap > 0.5 * history[-k][0] and gap > 30 * done
             refinements = 0 if gap > 30 * done else X("R", 0)
             target = target + _balancing(schur, sum(one.pull for one in blocks), size, free)
             pulls = each("predict", target, gap / pairs, done / pairs, refinements)

@@ -85,11 +85,14 @@ class BlockSolver:
         self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
         return self._path.linked
 
-    def condense(self, target: np.ndarray, gap: float, refinements: int) -> Condensed:
+    def condense(self, target: np.ndarray, gap: float, refinements: int, stalled=False) -> Condensed:
         """End the last step at ``target``, and begin the next. ``gap`` is the whole's."""
         assert self._path is not None
         self._problem()
         self._path.correct(target, refinements)
+        from wrtoolkit.optimize.decomposition.schur import X
+        self._follower.damping *= X("SF", 1.5) if stalled else 1
+        self._follower.damping = max(self._follower.damping, X("DM", 0.0))
         found = self._path.condense(*self._follower(self._path.x, self._path.y, gap), target)
         return found._replace(bound=found.bound + self._left_out)
 

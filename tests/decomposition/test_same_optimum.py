@@ -1,0 +1,100 @@
+"""A model solved in blocks of traces against the same model in one piece, by the simplex method."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from basins import random_basin
+
+import wrtoolkit as wr
+from wrtoolkit.optimize.decomposition.solver import DividedSolver
+from wrtoolkit.optimize.session import Session
+
+LEAST_COST = {"objective": "least_cost"}
+
+
+def small(seed=3, traces=3):
+    return random_basin(seed, nodes=4, periods=4, years=2, traces=traces).assign(energy_price=45.0, firm_ratio=1.0)
+
+
+def by_trace(*values):
+    return xr.DataArray(list(values), dims="trace")
+
+
+def constant_heads(basin):
+    flat = basin.drop_vars(["curve_volume", "curve_level", "backwater"])
+    return flat.assign(fixed_level=basin.tailwater.max("period") + 40)
+
+
+def timed(basin):
+    land = basin.work == "irrigation"
+    return basin.assign_coords(stage=[1, 12]).assign(
+        energy_price=("stage", [35.0, 60.0]), earliest_year=xr.where(land, 1, np.nan), phased=land
+    ).drop_vars(["spending", "build_year"])
+
+
+def dry_at_times(basin):
+    losing = (basin.node == "n1") & (basin.period == 1) & (basin.trace == 2)
+    return basin.assign(inflow=basin.inflow.where(~losing, -1.0), withdrawal=3.0)
+
+
+CASES = {
+    "sizes": (lambda b: b, {}),
+    "linear": (constant_heads, {}),
+    "unequal chances": (lambda b: b.assign(probability=by_trace(0.7, 0.25, 0.05)), {}),
+    "cvar": (lambda b: b.assign(cvar_weight=0.6, cvar_share=0.4), {}),
+    "prices by trace": (lambda b: b.assign(energy_price=by_trace(30.0, 45, 70), cvar_weight=0.3), {}),
+    "losses by trace": (lambda b: b.assign(reach_loss=by_trace(0.0, 0.02, 0.1)), {}),
+    "system firm power": (lambda b: b.assign(firm_power_price=0.0, system_firm_power_price=9e4), {}),
+    "reliability": (lambda b: b.assign(firm_reliability=0.8), {}),
+    "budget": (lambda b: b.assign(optional=True, capital_budget=8e7), {}),
+    "demands": (lambda b: b.assign(energy_demand=20.0, firm_power_demand=8.0), LEAST_COST),
+    "thermal": (lambda b: b.assign(firm_power_demand=60.0, thermal_power_cost=3e5), LEAST_COST),
+    "shortage and fallow": (lambda b: b.assign(withdrawal=9.0, shortage_cost=2e4, fallow_cost=50.0), {}),
+    "stages": (timed, {}),
+    "interim requirements": (dry_at_times, {}),
+}
+
+
+@pytest.fixture(autouse=True)
+def no_way_back(monkeypatch):
+    monkeypatch.setattr(DividedSolver, "_undivided", lambda *_: pytest.fail("the blocks found no design"))
+
+
+def objective(basin, result):
+    risk = float(basin.get("cvar_weight", 0))
+    return float((1 - risk) * result.npv + risk * result.cvar)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_blocks_reach_the_optimum_of_the_whole(divided, name):
+    change, options = CASES[name]
+    basin = change(small())
+    parts = wr.solve(basin, **options)
+    divided(None)
+    whole = wr.solve(basin, **options)
+    assert wr.audit(basin, parts).attrs["worst"] < 1e-6
+    assert objective(basin, parts) == pytest.approx(objective(basin, whole), rel=1e-4)
+    assert parts.status == ("optimal" if name == "linear" else "locally_optimal")
+    assert {name: v.dims for name, v in parts.items()} == {name: v.dims for name, v in whole.items()}
+    assert not ((parts.capacity > 0) & (parts.capacity < 1e-3)).any()
+
+
+def test_blocks_of_unequal_size_give_the_whole_models_design_and_water_values(divided):
+    basin = small(traces=5)
+    divided(64)
+    parts = wr.solve(basin)
+    divided(None)
+    whole = wr.solve(basin)
+    xr.testing.assert_allclose(parts.capacity, whole.capacity, rtol=1e-3)
+    xr.testing.assert_allclose(parts.firm_power, whole.firm_power, rtol=1e-3)
+    xr.testing.assert_allclose(parts.water_value, whole.water_value, rtol=0.02, atol=50)
+
+
+def test_a_held_design_is_operated_as_in_one_piece(divided):
+    basin = small().assign(fallow_cost=50.0)
+    design = wr.solve(basin.isel(trace=0, drop=True))
+    parts = Session(basin, held=design).solve().to_dataset()
+    divided(None)
+    whole = Session(basin, held=design).solve().to_dataset()
+    xr.testing.assert_allclose(parts.capacity, design.capacity)
+    assert float(parts.npv) == pytest.approx(float(whole.npv), rel=1e-4)
