@@ -13,7 +13,9 @@ LEAST_COST = {"objective": "least_cost"}
 
 
 def small(seed=3, traces=3):
-    return random_basin(seed, nodes=4, periods=4, years=2, traces=traces).assign(energy_price=45.0, firm_ratio=1.0)
+    return random_basin(seed, nodes=4, periods=4, years=2, traces=traces).assign(
+        energy_price=45.0, firm_ratio=1.0
+    )
 
 
 def by_trace(*values):
@@ -27,9 +29,11 @@ def constant_heads(basin):
 
 def timed(basin):
     land = basin.work == "irrigation"
-    return basin.assign_coords(stage=[1, 12]).assign(
-        energy_price=("stage", [35.0, 60.0]), earliest_year=xr.where(land, 1, np.nan), phased=land
-    ).drop_vars(["spending", "build_year"])
+    return (
+        basin.assign_coords(stage=[1, 12])
+        .assign(energy_price=("stage", [35.0, 60.0]), earliest_year=xr.where(land, 1, np.nan), phased=land)
+        .drop_vars(["spending", "build_year"])
+    )
 
 
 def dry_at_times(basin):
@@ -39,9 +43,9 @@ def dry_at_times(basin):
 
 CASES = {
     "sizes": (lambda b: b, {}),
-    "linear": (constant_heads, {}),
+    "linear": (constant_heads, {"staging": False}),
     "unequal chances": (lambda b: b.assign(probability=by_trace(0.7, 0.25, 0.05)), {}),
-    "cvar": (lambda b: b.assign(cvar_weight=0.6, cvar_share=0.4), {}),
+    "cvar": (lambda b: b.assign(cvar_weight=0.3, cvar_share=0.5), {}),
     "prices by trace": (lambda b: b.assign(energy_price=by_trace(30.0, 45, 70), cvar_weight=0.3), {}),
     "losses by trace": (lambda b: b.assign(reach_loss=by_trace(0.0, 0.02, 0.1)), {}),
     "system firm power": (lambda b: b.assign(firm_power_price=0.0, system_firm_power_price=9e4), {}),

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import cloudpickle
 
-from wrtoolkit.parallel.workers import Pool, Worker, WorkerLost
+from wrtoolkit.parallel.workers import IN_WORKER, Pool, Worker, WorkerLost
 
 _PR_SET_PDEATHSIG = 1
 _MARK = b"\0reply\n"
@@ -57,7 +57,7 @@ class _Process(Worker):
             [sys.executable, "-P", "-c", _BOOT],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=one_thread | dict(os.environ),
+            env=one_thread | dict(os.environ) | {IN_WORKER: "1"},
             start_new_session=True,  # an interrupt is for the caller to handle
         )
         self._pool, self._ready, self._stopped = pool, False, False

@@ -1,6 +1,8 @@
 """Workers and pools of them, and the kind that stays in this process."""
 
+import contextlib
 import os
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,6 +11,9 @@ from typing import Any, Self
 
 #: Pyomo is not safe in two threads at once, and a Dask worker may be a thread. Hold this while using it.
 PYOMO_LOCK = threading.RLock()
+
+#: Set in the environment of a process that shares the cores with its siblings.
+IN_WORKER = "WRTOOLKIT_IN_WORKER"
 
 
 class WorkerLost(Exception):
@@ -102,6 +107,14 @@ class Threads(Pool):
 def release(held: Any) -> None:
     if hasattr(held, "close"):
         held.close()
+
+
+def spare_cores() -> int:
+    """The cores that a solve may take unasked: one where it is itself a part of some parallel work."""
+    with contextlib.suppress(KeyError, ValueError):
+        sys.modules["distributed"].get_worker()
+        return 1
+    return 1 if IN_WORKER in os.environ else worker_count(None)
 
 
 def worker_count(workers: int | None, client: Any = None) -> int:

@@ -48,17 +48,12 @@ class Newton:
     def solve(self, target: np.ndarray, refinements: int) -> tuple[np.ndarray, np.ndarray]:
         n, step = self.columns, self._solved(target)
         for _ in range(refinements):
-            error = self._error(target, step)
+            error = target - self._diagonal * step
+            error -= np.concatenate([self.matrix.T @ step[n:], self.matrix @ step[:n]])
             if np.abs(error).max() < _ACCURACY:
                 break
             step += self._solved(error)
         return step[:n], step[n:]
-
-    def _error(self, target: np.ndarray, step: np.ndarray) -> np.ndarray:
-        x, y = step[: self.columns], step[self.columns :]
-        return np.asarray(
-            target - self._diagonal * step - np.concatenate([self.matrix.T @ y, self.matrix @ x])
-        )
 
     def _solved(self, target: np.ndarray) -> np.ndarray:
         assert self._factors is not None

@@ -13,7 +13,7 @@ from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
 from wrtoolkit.optimize.decomposition.block_solver import Operation, Terms
 from wrtoolkit.optimize.decomposition.blocks import parted
 from wrtoolkit.optimize.decomposition.placement import Placement
-from wrtoolkit.optimize.decomposition.schur import Condensed, X, LENGTHS
+from wrtoolkit.optimize.decomposition.schur import Condensed
 from wrtoolkit.optimize.search.interior_ascent import _DONE, CutOff
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
@@ -101,16 +101,13 @@ class Whole:
         (target, missed), history, gap, done = self.under_way, History(), np.inf, _DONE * unit
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        error, refinements, stalled = np.inf, 0, False
+        error, stalled = np.inf, False
         for _ in range(STEPS):
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
             began, self.under_way = time.monotonic(), (target, missed)
-            blocks: list[Condensed] = each("condense", target, gap, refinements, stalled)
+            blocks: list[Condensed] = each("condense", target, gap, stalled)
             gap, error = sum(one.gap for one in blocks), float(np.max([one.error for one in blocks]))
-            if X("V", 0):
-                L = np.array(LENGTHS or [(0, 0)]); LENGTHS.clear(); g = [o.gap for o in blocks]
-                print(len(history), f"gap {gap/unit:.1e} spread {max(g)/min(g):.1f} err {error:.1e} un {np.abs(sum(one.unexplained for one in blocks)).sum()/unit:.1e} bound {sum(one.bound for one in blocks)/unit:.7f}", L.mean(0).round(2), L.min(0).round(2))
             if arrived(history, gap, error, done):
                 return True, error
             history.append((gap, error))
@@ -120,11 +117,9 @@ class Whole:
             if lost(history):
                 break
             schur, pairs = sum(one.schur for one in blocks), sum(one.pairs for one in blocks)
-            k = X("ST", 0)
-            stalled = bool(k) and len(history) > 12 and gap > 0.5 * history[-k][0] and gap > 30 * done
-            refinements = 0 if gap > 30 * done else X("R", 0)
+            stalled = len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done)
             target = target + _balancing(schur, sum(one.pull for one in blocks), size, free)
-            pulls = each("predict", target, gap / pairs, done / pairs, refinements)
+            pulls = each("predict", target, gap / pairs, done / pairs)
             target = target + _balancing(schur, sum(pulls), size, free)
             self.step_seconds = time.monotonic() - began
         return False, error
@@ -137,11 +132,15 @@ class Whole:
         x[self.shared] = np.clip(copies.mean(axis=0), copies.min(axis=0), copies.max(axis=0))
         if not converged:
             self.starts.choices.write(x, self.starts.choices.read(x))
-        return self._joined(self.placement.each("settle", x[self.shared], converged, repair), self.under_way[1])
+        return self._joined(
+            self.placement.each("settle", x[self.shared], converged, repair), self.under_way[1]
+        )
 
     def operated(self, design: Candidate) -> WholePoint:
         """That design in any operation that can be found quickly."""
-        return self._joined(self.placement.each("operate", self.terms(), design, fresh=True), self.none_missed)
+        return self._joined(
+            self.placement.each("operate", self.terms(), design, fresh=True), self.none_missed
+        )
 
     def polished(self, point: WholePoint) -> WholePoint:
         """Interior steps never reach a bound. Put sizes there, and let an exact LP do so for the flows."""
@@ -154,7 +153,9 @@ class Whole:
         own = [part.point for part in point.parts]
         parts = self.placement.each("polish", self.terms(), x[self.shared], own=own, fresh=True)
         exact = self._joined(parts, point.missed)
-        return exact if exact.feasible and exact.objective >= point.objective - 1e-6 * problem.scale else point
+        return (
+            exact if exact.feasible and exact.objective >= point.objective - 1e-6 * problem.scale else point
+        )
 
     def _joined(self, parts: list[Operation], missed: np.ndarray) -> WholePoint:
         problem, p = self.problem, self.problem.program
@@ -180,7 +181,7 @@ class Whole:
 def _balancing(schur: Any, pull: Any, size: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The move of the links' target at which the blocks' pulls cancel."""
     move, system = np.zeros(len(size)), (schur * np.outer(size, size))[np.ix_(free, free)]
-    system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + X("SH", 1e-6)
+    system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + 1e-6
     root = np.sqrt(system.diagonal())
     move[free] = np.linalg.solve(system / np.outer(root, root), (pull * size)[free] / root) / root
     return move * size

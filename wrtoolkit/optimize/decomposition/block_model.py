@@ -5,8 +5,9 @@ design's cost, so the blocks' objectives add up to the whole's. Blocks that diff
 share one.
 """
 
+import copy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -20,7 +21,7 @@ from wrtoolkit.optimize.decomposition.blocks import Typical
 from wrtoolkit.optimize.decomposition.schur import BorderedNewton
 from wrtoolkit.optimize.matrix.linearization import LP
 from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import DESIGN, compile_model
+from wrtoolkit.optimize.matrix.program import DESIGN, Program, compile_model
 from wrtoolkit.optimize.search.starts import Starts
 from wrtoolkit.optimize.search.subproblem import Problem
 
@@ -49,10 +50,9 @@ class BlockModel:
         #: The inputs that shaped the model. A block may have its own values of any other.
         self.structure = frozenset(b.read) - {"probability"}
         self._sides = statement.right_sides
-        self.problem = Problem(typical.repeated(len(b.traces)), p := reduced(program), Highs())
-        self.problem.large, self.problem.shown = True, False
+        self._pose(typical.repeated(len(b.traces)), p := reduced(program))
         self._constants = {name: p.rhs[p.rows[name]] - side(b) for name, side in self._sides.items()}
-        self._calendar, self.starts = Calendar(b), Starts(self.problem)
+        self._calendar = Calendar(b)
         self.shared = np.unique(p.cols(*SHARED))
         self.own = np.ones(len(p.cost), dtype=bool)
         self.own[self.shared] = False
@@ -62,6 +62,16 @@ class BlockModel:
         self.linking |= np.isin(self.shared, p.cols(*GUARANTEES))
         self.linking &= ~np.isin(self.shared, p.cols("thermal_power"))
         self._newton: BorderedNewton | None = None
+
+    def _pose(self, b: Arrays, p: Program) -> None:
+        self.problem = Problem(b, p, Highs())
+        self.problem.large, self.problem.shown, self.starts = True, False, Starts(self.problem)
+
+    def twin(self) -> Self:
+        """The same model, with costs and right-hand sides of its own."""
+        other, p = copy.copy(self), self.problem.program
+        other._pose(self.problem.b, replace(p, cost=p.cost.copy(), rhs=p.rhs.copy()))
+        return other
 
     def as_whole(self) -> Units:
         """Price the model as if all traces were like these."""
@@ -93,7 +103,9 @@ class BlockModel:
         weight = np.ones(len(p.cost))
         for name in p.priorities:
             marked = set_aside if name in SHARED else set_aside[b.stage_of]
-            p.write(weight, name, np.where(marked, _SLIGHT, 1).reshape(-1, *(1,) * (p.columns[name].ndim - 1)))
+            p.write(
+                weight, name, np.where(marked, _SLIGHT, 1).reshape(-1, *(1,) * (p.columns[name].ndim - 1))
+            )
         return scales.ties + scales.priorities * weight
 
     def share_of(self, preferences: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ from wrtoolkit.results.design import Design
 
 #: An exact LP may lower a guarantee by this share, since it holds heads a little below their own.
 _GIVE = 1e-6
+_MOST_DAMPING = 20.0
 
 Call = tuple[str, tuple[Any, ...]]
 
@@ -58,7 +59,9 @@ class BlockSolver:
         if not special and block.traces not in models:
             models[block.traces] = BlockModel(typical, alike)
         if special or not models[block.traces].structure.isdisjoint(block.inputs):
-            self.model = BlockModel(typical, alike.with_values(block.inputs | {"probability": alike.table["probability"]}))
+            self.model = BlockModel(
+                typical, alike.with_values(block.inputs | {"probability": alike.table["probability"]})
+            )
         else:
             self.model = models[block.traces]
         self._money, self._rhs = self.model.costs(b), self.model.right_side(b)
@@ -85,20 +88,19 @@ class BlockSolver:
         self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
         return self._path.linked
 
-    def condense(self, target: np.ndarray, gap: float, refinements: int, stalled=False) -> Condensed:
+    def condense(self, target: np.ndarray, gap: float, stalled: bool) -> Condensed:
         """End the last step at ``target``, and begin the next. ``gap`` is the whole's."""
         assert self._path is not None
         self._problem()
-        self._path.correct(target, refinements)
-        from wrtoolkit.optimize.decomposition.schur import X
-        self._follower.damping *= X("SF", 1.5) if stalled else 1
-        self._follower.damping = max(self._follower.damping, X("DM", 0.0))
+        self._path.correct(target)
+        if stalled and self._follower.damping < _MOST_DAMPING:  # the steps overshoot their tangents
+            self._follower.damping *= 1.5
         found = self._path.condense(*self._follower(self._path.x, self._path.y, gap), target)
         return found._replace(bound=found.bound + self._left_out)
 
-    def predict(self, target: np.ndarray, now: float, last: float, refinements: int) -> np.ndarray:
+    def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
         assert self._path is not None
-        return self._path.predict(target, now, last, refinements)
+        return self._path.predict(target, now, last)
 
     def reached(self) -> np.ndarray:
         """The shared columns where the path is."""
@@ -141,7 +143,7 @@ class BlockSolver:
         return *solution.read(problem, x), water_values(problem, point, optimal=True, hurry=True)
 
     def _take_up(self, terms: Terms) -> Problem:
-        self._terms, model = terms, self.model
+        self._terms, self._path, model = terms, None, self.model
         self._cost = self._money / terms.units.scale + model.share_of(model.preferences(terms.set_aside))
         return self._problem()
 
@@ -198,13 +200,13 @@ class BlockHolder:
     def __init__(self, typical: Typical, *, threaded: bool = False) -> None:
         self._typical, self._lock = typical, PYOMO_LOCK if threaded else nullcontext()
         self._blocks: dict[int, BlockSolver] = {}
-        self._models: dict[int, BlockModel] = {}
+        self.models: dict[int, BlockModel] = {}
         self._closed = threading.Event()
 
     def prepare(self, traces: int) -> None:
         """Build the model that blocks of so many traces will share."""
         with self._lock:
-            self._models[traces] = BlockModel(self._typical, self._typical.repeated(traces))
+            self.models[traces] = BlockModel(self._typical, self._typical.repeated(traces))
 
     def run(self, tasks: dict[int, tuple[Block | None, list[Call]]], kept: Container[int]) -> dict[int, Any]:
         """By block, what its last call gives. A block that is new here comes with its inputs."""
@@ -215,7 +217,7 @@ class BlockHolder:
                 break
             if block is not None:
                 with self._lock:
-                    self._blocks[k] = BlockSolver(self._typical, block, self._models)
+                    self._blocks[k] = BlockSolver(self._typical, block, self.models)
             for method, args in calls:
                 with np.errstate(all="ignore"):
                     answers[k] = getattr(self._blocks[k], method)(*args)

@@ -33,7 +33,9 @@ class Divided:
         if point is None or not point.converged:
             return np.inf
         if self._bounds is None:
-            self._bounds = ChoiceBounds(self.starts, Point(point.x, 0, 0, 0, duals=np.zeros(self.problem.lp.shape[0])))
+            self._bounds = ChoiceBounds(
+                self.starts, Point(point.x, 0, 0, 0, duals=np.zeros(self.problem.lp.shape[0]))
+            )
             self._bounds._reduced_costs[self.whole.shared] = sum(part.reduced_costs for part in point.parts)
         return self._bounds.gain(selection) * self.problem.scale
 
@@ -68,7 +70,9 @@ class Divided:
             found = max(filter(None, (found, again)), key=lambda point: point.rank, default=None)
         return found
 
-    def _in_boxes(self, x: np.ndarray, columns: list[int], missed: np.ndarray, cutoff: float) -> WholePoint | None:
+    def _in_boxes(
+        self, x: np.ndarray, columns: list[int], missed: np.ndarray, cutoff: float
+    ) -> WholePoint | None:
         """Ascend with these columns near their values, and move the box for as long as it is in the way."""
         size, top, width = self.problem.scales.column[columns], None, 1.0
         for _ in range(_MOST_BOXES):
@@ -94,7 +98,11 @@ class Divided:
         p, stages = self.problem.program, len(self.whole.b.stages)
         may_miss = p.rows["firm_reliability"] >= 0
         for done in range(1, _EXCUSING_ROUNDS + 1):
-            if point is None or not may_miss.any() or not (point.feasible or len(p.rows_of("firm_power_demand"))):
+            if (
+                point is None
+                or not may_miss.any()
+                or not (point.feasible or len(p.rows_of("firm_power_demand")))
+            ):
                 return
             cost = joined([part.firm_cost for part in point.parts], stages)
             missed = self._excused(point.missed, may_miss, cost, done / _EXCUSING_ROUNDS)
@@ -119,7 +127,9 @@ class Divided:
             runs, allowed = slice(k * len(chance), (k + 1) * len(chance)), 1 - b["firm_reliability"][n] + 1e-9
             years = missed[runs, n]
             used = chance[years].sum()
-            for year in zip(*np.unravel_index(np.argsort(-cost[runs, n], None, "stable"), chance.shape), strict=True):
+            for year in zip(
+                *np.unravel_index(np.argsort(-cost[runs, n], None, "stable"), chance.shape), strict=True
+            ):
                 if not years[year] and used + chance[year] <= allowed and used < allowed * share:
                     years[year], used = True, used + chance[year]
         return missed

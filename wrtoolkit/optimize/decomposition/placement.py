@@ -30,7 +30,6 @@ class Placement:
 
     def __init__(self, typical: Typical, blocks: list[Block], clock: Clock, cores: int, client: Any) -> None:
         self.blocks, self._clock, self._here = blocks, clock, BlockHolder(typical)
-        self._typical = typical
         self.pool: Pool = (
             Processes(partial(BlockHolder, typical), min(cores, len(blocks)) - 1)
             if client is None
@@ -46,7 +45,9 @@ class Placement:
         self._caller = ThreadPoolExecutor(1)
         self._starting = self._caller.submit(self._start_up)
 
-    def each(self, method: str, *args: Any, own: Sequence[Any] | None = None, fresh: bool = False) -> list[Any]:
+    def each(
+        self, method: str, *args: Any, own: Sequence[Any] | None = None, fresh: bool = False
+    ) -> list[Any]:
         """By block, what the method gives. ``own`` holds a last argument for each block.
 
         A ``fresh`` call depends on no earlier one, so blocks may then move to workers that have joined.
@@ -56,9 +57,10 @@ class Placement:
             self._clock.tick()
         return answers.result()
 
-    def prepared(self) -> BlockModel:
-        """The model of one typical trace, which is the caller's own."""
-        return BlockModel(self._typical, self._typical.repeated(1))
+    def typical_model(self) -> BlockModel:
+        """A model of one typical trace, for the caller's own use."""
+        self._here.prepare(1)
+        return self._here.models[1].twin()
 
     def close(self) -> None:
         self._closed = True

@@ -15,8 +15,6 @@ from wrtoolkit.optimize.matrix.linearization import LP
 
 #: On the diagonal, this makes a column move exactly as it is told.
 _RIGID = 1e30
-import os
-X = lambda k, d: type(d)(os.environ.get(k, d))
 
 
 class Condensed(NamedTuple):
@@ -51,13 +49,9 @@ class BorderedNewton(Newton):
         super().factorize(by_column, by_row, caution)
 
     def solve(self, target: np.ndarray, refinements: int) -> tuple[np.ndarray, np.ndarray]:
+        """Never refined, since the step would then disagree with the Schur complement."""
         target[self.links] = _RIGID * self.move
-        return super().solve(target, refinements)
-
-    def _error(self, target: np.ndarray, step: np.ndarray) -> np.ndarray:
-        error = super()._error(target, step)
-        error[self.links] = 0.0
-        return error
+        return super().solve(target, 0)
 
     def schur_complement(self) -> np.ndarray:
         """The links are eliminated last, so it can be read from the corner of the factors."""
@@ -112,22 +106,16 @@ class BlockPath(Path):
         schur = newton.schur_complement() / np.outer(size, size)
         return Condensed(schur, self._pull(bold), self.gap, len(self.price), error, bound, unexplained[links])
 
-    def predict(self, target: np.ndarray, now: float, last: float, refinements: int) -> np.ndarray:
+    def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
         """The corrector's pull. ``now`` and ``last`` are the mean product over all blocks, and at the end."""
         self._head_for(target)
-        self._mean, aim = self._aim(self._direction(np.zeros(len(self.price)), 0), now, last)
-        if X("G1", 0):
-            step, self._aimed = self._corrected(aim, self._mean, refinements)
-        else:
-            step, self._aimed = self._direction(aim, refinements), aim
-        return self._pull(step)
+        self._mean, self._aimed = self._aim(self._direction(np.zeros(len(self.price)), 0), now, last)
+        return self._pull(self._direction(self._aimed, 0))
 
-    def correct(self, target: np.ndarray, refinements: int) -> None:
+    def correct(self, target: np.ndarray) -> None:
         if self._aimed is not None:
             self._head_for(target)
-            step = self._corrected(self._aimed, self._mean, refinements)[0] if X("G2", 1) else self._direction(self._aimed, refinements)
-            LENGTHS.append((min(1, .9*step.primal), min(1, .9*step.dual)))
-            self._take(step)
+            self._take(self._corrected(self._aimed, self._mean, 0)[0])
             self._aimed = None
 
     def _head_for(self, target: np.ndarray) -> None:
@@ -138,4 +126,3 @@ class BlockPath(Path):
         newton = self.newton
         after = self._cost_error - newton.matrix.T @ step.y + self._by_column(step.price, -1)
         return np.asarray((after[newton.links] - self._damping * newton.move) / self._size)
-LENGTHS = []

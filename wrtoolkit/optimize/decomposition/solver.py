@@ -19,7 +19,6 @@ from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.optimize import solution
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.ascent import Whole, WholePoint
-from wrtoolkit.optimize.decomposition.block_model import BlockModel
 from wrtoolkit.optimize.decomposition.blocks import Typical, cuts, joined, some_traces, split
 from wrtoolkit.optimize.decomposition.divided import Divided
 from wrtoolkit.optimize.decomposition.placement import Placement
@@ -29,7 +28,7 @@ from wrtoolkit.optimize.search.coarse_model import coarse_problem
 from wrtoolkit.optimize.search.large_models import first_design, refine
 from wrtoolkit.optimize.search.multistart import Search
 from wrtoolkit.optimize.search.starts import Candidate
-from wrtoolkit.parallel.workers import PYOMO_LOCK, worker_count
+from wrtoolkit.parallel.workers import PYOMO_LOCK, spare_cores
 from wrtoolkit.results.caveats import schedule_warnings
 from wrtoolkit.results.outcome import evaluate, finished_stage, operated
 
@@ -50,11 +49,11 @@ class DividedSolver:
         if cells > MAX_DIVIDED_CELLS or cells > MAX_SOLVED_CELLS * len(b.traces):
             stages = f" x {len(b.stages)} stages" if len(b.stages) > 1 else ""
             raise BasinError(
-                f"nodes x years x periods x traces{stages} is {cells:,}; at most {MAX_DIVIDED_CELLS:,} can be "
-                f"optimised, and {MAX_SOLVED_CELLS:,} in one trace. Design on fewer traces or years, and test "
-                "the design on all of them with wr.simulate."
+                f"nodes x years x periods x traces{stages} is {cells:,}; at most {MAX_DIVIDED_CELLS:,} can "
+                f"be optimised, and {MAX_SOLVED_CELLS:,} in one trace. Design on fewer traces or years, and "
+                "test the design on all of them with wr.simulate."
             )
-        self.cores = workers or max(min(worker_count(None), cells // _CELLS_PER_PROCESS), 1)
+        self.cores = workers or max(min(spare_cores(), cells // _CELLS_PER_PROCESS), 1)
         self._coarse: Search | None = None
 
     def solve(self, method: str, clock: Clock, *, keep_on_interrupt: bool) -> tuple[dict[str, Any], bool]:
@@ -62,7 +61,7 @@ class DividedSolver:
         typical, interrupted = Typical.of(self.b, self.held), False
         with closing(Placement(typical, split(self.b), clock, self.cores, self.client)) as placement:
             with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
-                self.whole = whole = Whole(self.b, placement.prepared(), placement, clock)
+                self.whole = whole = Whole(self.b, placement.typical_model(), placement, clock)
             full, status, point = Divided(whole), "", None
             # A design can be made on demand, so the time limit holds from the start.
             clock.has_design = True
@@ -87,18 +86,12 @@ class DividedSolver:
         settled = self._search(full)
         if (point := full.point) is None or not point.feasible:
             return point, "infeasible"
-        if self.held is None:
-            point, also_settled = self._undistorted(point)
-            settled &= also_settled
-        if not (settled and point.converged):
-            status = "iteration_limit"
-        else:
-            status = "optimal" if self._is_one_lp and not whole.problem.program.priorities else "locally_optimal"
-        return whole.polished(point), status
-
-    @property
-    def _is_one_lp(self) -> bool:
-        return self.whole.problem.linear and not len(self.whole.problem.integers)
+        proven = whole.problem.linear and not len(whole.problem.integers)
+        if (early := self._shaping_stages(point)).any():
+            point, also_settled = self._undistorted(point, early)
+            settled, proven = settled and also_settled, False
+        status = "optimal" if proven else "locally_optimal"
+        return whole.polished(point), status if settled and point.converged else "iteration_limit"
 
     @property
     def _choosing(self) -> bool:
@@ -122,14 +115,17 @@ class DividedSolver:
         first_design(full, coarse)
         return refine(full, coarse) and not (self._choosing and whole.failures > failures)
 
-    def _undistorted(self, point: WholePoint) -> tuple[WholePoint, bool]:
-        """See ``interim``: the better of that point and a design chosen without the interim requirements."""
-        whole, b, p = self.whole, self.b, self.whole.problem.program
-        early = np.arange(len(b.stages)) < finished_stage(b, solution.read(whole.problem, point.x)[0])
-        early &= b.stages.acts[:, 1:].any(axis=(1, 2, 3))
-        asking = any(np.any(weights[early] if len(weights) > 1 else weights) for weights in p.priorities.values())
-        if not (early.any() and (asking or (b["inflow"][early[b.stage_of]] < 0).any())):
-            return point, True
+    def _shaping_stages(self, point: WholePoint) -> np.ndarray:
+        """The interim stages whose unpriced requirements may have shaped the design."""
+        b, problem = self.b, self.whole.problem
+        early = np.arange(len(b.stages)) < finished_stage(b, solution.read(problem, point.x)[0])
+        early &= b.stages.acts[:, 1:].any(axis=(1, 2, 3)) & (self.held is None)
+        asking = (self.whole.typical.preferences(early) != problem.preferences).any()
+        return early & (asking or (b["inflow"][early[b.stage_of]] < 0).any())
+
+    def _undistorted(self, point: WholePoint, early: np.ndarray) -> tuple[WholePoint, bool]:
+        """See ``interim``: the better of that point and a design chosen without those requirements."""
+        whole, p = self.whole, self.whole.problem.program
         again, settled = Divided(whole), True
         try:
             whole.set_aside(early)
@@ -140,7 +136,10 @@ class DividedSolver:
         finally:
             whole.set_aside(early & False)
         free, design = again.point, p.cols("addition", "commissioned")
-        if free is None or (np.abs(free.x - point.x) <= _SAME_SIZE * whole.problem.scales.column)[design].all():
+        if (
+            free is None
+            or (np.abs(free.x - point.x) <= _SAME_SIZE * whole.problem.scales.column)[design].all()
+        ):
             return point, settled
         lower, upper = whole.problem.holding_integers(free.x)
         lower[design] = upper[design] = free.x[design]

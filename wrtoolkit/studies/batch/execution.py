@@ -25,6 +25,7 @@ from papermill.execute import raise_for_execution_errors, remove_error_markers
 from papermill.parameterize import parameterize_notebook
 
 from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.parallel.workers import IN_WORKER
 from wrtoolkit.studies.batch.notebook import Notebook
 from wrtoolkit.studies.sweep.blocks import ERROR, INFEASIBLE, INTERRUPTED
 
@@ -124,7 +125,7 @@ class _ThisPython(KernelSpecManager):
             "-f",
             "{connection_file}",
         ]
-        return KernelSpec(argv=argv, language="python", display_name="Python 3")
+        return KernelSpec(argv=argv, language="python", display_name="Python 3", env={IN_WORKER: "1"})
 
 
 class _SilentOutput(OutputWidget):
