@@ -23,7 +23,7 @@ def by_trace(*values):
 
 
 def constant_heads(basin):
-    flat = basin.drop_vars(["curve_volume", "curve_level", "backwater"])
+    flat = basin.drop_vars(["curve_volume", "curve_level", "backwater"]).drop_sel(work="excavation")
     return flat.assign(fixed_level=basin.tailwater.max("period") + 40)
 
 

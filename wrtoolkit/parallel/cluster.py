@@ -97,7 +97,8 @@ class _Member(Worker):
             while not self.lost:
                 if done.wait(_POLL_SECONDS) and future.done():
                     with contextlib.suppress(TimeoutError):
-                        return future.result(timeout=20)  # type: ignore[no-any-return]
+                        answer: bytes | None = future.result(timeout=20)
+                        return answer
                 elif done.is_set():
                     time.sleep(_POLL_SECONDS)
                 if self.address not in pool.members():

@@ -9,6 +9,7 @@ import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import INPUTS
+from wrtoolkit.basin.table import Table
 from wrtoolkit.model.objective import risk_weight
 from wrtoolkit.model.ranges import largest_useful
 
@@ -83,7 +84,9 @@ class Typical:
         return b
 
 
-def some_traces(b: Arrays, traces: Sequence[int], table=None, labels: list[int] | None = None) -> Arrays:
+def some_traces(
+    b: Arrays, traces: Sequence[int], table: Table | None = None, labels: list[int] | None = None
+) -> Arrays:
     """The staged basin with only these traces."""
     table = table or b.table
     changed = {

@@ -191,7 +191,7 @@ class DividedSolver:
             values["warnings"] += [] if status == "time_limit" else [_UNSETTLED]
         if trouble := whole.placement.pool.trouble:
             values["warnings"].append(f"The solve ran on fewer cores than it could. {trouble}")
-        proven, by_stage = status == "optimal", sum(part["water_value"] for part in water)
+        proven, by_stage = status == "optimal", np.sum([part["water_value"] for part in water], axis=0)
         return values | {
             "water_value": by_stage,
             "step_water_value": joined([part["step_water_value"] for part in water], len(by_stage)),
