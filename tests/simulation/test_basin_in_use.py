@@ -114,6 +114,32 @@ def test_pumping_is_charged_on_what_is_really_lifted():
     close([s.pumping_energy.item(), s.npv], [mwh / 1e3, 10 * (3e6 - 50 * mwh)])
 
 
+def test_a_canal_pays_for_the_water_that_it_really_pumps(run):
+    pumps = {"canal_lift": {"low": 60.0}, "pump_efficiency": 0.75, "pumping_price": 40.0}
+    canal = {"existing_capacity": {("low", "canal"): 5}, "canal_to": {"low": "high"}, **pumps}
+    basin = river({"low": "", "high": ""}, {"low": 9}, **canal, withdrawal={"high": 4.0}, shortage_cost=1e5)
+    s = run(on(basin, [3, 0], "node"), wr.solve(basin))
+    mwh = 9.81 * 3 * 60 / 0.75 * 8.76
+    close([s.canal_flow.squeeze(), s.pumping_energy.squeeze()], [[3, 0], [mwh / 1e3, 0]])
+    close(s.present_value.sel(node="low", work="canal", account="maintenance"), -10 * 40 * mwh)
+    close(s.npv, -10 * (40 * mwh + 31.536 * 1e5))
+
+
+def test_drawing_down_for_firm_power_that_has_no_price_is_pointed_out(run):
+    works = {"existing_capacity": {"reservoir": 100, "hydropower": 10 * MW}}
+    basin = site(10.0, DAYS, **works, **PLANT, energy_price=10.0)
+    result, full, said = wr.solve(basin), xr.Dataset({"target_storage": 100.0}), "no price or demand asks"
+    dry = run(basin.assign(inflow=7.0), result, full)
+    close(dry.closing_storage, [70, 40], 1e-2)
+    assert f"at node 'a', though {said}" in dry.attrs["caveats"]
+    for other in (
+        run(basin, result, full),
+        run(basin.assign(inflow=7.0), result, full.assign(firm_power=0.0)),
+        run(basin.assign(inflow=7.0, firm_power_price=1e4), result, full),
+    ):
+        assert said not in other.attrs["caveats"]
+
+
 def two_plants(**inputs):
     sizes = {(node, "hydropower"): 10 * MW for node in "ab"} | inputs.pop("more", {})
     return river({"a": "", "b": ""}, {"a": 5, "b": 5}, DAYS, existing_capacity=sizes, **PLANT, **inputs)

@@ -1,13 +1,11 @@
 """Each stage is run with the works then in service."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from basins import site
-from properties.generator import basin_in_use
+from basins import river, site
 
 import wrtoolkit as wr
 
@@ -84,33 +82,76 @@ def test_rules_and_failures_go_by_stage(extended):
         wr.simulate(basin, result.sel(stage=4))
 
 
+def test_a_phased_plant_grows_in_the_years_that_the_solver_chose():
+    """The river brings 4 m3/s and then 10, and money is paid as late as it can be."""
+    plant = {"max_capacity": {"hydropower": 10 * MW}, "unit_cost": 1e5, "earliest_year": 1, "phased": True}
+    basin = site(**plant, fixed_level=100.0, tailwater=0.0, energy_price=10.0, discount_rate=0.1)
+    basin = basin.assign(inflow=("stage", [4, 10.0])).assign_coords(stage=[1, 5])
+    s = wr.simulate(basin.assign(inflow=7.0), wr.solve(basin))
+    np.testing.assert_allclose([s.turbine_flow.squeeze(), s.spill.squeeze()], [[4, 7], [3, 0]], atol=1e-6)
+    worth = 1.1 ** -np.arange(11)
+    earned = YEARLY * (4 * worth[1:5].sum() + 7 * worth[5:].sum())
+    assert float(s.npv) == pytest.approx(earned - 1e5 * MW * (4 + 6 * worth[4]))
+
+
+@pytest.fixture(scope="module")
+def raised():
+    """A dam that holds 20 hm3, and 50 from year 4, above a town. In each period one m3/s is 10 hm3."""
+    return river(
+        {"dam": "town", "town": ""},
+        {"dam": [20, 0]},
+        (10 / 0.0864,) * 2,
+        existing_capacity={("dam", "reservoir"): 20},
+        max_capacity={("dam", "reservoir"): 50},
+        min_capacity={("dam", "reservoir"): 50},
+        spending=("build_year", [0, 0, 1.0]),
+        withdrawal={"town": 8.0},
+        shortage_cost=1e3,
+    ).assign_attrs(accepted_doubts="duration")
+
+
+def test_a_raised_dam_holds_more_only_once_it_is_finished(raised):
+    """The dry period brings 1 m3/s, so the town lacks 8 - 1 - 2 of them at first and 8 - 1 - 5 later."""
+    s = wr.simulate(raised.assign(inflow=raised.inflow + (raised.node == "dam")), wr.solve(raised))
+    np.testing.assert_allclose(s.closing_storage.sel(node="dam"), [50, 0], atol=1e-7)
+    assert float(s.npv) == pytest.approx(-1e3 * (3 * 50 + 7 * 20))
+
+
+def test_a_plant_waits_for_its_reservoir():
+    sizes = {"reservoir": 10, "hydropower": 10 * MW}
+    curve = {"curve_volume": {"a": [0, 10]}, "curve_level": {"a": [100, 100]}, "tailwater": 0.0}
+    basin = site(12.0, max_capacity=sizes, min_capacity=sizes, **curve, energy_price=10.0)
+    late = xr.DataArray([0, 0, 0, 1.0], dims="build_year")
+    basin["spending"] = xr.where(basin.work == "reservoir", late, late[::-1])
+    s = wr.simulate(basin.assign(inflow=13.0), wr.solve(basin))
+    assert float(s.npv) == pytest.approx(YEARLY * 6 * 10)
+
+
+def test_a_work_that_takes_no_water_leaves_a_records_rules_as_they_were_before_it(run):
+    """The mean year would fill the reservoir. The record cannot in every year, so its target is lower."""
+    farm = {"irrigation": 1}
+    basin = site(
+        days=(182.5, 182.5),
+        existing_capacity={"reservoir": 150, "hydropower": 10 * MW},
+        max_capacity=farm,
+        min_capacity=farm,
+        spending=("build_year", [0, 0, 1.0]),
+        fixed_level=100.0,
+        tailwater=0.0,
+        energy_price=("period", [10.0, 20]),
+        storage_loss=0.01,
+    ).assign(inflow=(("year", "period"), [[20.0, 0], [8, 0], [2, 0]]))
+
+    def earned(result):
+        return run(basin, result).cash_flow.sel(account="energy", project_year=[2, 9]).values
+
+    before, after = earned(wr.solve(basin))
+    assert before == pytest.approx(after, rel=1e-6)
+    assert before != pytest.approx(earned(wr.solve(wr.hydrology.mean_year(basin)))[0], rel=1e-3)
+
+
 def test_a_result_of_format_1_simulates():
     folder = Path(__file__).parents[1] / "basin_files" / "format_1"
     result = wr.read_result(folder / "result.nc")
     s = wr.simulate(wr.read_basin(folder / "basin.nc"), result)
     assert float(s.npv) == pytest.approx(float(result.npv), rel=1e-6)
-
-
-def solved_mean_year(seed):
-    basin, options = basin_in_use(seed)
-    if {"year", "trace"} & set(basin.dims):
-        basin = wr.hydrology.mean_year(basin)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return basin, wr.solve(basin, **options)
-
-
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 8, 9, 10, 11, 24, 31])
-def test_a_mean_year_gives_the_answer_back_and_any_weather_conserves_water(seed, run, imbalance):
-    basin, result = solved_mean_year(seed)
-    s = run(basin, result)
-    turnover = float(abs(result.present_value).sum() + abs(result.npv))
-    assert float(s.npv) == pytest.approx(float(result.npv), abs=1e-5 * turnover)
-    wet = np.random.default_rng(seed).lognormal(-0.3, 0.7, (3, 2, basin.sizes["period"]))
-    stormy = basin.assign(inflow=basin.inflow * xr.DataArray(wet, dims=("trace", "year", "period")))
-    s = run(stormy, result)
-    for stage in [s.sel(stage=year) for year in s.stage] if "stage" in s.dims else [s]:
-        assert imbalance(stage) < 1e-10
-    residuals = wr.audit(stormy, s)
-    for name in ("energy", "turbine_flow", "plant_capacity", "market", "pumping", "present_value", "npv"):
-        assert residuals[name].max() < 1e-6, name

@@ -106,19 +106,35 @@ class Plans:
         plan = _as_result(b, values, k)
         if not {"trace", "year"} & set(self.result["outflow"].dims):
             return plan
-        # A mean year has no drought, so its firm power is cut as the result's own was.
+        return self._for_varying_flows(plan, _as_result(b, values, -1), works)
+
+    def _for_varying_flows(self, plan: xr.Dataset, full: xr.Dataset, works: Works) -> xr.Dataset:
+        """A mean year has no drought or flood, so its plan is moved as far as the result's own was.
+
+        ``full`` is the finished system's plan for that mean year.
+        """
+        finished = self._finished
+
+        def own(values: xr.DataArray) -> xr.Variable:
+            return align("The result", values, full.indexes, "the basin").variable
+
         for name in ("firm_power", "system_firm_power"):
-            if name in self._finished:
-                full = _as_result(b, values, -1)[name]
-                kept = align("The result", self._finished[name], full.indexes, "the basin").variable / full
-                plan[name] = plan[name] * kept.where(full > 0, 0).clip(max=1)
+            if name in finished:
+                plan[name] = plan[name] * (own(finished[name]) / full[name]).where(full[name] > 0, 0).clip(
+                    max=1
+                )
+        spill, over = finished["spill"], weighted(finished, "spill")[1]
+        always, mean = (own(x.sum("period")) for x in (spill.min(over), mean_over(finished, "spill")))
+        plan["spill"] = plan["spill"] * (always / mean).where(mean > 1e-6, 1)
+        if _same_periods(finished, self.b):
+            moved = own(mean_over(finished, "closing_storage")) - full["closing_storage"]
+            plan["closing_storage"] = plan["closing_storage"] + moved * self._share(works, RESERVOIR, plan)
         return plan
 
     def scaled(self, works: Works) -> xr.Dataset:
         """The finished system's plan, with no rationing, and with promises in proportion to the plants."""
-        plan, size = self._finished, self.design.capacity[:, HYDROPOWER]
-        share = np.divide(works.capacity[:, HYDROPOWER], size, out=np.zeros(size.shape), where=size > 0)
-        by_node = align("The basin", xr.DataArray(share, {"node": self.b.nodes}), plan.indexes, "the result")
+        plan = self._finished
+        by_node = self._share(works, HYDROPOWER, plan)
         shares: dict[str, Any] = {
             "firm_power": by_node,
             "energy": by_node,
@@ -127,6 +143,12 @@ class Plans:
         }
         plan = plan.assign({name: plan[name] * factor for name, factor in shares.items()})
         return plan.drop_vars(["system_firm_power", "fallow_area", "min_flow_deficit"], errors="ignore")
+
+    def _share(self, works: Works, work: int, plan: xr.Dataset) -> xr.DataArray:
+        """The part of each finished work that is in service, by the plan's nodes."""
+        size = self.design.capacity[:, work]
+        share = np.divide(works.capacity[:, work], size, out=np.zeros(size.shape), where=size > 0)
+        return align("The basin", xr.DataArray(share, {"node": self.b.nodes}), plan.indexes, "the result")
 
     @cached_property
     def _finished(self) -> xr.Dataset:
@@ -152,10 +174,9 @@ class Plans:
         """With the result's inflows where they fit, so that the rules know nothing of those simulated."""
         table, plan = self.b.table, self._finished
         basin = table.to_dataset()
-        same_periods = {*map(label_text, plan["period"].values)} == {*map(label_text, self.b.periods)}
         if {"trace", "year"} & set(basin.dims):
             basin = mean_year(basin)
-        if same_periods and "local_inflow" in plan:
+        if _same_periods(plan, self.b) and "local_inflow" in plan:
             inflow = align("The result", mean_over(plan, "local_inflow"), basin.indexes, "the basin")
             basin["inflow"] = inflow.dims, inflow.values
         return basin
@@ -177,6 +198,10 @@ def mean_over(result: xr.Dataset, name: str) -> xr.DataArray:
 
 def _same(first: np.ndarray, second: np.ndarray) -> bool:
     return np.allclose(first, second, rtol=1e-6, atol=1e-9)
+
+
+def _same_periods(plan: xr.Dataset, b: Arrays) -> bool:
+    return {*map(label_text, plan["period"].values)} == {*map(label_text, b.periods)}
 
 
 def _as_result(b: Arrays, values: dict[str, Any], stage: int) -> xr.Dataset:

@@ -18,6 +18,7 @@ from wrtoolkit.economics.stages import staged
 from wrtoolkit.results.accounts import Flows
 from wrtoolkit.results.design import Design, read_design
 from wrtoolkit.results.outcome import evaluate, finished_stage, outcome
+from wrtoolkit.results.plausibility.places import place
 from wrtoolkit.results.variables import OUTPUTS, SUPPLIES
 from wrtoolkit.simulation.plans import Plans, by_label, check_sizes, checked_result
 from wrtoolkit.simulation.rules import checked_rules, read_rules
@@ -97,6 +98,8 @@ def simulate(
         failures += [f"The NPV is not charged{when} for {text}."] if text else []
     # Firm power is here what the rules promised, whether or not the optimiser sought it.
     notes = [line for line in values.pop("caveats").splitlines() if not line.startswith("Firm power was not")]
+    if "firm_power" not in given:
+        notes += _unpaid_promises(b, operation, options)
     attrs: dict[str, Any] = {
         "kind": "simulation",
         "input_hash": fingerprint.combine(fingerprint.digests(table)),
@@ -145,6 +148,18 @@ def _operation(
         operation.append(run_stage(one, works, rules, priorities, recover) | planned)
         last = key
     return operation
+
+
+def _unpaid_promises(b: Arrays, operation: list[Flows], options: Options) -> list[str]:
+    """Firm power that was not sought is a by-product of the plan, yet it takes water in a drought."""
+    asked = b["firm_power_demand"][:, None] if options.least_cost else b["firm_power_price"]
+    unpaid = (np.array([flows["drawn_down"] for flows in operation]) & ~(asked > 0)).any(axis=0)
+    if not unpaid.any():
+        return []
+    return [
+        f"Reservoirs were drawn down for the plan's firm power at {place(b, unpaid)}, though no price or "
+        "demand asks for it. Rules with a firm_power of 0 may give a higher NPV."
+    ]
 
 
 def _moved(b: Arrays, design: Design, result: xr.Dataset) -> list[str]:

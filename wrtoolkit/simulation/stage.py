@@ -16,6 +16,9 @@ from wrtoolkit.simulation.operator import Decisions, Operator
 from wrtoolkit.simulation.plants import heads
 from wrtoolkit.simulation.works import Works
 
+#: Shares of a reservoir's size and of a plant's promise, within which each counts as on its mark.
+_LOW, _JUST = 0.01, 2e-3
+
 
 def run_stage(
     b: Arrays, works: Works, rules: dict[str, np.ndarray], priorities: Sequence[str], recover: bool
@@ -26,6 +29,7 @@ def run_stage(
     made = _untouched(b) if needs_no_operator(b, works) else _decisions(operator, farms)
     flows = _physical(b, works, rules, made, farms.fallow)
     flows |= thermal_supply(b, flows, least_cost=works.options.least_cost)
+    flows["drawn_down"] = _drawn_down(b, operator, flows)
     return flows | reliability(b, flows, flows["promised_firm_power"])
 
 
@@ -80,6 +84,17 @@ def _decisions(operator: Operator, farms: Farms) -> Flows:
         storage = decided.closing_storage
     made["storage"] = np.concatenate([first[None], made["closing_storage"][:-1]])
     return {name: np.ascontiguousarray(made.pop(name).T) for name in list(made)}
+
+
+def _drawn_down(b: Arrays, operator: Operator, flows: Flows) -> np.ndarray:
+    """By node, whether a plant ever made just its promise while a reservoir above it was below its target."""
+    size, promised = flows["capacity"][:, RESERVOIR, None], flows["promised_firm_power"]
+    low = flows["closing_storage"] < np.minimum(operator.rules["target_storage"], size) - _LOW * size
+    power, drawn = physics.dependable_power(b, flows["energy"]), np.zeros(len(promised), dtype=bool)
+    for n in np.flatnonzero(promised):
+        just = abs(power[:, n] - promised[n]) <= _JUST * promised[n]
+        drawn[n] = (just & low[:, operator.layout.above[n]].any(axis=1)).any()
+    return drawn
 
 
 def _by_user(b: Arrays, delivered: np.ndarray) -> np.ndarray:
