@@ -38,7 +38,8 @@ class Newton:
         """A ``caution`` above 1 shortens the steps and steadies the factors."""
         by_column = by_column + caution * _COLUMN_SHIFT
         self._diagonal = np.concatenate([by_column, -by_row])
-        shifted = by_column, -by_row - np.sqrt(caution) * _ROW_SHIFT
+        self.row_shift = np.sqrt(caution) * _ROW_SHIFT
+        shifted = by_column, -by_row - self.row_shift
         self._upper.data = np.concatenate([self.matrix.data, *shifted, self._padding])[self._order]
         if self._factors is None:
             self._factors = qdldl.Solver(self._upper, upper=True)

@@ -20,6 +20,8 @@ from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
 
 #: Steps that end with rows broken by less than this were lost to rounding, and not to a lack of water.
 _NEARLY = 1e-5
+#: Steps that have long closed the gap may leave rows broken by this, which an exact LP then mends.
+_RESTING = 1e-7
 #: Making a result of an ascent that is cut short takes about as long as this many steps.
 _LAST_STEPS = 6
 #: A size this near a bound, as a share of its typical size, is at it.
@@ -108,7 +110,8 @@ class Whole:
             began, self.under_way = time.monotonic(), (target, missed)
             blocks: list[Condensed] = each("condense", target, gap, stalled)
             gap, error = sum(one.gap for one in blocks), float(np.max([one.error for one in blocks]))
-            if arrived(history, gap, error, done):
+            resting = len(history) > 8 and max(gap, history[-8][0]) <= done and error <= _RESTING
+            if resting or arrived(history, gap, error, done):
                 return True, error
             history.append((gap, error))
             unexplained = np.abs(sum(one.unexplained for one in blocks)).sum()
@@ -171,7 +174,7 @@ class Whole:
             value=float(problem.cost @ x) + sum(part.value for part in parts),
             excess=lacking + sum(part.point.excess for part in parts) if not worst <= FEASIBLE else 0.0,
             worst=worst,
-            converged=parts[0].point.converged,
+            converged=all(part.point.converged for part in parts),
             parts=parts,
             missed=missed,
             objective=float(p.cost @ x) + p.offset + sum(part.money for part in parts),

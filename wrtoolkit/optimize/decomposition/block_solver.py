@@ -113,14 +113,16 @@ class BlockSolver:
         x[self.model.shared] = shared
         point = problem.assess(x)
         if repair and not point.feasible:
-            point = self._repaired(point)
+            point = crossover(problem, point, self._holding_design(x))
+        if repair and not point.feasible:
+            point, converged = self._repaired(point), False
         point.duals, point.converged = self._path.y / self._follower.unit, converged
         return self._operation(point)
 
     def operate(self, terms: Terms, design: Candidate) -> Operation:
         """Any operation of that design, found quickly."""
-        problem = self._take_up(terms)
-        point = self._repaired(problem.assess(self.model.starts.at(design).x))
+        problem, x = self._take_up(terms), self.model.starts.at(design).x
+        point = self._repaired(crossover(problem, problem.assess(x), self._holding_design(x)))
         point.duals = np.zeros(0)
         return self._operation(point)
 
@@ -174,8 +176,8 @@ class BlockSolver:
         return np.maximum(problem.lp.read(self._path.x, *self._follower.bounds), problem.program.lower)
 
     def _repaired(self, point: Point) -> Point:
+        """Any operation that breaks no row, which may earn far less."""
         problem, bounds = self.model.problem, self._holding_design(point.x)
-        point = crossover(problem, point, bounds)
         if not point.feasible and (other := _any_operation(problem, point, bounds)) is not None:
             point = max(point, crossover(problem, other, bounds), key=lambda one: one.rank)
         return point

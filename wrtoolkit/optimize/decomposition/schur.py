@@ -118,6 +118,12 @@ class BlockPath(Path):
             self._take(self._corrected(self._aimed, self._mean, 0)[0])
             self._aimed = None
 
+    def _miss(self, step: Step) -> float:
+        """Leaves out what the shift adds, which is large where the block cannot follow the links."""
+        error = self._row_error - self.newton.matrix @ step.x + self.newton.row_shift * step.y
+        error[self.limits] -= step.distance[self.of_rows]
+        return float(np.abs(error).max())
+
     def _head_for(self, target: np.ndarray) -> None:
         self.newton.move = (target - self.linked) / self._size * self.free[self.newton.links]
 
