@@ -67,7 +67,6 @@ class Answer:
     best: float | None
     bound: float
     proven: bool
-    plan: dict
 
 
 class _Statement:
@@ -252,11 +251,6 @@ class _Statement:
             excused = unfinished if self.lenient and not self.labels else 0
             Stage(self, self.in_year(self.b, first), range(first, after), excused).state()
 
-    def hold(self, plan):
-        for (n, kind), work in self.works.items() if plan is not None else ():
-            for year, start in work.starts.items():
-                self.need(start == int(plan.get((self.names[n], kind)) == year))
-
     def objective(self):
         weight, threshold, tail = float(self.b.cvar_weight), self.var(None), 0
         for chance, earned in zip(self.chance, self.by_trace, strict=True):
@@ -267,46 +261,62 @@ class _Statement:
         return self.shared + (1 - weight) * mean + weight * (threshold - tail)
 
 
-def reference(basin, objective="npv", head_at="mean", staging=True, *, plan=None, lenient=False, seconds=30):
-    """The objective's optimum.
-
-    ``plan`` holds the year after each work is finished, by (node, work), and drops the works that it leaves
-    out. Unpriced requirements bind in every year, or with ``lenient`` only in the finished system. The
-    package meets them as far as it can, so its answer lies between the two.
-    """
+def _stated(basin, objective, head_at, staging, lenient, seconds):
     s = _Statement(basin, objective, head_at, staging, lenient)
     s.choose()
     s.restrict()
     s.operate()
-    s.hold(plan)
     s.scip.setObjective(s.objective(), "maximize")
     s.scip.setParams({"limits/time": seconds, "limits/gap": 1e-5, "timing/clocktype": 1})
-    s.scip.optimize()
-    proven = s.scip.getStatus() != "timelimit"
-    if not s.scip.getNSols():
-        return Answer(None, s.scip.getDualbound() * MILLION, proven, {})
-    chosen = {
-        (s.names[n], kind): year
-        for (n, kind), work in s.works.items()
-        for year, start in work.starts.items()
-        if s.scip.getVal(start) > 0.5
-    }
-    return Answer(s.scip.getObjVal() * MILLION, s.scip.getDualbound() * MILLION, proven, chosen)
+    return s
 
 
-def every_plan(basin):
-    """Each way to build or drop the works and to time them, whether or not it is allowed."""
-    b, choices = wr.validate(basin), {}
-    labels = sorted(b.stage.values.tolist()) if "stage" in b.dims else []
-    for node, kind in product(b.node.values.tolist(), b.work.values.tolist()):
-        w = b.sel(node=node, work=kind)
-        if w.max_capacity > w.existing_capacity:
-            choices[node, kind] = [*schedules(w, labels), *[None] * bool(w.optional)]
-    for years in product(*choices.values()):
-        yield {key: year for key, year in zip(choices, years, strict=True) if year}
+def _answer(scip):
+    scip.optimize()
+    best = scip.getObjVal() * MILLION if scip.getNSols() else None
+    return Answer(best, scip.getDualbound() * MILLION, scip.getStatus() != "timelimit")
+
+
+def reference(basin, objective="npv", head_at="mean", staging=True, *, lenient=False, seconds=30):
+    """The objective's optimum.
+
+    Unpriced requirements bind in every year, or with ``lenient`` only in the finished system. The package
+    meets them as far as it can, so its answer lies between the two.
+    """
+    return _answer(_stated(basin, objective, head_at, staging, lenient, seconds).scip)
+
+
+def every_plan(basin, objective="npv", head_at="mean"):
+    """Each allowed way to time or drop the works, as years by (node, work), with its best NPV."""
+    s = _stated(basin, objective, head_at, True, False, 30)
+    works = {(s.names[n], kind): work for (n, kind), work in s.works.items() if work.starts}
+    for years in product(*([*work.starts, None] for work in works.values())):
+        s.scip.freeTransform()
+        for work, chosen in zip(works.values(), years, strict=True):
+            for year, start in work.starts.items():
+                s.scip.chgVarLb(start, 0)
+                s.scip.chgVarUb(start, int(year == chosen))
+                s.scip.chgVarLb(start, int(year == chosen))
+        if (best := _answer(s.scip).best) is not None:
+            yield {key: year for key, year in zip(works, years, strict=True) if year}, best
 
 
 def objective_of(basin, result):
     """What the design maximises: NPV, blended with that of the worst traces."""
     weight = float(basin.get("cvar_weight", 0)) if "cvar" in result else 0
     return (1 - weight) * float(result.npv) + weight * float(result.get("cvar", 0))
+
+
+def assert_optimal(basin, result, **options):
+    """``result`` is None where the package found no design."""
+    strict = reference(basin, **options)
+    if result is None:
+        assert strict.proven and strict.best is None
+        return
+    has_interim = "stage" not in basin.dims and "spending" in basin
+    lenient = reference(basin, **options, lenient=True) if has_interim else strict
+    found = objective_of(basin, result)
+    turnover = max(abs(found), 1e6)
+    assert strict.proven and lenient.proven
+    assert found <= lenient.bound + 1e-4 * turnover
+    assert strict.best is None or found >= strict.best - 1e-3 * turnover

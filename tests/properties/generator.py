@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from basins import river
 from model.wild import STEP, WORK, wild_basin
 
 import wrtoolkit as wr
@@ -113,3 +114,50 @@ def _changing(basin, rng, given):
         if given(0.5):
             basin["phased"] = WORK, rng.random(shape) < 0.5
     return basin
+
+
+def basin_to_time(seed):
+    """Four works to time under a yearly budget, as demand grows and the river dries, and the options."""
+    rng = np.random.default_rng(seed)
+    works = [("a", "reservoir"), ("a", "hydropower"), ("b", "hydropower"), ("b", "irrigation")]
+
+    def each(low, high):
+        return dict(zip(works, rng.uniform(low, high, len(works)), strict=True))
+
+    def growing(start, least, most):
+        return xr.DataArray(start * np.cumprod(rng.uniform(least, most, len(STAGES))), {"stage": STAGES})
+
+    basin = river(
+        {"a": "b", "b": ""},
+        {"a": rng.uniform([30, 2], [60, 10]), "b": rng.uniform(1, 10, 2)},
+        (150.0, 215.0),
+        max_capacity=each([100, 10, 10, 3e3], [400, 40, 30, 2e4]),
+        unit_cost=each([1e4, 4e5, 4e5, 1e3], [6e4, 1e6, 1e6, 4e3]),
+        fixed_cost=each(0, 4e6),
+        earliest_year={work: rng.choice([1, 1, 5]) for work in works},
+        latest_year={work: rng.choice([5, 11, 11]) for work in works},
+        requires_node={("b", "irrigation"): rng.choice(["a", "b"])},
+        requires_work={("b", "irrigation"): "hydropower"},
+        fixed_level={"a": 200.0, "b": 100.0},
+        tailwater={"a": 120.0, "b": 50.0},
+        withdrawal={"b": 6.0},
+    )
+    basin = basin.assign(
+        inflow=basin.inflow * growing(1, 0.8, 1),
+        withdrawal=basin.withdrawal * growing(1, 1, 1.5),
+        energy_price=growing(25, 1, 1.8),
+        energy_demand=growing(20, 1.2, 2),
+        annual_budget=growing(1.2e7, 0.9, 1.3),
+        optional=(WORK, rng.random((2, 5)) < 0.8),
+        phased=(WORK, rng.random((2, 5)) < 0.3),
+        spending=(("work", "build_year"), rng.dirichlet([3, 3], 5) * (rng.random((5, 1)) < 0.5)),
+        shortage_cost=rng.uniform(1e4, 6e4),
+        thermal_energy_cost=90.0,
+        irrigation_duty=0.4,
+        irrigation_benefit=rng.uniform(300, 900),
+        om_cost=basin.unit_cost / 60,
+        lifetime=40,
+        horizon=30,
+        discount_rate=0.08,
+    )
+    return basin, {"objective": "least_cost" if seed % 3 == 2 else "npv"}
