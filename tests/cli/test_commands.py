@@ -58,6 +58,29 @@ def test_solve_prints_the_summary_and_saves_what_is_asked(capfd, tmp_path):
     assert saved.npv.item() == pytest.approx(expected.npv.item())
     assert (saved.attrs["method"], saved.attrs["head_at"]) == ("paper", "start")
     assert expected.attrs["input_hash"] in (tmp_path / "page.html").read_text(encoding="utf-8")
+    said = " ".join(printed.out.split())
+    assert "The plan pays." in said and "The internal rate of return is" in said and "stops paying" in said
+
+
+def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd, monkeypatch):
+    monkeypatch.setattr("wrtoolkit.cli.solve._MANY_STEPS", 0)
+    monkeypatch.setattr("wrtoolkit.views.report.page.svg", lambda *_: "<svg></svg>")
+    assert main(["solve", SMALL, "--report", "whole.html", "--workers", "1"]) == 0
+    told = capfd.readouterr().err
+    assert "--no-risk leaves" in told and "--no-added-value leaves" in told and "  2 of " in told
+    assert main(["solve", SMALL, "--report", "short.html", "--no-risk", "--no-added-value"]) == 0
+    printed = capfd.readouterr()
+    assert not printed.err and "were left out of this report" in " ".join(printed.out.split())
+
+
+def test_an_interrupted_report_costs_neither_the_summary_nor_the_result(capsys, monkeypatch, tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("wrtoolkit.views.report.plan.fill", interrupt)
+    assert main(["solve", SMALL, "-o", "r.nc", "--report", "page.html"]) == 130
+    assert "Net present value" in capsys.readouterr().out
+    assert [path.name for path in tmp_path.iterdir()] == ["r.nc"]
 
 
 @pytest.mark.parametrize("name", ["r.nc", "r.xlsx", "tables"])
@@ -80,6 +103,8 @@ def test_a_result_is_replaced_only_by_force(name, capsys, tmp_path):
         ([SMALL, "-o", "result.txt"], ".xlsx"),
         ([SMALL, "-o", "mine.nc/result.nc"], "is a file"),
         (["mine.nc", "-o", "./mine.nc", "--force"], "the basin itself"),
+        ([SMALL, "--no-risk"], "Add --report"),
+        ([SMALL, "--report", "page.html", "--backdrop", "mine.nc"], "mine.nc"),
         (["mine.nc"], "mine.nc"),
         (["absent.xlsx"], "absent.xlsx"),
         (["carenleufu"], "Did you mean 'carrenleufu'"),

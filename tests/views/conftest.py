@@ -1,7 +1,10 @@
+from html import escape
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from pages import Page
 
 import wrtoolkit as wr
 
@@ -108,3 +111,19 @@ def record():
 def rows():
     """A chart's rows of one part, as a table."""
     return lambda chart, part: pd.DataFrame([row for row in chart.data["values"] if row["part"] == part])
+
+
+@pytest.fixture
+def reported(tmp_path, monkeypatch):
+    """Writes a report and reads it back. Each chart is only its title, as drawing takes most of the time."""
+
+    def titled(spec, rows, prefix):
+        return f"<svg>{escape(spec.get('title', {}).get('text', ''))}</svg>"
+
+    monkeypatch.setattr("wrtoolkit.views.report.page.svg", titled)
+
+    def write(result, basin=None, **options):
+        path = tmp_path / "report.html"
+        return Page(wr.write_report(result, path, basin, overwrite=True, workers=1, **options))
+
+    return write

@@ -5,6 +5,7 @@ import sys
 
 import altair as alt
 import pytest
+from pages import Page
 
 from wrtoolkit.views.charts import ChartError, engine
 from wrtoolkit.views.charts.offline import svg
@@ -22,6 +23,7 @@ for name in ("chart.png", "chart.pdf"):
         chart.save(name)
     except ChartError as error:
         print(error)
+wr.write_report(result, "report.html")
 print(float(result.npv))
 """
 
@@ -45,7 +47,10 @@ def test_a_limit_on_address_space_costs_only_the_charts(result, tmp_path):
     assert run.returncode == 0, run.stderr
     assert run.stdout.count("ulimit -v") == 2 and "stack trace" not in run.stderr
     assert float(run.stdout.split()[-1]) == float(result.npv)
-    assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["report.html", "result.nc"]
+    page = Page(tmp_path / "report.html")
+    assert "The report is written, but" in run.stderr and "Charts are missing" in page.text
+    assert "svg" not in page.tags and page.table("Reservoir hm³").loc["All nodes", "Reservoir hm³"] > 0
 
 
 def test_charts_are_saved_and_shown_as_pictures(result, tmp_path):

@@ -1,29 +1,15 @@
-from html.parser import HTMLParser
-
 import pytest
+from pages import Page
 
 import wrtoolkit as wr
 from wrtoolkit.views.wording import STATUS_MEANINGS, money
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.texts = [], [], []
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(" ".join(self.texts).split())
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.attributes += attrs
-
-    def handle_data(self, data):
-        self.texts.append(data)
-
-
 @pytest.fixture(scope="module")
-def report(result, tmp_path_factory):
-    return wr.write_report(result, tmp_path_factory.mktemp("report") / "new folder" / "plan.html")
+def report(basin, result, tmp_path_factory):
+    return wr.write_report(
+        result, tmp_path_factory.mktemp("report") / "new folder" / "plan.html", basin, workers=1
+    )
 
 
 def test_it_says_what_a_client_needs(report, result):
@@ -36,12 +22,12 @@ def test_it_says_what_a_client_needs(report, result):
     ]
     for words in (*needed, *(result.attrs[name] for name in ("source", "input_hash", "versions", "method"))):
         assert words in page.text
-    assert page.tags.count("svg") == 11
+    assert page.tags.count("svg") == 14
 
 
 def test_it_stands_alone(report):
     page = Page(report)
-    assert not {"script", "img", "iframe", "i", "u"} & set(page.tags)
+    assert not {"script", "img", "iframe", "i", "u"} & set(page.tags) and "x" not in page.texts
     assert "://" not in report.read_text(encoding="utf-8")
     ids = [value for name, value in page.attributes if name == "id"]
     assert len(set(ids)) == len(ids)
@@ -57,6 +43,7 @@ def test_names_show_as_typed_in_a_browser(report, result, page):
         assert node in page.locator("svg text").all_text_contents()
         assert node in page.locator("tbody th").all_inner_texts()
         assert any(text.startswith(f"Node: {node}\n") for text in tooltips)
+        assert node in page.inner_text(".verdict")
     page.set_viewport_size({"width": 680, "height": 900})
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") <= 680
@@ -78,9 +65,9 @@ def test_a_basin_with_nothing_to_build(bare, tmp_path):
     assert "Nothing is built." in text and "7.000" in text
 
 
-def test_a_point_of_a_sweep_states_its_own_settings(runs, tmp_path):
+def test_a_point_of_a_sweep_states_its_own_settings(runs, reported):
     point = runs.sel(discount_rate=0.1, energy_price=20, inflow_scale=1)
-    text = Page(wr.write_report(point.assign_attrs(currency='"$" \\'), tmp_path / "point.html")).text
+    text = reported(point.assign_attrs(currency='"$" \\')).text
     assert "Discount rate 10 %" in text and "discounted at 8 %" not in text
 
 

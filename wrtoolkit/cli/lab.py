@@ -30,13 +30,13 @@ def _report_instead(folder: Path) -> None:
     from wrtoolkit.views.tables import text_summary
 
     print(f"There is no screen to open JupyterLab on, so here is the example {EXAMPLE}, solved.\n")
-    result = wr.solve(wr.example(EXAMPLE))
+    result = wr.solve(basin := wr.example(EXAMPLE))
     print(text_summary(result))
     report = folder / "report.html"
     if report.exists():
         print(f"\nKept the report that was there: {report}")
     else:
-        wr.write_report(result, report)
+        wr.write_report(result, report, basin)
         print(f"\nReport: {report}")
     print(
         "\nTo open the explorer in JupyterLab on a machine with a screen:\n"

@@ -1,14 +1,19 @@
 """``wrtoolkit solve``: design one basin, print its summary, and save it if asked."""
 
 import argparse
+import dataclasses
 import math
 import os
+import sys
 import textwrap
 from pathlib import Path
 from typing import Any
 
 import wrtoolkit as wr
 from wrtoolkit.basin.options import HEAD_AT, METHODS, OBJECTIVES
+
+#: From this many steps of all nodes together, a report's runs take long enough to be told of.
+_MANY_STEPS = 300
 
 
 def _seconds(text: str) -> float:
@@ -117,15 +122,25 @@ def _check_targets(args: argparse.Namespace) -> None:
         read_outlines(args.backdrop)
 
 
-def _report(args: argparse.Namespace, basin: Any, result: Any) -> list[str]:
-    """Writes it, and gives the lines of its verdict."""
+def _announce(task: str, setting: str) -> None:
+    print(f"Report: {task}. --no-{setting.replace('_', '-')} leaves this out.", file=sys.stderr, flush=True)
+
+
+def _count(done: int, total: int) -> None:
+    if done:
+        print(f"  {done} of {total}", file=sys.stderr, flush=True)
+
+
+def _report(args: argparse.Namespace, basin: Any, result: Any, *, slow: bool) -> list[str]:
+    """Writes it, and gives the lines of its verdict. If it is ``slow``, a log gets its progress too."""
     from wrtoolkit.views.report import Settings, written
 
-    settings = Settings(
-        not args.no_risk, not args.no_added_value, args.backdrop, running={"workers": args.workers}
-    )
+    running = {"workers": args.workers, "progress": _count if slow and not sys.stderr.isatty() else None}
+    settings = Settings(not args.no_risk, not args.no_added_value, args.backdrop, running=running)
+    if slow or sys.stderr.isatty():
+        settings = dataclasses.replace(settings, announce=_announce)
     _, verdict = written(result, args.report, basin, settings, overwrite=args.force)
-    return [textwrap.fill(paragraph, 100, subsequent_indent="  ") for paragraph in verdict]
+    return [textwrap.fill(paragraph.replace("−", "-"), 100, subsequent_indent="  ") for paragraph in verdict]
 
 
 def run(args: argparse.Namespace) -> int:
@@ -137,6 +152,8 @@ def run(args: argparse.Namespace) -> int:
         name: getattr(args, name) for name in ("objective", "method", "head_at", "time_limit", "verbose")
     }
     basin = open_basin(args.basin)
+    if args.backdrop and not (wr.validate(basin)["latitude"].notnull().any()):
+        raise ValueError("--backdrop needs a map. Give the basin's nodes a latitude and a longitude.")
     result = wr.solve(basin, staging=not args.no_staging, **options)
     lines, files = [text_summary(result), ""], []
     # The summary is printed last, so that a closed pipe loses no file, and printed even if saving fails.
@@ -145,7 +162,7 @@ def run(args: argparse.Namespace) -> int:
             wr.write_result(result, args.output, overwrite=args.force)
             files.append(f"Result: {args.output}")
         if args.report:
-            lines += [*_report(args, basin, result), ""]
+            lines += [*_report(args, basin, result, slow=result["outflow"].size >= _MANY_STEPS), ""]
             files.append(f"Report: {args.report}")
     finally:
         print("\n".join(lines + files).rstrip())

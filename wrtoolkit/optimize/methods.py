@@ -24,7 +24,7 @@ from wrtoolkit.optimize.matrix.program import Program, compile_model
 from wrtoolkit.optimize.matrix.segments import Segments
 from wrtoolkit.optimize.search import paper_iteration
 from wrtoolkit.optimize.search.first_design import quick_design
-from wrtoolkit.optimize.search.interior_ascent import crossover
+from wrtoolkit.optimize.search.interior_ascent import ascend_interior, crossover
 from wrtoolkit.optimize.search.large_models import explore_large
 from wrtoolkit.optimize.search.multistart import FINE, Search
 from wrtoolkit.optimize.search.starts import carried_over
@@ -75,6 +75,7 @@ class Solver:
         self.problem = Problem(b, reduced(self.program), Highs(verbose=verbose))
         self.search = Search(self.problem)
         self.warm_starts, self.followed = WarmStarts(self.problem), False
+        self._first: Point | None = None
         self.calendar = Calendar(b)
         # Each right-hand side, less the part that may change.
         self._constants = {
@@ -95,7 +96,9 @@ class Solver:
                 p.rhs[p.rows[name]] = self._constants[name] + side(b)
         self.problem.reprice()
 
-    def solve(self, method: str, clock: Clock, *, keep_on_interrupt: bool) -> tuple[dict[str, Any], bool]:
+    def solve(
+        self, method: str, clock: Clock, *, keep_on_interrupt: bool, nearby: bool = False
+    ) -> tuple[dict[str, Any], bool]:
         """The result's variables, and whether an interrupt cut the search short."""
         problem = self.problem
         problem.clock, problem.best, problem.last_iterate = clock, None, None
@@ -104,7 +107,9 @@ class Solver:
         try:
             if clock.left < np.inf:
                 fallback = quick_design(self.search.starts)
-            found = {"slp": self._slp, "paper": self._paper, "global": self._global}[method]()
+            if not (nearby and (found := self._nearby())):
+                found = {"slp": self._slp, "paper": self._paper, "global": self._global}[method]()
+            self._first = self._first or found.point
         except (OutOfTime, KeyboardInterrupt) as stop:
             interrupted = isinstance(stop, KeyboardInterrupt)
             if interrupted and not keep_on_interrupt:
@@ -139,6 +144,19 @@ class Solver:
             "bound": bound,
             "gap": gap,
         }, found.interrupted
+
+    def _nearby(self) -> Found | None:
+        """One ascent. None where a search is as quick, or is needed for the integers, or the ascent fails."""
+        problem, first = self.problem, self._first
+        if problem.linear or len(problem.integers) or not (first or problem.large):
+            return None
+        if problem.large:  # interior steps soon forget their start, so a guess will do
+            x = (first or problem.assess(self.search.starts.guess(0.5).x)).x
+            point = ascend_interior(problem, x, problem.bounds, near=first)
+        elif first:
+            self.search.resume(first, FINE)
+            point = self.search.finish()
+        return Found(point, "locally_optimal") if point and point.feasible and point.converged else None
 
     def _slp(self) -> Found:
         self.problem.clock.stage = "searching"

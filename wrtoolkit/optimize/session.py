@@ -82,8 +82,13 @@ class Session:
     def basin(self) -> xr.Dataset:
         return as_dataset(self._table, self._original)
 
-    def solve(self, changes: Mapping[str, xr.Variable] | None = None, *, alone: bool = False) -> Outcome:
-        """Solve with some inputs replaced. A solve that is ``alone`` warns, and survives an interrupt."""
+    def solve(
+        self, changes: Mapping[str, xr.Variable] | None = None, *, alone: bool = False, nearby: bool = False
+    ) -> Outcome:
+        """Solve with some inputs replaced. A solve that is ``alone`` warns, and survives an interrupt.
+
+        One that is ``nearby`` may skip the search, and ascend once from the first optimum of its model.
+        """
         clock = Clock(self.time_limit, progress=self.progress)
         if alone:
             clock.on_overrun = lambda: warnings.warn(_OVERRUN, stacklevel=2)
@@ -93,7 +98,7 @@ class Session:
         warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [], stacklevel=3)
         try:
             solver = self._solver_for(table, digests)
-            values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone)
+            values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone, nearby=nearby)
         finally:
             clock.close()
         if alone:

@@ -138,8 +138,9 @@ class Case:
         size, left = self.design["capacity"].values, self.standing["capacity"].values
         self.added = np.where(size > left + 1e-6 * np.maximum(left, 1), size - left, 0.0)
         self.new = (self.added > 0) | (self.plan["construction_cost"] > 0)
-        self.idle = HeldDesign(self.basin, self.standing, **self.options)
-        self.baseline = self.idle.solve() if self.new.any() else Operated(None)
+        self.baseline = Operated(None)
+        if self.new.any():
+            self.baseline = HeldDesign(self.basin, self.standing, **self.options).solve()
         if self.baseline.failed:
             raise SolverError(f"With the existing works alone, {self.baseline.reason}.")
         #: The baseline's variables. A plan that builds nothing is its own baseline.
@@ -147,6 +148,8 @@ class Case:
         if self.baseline.outcome is not None:
             self.base = self.baseline.outcome.values
         self.difference = None if self.base is None else Difference.between(self.plan, self.base)
+        #: The same, where something is built.
+        self.gains = self.difference if self.new.any() else None
         self.rate = float(self.basin["discount_rate"])
         rates = self.basin["work_discount_rate"].fillna(self.rate)
         self.own_rates = bool(((rates != self.rate) & (size > 0)).any())
@@ -315,11 +318,14 @@ class Case:
                 "The measures are expected values. The design gives up some of those to do better on the "
                 "worst traces (cvar_weight)."
             )
+        if self.result.attrs.get("measure") == "system_firm_power":
+            yield "The plan keeps a floor on firm power, and the alternatives are operated without it."
         if "extend" in self.result.attrs and self.options["extend"] is None:
             yield _WITHOUT_EXTENSION
 
     def _listed(self, works: np.ndarray, most: int = 4) -> str:
         nodes, kinds = (self.basin[dim].values.tolist() for dim in ("node", "work"))
+        kinds = ["plant" if kind == "hydropower" else kind for kind in kinds]
         names = [f"the {kinds[w]} at {nodes[n]!r}" for n, w in np.argwhere(works)]
         return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 

@@ -58,14 +58,15 @@ class HeldDesign:
         #: By the changes that bear on water: the inputs that were relaxed, and what fell short.
         self._relaxed: dict[tuple[Any, ...], tuple[dict[str, xr.Variable], dict[str, str]]] = {}
 
-    def solve(self, changes: Changes | None = None) -> Operated:
+    def solve(self, changes: Changes | None = None, *, nearby: bool = False) -> Operated:
+        """``nearby`` is as in ``Session.solve``."""
         changes = dict(changes or {})
         key = tuple((name, v.dims, v.values.tobytes()) for name, v in changes.items() if not _is_price(name))
         eased, lacks = self._relaxed.get(key, ({}, {}))
         outcome = None
         for _ in range(3):  # as given, then with land that may go dry, then with less water asked for
             try:
-                outcome = self._session.solve(changes | eased)
+                outcome = self._session.solve(changes | eased, nearby=nearby)
                 break
             except SolverError as error:
                 return Operated(None, f"the solver fails ({str(error).rstrip('.')})", failed=True)

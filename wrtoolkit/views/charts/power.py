@@ -55,7 +55,7 @@ def _firm_row(
     rows: Rows = [
         {"part": "power", **plant, "key": key, "colour": colour, "power": plain(power)}
         # The longest bar goes first, so that it hides no other.
-        for key, (colour, power) in sorted(powers, key=lambda item: -item[1][1])
+        for key, (colour, power) in sorted(powers, key=lambda item: -item[1][1] * (1 - 1e-4 * item[0]))
     ]
     text = f"{figure(firm)} of {figure(installed)}{'' if sought else ' (not sought)'}"
     rows.append({"part": "label", **plant, "power": plain(installed), "text": text})

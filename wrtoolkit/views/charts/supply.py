@@ -35,7 +35,8 @@ def deficit_rows(frame: Frame, view: View) -> Rows:
 def deficit_spec(frame: Frame, view: View) -> alt.LayerChart:
     title = f"Deficits of water{parts.at_node(frame, view)}"
     remark = "" if knows_deficit_steps(frame) else "Minimum flows are only in this result's deficit_table()"
-    return bars.spec(frame, view, title, _supplies(frame), "Supply", "Deficit (m³/s)", remark)
+    mean = "Each bar is the mean over its year" * (bars.time_bins(frame, view) == "year")
+    return bars.spec(frame, view, title, _supplies(frame), "Supply", "Deficit (m³/s)", mean, remark)
 
 
 def sales_rows(frame: Frame, view: View) -> Rows:

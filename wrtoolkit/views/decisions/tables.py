@@ -15,8 +15,8 @@ from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, enumerated, long_
 _MAKERS = {"appraisal": "wr.appraise", "comparison": "wr.compare", "tradeoff": "wr.tradeoff"}
 
 NOT_ADDITIVE = (
-    "Each figure is the NPV lost if that work alone is dropped, with the works that need it. Works help and "
-    "hinder each other, so the figures do not add up to the gain."
+    "Added value is the NPV lost if that work is dropped with those that need it, net of the costs "
+    "then saved. Works help and hinder each other, so the figures do not add up to the gain."
 )
 
 

@@ -1,16 +1,18 @@
 """What a plan comes to, in plain sentences."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
-from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.basin.inputs import IRRIGATION, WORKS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.stages import schedules
-from wrtoolkit.views.wording import WORK_NAMES, counted, enumerated, figure, money, unit_text
+from wrtoolkit.views.tables.supply import land
+from wrtoolkit.views.wording import WORK_NAMES, counted, enumerated, figure, money, setting_text, unit_text
 
 _MOST_NAMED = 6
 _PLURALS = {work: f"{name.lower()}s" for work, name in WORK_NAMES.items()} | {"irrigation": "irrigation"}
@@ -27,7 +29,7 @@ class Finding(NamedTuple):
 
 
 def rate_text(rate: float) -> str:
-    return f"{100 * rate:.1f} %".replace(".0 %", " %")
+    return f"{100 * rate:.1f} %".replace("-", "−")
 
 
 def by_work(frame: Frame, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
@@ -39,14 +41,22 @@ def by_work(frame: Frame, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
 def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None) -> list[Finding]:
     """``basin`` is validated. Without an appraisal, this says only what is built."""
     if basin is None or appraisal is None:
-        return list(_building(frame, frame.existing_capacity))
+        return [*_building(frame, frame.existing_capacity), *_unfinished(frame)]
     standing = by_work(frame, appraisal["baseline_capacity"])
     return [
         *_worth(frame, appraisal),
+        *_unfinished(frame),
         *_building(frame, standing),
         *_dropping(frame, basin, appraisal, standing),
         *_limits(frame, basin, standing),
+        *_shortfalls(frame),
     ]
+
+
+def _unfinished(frame: Frame) -> Iterator[Finding]:
+    if str(frame["status"].item()) in ("time_limit", "iteration_limit", "interrupted"):
+        text = "This is the best plan that it had found, and another may be worth much more."
+        yield Finding("The search was not finished.", text)
 
 
 def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
@@ -72,17 +82,16 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
         verb = ("save" if frame.least_cost else "gain") if gain > 0 else "lose"
         text = (
             f"Against building nothing it {expected}{verb}{'' if expected else 's'} "
-            f"{amount(gain)} in present "
-            f"value, after paying for {built} of construction."
+            f"{amount(gain)} in present value, after all costs. Construction takes {built}, undiscounted."
         )
         lead = "The plan pays." if gain > 0 else "The plan does not pay."
         if appraisal.attrs["relaxed"] == "true":
             lead = lead if gain > 0 else "The plan does not pay for itself, but something must be built."
-            text += f" Without it {lacks}. That has no price, so these figures count nothing for mending it."
+            text += f" Without it, {lacks}. That has no price, so these figures count nothing for mending it."
         if baseline > NEGLIGIBLE:
             text += (
-                f" Its net present value of {money(npv, frame.currency)} includes {amount(baseline)} that "
-                "the basin has anyway."
+                f" The basin's net present value of {money(npv, frame.currency)} includes "
+                f"{amount(baseline)} that it has with nothing built."
             )
         elif baseline < -NEGLIGIBLE:
             text += f" With nothing built, the basin's costs exceed its income by {amount(baseline)}."
@@ -93,7 +102,7 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
 
 def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
     unit = f"{frame.currency}/MWh" if frame.currency else "per MWh"
-    against = f"against a discount rate of {rate_text(appraisal.attrs['discount_rate'])}"
+    against = f"against a discount rate of {setting_text('discount_rate', appraisal.attrs['discount_rate'])}"
     sentences = {
         "irr": lambda x: f"The internal rate of return is {rate_text(x)}, {against}.",
         "benefit_cost_ratio": lambda x: f"The benefit-cost ratio is {x:.2f}.",
@@ -111,10 +120,13 @@ def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
 def _building(frame: Frame, standing: np.ndarray) -> Iterator[Finding]:
     """By year of service, and then by kind of work."""
     years: dict[float, dict[str, list[tuple[float, str]]]] = {}
-    for node, work, _, additions, _ in schedules(frame):
+    begun: dict[float, int] = {}
+    for node, work, _, additions, paid in schedules(frame):
         k = list(WORKS).index(work)
         before, excess = standing[node, k], standing[node, k] - frame.existing_capacity[node, k]
         for year, size in additions:
+            if paid and year == additions[0][0]:
+                begun[year] = min(paid[0], begun.get(year, paid[0]))
             size, excess = size - excess, 0.0  # what format 1 states as a work to build may stand already
             if size > NEGLIGIBLE * max(before, 1):
                 text = (
@@ -133,20 +145,31 @@ def _building(frame: Frame, standing: np.ndarray) -> Iterator[Finding]:
                 texts.append(f"{total} {unit_text(WORKS[work])} at {counted(len(rest), 'other node')}")
             noun = _PLURALS[work] if len(sites) > 1 else WORK_NAMES[work]
             kinds.append(f"{noun.capitalize()}: {enumerated(texts, _MOST_NAMED)}.")
-        yield Finding(f"Build, to serve from year {year:g}." if year else "Build.", " ".join(kinds))
+        start = f" from year {begun[year]}" if year in begun else ""
+        yield Finding(f"Build{start}, to serve from year {year:g}." if year else "Build.", " ".join(kinds))
 
 
 def _named(frame: Frame, works: np.ndarray, standing: np.ndarray) -> str:
-    """``the reservoir and plant at A and the addition to the plant at B``."""
-    places = []
-    for node in frame.river.order:
-        for more in (False, True):
-            at = np.flatnonzero(works[node] & ((standing[node] > 0) == more))
-            if kinds := enumerated([WORK_NAMES[list(WORKS)[k]].lower() for k in at], 5):
-                places.append(f"the {'addition to the ' * more}{kinds} at {frame.names[node]}")
-    if len(places) > _MOST_NAMED + 1:
-        places[_MOST_NAMED - 1 :] = [f"{len(places) - _MOST_NAMED + 1} more"]
-    return "; ".join(places) if len(places) > 2 else ", and ".join(places)
+    """``the reservoirs at A and B; the addition to the plant at C``. In a long list the largest are named."""
+    groups = []
+    for (k, work), more in product(enumerate(WORKS), (False, True)):
+        nodes = [node for node in frame.river.order if works[node, k] and (standing[node, k] > 0) == more]
+        if len(nodes) > _MOST_NAMED:
+            nodes.sort(key=lambda node: standing[node, k] - frame.final_capacity[node, k])
+        if nodes:
+            noun = _PLURALS[work] if len(nodes) > 1 else WORK_NAMES[work].lower()
+            addition = f"addition{'s' * (len(nodes) > 1)} to the " * more
+            groups.append(
+                f"the {addition}{noun} at {enumerated([frame.names[n] for n in nodes], _MOST_NAMED)}"
+            )
+    return "; ".join(groups) if len(groups) > 2 else ", and ".join(groups)
+
+
+def unbuilt(frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset) -> np.ndarray:
+    """By node and work: how much more a candidate could have been, where the plan leaves it out."""
+    standing, largest = by_work(frame, appraisal["baseline_capacity"]), by_work(frame, basin["max_capacity"])
+    left = (largest > standing * (1 + 1e-9)) & (by_work(frame, appraisal["new"]) == 0)
+    return np.where(left, largest - standing, 0.0)
 
 
 def _sentence(text: str) -> str:
@@ -156,26 +179,29 @@ def _sentence(text: str) -> str:
 def _dropping(
     frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset, standing: np.ndarray
 ) -> Iterator[Finding]:
-    new, largest = by_work(frame, appraisal["new"]) > 0, by_work(frame, basin["max_capacity"])
+    new = by_work(frame, appraisal["new"]) > 0
     used = frame.final_capacity > standing + NEGLIGIBLE * np.maximum(standing, 1)
     # A reservoir of no size can still be the weir that a plant needs.
     weir = new & (np.arange(len(WORKS)) == 0) & used.any(axis=1, keepdims=True)
-    if (unbuilt := (largest > standing * (1 + 1e-9)) & ~new).any():
-        yield Finding("Drop.", _sentence(_named(frame, unbuilt, standing)))
+    if (left_out := unbuilt(frame, basin, appraisal) > 0).any():
+        yield Finding(
+            "It leaves out" if any(_unfinished(frame)) else "Drop", f"{_named(frame, left_out, standing)}."
+        )
     losing = new & ~used & ~weir
     if "added_value" in appraisal:
         needed = by_work(frame, appraisal["added_value_reason"].str.contains("not counted")) > 0
         tolerance = 1e-5 * np.abs(frame["present_value"]).sum()
         losing |= (by_work(frame, appraisal["added_value"]) < -tolerance) & ~needed
+    losing[:, IRRIGATION] &= not frame.least_cost  # where a harvest earns nothing
     optional = by_work(frame, basin["optional"]) > 0
     if (forced := losing & ~optional).any():
         cure = (
-            "The basin requires these, and the plan is worth more without. "
-            "Set optional to let the solver drop them."
+            f"The basin requires {'each' if forced.sum() > 1 else 'it'}, but the plan is worth more without. "
+            "Set optional to let the solver choose."
         )
         yield Finding("Built at a loss.", f"{_sentence(_named(frame, forced, standing))} {cure}")
     if (missed := losing & optional).any():
-        cure = "The plan's NPV is higher without any one of these, although the search chose them."
+        cure = f"The search chose {'each' if missed.sum() > 1 else 'it'}, but the plan is worth more without."
         yield Finding("Look again.", f"{_sentence(_named(frame, missed, standing))} {cure}")
 
 
@@ -199,3 +225,19 @@ def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[F
             )
     if said:
         yield Finding("At a limit.", " ".join(said))
+
+
+def _shortfalls(frame: Frame) -> Iterator[Finding]:
+    """What the finished plan chooses to leave unmet, where that is 1 % of it or more."""
+    harvested, fallow = (frame.weights @ area.sum(axis=3).mean(axis=2) for area in land(frame))
+    lacking, supplied = (frame.totals(frame.steps(name) * frame.days) for name in ("shortage", "urban_flow"))
+    said = []
+    for amounts, whole, text in (
+        (fallow, (harvested + fallow).sum(), "of the irrigated land is left fallow"),
+        (lacking, (lacking + supplied).sum(), "of the urban demand is not met"),
+    ):
+        if amounts.sum() > 0.01 * whole + NEGLIGIBLE:
+            worst = [frame.names[k] for k in np.argsort(-amounts) if amounts[k] > 0.01 * amounts.sum()]
+            said.append(f"{100 * amounts.sum() / whole:.0f} % {text}, at {enumerated(worst)}")
+    if said:
+        yield Finding("Left short.", f"On average, {'; and '.join(said)}.")

@@ -15,7 +15,7 @@ from wrtoolkit.files.atomic import atomic_path
 from wrtoolkit.parallel.progress import Progress
 from wrtoolkit.views.report import plan, studies
 from wrtoolkit.views.report.page import Page
-from wrtoolkit.views.report.plan import Settings
+from wrtoolkit.views.report.settings import Settings
 
 
 def write_report(

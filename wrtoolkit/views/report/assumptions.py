@@ -4,12 +4,15 @@ This reads the table of inputs, so a new input appears without a change here.
 """
 
 import math
+import re
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.results.plausibility import review
@@ -17,7 +20,7 @@ from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import ACROSS, Table
 from wrtoolkit.views.report.page import Section
-from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, long_name, unit_text
+from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, figure, long_name, unit_text
 
 #: By a word in an input's name, or else by its group: the kind of work without which it has no effect.
 _NEEDS = {
@@ -32,7 +35,7 @@ _NEEDS = {
 #: Defaults that a reader would want to know of all the same.
 _ALWAYS = ("efficiency", "energy_price")
 _BY_WORK = {"Works": "Sizes", "Timing": "Timing", "Economics": "Costs"}
-_MOST_COLUMNS, _MOST_ROWS, _MOST_POINTS = 6, 200, 8
+_MOST_COLUMNS, _MOST_ROWS, _MOST_POINTS, _MOST_DOUBTS = 6, 200, 8, 2
 
 Column = tuple[tuple[str, str], np.ndarray]
 
@@ -43,13 +46,15 @@ def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list
     found = (doubts["problem"] + " " + doubts["cure"]).tolist()
     section.caution(f"Doubt: {text}" for text in found)
     _inputs(section, basin)
-    text = "Check the inputs before relying on these figures. The report's Assumptions say why."
-    return [Finding(f"{counted(len(found), 'doubt').capitalize()}.", text)] * bool(found)
+    more = ["The others are under Assumptions."] * (len(found) > _MOST_DOUBTS)
+    lead = f"{counted(len(found), 'doubt')} about the inputs."
+    return [Finding(lead, " ".join(found[:_MOST_DOUBTS] + more))] * bool(found)
 
 
 def _inputs(section: Section, basin: xr.Dataset) -> None:
     reader = _Reader(basin)
-    general, by_node, by_work, others = [], [], {group: list[Column]() for group in _BY_WORK}, []
+    general, by_node, by_period, others = [], [], [], []
+    by_work = {group: list[Column]() for group in _BY_WORK}
     for spec in INPUTS.values():
         if "point" in spec.dims or (found := reader.given(spec)) is None:
             continue
@@ -57,35 +62,39 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
         name, unit = spec.long_name + ", mean" * averaged, reader.unit(spec)
         if "work" in spec.dims and set(values.dims) <= {"node", "work"} and (values.dims or spec.per_work):
             spread = values.broadcast_like(basin["max_capacity"]).transpose("node", "work")
-            by_work[spec.group].append(((name, unit), spread.values))
+            by_work[spec.group].append(((name, unit), np.where(reader.matters(spec), spread.values, "")))
         elif not values.dims:
+            name += ", of every new work" * ("work" in spec.dims and spec.kind == "flag")
+            unit = {"year": "years", "day": "days"}.get(unit, unit) if values != "1" else unit
             general.append(([name], [f"{values.item()} {unit}".strip(), spec.name], False))
         elif values.dims == ("node",):
             by_node.append(((name, unit), values.values))
+        elif values.dims == ("period",):
+            by_period.append(values.expand_dims(input=[f"{name}, {unit}" if unit else name]))
         else:
             others.append((spec, values, averaged))
-    section.aside(
-        "An input that is not listed is absent or at its default. Costs and prices are not indexed."
-    )
+    section.aside("An input that is not listed is absent or at its default. Money is in constant prices.")
     section.table(Table(["Throughout the basin"], [("Value", ""), ("Input", "")], general, [0, 1]))
     nodes, works = [label_text(node) for node in basin["node"].values], basin["work"].values.tolist()
     labels = [[node, f"{WORK_NAMES[work]}, {unit_text(WORKS[work])}"] for node in nodes for work in works]
     for group, columns in by_work.items():
         if columns:
-            section.heading(
-                _BY_WORK[group],
-                "in each work's own unit" * any("unit" in c[0][1] or not c[0][1] for c in columns),
-            )
+            section.heading(_BY_WORK[group], "in each work's own unit" * (group != "Timing"))
         for table in _side_by_side(["Node", "Work and unit"], labels, columns):
             section.table(table)
     section.heading("Nodes")
     for table in _side_by_side(["Node"], [[node] for node in nodes], by_node):
         section.table(table)
+    if by_period:
+        section.heading("By period", "throughout the basin")
+        _grid(section, xr.concat(by_period, "input"))
     for spec, values, averaged in others:
         section.heading(
             spec.long_name, ", ".join(filter(None, (reader.unit(spec), reader.mean_of * averaged)))
         )
         _grid(section, values)
+        if spec.name == "inflow":
+            section.aside(_runoff(basin))
     if curves := list(reader.curves()):
         section.heading("Curves")
         section.table(Table(["Place", "Curve"], [("Points", "")], curves, [0]))
@@ -95,12 +104,26 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
         )
 
 
+def _runoff(basin: xr.Dataset) -> str:
+    """The whole basin's inflow in a mean year and in its driest, in its last stage."""
+    volume = (basin["inflow"] * basin["duration"] * HM3_PER_DAY).sum(["node", "period"])
+    volume = volume.sortby("stage").isel(stage=-1) if "stage" in volume.dims else volume
+    expected = volume.weighted(basin["probability"]).mean("trace") if "trace" in volume.dims else volume
+    text = f"The local inflows add up to {figure(mean := float(expected.mean()))} hm³ in a mean year"
+    text += " of the last stage" * ("stage" in basin["inflow"].dims)
+    if volume.size < 2 or not mean > 0:
+        return f"{text}."
+    year = "" if "trace" in volume.dims else f", {label_text(volume.idxmin('year').item())},"
+    return f"{text}. The driest year{year} brings {100 * float(volume.min()) / mean:.0f} % of that."
+
+
 def _number(value: float, digits: int) -> str:
     """Without an exponent, so that a slip of a thousand shows."""
     if not value:
         return "0"
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
-    text = f"{value:,.{min(decimals, 12)}f}"
+    # Twelve columns have no room for the digits of a figure that is next to nothing.
+    text = f"{value:,.{min(decimals, 12 if digits > 4 else max(decimals - 3, 4))}f}"
     return cells.signed(text.rstrip("0").rstrip(".") if decimals else text)
 
 
@@ -119,15 +142,13 @@ class _Reader:
         self.mean_of = f"mean of {' and '.join(spans)}"
 
     def unit(self, spec: Input) -> str:
-        return (
-            "%"
-            if _in_per_cent(spec)
-            else ""
-            if spec.kind == "whole" and "_year" in spec.name
-            else unit_text(spec.unit, self._currency)
-        )
+        if spec.name == "spending":
+            return "% (project year)"
+        if spec.name.endswith("_year"):
+            return ""
+        return "%" if _in_per_cent(spec) else unit_text(spec.unit, self._currency)
 
-    def _matters(self, spec: Input) -> xr.Variable:
+    def matters(self, spec: Input) -> xr.Variable:
         """Where an input has an effect."""
         if "work" in spec.dims:
             kept = ("existing_capacity", "om_cost", "rebuild_cost", "rebuild_interval", "work_discount_rate")
@@ -137,13 +158,15 @@ class _Reader:
             for word, work in _NEEDS.items()
             if word in (spec.group, spec.name) or spec.name.startswith(word)
         ]
+        if spec.name == "probability":
+            return xr.Variable((), "trace" in self._basin.dims)
         if "node" not in spec.dims or not kinds:
             return xr.Variable((), True)
         return (self._works & xr.Variable("work", self._basin["work"].values == kinds[0])).any("work")
 
     def given(self, spec: Input) -> tuple[xr.DataArray, bool] | None:
         """The input as text, without the dimensions along which it is the same, and whether it is a mean."""
-        basin, matters = self._basin, self._matters(spec)
+        basin, matters = self._basin, self.matters(spec)
         array, averaged = basin[spec.name].variable, False
         usual = array.isnull() if spec.default != spec.default else array == spec.default
         if (usual | ~matters).all() and not (spec.name in _ALWAYS and matters.any()):
@@ -178,10 +201,10 @@ class _Reader:
         by_year = shares.transpose("node", "work", ...).values.reshape(*self._new.shape, -1)
         texts = np.full(self._new.shape, "", dtype=object)
         for work in np.argwhere(self._new.values):
-            paid = [
-                (year, share) for year, share in zip(years, by_year[tuple(work)], strict=True) if share != "0"
-            ]
-            texts[tuple(work)] = ", ".join(f"{share} in {year}" for year, share in paid) or "100 in 0"
+            runs = groupby(zip(years, by_year[tuple(work)], strict=True), key=lambda pair: pair[1])
+            paid = [(share, [year for year, _ in run]) for share, run in runs if share != "0"]
+            cell = ", ".join(f"{share} ({_span(run)})" for share, run in paid)
+            texts[tuple(work)] = cell or "100 (0)"
         return xr.DataArray(texts, dims=("node", "work"), coords=self._basin["max_capacity"].coords)
 
     def curves(self) -> Iterator[tuple[list[str], list[str], bool]]:
@@ -202,6 +225,12 @@ class _Reader:
                     len(place) > 1
                 )
                 yield [where, name], [listed], False
+
+
+def _span(years: list[str]) -> str:
+    """Each of these years, as a range if none is skipped."""
+    unbroken = len(years) > 1 and int(years[-1]) - int(years[0]) == len(years) - 1
+    return f"each of {years[0]}–{years[-1]}" if unbroken else " and ".join(years)
 
 
 def _in_per_cent(spec: Input) -> bool:
@@ -226,7 +255,7 @@ def _side_by_side(corner: list[str], labels: list[list[str]], columns: list[Colu
             for label, row in zip(labels, texts.tolist(), strict=True)
             if set(row) - {"", MISSING}
         ]
-        prose = [k for k in range(len(part)) if max(map(len, texts[:, k])) > 16]
+        prose = [k for k in range(len(part)) if re.search(r"[^\W\d]|\(", "".join(texts[:, k]))]
         yield Table(corner, [columns[k][0] for k in part], rows, prose)
 
 
@@ -246,12 +275,14 @@ def _grid(section: Section, values: xr.DataArray) -> None:
         for index in np.ndindex(values.shape[:-1])
         if set(row := values.values[index].tolist()) - {"", MISSING}
     ]
-    titles = [name if across == "period" else f"{long_name(str(across))} {name}" for name in names[across]]
+    numbered = values[across].dtype.kind in "iuf" and across != "period"
+    word = "From year" if across == "stage" else long_name(str(across))
+    titles = [f"{word} {name}" if numbered else name for name in names[across]]
     size = ACROSS if across == "period" else _MOST_COLUMNS + 2
     shown = rows[: max(1, _MOST_ROWS // math.ceil(len(titles) / size))]
     for k in range(0, len(titles), size):
         part = [(labels, [text or MISSING for text in row[k : k + size]], False) for labels, row in shown]
-        corner = [long_name(str(dim)) for dim in down] or [""]
+        corner = [long_name(str(dim)).capitalize() for dim in down] or [""]
         section.table(Table(corner, [(title, "") for title in titles[k : k + size]], part))
     if len(shown) < len(rows):
         section.aside(

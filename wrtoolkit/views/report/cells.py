@@ -106,6 +106,8 @@ def from_frame(
             columns[str(title).removesuffix(" (share)")] = [percent(share) for share in numbers]
         elif str(title).endswith(("(year)", "(points)")):
             columns[title] = [f"{v:,.0f}" if v == v else MISSING for v in numbers]
+        elif str(title).endswith("level (m)"):
+            columns[title] = figures(numbers)
         else:
             columns[title] = blanked(numbers)
     labels += [[total, *[""] * (len(levels) - 1)]] * bool(total)

@@ -93,12 +93,12 @@ class Section:
         if (rows := chart_data(name, frame, width=WIDTH, **options)[name])[0]["part"] != "note":
             self._add("chart", self.page.draw(chart_spec(name, frame, width=WIDTH, **options), rows))
 
-    def figure(self, chart: Any) -> None:
-        """An Altair chart of ours, with its rows."""
+    def figure(self, chart: Any, *, titled: bool = True) -> None:
+        """An Altair chart of ours, with its rows. It need not be ``titled`` under a heading of its own."""
         rows, chart.data = chart.data["values"], {"values": []}
         if rows[0]["part"] != "note":
             spec = chart.to_dict(validate=False, context={"pre_transform": False})
-            self._add("chart", self.page.draw(spec, rows))
+            self._add("chart", self.page.draw(spec, rows, titled=titled))
 
 
 class Page:
@@ -126,9 +126,11 @@ class Page:
         self._sections.append(Section(self, key, title))
         return self._sections[-1]
 
-    def draw(self, spec: dict[str, Any], rows: list[dict[str, Any]]) -> tuple[str, "Future[str]"]:
+    def draw(
+        self, spec: dict[str, Any], rows: list[dict[str, Any]], *, titled: bool = True
+    ) -> tuple[str, "Future[str]"]:
+        title = spec.get("title", "") if titled else spec.pop("title", "")
         self._drawings.append(self._drawer.submit(svg, spec, rows, f"chart{len(self._drawings)}-"))
-        title = spec.get("title", "")
         return title["text"] if isinstance(title, dict) else title, self._drawings[-1]
 
     def options(self) -> list[tuple[str, str]]:

@@ -1,38 +1,30 @@
 """The report of one plan or simulation, section by section."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
-from wrtoolkit.results.variables import ACCOUNTS
-from wrtoolkit.views import decisions, tables, wording
+from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
+from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.water import main_node
-from wrtoolkit.views.decisions import charts
-from wrtoolkit.views.decisions.verdict import Finding, rate_text, verdict
+from wrtoolkit.views.decisions.verdict import Finding, rate_text, unbuilt, verdict
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
-from wrtoolkit.views.report import assumptions, cells, nodes, risk
-from wrtoolkit.views.report.page import WIDTH, Page, Section
+from wrtoolkit.views.report import assumptions, cells, nodes, risk, worth
+from wrtoolkit.views.report.page import Page, Section
+from wrtoolkit.views.report.settings import Settings
 from wrtoolkit.views.tables.figures import plants, system_firm_power_sought
-from wrtoolkit.views.wording import ACCOUNT_NAMES, counted, figure, money, money_unit, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, counted, figure, money, unit_text
 
 if TYPE_CHECKING:
     from wrtoolkit.studies.decisions.appraisal import Case
 
 
-@dataclass(frozen=True)
-class Settings:
-    """As ``write_report`` takes them. ``running`` holds ``workers``, ``client`` and ``progress``."""
-
-    risk: bool = True
-    added_value: bool = True
-    backdrop: Any = None
-    extend: Any = None
-    running: dict[str, Any] = field(default_factory=dict)
+_NO_BASIN = (
+    "This report was written without the basin, so it has no rate of return, assumptions or risk runs. "
+    "Give write_report the basin to add them."
+)
 
 
 def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Settings) -> None:
@@ -60,29 +52,43 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     _works(works, frame, basin, settings.backdrop)
     _schedule(schedule, frame)
     _operation(operation, frame)
-    _present_values(economics, frame)
+    worth.present_values(economics, frame)
 
-    case, appraisal = None, None
-    if basin is not None and not frame.simulated:
-        from wrtoolkit.studies.decisions.appraisal import Case
-
-        case = Case(basin, result, relax=True, extend=settings.extend)
-        appraisal = case.appraisal(added_value=settings.added_value, **settings.running)
-        _appraisal(appraisal_part, appraisal)
-    _cash_flow(economics, frame, case, appraisal)
+    case, appraisal, unappraised = _appraised(frame, basin, result, settings)
+    if appraisal is not None:
+        worth.gain(appraisal_part, appraisal)
+    if appraisal is not None and basin is not None:
+        _left_out(works, frame, unbuilt(frame, basin, appraisal))
+    income = worth.cash_flow(economics, frame, case, appraisal)
     page.verdict = [] if frame.simulated else verdict(frame, basin, appraisal)
-    page.verdict += risk.fill(risks, frame, case, settings.running if settings.risk else None)
+    page.verdict += [Finding("Not appraised.", unappraised)] * bool(unappraised) + income
+    page.verdict += risk.fill(risks, frame, case, settings)
     if basin is not None:
-        page.verdict += assumptions.fill(assumed, basin, None if frame.simulated else result)
-    elif not frame.simulated:
-        why = (
-            "This report was written without the basin, so it has no rate of return, "
-            "assumptions or risk runs."
-        )
-        page.verdict.append(Finding("Not appraised.", f"{why} Give write_report the basin to add them."))
+        # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
+        page.verdict[1:1] = assumptions.fill(assumed, basin, None if frame.simulated else result)
     nodes.fill(by_node, frame)
     record.record(_search(frame) + page.options())
     _head(page, frame, appraisal)
+
+
+def _appraised(
+    frame: Frame, basin: xr.Dataset | None, result: xr.Dataset, settings: Settings
+) -> "tuple[Case | None, xr.Dataset | None, str]":
+    """The plan with its baseline and its appraisal, or else why there are none."""
+    if frame.simulated:
+        return None, None, ""
+    if basin is None:
+        return None, None, _NO_BASIN
+    from wrtoolkit.optimize.errors import SolverError
+    from wrtoolkit.studies.decisions.appraisal import Case
+
+    try:
+        case = Case(basin, result, relax=True, extend=settings.extend)
+    except SolverError as error:
+        return None, None, str(error)
+    if settings.added_value and case.new.sum() > 1:
+        settings.announce("finding what each work adds", "added_value")
+    return case, case.appraisal(added_value=settings.added_value, **settings.running), ""
 
 
 def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None) -> None:
@@ -122,23 +128,20 @@ def _headlines(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[tuple[str
 
     if appraisal is not None and appraisal["new"].any():
         gain, rate, ratio, year, cost = (float(appraisal[name]) for name in appraisal["measure"].values[1:])
-        shown = {
-            gain: amount("Gain over building nothing", gain),
-            rate: ("Internal rate of return", cells.signed(rate_text(rate)).removesuffix(" %"), "%"),
-        }
-        yield from (card for value, card in shown.items() if value == value)
-        for value, card in (
+        cards = (
+            (gain, amount("Gain over building nothing", gain)),
+            (rate, ("Internal rate of return", rate_text(rate).removesuffix(" %"), "%")),
             (ratio, ("Benefit-cost ratio", cells.signed(f"{ratio:.2f}"), "")),
             (year, ("Payback, discounted", f"Year {year:g}", "")),
             (
                 cost,
                 ("Levelised cost", figure(cost), f"{frame.currency}/MWh" if frame.currency else "per MWh"),
             ),
-        ):
-            yield from [card] * (value == value)
+        )
+        yield from (card for value, card in cards if value == value)
     for k, (name, value, unit) in enumerate(tables.headlines(frame)):
         if unit == "money" and (value or not k):
-            yield amount(f"{name}, undiscounted" if k else name, value)
+            yield amount("Construction, undiscounted" if k else name, value)
         elif value:
             standing = frame.existing_capacity.any() or (
                 appraisal is not None and appraisal["baseline_capacity"].any()
@@ -153,41 +156,6 @@ def _search(frame: Frame) -> list[tuple[str, str]]:
     if np.isfinite(frame.number("bound")):
         record.append(("Proven bound", money(frame.number("bound"), frame.currency)))
     return record
-
-
-def _appraisal(section: Section, appraisal: xr.Dataset) -> None:
-    attrs, unit = appraisal.attrs, money_unit(appraisal.attrs)
-    section.caution(appraisal["caveats"].item().splitlines())
-    if not appraisal["new"].any():
-        return
-    if np.isfinite(appraisal["gain"]):
-        section.text(
-            "The plan is set against building nothing: the works that stand today, operated at their best.",
-            "Every figure in this section is the difference between the two.",
-        )
-        gains = appraisal["account_gain"].to_series().reindex(list(ACCOUNT_NAMES))
-        gains = gains[gains.abs() > 1e-7 * gains.abs().sum()].rename(
-            {"shortage": "Shortage avoided", "thermal": "Thermal supply avoided"}
-        )
-        table = gains.rename(ACCOUNT_NAMES).to_frame(f"Present value ({unit})")
-        section.table(cells.from_frame(table, attrs, total="Gain"))
-        section.figure(charts.payback(appraisal, WIDTH))
-    section.heading("What each work adds")
-    if "added_value" in appraisal:
-        table = decisions.added_value_table(appraisal)
-        section.text(*table.attrs["notes"])
-        if appraisal["added_value"].count() > 1:
-            section.figure(charts.added_value(appraisal, WIDTH))
-        section.table(cells.from_frame(table, attrs, by_cell=["Size added"]))
-    else:
-        section.text("These runs were left out of this report.")
-    if appraisal["region_gain"].count() > 1:
-        table = decisions.region_table(appraisal)
-        section.heading("Who gains")
-        section.table(
-            cells.from_frame(table.sort_values(table.columns[0], ascending=False), attrs, total="Whole basin")
-        )
-        section.aside(*table.attrs["notes"])
 
 
 def _works(section: Section, frame: Frame, basin: xr.Dataset | None, backdrop: Any) -> None:
@@ -222,8 +190,31 @@ def _works(section: Section, frame: Frame, basin: xr.Dataset | None, backdrop: A
             "The design flow makes the installed power at the rated head, or else at the mean head.",
             "The plant factor is mean output over installed power.",
         )
-    if frame.capacity[:, [RESERVOIR, HYDROPOWER]].any():
+    if frame.capacity[:, [RESERVOIR, HYDROPOWER]].any() and _falls(frame):
         section.chart("profile", frame)
+
+
+def _falls(frame: Frame) -> bool:
+    """Whether the levels fall downstream. They need not, if each is given above its own tailwater."""
+    levels = frame["level"].max(axis=(0, 2, 3))
+    for node in frame.river.order:
+        if (below := frame.river.downstream[node]) >= 0:
+            if levels[below] > levels[node] + 1:
+                return False
+            levels[below] = np.fmin(levels[below], levels[node])
+    return True
+
+
+def _left_out(section: Section, frame: Frame, sizes: np.ndarray) -> None:
+    rows = [
+        ([frame.names[node], WORK_NAMES[work]], [f"{figure(sizes[node, k])} {unit_text(WORKS[work])}"], False)
+        for k, work in enumerate(WORKS)
+        for node in frame.river.order
+        if sizes[node, k]
+    ]
+    if rows:
+        section.heading("Candidates that are not built")
+        section.table(cells.Table(["Node", "Work"], [("Most that could be added", "")], rows))
 
 
 def _schedule(section: Section, frame: Frame) -> None:
@@ -247,66 +238,6 @@ def _schedule(section: Section, frame: Frame) -> None:
         ]
         section.table(cells.Table(["Stage"], [(f"From year {year}", "") for year in table.columns], rows))
         section.aside(*tables.firm_power_notes(frame))
-
-
-def _present_values(section: Section, frame: Frame) -> None:
-    if (table := nodes.present_values(frame, None)) is None:
-        return
-    section.aside(
-        "Present values are discounted to the base year, and costs are negative.",
-        "They are those of the whole basin, with what stands today." * bool(frame.existing_capacity.any()),
-    )
-    section.chart("present_value", frame)
-    section.table(table)
-    if frame.capacity.any(1).sum() > 1:
-        section.chart("present_value", frame, by="node")
-    section.heading("Cash flow by year")
-    section.chart("cash_flow", frame)
-
-
-def _cash_flow(section: Section, frame: Frame, case: "Case | None", appraisal: xr.Dataset | None) -> None:
-    if not section.blocks:
-        return
-    if appraisal is not None and appraisal["new"].any() and np.isfinite(appraisal["gain"]):
-        table = decisions.cash_flow_table(appraisal)
-        section.text(*table.attrs["notes"], "Only the last two columns are discounted.")
-    else:
-        flows = dict(zip(ACCOUNTS, frame["cash_flow"].T, strict=True))
-        flows |= {name: frame[f"{name}_cash_flow"] for name in ("shortage", "thermal")}
-        table = pd.DataFrame(flows, frame.labels("project_year"))[list(ACCOUNT_NAMES)].dropna()
-        table = table.loc[:, (table.abs() > NEGLIGIBLE).any()].assign(Net=table.sum(axis=1))
-        table = table.rename(columns=ACCOUNT_NAMES).add_suffix(f" ({money_unit(frame.attrs)})")
-    scaled = tables.in_millions(pd.DataFrame(table), frame.attrs)
-    names, units = zip(*map(cells.heading, scaled.columns), strict=True)
-    texts = np.reshape(cells.blanked(scaled.to_numpy().T.ravel()), scaled.shape[::-1]).tolist()
-    labels = [[str(year)] for year in scaled.index]
-    corner = "Year" if units[0] == "money" else f"Year; {units[0]}"
-    section.table(cells.from_columns([corner], labels, dict(zip(names, texts, strict=True))))
-    _residual(section, frame, case)
-
-
-def _residual(section: Section, frame: Frame, case: "Case | None") -> None:
-    at = ACCOUNTS.index("residual")
-    if not (left := float(np.nansum(frame["cash_flow"][:, at]))) > NEGLIGIBLE:
-        return
-    worth, cost = float(frame["present_value"][..., at].sum()), float(frame["construction_cost"].sum())
-    section.heading("The residual value")
-    section.text(
-        f"Works that outlast the horizon are credited there with {money(left, frame.currency)}, which is",
-        f"{100 * left / cost:.0f} % of their construction cost and has a present value of "
-        f"{money(worth, frame.currency)}.",
-        "It is the part of that cost, with interest during construction, "
-        "that a sinking fund has not yet written",
-        "off. Such a fund writes off little in the early years, so the credit can exceed the cost itself.",
-        "It is an accounting value, and no cash with which to repay a loan.",
-    )
-    if case is not None and case.difference is not None:
-        from wrtoolkit.studies.decisions.measures import internal_rate
-
-        rate, _ = internal_rate(case.difference.net - case.difference.cash[:, at])
-        gain = cells.sum_text(case.difference.gain - case.difference.present[at], frame.currency)
-        returns = f", and the rate of return {cells.signed(rate_text(rate))}" if rate == rate else ""
-        section.text(f"Without it the gain is {gain}{returns}.")
 
 
 def _operation(section: Section, frame: Frame) -> None:
@@ -338,11 +269,8 @@ def _system(frame: Frame) -> list[str]:
     if len(plants(frame)) < 2 or "system_firm_power" not in frame:
         return []
     together, apart = figure(frame.number("system_firm_power")), figure(frame["firm_power"].sum())
-    unsought = "No price asked for that, so more may be had at little cost." * (
-        not system_firm_power_sought(frame)
-    )
+    unsought = "No price is put on the first figure, so more may be had at little cost."
     return [
-        f"Together the plants hold {together} MW in every period; "
-        f"their own firm powers add up to {apart} MW.",
-        unsought,
+        f"As one system the plants hold {together} MW; their own firm powers add up to {apart} MW.",
+        unsought * (not system_firm_power_sought(frame)),
     ]

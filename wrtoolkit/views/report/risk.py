@@ -15,6 +15,7 @@ from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import Table
 from wrtoolkit.views.report.page import WIDTH, Section
+from wrtoolkit.views.report.settings import Settings
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
 from wrtoolkit.views.wording import MISSING, SUPPLY_NAMES, counted, enumerated, figure, money_unit, percent
 
@@ -25,6 +26,7 @@ MEAN_YEAR = (
     "This plan rests on a mean year, which has no droughts. Its energy, firm power and supplies are those of "
     "an average year, every year. Solve it on a record of flows before relying on them."
 )
+_LEFT_OUT = "The runs that vary prices and flows, and the simulation, were left out of this report."
 _MEASURES = (
     "Resilience is the chance that a failed period is followed by a good one. Vulnerability is the mean of "
     "each failure's worst deficit, as a share of the target."
@@ -35,38 +37,29 @@ def is_mean_year(frame: Frame) -> bool:
     return len(frame.years) < 2 and len(frame.traces) < 2
 
 
-def fill(
-    section: Section, frame: Frame, case: "Case | None", running: dict[str, Any] | None
-) -> list[Finding]:
-    """``running`` is None if the runs are left out. Gives what the verdict should say of the risk."""
+def fill(section: Section, frame: Frame, case: "Case | None", settings: Settings) -> list[Finding]:
+    """Gives what the verdict should say of the risk."""
     said: list[str] = []
+    simulation = None
     section.caution([MEAN_YEAR] * is_mean_year(frame))
-    appraised = case is not None and case.difference is not None and case.new.any()
-    if case is not None and running is None:
-        section.caution(
-            ["The runs that vary prices and flows, and the simulation, were left out of this report."]
-        )
-    if case is not None and appraised:
-        said += _stressed(section, case, running) if running is not None else []
+    if case is not None and not settings.risk:
+        section.caution([_LEFT_OUT])
+    if case is not None and settings.risk:
+        settings.announce("varying prices and flows", "risk")
+        said += _stressed(section, case, settings.running)
+        simulation = _simulated(section, case)
+    if case is not None and case.gains is not None:
         said += _setbacks(section, frame, case)
-    simulation = _simulated(section, frame, case) if case is not None and running is not None else None
     if len(frame.traces) > 1:
-        section.heading("The traces")
-        section.chart("npv_spread", frame)
-        if case is not None and appraised and case.base is not None:
-            gains = case.plan["trace_npv"] - case.base["trace_npv"]
-            chance, spread = case.plan["trace_probability"] @ (gains < 0), (gains.min(), gains.max())
-            low, high = (cells.sum_text(value, frame.currency) for value in spread)
-            said.append(f"The chance of a loss over the traces is {percent(chance)}.")
-            section.text(f"The gain runs from {low} to {high}.", said[-1])
-    _dry_years(section, frame, simulation and simulation[0])
+        said += _traces(section, frame, case)
+    dry = _dry_years(section, frame, simulation and simulation[0])
     if frame.simulated:
         section.heading("Against the plan")
         section.chart("against_plan", frame)
         section.table(_against_plan(frame))
-        _failures(section, frame, "in the simulation")
+        _failures(section, frame)
     elif simulation is not None and case is not None:
-        said += _beside_the_plan(section, frame, case, *simulation)
+        dry += _beside_the_plan(section, frame, case, *simulation)
     elif tables.supplies(frame):
         section.heading("Supplies")
         section.text(
@@ -76,72 +69,78 @@ def fill(
         if (frame["reliability"] < 1).any():
             section.table(_reliability(frame))
             section.aside("These supplies fall short even with foresight.", _MEASURES)
-    said += ["A mean year has no droughts, so the risk of dry years is not in these figures."] * is_mean_year(
-        frame
-    )
-    return [Finding("Risk.", " ".join(said))] if said else []
+    said += [_LEFT_OUT] * (case is not None and not settings.risk)
+    dry = ["This plan rests on a mean year, which has no droughts."] * is_mean_year(frame) + dry
+    return [Finding(lead, " ".join(texts)) for lead, texts in (("Risk.", said), ("Dry years.", dry)) if texts]
+
+
+def _traces(section: Section, frame: Frame, case: "Case | None") -> list[str]:
+    section.heading("The traces")
+    section.chart("npv_spread", frame)
+    if case is None or case.gains is None or case.base is None:
+        return []
+    gains = case.plan["trace_npv"] - case.base["trace_npv"]
+    low, high = (cells.sum_text(value, frame.currency) for value in (gains.min(), gains.max()))
+    said = f"The chance of a loss over the traces is {percent(case.plan['trace_probability'] @ (gains < 0))}."
+    section.text(f"The gain runs from {low} to {high}.", said)
+    return [said]
 
 
 def _stressed(section: Section, case: "Case", running: dict[str, Any]) -> list[str]:
-    from wrtoolkit.studies.decisions.risk import RATE, stress
+    from wrtoolkit.studies.decisions.risk import RATE, changed_by, stress
 
     study = stress(case, **running)
     names = [name.removesuffix("_scale") for name in study["input"].values.tolist()]
-    base, unit, switches = float(study["base_npv"]), money_unit(study.attrs), study["switching_value"].values
+    base, ends, switches = float(study["base_npv"]), study["npv"].values, study["switching_value"].values
+    sides = [changed_by(scale) for scale in study["value"].values[0]]
     section.heading("If prices or flows differ")
     section.text(
-        "The design is held, and its operation adapts. "
-        "Building nothing is valued at the same prices and flows.",
-        "A switching value is the change in one input at which the gain is zero.",
+        "The design is held, and its operation adapts.",
+        "Building nothing is valued at the same prices and flows. A switching value is the change in one "
+        "input at which the gain is zero."
+        if case.gains
+        else "With no gain over building nothing to count, these are net present values.",
+        "Each is minus the total cost." * (case.options["objective"] == "least_cost" and not case.gains),
     )
-    section.figure(tornado(study, WIDTH))
-    remarks = [
-        " ".join(
-            [
-                why,
-                *(
-                    f"At × {x:g}, {fault}."
-                    for x, fault in zip(at, faults, strict=True)
-                    if fault and "cannot" not in why
-                ),
-            ]
-        )
-        for why, at, faults in zip(
-            *(study[name].values.tolist() for name in ("switching_reason", "value", "reason")), strict=True
-        )
-    ]
-    changes = [f"{'+' if x > 1 else '−'}{abs(100 * (x - 1)):,.0f} %" if x == x else "none" for x in switches]
-    low, high = (
-        f"Gain at {100 * (x - 1):+.0f} % ({unit})".replace("-", "−", 1) for x in study["value"].values[0]
-    )
-    table = pd.DataFrame(study["npv"].values, pd.Index(names, name="input"), [low, high])
-    table["Switching value"] = [
-        MISSING if name == RATE else text for name, text in zip(names, changes, strict=True)
-    ]
-    order = np.argsort(
-        -np.nan_to_num(np.abs(study["npv"].values - base), nan=np.inf).max(axis=1), kind="stable"
-    )
-    section.table(cells.from_frame(table.assign(Remark=remarks).iloc[order], study.attrs))
+    swings = np.ptp(np.c_[ends, np.full(len(ends), base)], axis=1)
+    if (moving := ~(swings <= 1e-4 * abs(base))).any():
+        section.figure(tornado(study.isel(input=moving), WIDTH))
+    measure, unit = "Gain" if case.gains else "NPV", money_unit(study.attrs)
+    columns = [f"{measure} at {side} ({unit})" for side in sides]
+    table = pd.DataFrame(ends, pd.Index(names, name="input"), columns)
+    remarks = study["switching_reason"].values.tolist()
+    for (k, side), fault in np.ndenumerate(study["reason"].values):
+        if fault and fault not in remarks[k]:
+            remarks[k] = f"{remarks[k]} At {sides[side]}, {fault}.".strip()
+    if case.gains:
+        table["Switching value"] = [changed_by(x) if x == x else MISSING for x in switches]
+        remarks = [
+            text or "See the rate of return." * (name == RATE)
+            for name, text in zip(names, remarks, strict=True)
+        ]
+    table = table.assign(Remark=remarks) if any(remarks) else table
+    order = np.argsort(-np.nan_to_num(swings, nan=np.inf), kind="stable")
+    section.table(cells.from_frame(table.iloc[order], study.attrs))
 
-    nearest = [k for k in np.argsort(np.abs(switches - 1)) if switches[k] == switches[k]][:3]
-    turns = [
-        f"{names[k].lower()} {'up' if switches[k] > 1 else 'down'} {abs(100 * (switches[k] - 1)):,.0f} %"
-        for k in nearest
+    said, words = [], [name[0].lower() + name[1:] for name in names]
+    turns = [_turn(words[k], switches[k]) for k in np.argsort(np.abs(switches - 1)) if switches[k] > 0.005][
+        :3
     ]
-    verb = "stops paying" if base > 0 else "would pay"
-    said = (
-        [f"The plan {verb} with {' or '.join(filter(None, [', '.join(turns[:-1]), turns[-1]]))}."]
-        if turns
-        else []
-    )
-    if failing := [
-        name.lower() for name, gains in zip(names, study["npv"].values, strict=True) if np.isnan(gains).any()
-    ]:
-        said.append(
-            f"A change of 20 % in {enumerated(failing).replace(' and ', ' or ')} leaves the plan with no "
-            "result; see Risk."
-        )
+    if turns:
+        said.append(f"The plan {'stops paying' if base > 0 else 'would pay'} with {_either(turns)}.")
+    faults = study["reason"].str
+    unmet = (faults.contains("falls short|cannot be met") & ~faults.startswith("with the existing")).values
+    if failing := [_turn(words[k], study["value"].values[k, side]) for k, side in np.argwhere(unmet)]:
+        said.append(f"The plan cannot meet its requirements with {_either(failing)}.")
     return said
+
+
+def _turn(name: str, scale: float) -> str:
+    return f"{name} {'up' if scale > 1 else 'down'} {abs(100 * (scale - 1)):,.0f} %"
+
+
+def _either(texts: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def _setbacks(section: Section, frame: Frame, case: "Case") -> list[str]:
@@ -150,28 +149,21 @@ def _setbacks(section: Section, frame: Frame, case: "Case") -> list[str]:
     rows = {}
     for overrun, delay in ((0.0, 0), *SETBACKS):
         gain, (rate, _) = set_back(case, overrun, delay)
-        parts = [f"construction {100 * overrun:.0f} % dearer"] * bool(overrun) + [
-            f"{delay} years late"
-        ] * bool(delay)
-        rows[(" and ".join(parts) or "as planned").capitalize()] = (
-            gain,
-            cells.signed(rate_text(rate)) if rate == rate else "none",
-        )
+        parts = [
+            f"construction {100 * overrun:.0f} % dearer" * bool(overrun),
+            f"{delay} years late" * bool(delay),
+        ]
+        name = " and ".join(filter(None, parts)) or "as planned"
+        rows[name.capitalize()] = gain, rate_text(rate) if rate == rate else "none"
     columns = [f"Gain ({money_unit(frame.attrs)})", "Rate of return"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     section.heading("If it costs more or comes late")
     shown = cells.from_frame(table, frame.attrs, corner=["Case"])
     section.table(Table(shown.corner, shown.headings, shown.rows))
-    most = longest_delay(case)
-    said = (
-        []
-        if most is None
-        else [
-            f"It still pays if it is up to {counted(most, 'year')} late."
-            if most
-            else "It stops paying if it is one year late."
-        ]
-    )
+    most, said = longest_delay(case), []
+    if most is not None:
+        late = f"The plan still pays if it is up to {counted(most, 'year')} late."
+        said.append(late if most else "The plan stops paying if it is one year late.")
     section.aside(
         *said,
         "In a delay, construction is paid as planned. "
@@ -182,7 +174,7 @@ def _setbacks(section: Section, frame: Frame, case: "Case") -> list[str]:
     return said
 
 
-def _simulated(section: Section, frame: Frame, case: "Case") -> tuple[Frame, float] | None:
+def _simulated(section: Section, case: "Case") -> tuple[Frame, float] | None:
     """The plan without foresight, and the NPV of building nothing without it."""
     from wrtoolkit.simulation import simulate
 
@@ -205,9 +197,9 @@ def exceeded(values: np.ndarray, chance: np.ndarray, share: float) -> float:
     return float(values[order][np.cumsum(chance[order]).searchsorted(share - 1e-9)])
 
 
-def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> None:
+def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list[str]:
     if is_mean_year(frame) or not (sites := plants(frame)):
-        return
+        return []
     columns = {}
     for name, each in (("Simulated" if frame.simulated else "Planned", frame), ("Simulated", simulation)):
         if each is not None:
@@ -226,9 +218,13 @@ def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> None
     years = counted(len(frame.weights) * (len(frame.years) or 1), "year")
     section.aside(
         f"P50 and P90 are the energy reached or exceeded in 50 and 90 % of these {years}, "
-        "with all works in service.",
+        f"{'in the last stage' if frame.stages else 'with all works in service'}.",
         "Plants have their dry years at different times, so these do not add up." * (len(sites) > 1),
     )
+    kind = list(columns)[-1][0]
+    dry, mean = (figure(columns[kind, name][-1]) for name in ("P90", "mean"))
+    made = f"The plants make at least {dry} GWh" if len(sites) > 1 else f"The plant makes at least {dry} GWh"
+    return [f"{made} in 90 % of years, against a mean of {mean}, as {kind.lower()}."]
 
 
 def _reliability(frame: Frame) -> Table:
@@ -240,18 +236,24 @@ def _reliability(frame: Frame) -> Table:
     return cells.from_columns(["Node", "Supply"], labels, columns)
 
 
-def _failures(section: Section, frame: Frame, where: str) -> int:
-    table = _reliability(frame)
-    section.table(table)
-    if sound := len(tables.supplies(frame)) - len(table.rows):
-        others = "The other supplies never fail" if table.rows else "No supply fails"
+def _failures(section: Section, run: Frame) -> list[str]:
+    """Gives the supplies that fail in a simulation, each kind with its places."""
+    table = _reliability(run)
+    sound = len(tables.supplies(run)) - len(table.rows)
+    if table.rows:
         section.text(
-            f"{others} {where}{', which has only a mean year to meet' * is_mean_year(frame)}."
-            if sound
-            else ""
+            "These supplies fall short of their targets at times.", "The others never do." * bool(sound)
         )
-    section.aside(_MEASURES * bool(table.rows))
-    return len(table.rows)
+        section.table(table)
+        section.aside(_MEASURES)
+    elif sound:
+        section.text(
+            f"No supply fails in the simulation{', which has only a mean year to meet' * is_mean_year(run)}."
+        )
+    places: dict[str, list[str]] = {}
+    for (node, supply), _, _ in table.rows:
+        places.setdefault(supply, []).append(run.names[run.position(node)])
+    return [f"{supply} at {enumerated(names, 3)}" for supply, names in places.items()]
 
 
 def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, last: str) -> Table:
@@ -275,19 +277,16 @@ def _figures(
     plan: Frame, run: Frame, case: "Case", nothing: float
 ) -> Iterator[tuple[str, str, str, float, float]]:
     whole = "Whole basin"
-    if case.difference is not None and abs(nothing) + abs(case.baseline.npv) > 0:
-        yield "Gain over building nothing", whole, "money", case.difference.gain, run.number("npv") - nothing
-    yield "Net present value", whole, "money", plan.number("npv"), run.number("npv")
+    if case.gains is not None and abs(nothing) + abs(case.baseline.npv) > 0:
+        yield "Gain over building nothing", whole, "money", case.gains.gain, run.number("npv") - nothing
+    name, sign = ("Total cost", -1) if plan.least_cost else ("Net present value", 1)
+    yield name, whole, "money", sign * plan.number("npv"), sign * run.number("npv")
     if sites := plants(plan):
         planned, reached = (float(each.totals(each["energy"]).sum()) for each in (plan, run))
         yield "Energy", "All plants", "GWh/year", planned, reached
     if system_firm_power_sought(plan):
-        yield (
-            "Firm power",
-            "All plants together",
-            "MW",
-            *(each.number("system_firm_power") for each in (plan, run)),
-        )  # type: ignore[misc]
+        planned, reached = (each.number("system_firm_power") for each in (plan, run))
+        yield "Firm power", "All plants together", "MW", planned, reached
     for node in (node for node in sites if firm_power_sought(plan)[node]):
         reached = run["firm_power"][run.position(plan.nodes[node])]
         yield "Firm power", plan.names[node], "MW", plan["firm_power"][node], reached
@@ -304,20 +303,20 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", run: Frame, no
     )
     rows = list(_figures(plan, run, case, nothing))
     section.table(_compared(rows, plan.currency, "Simulated"))
-    failing = _failures(section, run, "in the simulation")
+    if firm := [row[3:] for row in rows if row[0] == "Firm power"]:
+        section.aside(*(note for note in tables.firm_power_notes(plan) if "not sought" not in note))
+    failing = _failures(section, run)
     section.caution(note for note in tables.caveats(run) if note not in tables.caveats(plan))
     planned, reached = (cells.sum_text(value, plan.currency) for value in rows[0][3:])
-    measure = "gain" if case.difference is not None and case.new.any() else "net present value"
-    text = f"Simulated without foresight, the {measure} is {reached} instead of {planned}"
-    firm = [row[3:] for row in rows if row[0] == "Firm power"]
+    # Where building nothing is worth nothing, the gain has no row of its own.
+    gains = case.gains is not None and np.isfinite(nothing) and not plan.least_cost
+    text = f"Simulated without foresight, the {'gain' if gains else rows[0][0].lower().split(' over')[0]} is "
+    text += "the same" if planned == reached else f"{reached} instead of {planned}"
     if firm:
         before, after = firm[0] if system_firm_power_sought(plan) else np.sum(firm, axis=0)
-        text += f", and firm power is {figure(after)} instead of {figure(before)} MW" * bool(
-            after < 0.99 * before
-        )
-    unpriced = ", some of them at no charge" * (str(run["status"].item()) == "unpriced_failures")
-    return [
-        f"{text}.",
-        *[f"{failing} of the supplies then {'fail' if failing > 1 else 'fails'} at times{unpriced}."]
-        * bool(failing),
-    ]
+        if after < 0.99 * before:
+            text += f", and firm power is {figure(after)} instead of {figure(before)} MW"
+    free = " Some of that has no price, and is not counted." * (
+        str(run["status"].item()) == "unpriced_failures"
+    )
+    return [f"{text}.", *[f"These fall short at times: {'; '.join(failing)}.{free}"] * bool(failing)]

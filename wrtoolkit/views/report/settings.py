@@ -1,0 +1,18 @@
+"""What a plan's report includes, and how its runs are made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Settings:
+    """As ``write_report`` takes them. ``running`` holds ``workers``, ``client`` and ``progress``."""
+
+    risk: bool = True
+    added_value: bool = True
+    backdrop: Any = None
+    extend: Any = None
+    running: dict[str, Any] = field(default_factory=dict)
+    #: Called before each part that may be long, with what it does and the setting that leaves it out.
+    announce: Callable[[str, str], object] = lambda task, setting: None

@@ -1,0 +1,141 @@
+"""What a plan is worth: its gain, its present values, its cash flow and its residual value."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wrtoolkit.results.variables import ACCOUNTS
+from wrtoolkit.views import decisions, tables
+from wrtoolkit.views.decisions import charts
+from wrtoolkit.views.decisions.verdict import Finding, rate_text
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.report import cells, nodes
+from wrtoolkit.views.report.page import WIDTH, Section
+from wrtoolkit.views.tables.stages import schedules
+from wrtoolkit.views.wording import ACCOUNT_NAMES, money, money_unit
+
+if TYPE_CHECKING:
+    from wrtoolkit.studies.decisions.appraisal import Case
+
+
+def gain(section: Section, appraisal: xr.Dataset) -> None:
+    attrs, unit = appraisal.attrs, money_unit(appraisal.attrs)
+    section.caution(appraisal["caveats"].item().splitlines())
+    if not appraisal["new"].any():
+        return
+    if np.isfinite(appraisal["gain"]):
+        section.text(
+            "The plan is set against building nothing: the works that stand today, operated at their best.",
+            "Every figure in this section is the difference between the two.",
+        )
+        gains = appraisal["account_gain"].to_series().reindex(list(ACCOUNT_NAMES))
+        gains = gains[gains.abs() > 1e-7 * gains.abs().sum()]
+        supplies = gains.filter(["shortage", "thermal"])
+        gains = gains.rename(
+            {name: f"{ACCOUNT_NAMES[name]} {'avoided' if v > 0 else 'added'}" for name, v in supplies.items()}
+        )
+        table = gains.rename(ACCOUNT_NAMES).to_frame(f"Present value ({unit})")
+        section.table(cells.from_frame(table, attrs, total="Gain"))
+        section.figure(charts.payback(appraisal, WIDTH))
+    section.heading("What each work adds")
+    if "added_value" in appraisal:
+        table = decisions.added_value_table(appraisal)
+        section.text(*table.attrs["notes"])
+        if appraisal["added_value"].count() > 1:
+            section.figure(charts.added_value(appraisal, WIDTH), titled=False)
+        section.table(cells.from_frame(table, attrs, by_cell=["Size added"]))
+    else:
+        section.text("These runs were left out of this report.")
+    if appraisal["region_gain"].count() > 1:
+        table = decisions.region_table(appraisal)
+        section.heading("Who gains")
+        section.table(
+            cells.from_frame(table.sort_values(table.columns[0], ascending=False), attrs, total="Whole basin")
+        )
+        section.aside(*table.attrs["notes"])
+
+
+def present_values(section: Section, frame: Frame) -> None:
+    if (table := nodes.present_values(frame, None)) is None:
+        return
+    section.aside(
+        "Present values are discounted to the base year, and costs are negative.",
+        "They are those of the whole basin, with what stands today." * bool(frame.existing_capacity.any()),
+    )
+    section.chart("present_value", frame)
+    section.table(table)
+    if frame.capacity.any(1).sum() > 1:
+        section.chart("present_value", frame, by="node")
+    section.chart("cash_flow", frame)
+
+
+def cash_flow(
+    section: Section, frame: Frame, case: "Case | None", appraisal: xr.Dataset | None
+) -> list[Finding]:
+    """Gives what the verdict should say of income that a lender may not want to count."""
+    if not section.blocks:
+        return []
+    if appraisal is not None and appraisal["new"].any() and np.isfinite(appraisal["gain"]):
+        table = decisions.cash_flow_table(appraisal)
+        said = [*table.attrs["notes"], "Only the last two columns are discounted."]
+    else:
+        said = ["These are the figures of the whole basin, not discounted."]
+        flows = dict(zip(ACCOUNTS, frame["cash_flow"].T, strict=True))
+        flows |= {name: frame[f"{name}_cash_flow"] for name in ("shortage", "thermal")}
+        table = pd.DataFrame(flows, frame.labels("project_year"))[list(ACCOUNT_NAMES)].dropna()
+        table = table.loc[:, (table.abs() > NEGLIGIBLE).any()].assign(Net=table.sum(axis=1))
+        table = table.rename(columns=ACCOUNT_NAMES).add_suffix(f" ({money_unit(frame.attrs)})")
+    scaled = tables.in_millions(pd.DataFrame(table), frame.attrs)
+    names, units = zip(*map(cells.heading, scaled.columns), strict=True)
+    texts = np.reshape(cells.blanked(scaled.to_numpy().T.ravel()), scaled.shape[::-1]).tolist()
+    labels = [[str(year)] for year in scaled.index]
+    section.heading("Cash flow by year", "" if units[0] == "money" else units[0])
+    section.text(*said)
+    section.table(cells.from_columns(["Year"], labels, dict(zip(names, texts, strict=True))))
+    early = _early_harvests(frame, case)
+    section.aside(early)
+    _residual(section, frame, case)
+    return [Finding("Early harvests.", early)] * bool(early)
+
+
+def _early_harvests(frame: Frame, case: "Case | None") -> str:
+    """What new land earns before any of it is in service, if that is a twentieth of the gain or more."""
+    years = [
+        each.additions[0][0] for each in schedules(frame) if each.work == "irrigation" and each.additions
+    ]
+    if case is None or case.gains is None or not years or np.isnan(years).any():
+        return ""
+    harvests = case.gains.cash[: int(min(years)), ACCOUNTS.index("irrigation")]
+    worth = harvests @ (1 + case.rate) ** -np.arange(len(harvests), dtype=float)
+    if not worth > 0.05 * abs(case.gains.gain):
+        return ""
+    return (
+        f"The gain counts {money(worth, frame.currency)} from land that bears as it is paid for, before year "
+        f"{min(years):g}, when it first draws water. Set crop_delay to put that income off."
+    )
+
+
+def _residual(section: Section, frame: Frame, case: "Case | None") -> None:
+    at = ACCOUNTS.index("residual")
+    if not (left := float(np.nansum(frame["cash_flow"][:, at]))) > NEGLIGIBLE:
+        return
+    worth, cost = float(frame["present_value"][..., at].sum()), float(frame["construction_cost"].sum())
+    section.heading("The residual value")
+    section.text(
+        f"Works that outlast the horizon are credited there with {money(left, frame.currency)}, which is",
+        f"{100 * left / cost:.0f} % of their construction cost and has a present value of "
+        f"{money(worth, frame.currency)}.",
+        "It is the part of that cost, with interest during construction, "
+        "that a sinking fund has not yet written",
+        "off. Such a fund writes off little in the early years, so the credit can exceed the cost itself.",
+        "It is an accounting value, not cash that could repay a loan.",
+    )
+    if case is not None and case.difference is not None:
+        from wrtoolkit.studies.decisions.measures import internal_rate
+
+        rate, _ = internal_rate(case.difference.net - case.difference.cash[:, at])
+        gain = cells.sum_text(case.difference.gain - case.difference.present[at], frame.currency)
+        returns = f", and the rate of return {rate_text(rate)}" if rate == rate else ""
+        section.text(f"Without it the gain is {gain}{returns}.")
