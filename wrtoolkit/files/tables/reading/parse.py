@@ -144,6 +144,8 @@ def _own_name(sheet: Sheet, word: str) -> str:
 
 def _own(sheet: Sheet) -> None:
     """One input's table: a column of values, or a dimension across."""
+    if not sheet.rows:  # such as an unused sheet of the blank workbook, whose months may since have gone
+        return
     name = sheet.name
     value = [h for h in sheet.headings if layout.input_named(h.word) == name or h.word.lower() == "value"]
     dim, headings, positions = (None, value, []) if len(value) == 1 else _across(sheet)
