@@ -95,7 +95,8 @@ whole units, and `share` for a fraction: 0.9, not 90.
 
 An input's `units` attribute is converted, so `cfs`, `acre-ft`, `ft`, `acre` and `%` all work. Without one,
 the unit is the one below. An input by `work` names a unit for each, as in
-`"reservoir: acre-ft; hydropower: kW"`. Results are always in the units below.
+`"reservoir: acre-ft; hydropower: kW"`. Results are always in the units below. [Units](units.md) lists all
+that can be read.
 
 ## Inputs
 

@@ -66,7 +66,8 @@ def test_every_import_is_a_declared_dependency(installed, distribution):
                 imported |= {alias.name.split(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.split(".")[0])
-    for_users = [r for r in distribution.requires if not re.search("extra == .(test|lint|benchmarks)", r)]
+    tools = re.compile("extra == .(test|lint|docs|benchmarks)")
+    for_users = [requirement for requirement in distribution.requires if not tools.search(requirement)]
     declared, providers = set(map(canonical, for_users)), metadata.packages_distributions()
     for name in imported - sys.stdlib_module_names - {"wrtoolkit"}:
         assert declared & set(map(canonical, providers.get(name, [name]))), name

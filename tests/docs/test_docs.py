@@ -5,7 +5,9 @@ import runpy
 import shlex
 from pathlib import Path
 
+import openpyxl
 import pytest
+import xarray as xr
 
 import wrtoolkit as wr
 from wrtoolkit.cli import main
@@ -66,6 +68,19 @@ def test_the_readme_lists_every_page():
     assert set(TOPICS) - {target for target, _ in links(ROOT / "README.md")} == set()
 
 
+def test_the_index_lists_every_page_and_notebook():
+    index = ROOT / "docs/index.md"
+    assert {*PAGES, *ROOT.glob("notebooks/*.ipynb")} - {target for target, _ in links(index)} == {index}
+
+
+def test_the_api_reference_lists_every_public_name_and_each_has_a_docstring():
+    public = {name: getattr(wr, name) for name in wr.__all__ if name not in ("hydrology", "__version__")}
+    public |= {f"hydrology.{name}": getattr(wr.hydrology, name) for name in wr.hydrology.__all__}
+    listed = re.findall(r"^- `wr\.(\S+)`$", read(ROOT / "docs/reference/api.md"), re.M)
+    assert sorted(listed) == sorted(public)
+    assert [name for name, found in public.items() if not found.__doc__] == []
+
+
 def test_every_public_name_is_documented():
     manual = "".join(read(page) for page in PAGES if page.name != "api.md")
     public = [name for name in (*wr.__all__, *wr.hydrology.__all__) if not name.startswith("_")]
@@ -98,3 +113,37 @@ def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch,
                     assert main(arguments) == 0
                 elif command == "cd":
                     monkeypatch.chdir(*arguments)
+
+
+def as_typed(text):
+    """What a spreadsheet makes of the text in a cell."""
+    return float(text) if NUMBER.fullmatch(text) else {"TRUE": True, "": None}.get(text, text)
+
+
+def type_into(sheet, headings, rows):
+    """Enter a table of the tutorial, changing months to seasons as it says."""
+    if sheet.title == "periods":
+        sheet.delete_rows(2, 12)
+    if sheet["B1"].value.startswith("Jan"):
+        sheet["B1"], sheet["C1"] = headings[1:]
+        sheet.delete_cols(4, 10)
+    columns = [[cell.value for cell in sheet[1]].index(heading) + 1 for heading in headings]
+    there = [cell.value for cell in sheet["A"] if cell.value]
+    for added, row in enumerate(rows, 1):
+        place = there.index(row[0]) + 1 if row[0] in there else len(there) + added
+        for column, text in zip(columns, row, strict=True):
+            sheet.cell(place, column, as_typed(text))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_tutorials_tables_typed_into_the_blank_workbook_make_the_shipped_river(tmp_path):
+    assert main(["init", str(tmp_path)]) == 0
+    book = openpyxl.load_workbook(tmp_path / "my_river.xlsx")
+    tutorial = read(ROOT / "docs/tutorials/your-own-river.md")
+    for name, table in re.findall(r"he sheet `(\w+)`[^|]*((?:\|.*\n)+)", tutorial):
+        headings, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+        type_into(book[name], headings, rows)
+    book.save(tmp_path / "my_river.xlsx")
+    typed, shipped = (wr.validate(wr.read_basin(tmp_path / name)) for name in ("my_river.xlsx", "data/alder"))
+    xr.testing.assert_equal(typed, shipped)
+    assert typed.attrs == shipped.attrs
