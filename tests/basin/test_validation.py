@@ -144,3 +144,9 @@ def test_a_bad_option_is_refused(option, value, hint):
 
 def test_only_a_dataset_is_a_basin():
     assert "Dataset" in str(refusal({"inflow": 1}))
+
+
+def test_a_validated_basin_can_be_given_traces():
+    standard = wr.validate(wr.example("carrenleufu_node5"))
+    traced = standard.assign(inflow=standard.inflow * xr.DataArray([0.8, 1, 1.1, 1.2], dims="trace"))
+    assert wr.validate(traced).probability.values.tolist() == [0.25] * 4

@@ -71,7 +71,11 @@ def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np
     given: tuple[str, ...]
     if variable is not None and hasattr(variable.data, "magnitude"):  # a pint Quantity
         variable = xr.Variable(variable.dims, variable.data.magnitude, {"units": str(variable.data.units)})
-    if variable is None or (spec.name == "probability" and "trace" not in table.coords):
+    # A basin validated without traces holds a lone probability of 1, which says nothing of later traces.
+    if variable is None or (
+        spec.name == "probability"
+        and ("trace" not in table.coords or (not variable.dims and variable.item() == 1))
+    ):
         values, given = np.array(spec.default), ()
     else:
         given = tuple(map(str, variable.dims))
