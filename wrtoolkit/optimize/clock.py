@@ -19,7 +19,8 @@ class Clock:
         self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.solves = 0
         self.stage, self.best = "building", math.nan
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+        watched = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
         self._show_after = 0.0 if progress else _PATIENCE if progress is None and watched else math.inf
         self._bar: Any = None
         #: The deadline gives way until there is a design to report, and calls ``on_overrun`` once if it must.
