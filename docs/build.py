@@ -20,7 +20,7 @@ def main() -> int:
         "--executed",
         type=Path,
         metavar="FOLDER",
-        help="take executed notebooks from here, and run only those that it lacks or that were edited since",
+        help="keep what the notebooks and the gallery gave here, and run only what is new or was edited",
     )
     args = parser.parse_args()
     source, site = args.out / "site-source", args.out / "site"
@@ -30,7 +30,7 @@ def main() -> int:
     pages.copy(source)
     pages.add_navigation(source)
     api.write(source / "reference" / "api.md")
-    gallery.write(source / "reference" / "gallery.md")
+    gallery.write(source / "reference" / "gallery.md", args.executed)
     for path in sorted((pages.ROOT / "notebooks").glob("*.ipynb")):
         notebooks.write(notebooks.with_outputs(path, args.executed), source / "notebooks" / path.name)
 

@@ -3,21 +3,16 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from sphinx.ext.napoleon import NumpyDocstring
 
+from builder.gallery import methods
+
 _ITEM = re.compile(r"^- \{py:obj\}`\S+ <wrtoolkit\.(\S+)>`\n", re.M)
 _LIST = re.compile(f"(?:{_ITEM.pattern})+", re.M)
-
-
-def methods(accessor: Any) -> dict[str, Callable[..., Any]]:
-    """The public methods of an accessor, in the order of its source."""
-    names = (name for kind in type(accessor).__mro__ for name in vars(kind) if not name.startswith("_"))
-    return {name: getattr(accessor, name) for name in names if inspect.ismethod(getattr(accessor, name))}
 
 
 def _summary_table(found: re.Match[str]) -> str:

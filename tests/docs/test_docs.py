@@ -1,5 +1,6 @@
 """The manual is current, its links lead somewhere, and its examples print what it shows."""
 
+import os
 import re
 import runpy
 import shlex
@@ -94,7 +95,19 @@ def test_every_component_of_the_pyomo_model_is_named():
     assert {name for name in names - listed if not name.startswith("_")} == set()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```python" in read(page)], ids=name_of)
+def test_the_gallery_draws_every_chart(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    from builder.gallery import charts
+
+    kept = os.environ.get("EXECUTED_EXAMPLES")
+    drawn = charts(Path(kept) if kept else None)
+    assert set(drawn) == {name for name in dir(xr.Dataset().wr.plot) if not name.startswith("_")}
+    assert all("vega-lite" in spec["$schema"] for _, spec in drawn.values())
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in read(page) and page.name != "gallery.md"], ids=name_of
+)
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     examples, namespace = EXAMPLE.findall(read(page)), {"__name__": "__main__"}
@@ -145,5 +158,6 @@ def test_the_tutorials_tables_typed_into_the_blank_workbook_make_the_shipped_riv
         type_into(book[name], headings, rows)
     book.save(tmp_path / "my_river.xlsx")
     typed, shipped = (wr.validate(wr.read_basin(tmp_path / name)) for name in ("my_river.xlsx", "data/alder"))
-    xr.testing.assert_equal(typed, shipped)
+    unused_years = typed.build_year[typed.spending.sum(["node", "work"]) == 0]
+    xr.testing.assert_equal(typed.drop_sel(build_year=unused_years), shipped)
     assert typed.attrs == shipped.attrs

@@ -1,6 +1,6 @@
 """Every notebook runs from top to bottom in a folder made by ``wrtoolkit init``.
 
-Where ``EXECUTED_NOTEBOOKS`` names a folder, each is kept there with its outputs, for ``docs/build.py``.
+Where ``EXECUTED_EXAMPLES`` names a folder, each is kept there with its outputs, for ``docs/build.py``.
 """
 
 import os
@@ -51,7 +51,7 @@ def test_runs(name, tmp_path, monkeypatch):
     if name in WRITE_NOTHING:
         assert set(tmp_path.rglob("*")) == before
         assert not [output.text for output in outputs if output.get("name") == "stderr"]
-    if folder := os.environ.get("EXECUTED_NOTEBOOKS"):
+    if folder := os.environ.get("EXECUTED_EXAMPLES"):
         keep(notebook, Path(folder, name))
 
 
