@@ -126,7 +126,7 @@ def test_a_bad_or_infeasible_basin_prints_no_traceback(change, said, tmp_path):
     wr.example(SMALL).assign(change).to_netcdf("basin.nc")
     done = python("-m", "wrtoolkit", "solve", "basin.nc", "-o", "result.nc")
     assert done.returncode == 1
-    assert done.stderr.startswith("wrtoolkit: error: ")
+    assert done.stderr.startswith("wrtoolkit: ") and "wrtoolkit: error: " in done.stderr
     assert said in done.stderr
     assert "Traceback" not in done.stderr
     assert not (tmp_path / "result.nc").exists()

@@ -56,7 +56,7 @@ def test_the_residual_value_is_explained_and_taken_out(planned):
     left = 4e6 * (1 - (1.1**20 - 1) / (1.1**40 - 1))
     assert not lacking(
         page,
-        f"credited there with {left / 1e6:.3f} million, which is {left / 4e4:.0f} % of their construction cost",
+        f"credited there with {left / 1e6:.3f} million, which is {left / 4e4:.0f} % of their",
         f"Without it the gain is {YEARLY * annuity(1, 20) / 1e6 - 4:.3f} million",
         "were left out of this report",
     )

@@ -149,7 +149,8 @@ def run(args: argparse.Namespace) -> int:
 
     _check_targets(args)
     options = {
-        name: getattr(args, name) for name in ("objective", "method", "head_at", "time_limit", "verbose")
+        name: getattr(args, name)
+        for name in ("objective", "method", "head_at", "time_limit", "workers", "verbose")
     }
     basin = open_basin(args.basin)
     if args.backdrop and not (wr.validate(basin)["latitude"].notnull().any()):

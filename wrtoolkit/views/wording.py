@@ -125,7 +125,7 @@ def long_name(name: str) -> str:
     scaled = name.removesuffix("_scale")
     if scaled in INPUTS:
         return f"{'Inflow' if scaled == 'inflow' else INPUTS[scaled].long_name} scale"
-    return name.capitalize() if name in (*DIMENSIONS, "account") else name
+    return name.capitalize() if name in (*DIMENSIONS, "account", "design", "gain", "regret") else name
 
 
 def setting_text(name: str, value: Any) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.errors import refuse
+from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.options import Options
 from wrtoolkit.parallel.progress import Progress, reporter
@@ -90,6 +91,9 @@ def compare(
         ]
         notes = next((result[name].attrs for result in named.values() if name in result), {})
         found[name] = ("design", "node", "work"), np.stack(values), dict(notes)
+    for dim in points.dims:  # tables hold an axis at the basin's own value while they vary another
+        if dim in INPUTS and len(own := np.unique(points.basin[dim])) == 1 and own.dtype.kind == "f":
+            found[dim].attrs["given"] = float(own[0])
     attrs = {name: value for name, value in found.attrs.items() if name != "caveats"}
     return found.drop_attrs(deep=False).assign_attrs(
         attrs, kind="comparison", sweep_dims=" ".join(("design", *points.dims))

@@ -12,7 +12,7 @@ from wrtoolkit.views.charts.display import with_rows
 from wrtoolkit.views.charts.labels import fitted
 from wrtoolkit.views.charts.parts import FIGURE, WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.decisions import tables
-from wrtoolkit.views.wording import figure, long_name, unit_text, with_unit
+from wrtoolkit.views.wording import figure, unit_text, with_unit
 
 #: A chart of regret has room for this many points.
 _MOST_POINTS = 60
@@ -164,7 +164,7 @@ def regret(comparison: xr.Dataset, width: int) -> Any:
     )
     remarks = (
         "What each design earns less than the best of them",
-        f"Rows: {', '.join(long_name(dim).lower() for dim in axes)}" if axes else "",
+        f"Rows: {', '.join(tables.axis_name(dim).lower() for dim in axes)}" if axes else "",
         f"The {len(shown)} worst of {len(points):,} points" if len(shown) < len(points) else "",
     )
     return with_rows(parts.titled(chart, "Regret", *remarks, width=chart.width), rows)

@@ -134,6 +134,16 @@ def greatest_regret(comparison: xr.Dataset) -> xr.DataArray:
     return regret.max(axes).where(~(regret.isnull() & (comparison["best"] != "")).any(axes))
 
 
+def is_free(comparison: xr.Dataset, design: str) -> bool:
+    """Whether a design costs nothing to build, as building nothing does."""
+    return not comparison["construction_cost"].sel(design=design).any()
+
+
+def axis_name(dim: str) -> str:
+    """Its values already tell a scale."""
+    return long_name(dim).removesuffix(" scale")
+
+
 def axis_labels(study: xr.Dataset, dim: str) -> list[str]:
     values = study[dim].values.tolist()
     return [f"case {value}" if numbers_cases(study[dim]) else setting_text(dim, value) for value in values]
@@ -144,12 +154,12 @@ def is_numeric(study: xr.Dataset, dim: str) -> bool:
 
 
 def middle(study: xr.Dataset, dim: str) -> int:
-    """A scale of 1 where there is one, since that is the basin as given."""
+    """The basin as given, where the axis has it, and otherwise the median."""
     values = study[dim].values
     if not is_numeric(study, dim):
         return 0
-    ones = np.flatnonzero((values == 1) & dim.endswith("_scale"))
-    return int(ones[0] if len(ones) else np.argsort(values)[(len(values) - 1) // 2])
+    own = np.flatnonzero(values == (1 if dim.endswith("_scale") else study[dim].attrs.get("given")))
+    return int(own[0] if len(own) else np.argsort(values)[(len(values) - 1) // 2])
 
 
 def break_even_table(comparison: xr.Dataset) -> pd.DataFrame:
@@ -158,14 +168,14 @@ def break_even_table(comparison: xr.Dataset) -> pd.DataFrame:
     axes = [dim for dim in axes_of(comparison) if comparison.sizes[dim] > 1]
     centre = {dim: middle(comparison, dim) for dim in axes_of(comparison)}
     rows = []
-    for design in comparison["design"].values.tolist():
+    for design in [name for name in comparison["design"].values.tolist() if not is_free(comparison, name)]:
         for dim in axes:
             line = comparison.sel(design=design).isel({d: k for d, k in centre.items() if d != dim})
-            rows.append((design, long_name(dim), *_break_even(line, dim)))
+            rows.append((design, axis_name(dim), *_break_even(line, dim)))
     table = pd.DataFrame(rows, columns=["design", "axis", "Break-even", "Finding"]).set_index(
         ["design", "axis"]
     )
-    held = [f"{long_name(dim).lower()} {axis_labels(comparison, dim)[centre[dim]]}" for dim in axes]
+    held = [f"{axis_name(dim).lower()} {axis_labels(comparison, dim)[centre[dim]]}" for dim in axes]
     notes = [f"The axes that are not varied stay at {enumerated(held, 9)}."] if len(axes) > 1 else []
     return readable(table, "A break-even value is interpolated between two points.", *notes)
 
@@ -208,13 +218,33 @@ def _frontier(tradeoff: xr.Dataset) -> pd.DataFrame:
         f"NPV ({unit})": npv,
         f"Gain ({unit})": tradeoff["gain"],
         f"NPV given up ({unit})": npv.max() - npv,
+        f"Rate of exchange ({unit} per {own or 'unit'})": _exchange(tradeoff),
     }
     for work in tradeoff["work"].values.tolist():
         if ((built := tradeoff["capacity"].sel(work=work).sum("node", min_count=1)) > NEGLIGIBLE).any():
             columns[f"{WORK_NAMES[work]} ({WORKS[work]})"] = built
     columns["Status"] = tradeoff["status"]
     table = pd.DataFrame({name: array.values for name, array in columns.items()}, tradeoff.indexes["limit"])
-    return readable(table.dropna(axis=1, how="all"), "Sizes are totals, with what stands today.")
+    rate = "The rate of exchange is the NPV given up for each unit, in the step from the next best NPV."
+    return readable(table.dropna(axis=1, how="all"), rate, "Sizes are totals, with what stands today.")
+
+
+def _exchange(tradeoff: xr.Dataset) -> xr.DataArray:
+    """From the design with the next higher NPV. The best has none."""
+    points = tradeoff[["npv", "achieved"]].reset_coords(drop=True).to_dataframe()
+    steps = points.dropna().drop_duplicates("npv").sort_values("npv", ascending=False)
+    rates = (steps["npv"].diff() / steps["achieved"].diff()).abs().set_axis(steps["npv"])
+    return tradeoff["npv"].copy(data=points["npv"].map(rates[np.isfinite(rates)]).to_numpy(float))
+
+
+def choices_table(runs: xr.Dataset) -> pd.DataFrame:
+    """Of a sweep: at how many points each work is built or enlarged, and the range of what is added."""
+    added = runs["added_capacity" if "added_capacity" in runs else "capacity"].reset_coords(drop=True)
+    sizes = added.transpose("node", "work", ...).values.reshape(added.sizes["node"] * added.sizes["work"], -1)
+    works = pd.MultiIndex.from_product([added.indexes["node"], added.indexes["work"]], names=["node", "work"])
+    built = pd.DataFrame(sizes, works).where(sizes > NEGLIGIBLE).dropna(how="all")
+    columns = {"Unit": [WORKS[work] for _, work in built.index], "Built at (points)": built.count(axis=1)}
+    return pd.DataFrame(columns | {"Least added": built.min(axis=1), "Most added": built.max(axis=1)})
 
 
 def sizes_table(study: xr.Dataset, dim: str) -> pd.DataFrame:

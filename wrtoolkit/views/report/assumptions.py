@@ -99,9 +99,7 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
         section.heading("Curves")
         section.table(Table(["Place", "Curve"], [("Points", "")], curves, [0]))
     if own := [str(name) for name in basin.data_vars if name not in INPUTS]:
-        section.aside(
-            f"The basin also holds variables that are not inputs, and change no figure: {', '.join(own)}."
-        )
+        section.aside(f"The basin also holds variables that are not inputs of the model: {', '.join(own)}.")
 
 
 def _runoff(basin: xr.Dataset) -> str:

@@ -130,8 +130,14 @@ class Page:
         self, spec: dict[str, Any], rows: list[dict[str, Any]], *, titled: bool = True
     ) -> tuple[str, "Future[str]"]:
         title = spec.get("title", "") if titled else spec.pop("title", "")
-        self._drawings.append(self._drawer.submit(svg, spec, rows, f"chart{len(self._drawings)}-"))
+        self._drawings.append(self._drawer.submit(self._svg, spec, rows, len(self._drawings)))
         return title["text"] if isinstance(title, dict) else title, self._drawings[-1]
+
+    def _svg(self, spec: dict[str, Any], rows: list[dict[str, Any]], number: int) -> str:
+        """An engine that fails on the first two charts cannot start, and is not tried again."""
+        if number >= 2 and all(first.exception() for first in self._drawings[:2]):
+            return self._drawings[0].result()
+        return svg(spec, rows, f"chart{number}-")
 
     def options(self) -> list[tuple[str, str]]:
         """How the result was made."""

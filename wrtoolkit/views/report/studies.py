@@ -1,5 +1,6 @@
 """The reports of many results: a comparison, a trade-off or a sweep."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 
@@ -20,7 +21,7 @@ from wrtoolkit.views.frame import NEGLIGIBLE, study_dims
 from wrtoolkit.views.report import assumptions, cells
 from wrtoolkit.views.report.cells import Table, sum_text
 from wrtoolkit.views.report.page import WIDTH, Page, Section
-from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, long_name, unit_text
+from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, unit_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 200, 8, 8
 
@@ -76,14 +77,14 @@ def _own_basin(study: xr.Dataset, basin: xr.Dataset) -> xr.Dataset:
 def _point(study: xr.Dataset, index: tuple[int, ...], dims: list[str] | None = None) -> str:
     dims = study_dims(study) if dims is None else dims
     texts = [
-        f"{long_name(dim).lower()} {studied.axis_labels(study, dim)[k]}"
+        f"{studied.axis_name(dim).lower()} {studied.axis_labels(study, dim)[k]}"
         for dim, k in zip(dims, index, strict=True)
     ]
     return ", ".join(texts)
 
 
 def _axes(study: xr.Dataset, dims: list[str]) -> list[str]:
-    return [f"{counted(study.sizes[dim], 'value')} of {long_name(dim).lower()}" for dim in dims]
+    return [f"{counted(study.sizes[dim], 'value')} of {studied.axis_name(dim).lower()}" for dim in dims]
 
 
 def _statuses(page: Page, study: xr.Dataset) -> None:
@@ -179,20 +180,26 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
         yield Finding(f"“{safest}” has the least regret.", text)
     else:
         yield Finding("No design is safe.", "Each one fails at some point.")
+    breaks = decisions.break_even_table(study)
     for name in regrets.index:
         one = study.sel(design=name)
         said = [
             f"It is the best at {int((one['regret'] <= 1e-9 * abs(one['npv'])).sum())} of "
             f"{counted(count, 'point')}"
         ]
-        if not one["construction_cost"].any():
+        if studied.is_free(study, name):
             said.append("costs nothing to build")
         elif one["gain"].notnull().any():
             said.append(f"pays at {int(studied.pays(one).sum())}")
         if failures := int(one["npv"].isnull().sum()):
             said.append(f"fails at {failures}")
         worst = f" Its greatest regret is {sum_text(regrets[name], currency)}." * bool(regrets[name] > 0)
-        yield Finding(f"“{name}”.", f"{enumerated(said)}.{worst}")
+        turns = [
+            f" With {axis.lower()} alone varied, it {text[0].lower()}{text[1:]}"
+            for (design, axis), text in breaks[breaks["Break-even"].notna()]["Finding"].items()
+            if design == name
+        ]
+        yield Finding(f"“{name}”.", f"{enumerated(said)}.{worst}{''.join(turns)}")
 
 
 def _tradeoff(page: Page, study: xr.Dataset) -> None:
@@ -205,7 +212,9 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
 
     def amount(value: float) -> str:
         is_money = study["achieved"].attrs["units"] == "money"
-        return sum_text(value, page.currency) if is_money else f"{figure(value, 4)} {unit}".strip()
+        number = f"{float(f'{value:.4g}') if abs(value) < 1e3 else round(value):,.10g}"
+        named = "" if unit.lower() in measure.lower().split() else unit
+        return sum_text(value, page.currency) if is_money else f"{number} {named}".strip()
 
     solved = study[["achieved", "npv"]].to_dataframe()[["achieved", "npv"]].dropna().drop_duplicates()
     achieved, npv = solved.sort_values("achieved", ascending=not capped).to_numpy().T
@@ -230,13 +239,16 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
                 f"Going to {amount(achieved[knee])} is {100 * way[knee]:.0f} % of the way, and gives up "
                 f"{sum_text(npv[0] - npv[knee], page.currency)}, or {100 * lost[knee]:.0f} % of that sum."
             )
-            page.verdict.append(Finding("The first steps cost least.", text))
+            page.verdict.append(
+                Finding(
+                    "Most of the way is cheap." if way[knee] > 0.5 else "The first steps cost least.", text
+                )
+            )
 
     section, table = page.section("frontier", "The trade-off"), decisions.summary(study)
     section.text(
-        f"Each point is the best design that was found with {measure} "
-        f"{'at most' if capped else 'at least'} its",
-        "limit. No point is better than another on both counts. Which to take is a choice of values.",
+        f"Each point is the best design that was found within its limit on {measure}.",
+        "No point is better than another on both counts. Which to take is a choice of values.",
     )
     section.figure(charts.tradeoff(study, WIDTH))
     titles = [(str(k + 1), amount(limit)) for k, limit in enumerate(study["limit"].values.tolist())]
@@ -244,7 +256,17 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
     rows = [(list(title), row, False) for title, (_, row, _) in zip(titles, shown.rows, strict=True)]
     section.table(Table(["Point", "Limit"], shown.headings, rows))
     section.aside(*table.attrs["notes"])
-    page.section("designs", "The design at each point").figure(charts.designs(study, WIDTH))
+    page.section("designs", "The designs").figure(charts.designs(study, WIDTH))
+
+
+def _choices(section: Section, runs: xr.Dataset) -> list[Finding]:
+    table, solved = studied.choices_table(runs), int(runs["npv"].count())
+    section.table(cells.from_frame(table, runs.attrs, by_cell=["Least added", "Most added"]))
+    counts = {studied.work_name(*work): count for work, count in table["Built at (points)"].items()}
+    always = [name for name, count in counts.items() if count == solved]
+    some = [f"{name} ({count} of {solved})" for name, count in counts.items() if count < solved]
+    lists = ("Built at every point with a design.", always), ("Built at some.", some)
+    return [Finding(lead, f"{enumerated(names, 8)}.") for lead, names in lists if names]
 
 
 def _sweep(page: Page, runs: xr.Dataset) -> None:
@@ -255,7 +277,8 @@ def _sweep(page: Page, runs: xr.Dataset) -> None:
         low, high = (np.unravel_index(find(npv), npv.shape) for find in (np.nanargmin, np.nanargmax))
         text = (
             f"from {sum_text(npv[low], page.currency)}, at {_point(runs, low)}, "
-            f"to {sum_text(npv[high], page.currency)}, at {_point(runs, high)}."
+            f"to {sum_text(npv[high], page.currency)}, at {_point(runs, high)}. "
+            "That is the whole basin's, with any works that stand today."
         )
         page.verdict.append(Finding("The net present value runs", text))
         text = (
@@ -276,24 +299,29 @@ def _sweep(page: Page, runs: xr.Dataset) -> None:
     section.figure(sweeps.lines(runs, "npv", (None, None, None), {}, WIDTH))
     if len(dims) > 1:
         section.figure(sweeps.heatmap(runs, "npv", (None, None, None), {}, WIDTH))
-        if runs["npv"].isel({dim: studied.middle(runs, dim) for dim in dims}).notnull().all():
+        with contextlib.suppress(ValueError):  # the central point may have no design
             section.figure(tornado(runs, WIDTH))
     section = page.section("sizes", "Sizes")
+    if "capacity" in runs:
+        page.verdict[2:2] = _choices(section, runs)
     for work in runs["work"].values.tolist() if "capacity" in runs else ():
         sizes = runs["capacity"].sel(work=work)
         if (sizes.max(dims) - sizes.min(dims) > 1e-4 * sizes.max()).any():
             total = runs.assign(capacity=runs["capacity"].sum("node", min_count=1, keep_attrs=True))
-            section.heading(WORK_NAMES[work], "all nodes together")
-            section.figure(sweeps.lines(total, "capacity", (None, None, None), {"work": work}, WIDTH))
+            section.heading(WORK_NAMES[work], "all nodes together, with what stands today")
+            chart = sweeps.lines(total, "capacity", (None, None, None), {"work": work}, WIDTH)
+            section.figure(chart, titled=len(dims) > 2)
 
     section, table = page.section("points", "Every point"), tables.summary(runs)
     every = study_dims(runs)
+    if "Status" in table:
+        table["Status"] = table["Status"].str.replace("_", " ")
     shown = cells.from_frame(table.drop(columns="Reason", errors="ignore").head(_MOST_ROWS), runs.attrs)
     labels = [studied.axis_labels(runs, dim) for dim in every]
     rows = [
         ([names[k] for names, k in zip(labels, index, strict=True)], row, False)
         for index, (_, row, _) in zip(np.ndindex(npv.shape), shown.rows, strict=False)
     ]
-    section.table(Table([long_name(dim) for dim in every], shown.headings, rows, shown.prose))
+    section.table(Table([studied.axis_name(dim) for dim in every], shown.headings, rows, shown.prose))
     more = f"These are the first {_MOST_ROWS} of {npv.size:,} points; .wr.summary() has them all."
     section.aside(more * (npv.size > _MOST_ROWS), *table.attrs.get("notes", ()))
