@@ -44,7 +44,7 @@ def prove(b: Arrays, p: Program, start: np.ndarray | None, clock: Clock, *, verb
     model.hideOutput(not verbose)
     sizes = scales(b, p)
     size = np.where(p.integer, 1.0, sizes.column)
-    unit = objective_scale(p.cost, size) / 1e3
+    unit = objective_scale(p, size) / 1e3
     columns = [
         model.addVar(
             lb=low if low > -np.inf else None,

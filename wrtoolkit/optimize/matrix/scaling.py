@@ -15,6 +15,8 @@ from wrtoolkit.optimize.matrix.program import Program
 _TIE = 1e-7
 #: What a typical unit of unmet requirement, at a priority of 1, costs beside the whole objective.
 _PRIORITY = 10.0
+#: Variables that are priced so as to stay near 0, and the least share of their typical cost that counts.
+_SHORTFALLS, _LEAST_COUNTED = ("shortage", "min_flow_deficit", "fallow_area"), 3e-3
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,25 @@ def scales(b: Arrays, p: Program) -> Scales:
     priorities = np.zeros(len(column))
     for name, weights in p.priorities.items():
         p.write(priorities, name, weights)
+    if p.priorities:  # they come before every shortfall that has a price
+        dearest = np.abs(p.cost * column)[p.cols(*_SHORTFALLS)].max(initial=0)
+        priorities *= np.clip(dearest / objective_scale(p, column), 1, 1 / _LEAST_COUNTED)
     return Scales(column, row, _ties(b, p, column), -_PRIORITY * priorities / column)
 
 
-def objective_scale(cost: np.ndarray, column: np.ndarray) -> float:
-    """The size of the objective's terms taken together. A prohibitive cost must not drown the others."""
-    terms = (cost * column)[cost != 0]
-    if not len(terms):
+def objective_scale(p: Program, column: np.ndarray) -> float:
+    """The size of the objective's terms taken together, of which every tolerance is a share.
+
+    A prohibitive cost must not drown the others. Nor must the cost of going short in every step at once.
+    """
+    terms = p.cost * column * (p.lower < p.upper)
+    if not terms.any():
         return 1.0
-    sizes = np.sort(np.abs(terms))
-    return float(np.minimum(sizes, max(terms[terms > 0].sum(), 100 * sizes[len(sizes) // 4])).sum())
+    sizes = np.abs(terms)
+    present = np.sort(sizes[sizes > 0])
+    sizes = np.minimum(sizes, max(terms[terms > 0].sum(), 100 * present[len(present) // 4]))
+    whole, shortfalls = sizes.sum(), sizes[p.cols(*_SHORTFALLS)].sum()
+    return float(np.clip(2 * (whole - shortfalls), _LEAST_COUNTED * whole, whole))
 
 
 def typical_flow(b: Arrays) -> np.ndarray:
@@ -98,7 +109,9 @@ def _column_scales(b: Arrays, p: Program) -> np.ndarray:
     column[p.products[:, 0]] = column[p.products[:, 1]] * column[p.products[:, 2]]
     tail = p.cols("tail_threshold", "tail_shortfall")
     if len(tail):
-        column[tail] = max(1.0, (abs(p.matrix[p.rows_of("tail")]) @ column).max())
+        counted = column.copy()
+        counted[p.cols(*_SHORTFALLS)] *= _LEAST_COUNTED
+        column[tail] = max(1.0, (abs(p.matrix[p.rows_of("tail")]) @ counted).max())
     return column
 
 

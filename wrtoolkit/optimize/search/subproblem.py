@@ -86,7 +86,7 @@ class Problem:
     def reprice(self) -> None:
         """Take up a change of the program's cost."""
         p = self.program
-        self.scale = objective_scale(p.cost * (p.lower < p.upper), self.scales.column)
+        self.scale = objective_scale(p, self.scales.column)
         self.cost = p.cost / self.scale + self.preferences
         # The LP's costs are made about 100 each, far above the solver's tolerance.
         self.gain = 100.0 * max(1, int(np.count_nonzero(p.cost)))
