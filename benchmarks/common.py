@@ -29,6 +29,13 @@ def timed(function, *args, **kwargs):
     return time.perf_counter() - began, answer
 
 
+def cpu_timed(function, *args, **kwargs):
+    """This process's CPU seconds, which other work on the machine disturbs less, and the answer."""
+    began = time.process_time()
+    answer = function(*args, **kwargs)
+    return time.process_time() - began, answer
+
+
 def megabytes():
     """This process's peak resident memory."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

@@ -3,7 +3,7 @@
 import pickle
 
 import pytest
-from basins import site
+from basins import random_basin, site
 from model.checking import HALVES, MW, YEAR, near, over, plant, tank, two_nodes
 
 import wrtoolkit as wr
@@ -73,3 +73,17 @@ def test_the_error_survives_pickling_and_its_shortfall_saves(tmp_path):
     assert str(copy) == str(error)
     assert copy.shortfall.identical(error.shortfall)
     copy.shortfall.to_netcdf(tmp_path / "shortfall.nc")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_monthly_basin_that_lacks_water_is_diagnosed(seed):
+    """HiGHS ends such LPs as unknown. A year's flow limits the minimum flow, whatever is stored."""
+    basin = random_basin(seed, nodes=15, periods=12)
+    basin["min_flow"] = 35 * basin.min_flow
+    lacking = failure(basin).shortfall
+    assert [name for name, amounts in lacking.items() if amounts.any()] == ["min_flow"]
+    natural = basin.inflow.copy()
+    for node, below in zip(basin.node.values[:-1], basin.downstream.values, strict=False):
+        natural.loc[below] += natural.loc[node]
+    least, found = ((flow * basin.duration).sel(node="n13").sum() for flow in (basin.min_flow - natural, lacking.min_flow))
+    assert 0 < least <= found

@@ -5,6 +5,7 @@ from basins import random_basin
 
 import wrtoolkit as wr
 from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.search import first_design
 
 SMALL, LARGE = {"nodes": 7, "periods": 4}, {"nodes": 8, "periods": 12, "years": 10}
 
@@ -88,3 +89,54 @@ def test_progress_is_shown_only_when_asked(capfd):
     shown = capfd.readouterr()
     assert not shown.out
     assert "searching" in shown.err
+
+
+def test_a_time_limit_does_not_wait_for_the_choice_of_works():
+    """Building nothing is feasible, and needs no MILP."""
+    basin = random_basin(11, **LARGE, optional=True).assign(capital_budget=2e8)
+    with pytest.warns(UserWarning, match="time limit was reached"):
+        result = wr.solve(basin, time_limit=0)
+    assert (result.status, result.npv) == ("time_limit", 0)
+    assert result.iterations < 5
+    assert "not settled" in result.caveats.item()
+    assert wr.audit(basin, result).attrs["worst"] < 1e-6
+
+
+def test_a_limit_gives_way_while_there_is_no_design_and_says_so():
+    basin = random_basin(11, **SMALL).assign(min_flow=500.0)
+    with pytest.warns(UserWarning, match="no design meets every requirement yet") as said:
+        with pytest.raises(wr.InfeasibleError, match="min_flow"):
+            wr.solve(basin, time_limit=0)
+    assert sum("time limit" in str(warning.message) for warning in said) == 1
+
+
+def test_a_slow_first_design_is_announced_while_it_is_sought(after, monkeypatch):
+    basin, passed = random_basin(11, **LARGE), []
+    monkeypatch.setattr(first_design, "_GRACE", 0.0)
+    after("building", 1, lambda clock: passed.append(clock.on_overrun is None))
+    with pytest.warns(UserWarning, match="time limit") as said:
+        wr.solve(basin, time_limit=0)
+    assert passed == [True]
+    assert any("goes on until it has one" in str(warning.message) for warning in said)
+
+
+@pytest.mark.parametrize("how", ["raises", "gives up"])
+def test_a_failure_of_scip_is_not_a_time_limit(monkeypatch, how):
+    scip = pytest.importorskip("pyscipopt")
+
+    class Failing(scip.Model):
+        def optimizeNogil(self):
+            self.setParam("limits/nodes", 0)
+            super().optimizeNogil()
+            if how == "raises":
+                raise Exception("SCIP: error in LP solver!")
+
+    basin = random_basin(1, nodes=4)
+    monkeypatch.setattr(scip, "Model", Failing)
+    with pytest.warns(UserWarning, match="SCIP failed") as said:
+        result = wr.solve(basin, method="global")
+    assert not any("time limit" in str(warning.message) for warning in said)
+    assert result.status == "locally_optimal"
+    assert result.bound.isnull() and result.gap.isnull()
+    assert "not proven" in result.caveats.item()
+    assert float(result.npv) == pytest.approx(float(wr.solve(basin).npv))

@@ -11,13 +11,16 @@ from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 
 #: An LP is solved this many times, each on the curves' segments that the last one reached.
 _ROUNDS = 3
+#: The first design may take this many seconds before a time limit is said to have passed without one.
+_GRACE = 3.0
 
 
 def quick_design(starts: Starts) -> Point | None:
     """Build as little as possible, or else everything. The search is not told, and goes as ever."""
     problem = starts.problem
     best, clock = problem.best, problem.clock
-    deadline, clock.deadline = clock.deadline, np.inf
+    deadline = clock.deadline
+    clock.deadline += max(_GRACE - clock.left, 0.0)
     try:
         return next((point for point in _attempts(starts) if point is not None and point.feasible), None)
     finally:

@@ -8,10 +8,10 @@ import numpy as np
 
 from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.coarse_model import coarse_problem
-from wrtoolkit.optimize.search.multistart import ROUGH, Search
+from wrtoolkit.optimize.search.multistart import LEAST_GAIN, ROUGH, Search
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import Point
-from wrtoolkit.optimize.search.undivided import LEAST_GAIN, Undivided
+from wrtoolkit.optimize.search.undivided import Undivided
 
 #: How wrong the coarse model may be about a change, as a share of the construction cost that it moves.
 _DOUBT = 0.15

@@ -15,6 +15,8 @@ from wrtoolkit.optimize.search.successive_lp import ascend
 
 #: Tolerances, as shares of the objective's scale: to tell local optima apart, and to finish the best.
 ROUGH, FINE = 1e-6, 1e-10
+#: On a large model, a design is followed to its end only if it may gain this share of the NPV.
+LEAST_GAIN = 3e-5
 #: Designs this close, as a share of each work's typical size, are one local optimum.
 _SAME_DESIGN = 0.02
 _SCATTERED_STARTS = 8
@@ -34,6 +36,7 @@ class Search:
         self.gains: dict[Change, float] = {}
         #: False if a limit or a failure of HiGHS left a single change to the best design untried.
         self.complete = True
+        self._settled: Point | None = None
         self._basis: Any = None
         p = problem.program
         self._design = np.union1d(p.cols("capacity"), problem.integers)
@@ -133,10 +136,11 @@ class Search:
 
     def settle_choices(self) -> None:
         """Add, drop, swap or move one work at a time, until no such change improves the best design."""
-        if (first := self.best) is not None and len(self.selecting):
+        if (first := self.best) is not None and first is not self._settled and len(self.selecting):
             choices, failures = self.starts.choices, self.problem.highs.failures
             settled = choices.settle(lambda: choices.read((self.best or first).x), self.gain_of, self.gains)
             self.complete = settled and self.problem.highs.failures == failures
+            self._settled = self.best
 
     def exchanges(self) -> list[Changes]:
         """Under a budget one work may have to make way for another. The likeliest pairs come first."""
@@ -271,7 +275,10 @@ class Search:
     def finish(self) -> Point | None:
         """The best design, refined to the fine tolerance."""
         best, met = self.best, self.problem.best
-        if met is not None and (best is None or met.rank > (best.rank[0], best.value + ROUGH)):
+        margin = ROUGH
+        if best is not None and self.problem.large:  # an ascent that was cut off may have stopped just above
+            margin += self.problem.share_of_npv(2 * LEAST_GAIN, best)
+        if met is not None and (best is None or met.rank > (best.rank[0], best.value + margin)):
             best = met
         if best is None or self.problem.linear or self.problem.large:
             return best

@@ -7,13 +7,11 @@ import numpy as np
 from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
 from wrtoolkit.optimize.search.choices import Selection
 from wrtoolkit.optimize.search.interior_ascent import CutOff, ascend_interior
-from wrtoolkit.optimize.search.multistart import FINE, Search
+from wrtoolkit.optimize.search.multistart import FINE, LEAST_GAIN, Search
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import Point, Problem
 from wrtoolkit.optimize.search.successive_lp import ascend
 
-#: A design is followed to its end only if it may gain this share of the NPV.
-LEAST_GAIN = 3e-5
 #: Rounds in which the years that firm power may miss are chosen.
 _EXCUSING_ROUNDS = 3
 _MOST_BOXES = 4

@@ -1,0 +1,140 @@
+"""How good the choice of works is on large models, against a much longer search.
+
+    python benchmarks/long_records.py [FIRST_SEED [COUNT]]
+
+Each synthetic basin has optional works, and a record just long enough to be a large model. By turns it has a
+budget, exclusive groups, and levels and costs whose curves bend both ways. The longer search starts from the
+design that ``solve`` returns, and screens nothing:
+
+1. Every single change to that design is ascended on the full model. The best of these is its first figure.
+2. So are the best optima of a coarse search with more starts and exact MILPs, pairs of changes, and random
+   selections at random sizes. Every single change to a new best design is then tried in turn.
+"""
+
+import sys
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+from common import cpu_timed, header, random_basin, row
+
+from wrtoolkit.optimize.search.coarse_model import coarse_problem
+from wrtoolkit.optimize.search.multistart import Search
+from wrtoolkit.optimize.search.undivided import Undivided
+from wrtoolkit.optimize.session import Session
+
+NODES, PERIODS, ROWS = 6, 4, 2_600
+OPTIMA, PAIRS, RANDOM = 6, 20, 20
+KINDS = ("plain", "budget", "groups", "curves", "all three")
+
+
+def with_budget(basin, rng):
+    return basin.assign(capital_budget=rng.uniform(0.6e8, 2.5e8))
+
+
+def with_groups(basin, rng):
+    groups = rng.choice(["", "x", "y"], basin.max_capacity.shape, p=[0.5, 0.25, 0.25])
+    return basin.assign(exclusive_group=(("node", "work"), np.where(basin.max_capacity > 0, groups, "")))
+
+
+def with_curves(basin, rng):
+    """A reservoir's level rises by uneven steps, and so does its cost."""
+    steps = rng.uniform(0.15, 1, (2, NODES, 4)).cumsum(axis=-1)
+    rise, cost = (xr.DataArray(part / part[:, -1:], dims=("node", "point")) for part in steps)
+    bed, top = basin.tailwater.max("period") + 15, basin.curve_level.max("point")
+    dam = (basin.work == "reservoir") & (basin.max_capacity > 0)
+    return basin.assign(
+        curve_level=bed + (top - bed) * rise,
+        cost_curve_capacity=(basin.max_capacity * xr.DataArray([0.1, 0.4, 0.7, 1], dims="point")).where(dam),
+        cost_curve_cost=(basin.max_capacity * basin.unit_cost * cost).where(dam),
+        unit_cost=basin.unit_cost.where(~dam, 0),
+    )
+
+
+def large_basin(seed):
+    """The river's years differ about twice as much as those of the other synthetic basins."""
+    rng, kind = np.random.default_rng([seed, 1]), KINDS[seed % len(KINDS)]
+    basin = random_basin(seed, NODES, PERIODS, years=100, optional=True).drop_vars(["min_flow", "firm_ratio"])
+    basin["inflow"] = basin.inflow * xr.DataArray(rng.lognormal(-0.05, 0.3, 100), dims="year")
+    basin["energy_price"] = rng.uniform(30, 50)
+    for name, change in (("budget", with_budget), ("groups", with_groups), ("curves", with_curves)):
+        basin = change(basin, rng) if kind in (name, "all three") else basin
+    session = Session(basin.isel(year=slice(2)))
+    yearly = session._solver_for(*session._changed({})).problem.lp.shape[0] / 2
+    return kind, basin.isel(year=slice(int(1.2 * ROWS / yearly) + 1))
+
+
+class Longer:
+    def __init__(self, search, seed):
+        self.full, self.starts, self.rng = Undivided(search), search.starts, np.random.default_rng(seed)
+        self.search, self.choices = search, search.starts.choices
+
+    @property
+    def npv(self):
+        return self.full.best().objective
+
+    def changes(self):
+        return list(self.choices.single_changes(self.full.best().selection))
+
+    def attempt(self, x, *, boxed=False):
+        if self.starts.affordable(x):
+            self.full.attempt(self.starts.candidate(x), boxed=boxed)
+
+    def change(self, groups):
+        centre = self.search.best.x
+        for changes in groups:
+            if start := self.starts.changed(centre, changes):
+                self.attempt(start.x)
+
+    def singles(self):
+        self.change([(change,) for change in self.changes()])
+
+    def everything(self):
+        before = self.npv
+        coarse = Search(coarse_problem(self.search.problem), exact=True)
+        coarse.explore()
+        for optimum in sorted(coarse.optima, key=lambda point: point.rank)[-OPTIMA:]:
+            self.full.attempt(coarse.starts.candidate(optimum.x), boxed=True)
+        pairs = list(combinations(self.changes(), 2))
+        self.change([pairs[k] for k in self.rng.permutation(len(pairs))[:PAIRS]])
+        for _ in range(RANDOM):
+            selection, changes = self.full.best().selection, self.changes()
+            for k in self.rng.permutation(len(changes))[: self.rng.integers(4)]:
+                new = self.choices.changed(selection, (changes[k],))
+                selection = selection if new is None else new
+            self.attempt(self.starts.guess(self.rng.random(selection.shape), selection).x, boxed=True)
+        while self.npv > before:
+            before = self.npv
+            self.singles()
+
+
+def measure(seed):
+    kind, basin = large_basin(seed)
+    session = Session(basin)
+    seconds, result = cpu_timed(lambda: session.solve().to_dataset())
+    search, npv = session._solver.search, float(result.npv)
+    assert search.problem.large
+    longer = Longer(search, seed)
+    more, _ = cpu_timed(longer.singles)
+    single = longer.npv
+    more += cpu_timed(longer.everything)[0]
+    size = max(abs(longer.npv), 1.0)
+    gains = 100 * (single - npv) / size, 100 * (longer.npv - npv) / size
+    figures = f"{npv / 1e6:.2f} M, {gains[0]:.4f} %, {gains[1]:.4f} %, {seconds:.1f} s, {more:.1f} s"
+    print(f"{seed} ({kind}): {result.status.item()}, {figures}", file=sys.stderr, flush=True)
+    return kind, *gains, seconds, more
+
+
+def main(first=0, count=100):
+    found = [measure(seed) for seed in range(first, first + count)]
+    gains = "most that one change gains, %", "most that the longer search gains, %", "within 0.1 %"
+    header("basins", "count", *gains, "solve, CPU s", "longer search, CPU s")
+    for name in (*KINDS, "all"):
+        if figures := [rest for kind, *rest in found if name in (kind, "all")]:
+            single, longer, seconds, more = np.array(figures).T
+            gains = f"{single.max():.4f}", f"{longer.max():.4f}", str((longer <= 0.1).sum())
+            row(name, str(len(single)), *gains, f"{seconds.mean():.1f}", f"{more.mean():.1f}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

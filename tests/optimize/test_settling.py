@@ -1,0 +1,119 @@
+"""No single change to the works of a returned design gains, on the full record."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from basins import random_basin
+from model.checking import MW, solved
+
+import wrtoolkit as wr
+from wrtoolkit.optimize.search import choices
+
+YEARS = 12
+
+
+@pytest.fixture(scope="module")
+def flow():
+    wetness = np.random.default_rng(5).lognormal(-0.4, 0.9, (YEARS, 1))
+    return 80 * wetness * np.array([1.4, 1.1, 0.6, 0.9])
+
+
+def weirs(flow, costs):
+    """Plants of 30 MW on 40 m of head, above a reservoir whose head makes the model nonlinear."""
+    count = len(costs)
+    nodes, blank = [*(f"weir {k}" for k in range(count)), "lake"], [[np.nan] * 2] * count
+    size = ("node", "work"), [[0, 30]] * count + [[400, 80]]
+    return xr.Dataset(
+        {
+            "duration": ("period", [365 / 4] * 4),
+            "downstream": ("node", [*nodes[1:], ""]),
+            "inflow": (("node", "year", "period"), [flow] + [0 * flow] * count),
+            "max_capacity": size,
+            "min_capacity": size,
+            "optional": ("node", [True] * count + [False]),
+            "fixed_cost": (("node", "work"), [[0, cost] for cost in (*costs, 0)]),
+            "fixed_level": ("node", [40] * count + [np.nan]),
+            "curve_volume": (("node", "point"), [*blank, [40, 400]]),
+            "curve_level": (("node", "point"), [*blank, [30, 55]]),
+        },
+        {"node": nodes, "work": ["reservoir", "hydropower"], "year": range(YEARS), "period": range(1, 5)},
+    ).assign(tailwater=0, energy_price=45, discount_rate=0, horizon=10)
+
+
+def earnings(flow):
+    return np.minimum(MW * 40 * flow, 30).mean() * 8760 * 45 * 10
+
+
+@pytest.mark.parametrize("dim", ["year", "trace"])
+def test_a_plant_is_built_only_if_it_pays_on_the_whole_record(as_large, flow, dim):
+    shares = np.array([0.97, 0.995, 1.005, 1.03, 1.1])
+    assert earnings(flow.mean(axis=0)) > shares.max() * earnings(flow)  # a mean year would build all
+    as_large()
+    result = solved(weirs(flow, shares * earnings(flow)).rename(year=dim))
+    assert result.status == "locally_optimal"
+    assert result.built.sel(work="hydropower").values[:-1].tolist() == (shares < 1).tolist()
+
+
+def test_the_better_of_two_near_alternatives_is_chosen(as_large, flow):
+    """The larger plant has the floods that the coarse model averages away, and pays for them."""
+    basin = weirs(flow, [0.5 * earnings(flow)] * 2).assign(exclusive_group=("node", ["site", "site", ""]))
+    for name in ("min_capacity", "max_capacity"):
+        basin[name].loc["weir 1", "hydropower"] = 60
+    more = np.minimum(MW * 40 * flow, 60).mean() * 8760 * 450 - earnings(flow)
+    as_large()
+    for share, chosen in ((0.97, [False, True]), (1.03, [True, False])):
+        basin.fixed_cost.loc["weir 1", "hydropower"] = 0.5 * earnings(flow) + share * more
+        assert solved(basin).built.sel(work="hydropower").values[:2].tolist() == chosen
+
+
+@pytest.mark.parametrize(("seed", "limits"), [(3, {}), (6, {"capital_budget": 1.2e8})])
+def test_no_work_added_or_dropped_gains(as_large, seed, limits):
+    basin = random_basin(seed, nodes=4, periods=2, years=6, optional=True).drop_vars("firm_ratio")
+    basin = basin.assign(energy_price=45.0, **limits)
+    as_large()
+    result = solved(basin)
+    as_large(False)
+    offered, others = basin.max_capacity > 0, []
+    assert 0 < result.built.sum() < offered.sum()
+    for n, w in np.argwhere(offered.values):
+        built = result.built.copy()
+        built[n, w] = ~built[n, w]
+        # A plant needs its reservoir, and an excavation its plant.
+        built[n, 1] = built[n, 1] & (built[n, 0] | ~offered[n, 0])
+        built[n, 4] = built[n, 4] & built[n, 1]
+        try:
+            other = wr.solve(basin.assign(optional=False, max_capacity=basin.max_capacity * built))
+        except wr.InfeasibleError:
+            assert limits
+        else:
+            others.append(float(other.npv))
+    assert max(others) <= 1.0001 * result.npv
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_choices_that_a_limit_leaves_unsettled_are_declared(as_large, monkeypatch, flow, large):
+    as_large(large)
+    monkeypatch.setattr(choices, "_MOST_PASSES", 0)
+    with pytest.warns(UserWarning, match="settle") as said:
+        result = solved(weirs(flow, [0.9 * earnings(flow)] * 2))
+    assert result.status == "iteration_limit"
+    assert "choice of works is not settled" in result.caveats.item()
+    assert any("choice of works is not settled" in str(warning.message) for warning in said)
+
+
+def test_a_dear_shortage_that_never_comes_costs_no_accuracy(as_large):
+    basin = random_basin(4, nodes=5, periods=4, years=6).drop_vars("firm_ratio").assign(withdrawal=0.2)
+    as_large()
+    required, priced = solved(basin), solved(basin.assign(shortage_cost=3e6))
+    assert priced.shortage.max() == 0
+    assert float(priced.npv) == pytest.approx(float(required.npv), rel=2e-5)
+
+
+def test_the_zambezi_builds_no_plant_that_loses(shared):
+    """Eight dry years. The Kafue's upper plant pays only on flows that are more even than the record's."""
+    basin = wr.read_basin(shared / "real" / "zambezi" / "plan.nc").isel(year=slice(28, 36))
+    result = solved(basin)
+    assert result.status == "locally_optimal"
+    assert result.capacity.sel(node="KafueUp", work="hydropower") == 0
+    # The optimum of repeated ascents, each from the last one's end.
+    assert float(result.npv) == pytest.approx(21_001.6e6, rel=1e-4)
