@@ -85,5 +85,7 @@ def test_a_monthly_basin_that_lacks_water_is_diagnosed(seed):
     natural = basin.inflow.copy()
     for node, below in zip(basin.node.values[:-1], basin.downstream.values, strict=False):
         natural.loc[below] += natural.loc[node]
-    least, found = ((flow * basin.duration).sel(node="n13").sum() for flow in (basin.min_flow - natural, lacking.min_flow))
+    least, found = (
+        (flow * basin.duration).sel(node="n13").sum() for flow in (basin.min_flow - natural, lacking.min_flow)
+    )
     assert 0 < least <= found

@@ -117,3 +117,11 @@ def test_the_zambezi_builds_no_plant_that_loses(shared):
     assert result.capacity.sel(node="KafueUp", work="hydropower") == 0
     # The optimum of repeated ascents, each from the last one's end.
     assert float(result.npv) == pytest.approx(21_001.6e6, rel=1e-4)
+
+
+def test_a_plant_makes_way_for_the_farm_beside_it():
+    """Neither change gains alone. There are too many works for a MILP to see the pair."""
+    result = solved(random_basin(2, nodes=30, periods=12, optional=True))
+    assert result.built.sel(node="n7").values.tolist() == [False, False, True, False, False]
+    assert result.npv > 2061.0e6
+    assert (result.capacity > 0).equals(result.built)

@@ -25,6 +25,7 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
     commissioned = p.read(x, "commissioned") > 0.5
     allowed = np.where(b.stages.schedule.phased, np.logical_or.accumulate(commissioned), commissioned)
     sizes = p.read(x, "addition") * allowed + 0.0
+    commissioned &= ~_idle(problem, commissioned.any(axis=0), sizes.sum(axis=0))
     sizes[0], commissioned[0] = b.existing, b.existing > 0
     design = Design(sizes, commissioned)
 
@@ -56,6 +57,20 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
             )
         )
     return design, plans
+
+
+def _idle(problem: Problem, built: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """By (node, work), the optional works that have no size, cost nothing and serve no other."""
+    b, p = problem.b, problem.program
+    idle = built & (added == 0) & (p.read(p.lower, "built", 1.0) == 0) & (not p.extended)
+    idle[:, RESERVOIR] = False  # even an empty one has a level
+    if idle.any():
+        idle &= ~p.read(p.cost, "commissioned").any(axis=0)
+        schedule = b.stages.schedule
+        for work in reversed(schedule.order):
+            for needed in schedule.prerequisites(work) if built[work] and not idle[work] else ():
+                idle[needed] = False
+    return np.asarray(idle)
 
 
 def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:

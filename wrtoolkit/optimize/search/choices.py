@@ -75,6 +75,10 @@ class Choices:
                 found[work] = fits[0] if fits else options[-1]
         return found
 
+    def most(self) -> Selection:
+        """Every work, as early as it can be."""
+        return self.in_order(self.b.expandable, np.zeros(self.optional.shape, dtype=int))
+
     def fewest(self) -> Selection:
         """Only the works that must be built, with their prerequisites."""
         wanted = self.b.expandable & ~self.optional

@@ -20,6 +20,8 @@ LEAST_GAIN = 3e-5
 #: Designs this close, as a share of each work's typical size, are one local optimum.
 _SAME_DESIGN = 0.02
 _SCATTERED_STARTS = 8
+#: With more binaries than this, a brief MILP proposes a worse start than building everything.
+_MOST_BRIEF = 50
 #: An earlier optimum whose first LP promises this much less than the best is not followed further.
 _BEATEN = 1e-4
 
@@ -50,6 +52,7 @@ class Search:
         self.selecting = np.intersect1d(problem.integers, p.cols("built", "commissioned"))
         #: Whether building one work can rule out another.
         self.coupled = bool(len(problem.integers) and (p.user_rows or len(p.rows_of(*SHARED_LIMITS))))
+        self._many = len(self.selecting) == len(problem.integers) > _MOST_BRIEF and self._milp == "brief milp"
         # Counted in LPs and not in seconds, so that the answer is the same on every machine.
         self._allowance = effort * 2e8 / max(problem.lp.shape[0], 200) ** 2
 
@@ -73,9 +76,12 @@ class Search:
         """Ascend from plain guesses, then from changes to the best design until none of them is better."""
         problem, starts, highs = self.problem, self.starts, self.problem.highs
         last = highs.work + self._allowance
-        for share in (1.0, 0.0, 0.4):
+        if self._many and not self.coupled:
+            self.attempt(starts.guess(1.0, starts.choices.most()))
+        chosen = self.best is not None and self.best.feasible
+        for share in (0.0, 0.4) if chosen else (1.0, 0.0, 0.4):
             start = starts.guess(share)
-            if start.forced is not None and self.best and highs.work > last:
+            if start.forced is not None and self.best and (chosen or highs.work > last):
                 start = starts.guess(share, starts.choices.read(self.best.x))
             self.attempt(start)
             if problem.linear or self.best is None:
@@ -86,7 +92,7 @@ class Search:
             return
         rng = np.random.default_rng(0)
         for _ in range(_SCATTERED_STARTS):
-            if highs.work < last - self._allowance / 2:
+            if highs.work < last - self._allowance / 2 and not chosen:
                 self.attempt(starts.scattered(rng))
         self.improve(last)
 
@@ -107,12 +113,12 @@ class Search:
         self.settle_choices()
         last, centre = highs.work + spare, self.best
         assert centre is not None
-        if self.coupled:
+        if self.coupled or (len(self.selecting) and spare < 5 * len(self.selecting)):
             for exchange in self.exchanges():
                 self.gain_of(*exchange)
                 if self.best is not centre:
                     return
-        if len(problem.integers) and highs.work < last:
+        if len(problem.integers) and highs.work < last and (self.coupled or not self._many):
             self.attempt(starts.rechosen(centre.x))
         for changes in starts.other_sizes():
             if highs.work < last:
@@ -143,7 +149,10 @@ class Search:
             self._settled = self.best
 
     def exchanges(self) -> list[Changes]:
-        """Under a budget one work may have to make way for another. The likeliest pairs come first."""
+        """One work may have to make way for another: under a budget any other, or else a neighbour.
+
+        The likeliest pairs come first.
+        """
         assert self.best is not None
         selection, changes = self.starts.choices.read(self.best.x), self.single_changes(stages=99)
         sooner = [c for c in changes if 0 < (c.tranche or 0) < (selection[c.node, c.work] or np.inf)]
@@ -154,7 +163,12 @@ class Search:
             return sum(gain for change in pair if np.isfinite(gain := self.gains.get(change, np.nan)))
 
         pairs: list[Changes] = [pair for pair in product(later, sooner) if pair[0][:2] != pair[1][:2]]
-        return sorted(pairs, key=hope, reverse=True)[: int(len(changes) + self._allowance / 10)]
+        count = int(len(changes) + self._allowance / 10)
+        if not self.coupled:
+            b, count = self.problem.b, count // 3
+            near = [{n, b.downstream[n], b.canal_to[n]} for n in range(len(selection))]
+            pairs = [(a, c) for a, c in pairs if a.node in near[c.node] or c.node in near[a.node]]
+        return sorted(pairs, key=hope, reverse=True)[:count]
 
     def gain_of(self, *changes: Change) -> float:
         """Try changes to what the best design builds. A gain below 0 is rough, as its ascent is cut short."""
@@ -248,7 +262,10 @@ class Search:
         if optimum is not None and not self._known(optimum):
             alike = self._alike(optimum.x)
             alike[:] = [optimum, *(o for o in alike if o.rank > optimum.rank or not self.same(optimum, o))]
-            if self.best is None or optimum.rank >= self.best.rank:
+            # Other works must win by more than a tie, since each change to them has to be tried afresh.
+            best = self.best or optimum
+            margin = 0.0 if self._alike(best.x) is alike else ROUGH / 10
+            if optimum.rank >= (best.rank[0], best.value + margin):
                 self.best = optimum
         return [] if optimum is None else [optimum]
 

@@ -130,7 +130,7 @@ class Starts:
             np.divide(design.capacity - self.low, span, out=np.ones(span.shape), where=span > 0), 0, 1
         )
         if near is None:
-            x = self.guess(share, self.choices.in_order(self.b.expandable, 0 * design.selection)).x
+            x = self.guess(share, self.choices.most()).x
         else:
             x = near.copy()
             for n in np.flatnonzero((self.choices.read(x) != design.selection)[:, RESERVOIR]).tolist():
@@ -268,7 +268,7 @@ class Starts:
         new = (x if start is None else start.x).copy()
         forced = {int(c): new[c] for c in self.problem.integers if new[c] != x[c]}
         selection = self.choices.read(new)
-        earliest = self.choices.in_order(self.b.expandable, 0 * selection)
+        earliest = self.choices.most()
         for n in np.flatnonzero((selection != earliest)[:, RESERVOIR]).tolist():
             if selection[n, RESERVOIR]:
                 self._fill(new, n, 1.0)
