@@ -7,7 +7,7 @@ from basins import random_basin
 from model.checking import MW, solved
 
 import wrtoolkit as wr
-from wrtoolkit.optimize.search import choices
+from wrtoolkit.optimize.search import choices, large_models
 
 YEARS = 12
 
@@ -82,7 +82,7 @@ def test_no_work_added_or_dropped_gains(as_large, seed, limits):
         built[n, 1] = built[n, 1] & (built[n, 0] | ~offered[n, 0])
         built[n, 4] = built[n, 4] & built[n, 1]
         try:
-            other = wr.solve(basin.assign(optional=False, max_capacity=basin.max_capacity * built))
+            other = wr.solve(basin.assign(optional=False, max_capacity=basin.max_capacity * built.values))
         except wr.InfeasibleError:
             assert limits
         else:
@@ -109,14 +109,14 @@ def test_a_dear_shortage_that_never_comes_costs_no_accuracy(as_large):
     assert float(priced.npv) == pytest.approx(float(required.npv), rel=2e-5)
 
 
-def test_the_zambezi_builds_no_plant_that_loses(shared):
-    """Eight dry years. The Kafue's upper plant pays only on flows that are more even than the record's."""
-    basin = wr.read_basin(shared / "real" / "zambezi" / "plan.nc").isel(year=slice(28, 36))
-    result = solved(basin)
-    assert result.status == "locally_optimal"
-    assert result.capacity.sel(node="KafueUp", work="hydropower") == 0
-    # The optimum of repeated ascents, each from the last one's end.
-    assert float(result.npv) == pytest.approx(21_001.6e6, rel=1e-4)
+def test_the_zambezi_with_no_money_is_the_zambezi_as_it_stands(shared):
+    """Its shortage costs add up to hundreds of times its NPV, and its heads hardly matter."""
+    basin = wr.read_basin(shared / "real" / "zambezi" / "plan.nc").isel(year=slice(30, 34))
+    basin = basin.assign(optional=False, min_capacity=0.0, fixed_cost=0.0)
+    standing = solved(basin.assign(max_capacity=basin.existing_capacity))
+    farms = basin.max_capacity.where(basin.work == "irrigation", basin.existing_capacity)
+    penniless = solved(basin.assign(max_capacity=farms, capital_budget=0.0))
+    assert float(penniless.npv) == pytest.approx(float(standing.npv), rel=5e-5)
 
 
 def test_a_plant_makes_way_for_the_farm_beside_it():
@@ -125,3 +125,13 @@ def test_a_plant_makes_way_for_the_farm_beside_it():
     assert result.built.sel(node="n7").values.tolist() == [False, False, True, False, False]
     assert result.npv > 2061.0e6
     assert (result.capacity > 0).equals(result.built)
+
+
+def test_a_size_that_the_coarse_model_ranks_second_is_tried(as_large, monkeypatch):
+    """The coarse model prefers a reservoir of 73 hm3 by 1 %, and the traces one of 11 hm3 by 2 %."""
+    basin = random_basin(3, nodes=4, periods=4, years=2, traces=3)
+    basin = basin.assign(energy_price=45.0, firm_ratio=1.0, cvar_weight=0.6, cvar_share=0.4)
+    simplex = solved(basin)
+    as_large()
+    monkeypatch.setattr(large_models, "_AFFORDABLE_ROWS", 0)  # as on the largest models
+    assert solved(basin).capacity.values == pytest.approx(simplex.capacity.values, rel=0.02, abs=0.01)

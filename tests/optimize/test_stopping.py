@@ -104,9 +104,11 @@ def test_a_time_limit_does_not_wait_for_the_choice_of_works():
 
 def test_a_limit_gives_way_while_there_is_no_design_and_says_so():
     basin = random_basin(11, **SMALL).assign(min_flow=500.0)
-    with pytest.warns(UserWarning, match="no design meets every requirement yet") as said:
-        with pytest.raises(wr.InfeasibleError, match="min_flow"):
-            wr.solve(basin, time_limit=0)
+    with (
+        pytest.warns(UserWarning, match="no design meets every requirement yet") as said,
+        pytest.raises(wr.InfeasibleError, match="min_flow"),
+    ):
+        wr.solve(basin, time_limit=0)
     assert sum("time limit" in str(warning.message) for warning in said) == 1
 
 

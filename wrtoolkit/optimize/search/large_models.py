@@ -15,7 +15,7 @@ from wrtoolkit.optimize.search.undivided import Undivided
 
 #: How wrong the coarse model may be about a change, as a share of the construction cost that it moves.
 _DOUBT = 0.15
-#: Another size is tried when the coarse model values it higher by this share of the NPV.
+#: Another size is tried when it may gain this share of the NPV.
 _BETTER_SIZE = 5e-4
 _MOST_RIVALS = 4
 #: Further starts are tried until they add up to this many rows, or to this number.
@@ -122,10 +122,8 @@ class _Screen:
             selection = choices.read(other.x)
             if len(chosen) > _MOST_RIVALS or not other.feasible or selection.tobytes() in singles:
                 continue
-            if (selection == design.selection).all():
-                hopeful = other.value > ours.value + problem.share_of_npv(_BETTER_SIZE, ours) + ROUGH
-            else:
-                hopeful = self._hope(ours, other, _DOUBT / 3) > 0
+            least = _BETTER_SIZE * abs(design.objective) + ROUGH * problem.scale
+            hopeful = self._hope(ours, other, _DOUBT / 3) > least * (selection == design.selection).all()
             if hopeful and not any(coarse.same(other, point, 10) for point in chosen):
                 chosen.append(other)
         return [self.starts.candidate(point.x) for point in chosen[1:]]
