@@ -1,6 +1,6 @@
 """How good the choice of works is on large models, against a much longer search.
 
-    python benchmarks/long_records.py [FIRST_SEED [COUNT]]
+    python benchmarks/long_records.py [FIRST_SEED [COUNT [EFFORT]]]
 
 Each synthetic basin has optional works, and a record just long enough to be a large model. By turns it has a
 budget, exclusive groups, and levels and costs whose curves bend both ways. The longer search starts from the
@@ -9,6 +9,8 @@ design that ``solve`` returns, and screens nothing:
 1. Every single change to that design is ascended on the full model. The best of these is its first figure.
 2. So are the best optima of a coarse search with more starts and exact MILPs, pairs of changes, and random
    selections at random sizes. Every single change to a new best design is then tried in turn.
+
+EFFORT multiplies the number of those pairs and random selections.
 """
 
 import sys
@@ -24,7 +26,7 @@ from wrtoolkit.optimize.search.undivided import Undivided
 from wrtoolkit.optimize.session import Session
 
 NODES, PERIODS, ROWS = 6, 4, 2_600
-OPTIMA, PAIRS, RANDOM = 6, 20, 20
+OPTIMA, PAIRS, RANDOM = 6, 30, 30
 KINDS = ("plain", "budget", "groups", "curves", "all three")
 
 
@@ -89,15 +91,15 @@ class Longer:
     def singles(self):
         self.change([(change,) for change in self.changes()])
 
-    def everything(self):
+    def everything(self, effort):
         before = self.npv
         coarse = Search(coarse_problem(self.search.problem), exact=True)
         coarse.explore()
         for optimum in sorted(coarse.optima, key=lambda point: point.rank)[-OPTIMA:]:
             self.full.attempt(coarse.starts.candidate(optimum.x), boxed=True)
         pairs = list(combinations(self.changes(), 2))
-        self.change([pairs[k] for k in self.rng.permutation(len(pairs))[:PAIRS]])
-        for _ in range(RANDOM):
+        self.change([pairs[k] for k in self.rng.permutation(len(pairs))[: effort * PAIRS]])
+        for _ in range(effort * RANDOM):
             selection, changes = self.full.best().selection, self.changes()
             for k in self.rng.permutation(len(changes))[: self.rng.integers(4)]:
                 new = self.choices.changed(selection, (changes[k],))
@@ -108,7 +110,7 @@ class Longer:
             self.singles()
 
 
-def measure(seed):
+def measure(seed, effort):
     kind, basin = large_basin(seed)
     session = Session(basin)
     seconds, result = cpu_timed(lambda: session.solve().to_dataset())
@@ -117,7 +119,7 @@ def measure(seed):
     longer = Longer(search, seed)
     more, _ = cpu_timed(longer.singles)
     single = longer.npv
-    more += cpu_timed(longer.everything)[0]
+    more += cpu_timed(longer.everything, effort)[0]
     size = max(abs(longer.npv), 1.0)
     gains = 100 * (single - npv) / size, 100 * (longer.npv - npv) / size
     figures = f"{npv / 1e6:.2f} M, {gains[0]:.4f} %, {gains[1]:.4f} %, {seconds:.1f} s, {more:.1f} s"
@@ -125,8 +127,8 @@ def measure(seed):
     return kind, *gains, seconds, more
 
 
-def main(first=0, count=100):
-    found = [measure(seed) for seed in range(first, first + count)]
+def main(first=0, count=100, effort=1):
+    found = [measure(seed, effort) for seed in range(first, first + count)]
     gains = "most that one change gains, %", "most that the longer search gains, %", "within 0.1 %"
     header("basins", "count", *gains, "solve, CPU s", "longer search, CPU s")
     for name in (*KINDS, "all"):
