@@ -63,7 +63,7 @@ def test_solve_prints_the_summary_and_saves_what_is_asked(capfd, tmp_path):
 
 
 def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd, monkeypatch):
-    monkeypatch.setattr("wrtoolkit.cli.solve._MANY_STEPS", 0)
+    monkeypatch.setattr("wrtoolkit.views.report.settings._MANY_STEPS", 0)
     monkeypatch.setattr("wrtoolkit.views.report.page.svg", lambda *_: "<svg></svg>")
     assert main(["solve", SMALL, "--report", "whole.html", "--workers", "1"]) == 0
     told = capfd.readouterr().err

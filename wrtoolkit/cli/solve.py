@@ -12,9 +12,6 @@ from typing import Any
 import wrtoolkit as wr
 from wrtoolkit.basin.options import HEAD_AT, METHODS, OBJECTIVES
 
-#: From this many steps of all nodes together, a report's runs take long enough to be told of.
-_MANY_STEPS = 300
-
 
 def _seconds(text: str) -> float:
     try:
@@ -131,10 +128,12 @@ def _count(done: int, total: int) -> None:
         print(f"  {done} of {total}", file=sys.stderr, flush=True)
 
 
-def _report(args: argparse.Namespace, basin: Any, result: Any, *, slow: bool) -> list[str]:
-    """Writes it, and gives the lines of its verdict. If it is ``slow``, a log gets its progress too."""
-    from wrtoolkit.views.report import Settings, written
+def _report(args: argparse.Namespace, basin: Any, result: Any) -> list[str]:
+    """Writes it, and gives the lines of its verdict. If it is slow, a log gets its progress too."""
+    from wrtoolkit.views.report import written
+    from wrtoolkit.views.report.settings import Settings, is_slow
 
+    slow = is_slow(result)
     running = {"workers": args.workers, "progress": _count if slow and not sys.stderr.isatty() else None}
     settings = Settings(not args.no_risk, not args.no_added_value, args.backdrop, running=running)
     if slow or sys.stderr.isatty():
@@ -163,7 +162,7 @@ def run(args: argparse.Namespace) -> int:
             wr.write_result(result, args.output, overwrite=args.force)
             files.append(f"Result: {args.output}")
         if args.report:
-            lines += [*_report(args, basin, result, slow=result["outflow"].size >= _MANY_STEPS), ""]
+            lines += [*_report(args, basin, result), ""]
             files.append(f"Report: {args.report}")
     finally:
         print("\n".join(lines + files).rstrip())

@@ -1,6 +1,7 @@
 """The report of one plan or simulation, section by section."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from wrtoolkit.views.decisions.verdict import Finding, rate_text, unbuilt, verdi
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
 from wrtoolkit.views.report import assumptions, cells, nodes, risk, worth
 from wrtoolkit.views.report.page import Page, Section
-from wrtoolkit.views.report.settings import Settings
+from wrtoolkit.views.report.settings import Settings, is_slow
 from wrtoolkit.views.tables.figures import plants, system_firm_power_sought
 from wrtoolkit.views.wording import WORK_NAMES, counted, figure, money, unit_text
 
@@ -35,6 +36,8 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
 
         basin, result = basin_of(basin, result)
     frame = Frame(result, basin=basin)
+    if settings.running.get("workers") is settings.running.get("client") is None and not is_slow(result):
+        settings = replace(settings, running=settings.running | {"workers": 1})
     appraisal_part, works, schedule, economics, risks, operation, assumed, by_node, record = (
         page.section(key, title)
         for key, title in (

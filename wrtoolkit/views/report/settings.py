@@ -4,6 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import xarray as xr
+
+#: Steps of all nodes together. Below this, a report's runs end about as soon as another process could start.
+_MANY_STEPS = 300
+
+
+def is_slow(result: xr.Dataset) -> bool:
+    """Whether the runs of a plan's report are worth sharing among processes, and telling the user of."""
+    return result["outflow"].size >= _MANY_STEPS
+
 
 @dataclass(frozen=True)
 class Settings:
