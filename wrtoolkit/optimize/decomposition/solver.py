@@ -56,8 +56,10 @@ class DividedSolver:
         self.cores = workers or max(min(spare_cores(), cells // _CELLS_PER_PROCESS), 1)
         self._coarse: Search | None = None
 
-    def solve(self, method: str, clock: Clock, *, keep_on_interrupt: bool) -> tuple[dict[str, Any], bool]:
-        """The result's variables, and whether an interrupt cut the search short."""
+    def solve(
+        self, method: str, clock: Clock, *, keep_on_interrupt: bool, nearby: bool = False
+    ) -> tuple[dict[str, Any], bool]:
+        """The result's variables, and whether an interrupt cut the search short. It always searches."""
         typical, interrupted = Typical.of(self.b, self.held), False
         with closing(Placement(typical, split(self.b), clock, self.cores, self.client)) as placement:
             with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
