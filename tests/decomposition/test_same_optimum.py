@@ -6,6 +6,7 @@ import xarray as xr
 from basins import random_basin
 
 import wrtoolkit as wr
+from wrtoolkit.optimize.decomposition.schur import BlockPath
 from wrtoolkit.optimize.decomposition.solver import DividedSolver
 from wrtoolkit.optimize.session import Session
 
@@ -102,3 +103,14 @@ def test_a_held_design_is_operated_as_in_one_piece(divided):
     whole = Session(basin, held=design).solve().to_dataset()
     xr.testing.assert_allclose(parts.capacity, design.capacity)
     assert float(parts.npv) == pytest.approx(float(whole.npv), rel=1e-4)
+
+
+def test_steps_of_one_length_take_over_where_the_blocks_own_lengths_fail(divided, monkeypatch):
+    expected, move = wr.solve(small()), BlockPath.move
+    monkeypatch.setattr(
+        BlockPath, "move", lambda path, target, lengths: move(path, target, lengths or (0, 0))
+    )
+    result = wr.solve(small())
+    assert result.status == "locally_optimal"
+    assert result.iterations > expected.iterations + 30
+    assert float(result.npv) == pytest.approx(float(expected.npv), rel=1e-4)

@@ -114,7 +114,7 @@ class Path:
             if self._steady(bold):
                 break
         mean, aim = self._aim(bold, gap / len(self.price), target / len(self.price))
-        self._take(self._corrected(aim, mean, 0 if gap > 30 * target else 2)[0])
+        self._take(self._corrected(aim, mean, 0 if gap > 30 * target else 2))
 
     def _diagonals(self, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self._weight = self.price / self.distance
@@ -136,20 +136,23 @@ class Path:
         mean = max(max(centring, 0.02) * now, target / 3)
         return mean, mean - primal * dual * bold.distance * bold.price
 
-    def _corrected(self, aim: np.ndarray, mean: float, refinements: int) -> tuple[Step, np.ndarray]:
-        """The step after Gondzio's correctors, and what it aims at."""
+    def _corrected(self, aim: np.ndarray, mean: float, refinements: int) -> Step:
+        """The step after Gondzio's correctors."""
         step = self._direction(aim, refinements)
         for _ in range(_CORRECTORS):
             if min(step.primal, step.dual) > 0.9:
                 break
-            # Pull the products that would block a longer step back towards the mean.
-            reached = self._products(step, min(1, 1.5 * step.primal + 0.2), min(1, 1.5 * step.dual + 0.2))
-            further = aim + np.maximum(np.clip(reached, 0.1 * mean, 10 * mean) - reached, -10 * mean)
-            longer = self._direction(further, refinements)
+            aim = aim + self._centring(step, mean)
+            longer = self._direction(aim, refinements)
             if longer.primal + longer.dual < step.primal + step.dual + 0.01:
                 break
-            step, aim = longer, further
-        return step, aim
+            step = longer
+        return step
+
+    def _centring(self, step: Step, mean: float) -> np.ndarray:
+        """What pulls the products that would block a longer step back towards the mean."""
+        reached = self._products(step, min(1, 1.5 * step.primal + 0.2), min(1, 1.5 * step.dual + 0.2))
+        return np.asarray(np.maximum(np.clip(reached, 0.1 * mean, 10 * mean) - reached, -10 * mean))
 
     def _take(self, step: Step) -> None:
         primal, dual = min(1, _TO_BOUNDARY * step.primal), min(1, _TO_BOUNDARY * step.dual)

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.optimize.backends.interior_point import STEPS, History, arrived, lost
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
-from wrtoolkit.optimize.decomposition.block_solver import Operation, Terms
+from wrtoolkit.optimize.decomposition.block_solver import LastStep, Operation, Terms
 from wrtoolkit.optimize.decomposition.blocks import parted
 from wrtoolkit.optimize.decomposition.placement import Placement
 from wrtoolkit.optimize.decomposition.schur import Condensed
@@ -47,10 +48,10 @@ class Whole:
         self.units = typical.as_whole()
         self.set_aside(np.zeros(len(b.stages), dtype=bool))
         self.none_missed = np.zeros((*b.shape[:2], len(b.years)), dtype=bool)
-        #: How many ascents rounding has defeated, and how long the latest step took.
+        #: How many ascents have failed for no known reason, and how long the latest step took.
         self.failures, self.step_seconds = 0, 0.0
-        #: While an ascent is under way: its target for the links, and the years that it excuses.
-        self.under_way: tuple[np.ndarray, np.ndarray] | None = None
+        #: While an ascent is under way, the years that it excuses.
+        self.under_way: np.ndarray | None = None
         self._outline: tuple[np.ndarray, Bounds] | None = None
 
     def set_aside(self, stages: np.ndarray) -> None:
@@ -77,38 +78,42 @@ class Whole:
         near: WholePoint | None = None,
         cutoff: float = -np.inf,
     ) -> WholePoint | None:
-        """As ``ascend_interior``. Steps that fail give the point where they end, which may break rows."""
-        terms = self.terms(bounds)
+        """As ``ascend_interior``, but steps that fail give the point where they end, which may break rows.
+
+        They are then taken again from a cold start, and at last with one length for all blocks.
+        """
+        terms, found = self.terms(bounds), []
         if (terms.bounds[0] > terms.bounds[1]).any():
             return None
-        self.clock.check()
-        nearby = [None] * len(self.placement.blocks) if near is None else [part.point for part in near.parts]
-        own, self.under_way = list(zip(parted(self.b, missed), nearby, strict=True)), None
-        linked = self.placement.each("start", terms, design, own=own, fresh=True)
-        self.under_way = np.mean(linked, axis=0), missed
-        try:
-            converged, error = self._follow(terms, cutoff)
-        except CutOff:
-            self.under_way = None
-            raise
-        point = self.settled(converged=converged, repair=error < _NEARLY) if np.isfinite(error) else None
-        self.failures += not converged and error < _NEARLY
+        for warm, lockstep in ((near, False), (None, False), (None, True))[near is None :]:
+            self.clock.check()
+            nearby = [part.point for part in warm.parts] if warm else [None] * len(self.placement.blocks)
+            own, self.under_way = list(zip(parted(self.b, missed), nearby, strict=True)), None
+            linked = self.placement.each("start", terms, design, own=own, fresh=True)
+            self.under_way = missed
+            converged, error = self._follow(terms, np.mean(linked, axis=0), cutoff, lockstep)
+            if np.isfinite(error):
+                found.append(point := self.settled(converged=converged, repair=error < _NEARLY))
+                if point.converged and (point.feasible or warm is None):
+                    break
+            if not all(self.placement.each("possible")):
+                break
+        else:
+            self.failures += 1
         self.under_way = None
-        return point
+        return max(found, key=lambda point: point.rank, default=None)
 
-    def _follow(self, terms: Terms, cutoff: float) -> tuple[bool, float]:
+    def _follow(self, terms: Terms, target: np.ndarray, cutoff: float, lockstep: bool) -> tuple[bool, float]:
         """Whether the steps arrive, and the most by which they then miss a row."""
-        assert self.under_way is not None
         each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
-        (target, missed), history, gap, done = self.under_way, History(), np.inf, _DONE * unit
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        error, stalled = np.inf, False
+        history, done, error, last = History(), _DONE * unit, np.inf, None
         for _ in range(STEPS):
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
-            began, self.under_way = time.monotonic(), (target, missed)
-            blocks: list[Condensed] = each("condense", target, gap, stalled)
+            began = time.monotonic()
+            blocks: list[Condensed] = each("condense", target, last)
             gap, error = sum(one.gap for one in blocks), float(np.max([one.error for one in blocks]))
             resting = len(history) > 8 and max(gap, history[-8][0]) <= done and error <= _RESTING
             if resting or arrived(history, gap, error, done):
@@ -116,14 +121,19 @@ class Whole:
             history.append((gap, error))
             unexplained = np.abs(sum(one.unexplained for one in blocks)).sum()
             if sum(one.bound for one in blocks) + unexplained < cutoff * unit:
+                self.under_way = None
                 raise CutOff
             if lost(history):
                 break
-            schur, pairs = sum(one.schur for one in blocks), sum(one.pairs for one in blocks)
+            balancing = partial(_balancing, sum(one.schur for one in blocks), size, free)
+            pairs = sum(one.pairs for one in blocks)
+            target = target + balancing([one.pull for one in blocks])
+            target = target + balancing(each("predict", target, gap / pairs, done / pairs))
+            target = target + balancing(each("centre", target))
             stalled = len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done)
-            target = target + _balancing(schur, sum(one.pull for one in blocks), size, free)
-            pulls = each("predict", target, gap / pairs, done / pairs)
-            target = target + _balancing(schur, sum(pulls), size, free)
+            last = LastStep(
+                gap, stalled, tuple(np.min(each("lengths", target), axis=0)) if lockstep else None
+            )
             self.step_seconds = time.monotonic() - began
         return False, error
 
@@ -135,9 +145,7 @@ class Whole:
         x[self.shared] = np.clip(copies.mean(axis=0), copies.min(axis=0), copies.max(axis=0))
         if not converged:
             self.starts.choices.write(x, self.starts.choices.read(x))
-        return self._joined(
-            self.placement.each("settle", x[self.shared], converged, repair), self.under_way[1]
-        )
+        return self._joined(self.placement.each("settle", x[self.shared], converged, repair), self.under_way)
 
     def operated(self, design: Candidate) -> WholePoint:
         """That design in any operation that can be found quickly."""
@@ -181,10 +189,10 @@ class Whole:
         )
 
 
-def _balancing(schur: Any, pull: Any, size: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _balancing(schur: Any, size: np.ndarray, free: np.ndarray, pulls: list[np.ndarray]) -> np.ndarray:
     """The move of the links' target at which the blocks' pulls cancel."""
     move, system = np.zeros(len(size)), (schur * np.outer(size, size))[np.ix_(free, free)]
     system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + 1e-6
     root = np.sqrt(system.diagonal())
-    move[free] = np.linalg.solve(system / np.outer(root, root), (pull * size)[free] / root) / root
+    move[free] = np.linalg.solve(system / np.outer(root, root), (sum(pulls) * size)[free] / root) / root
     return move * size

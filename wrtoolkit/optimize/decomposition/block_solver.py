@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Container
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,14 @@ class Terms(NamedTuple):
     links: np.ndarray
     set_aside: np.ndarray
     bounds: Bounds
+
+
+class LastStep(NamedTuple):
+    """``gap`` is the whole's before it. Without ``lengths`` each block chooses its own."""
+
+    gap: float
+    stalled: bool
+    lengths: tuple[float, float] | None
 
 
 class Operation(NamedTuple):
@@ -79,7 +88,7 @@ class BlockSolver:
         x = model.starts.at(design, None if near is None else near.x).x
         problem.program.write(x, "firm_year_missed", missed)
         bounds = self._bounds(x := problem.assess(x).x)
-        self._follower, links = Relinearizer(problem, x, bounds), model.shared[terms.links]
+        self._first, self._follower, links = x, Relinearizer(problem, x, bounds), model.shared[terms.links]
         lin, unit, self._size = problem.lp, self._follower.unit, problem.scales.column[links]
         lp, _ = self._follower(values := lin.columns_at(x), np.zeros(lin.shape[0]), np.inf)
         duals = near.duals * unit if near is not None and len(near.duals) else None
@@ -88,19 +97,37 @@ class BlockSolver:
         self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
         return self._path.linked
 
-    def condense(self, target: np.ndarray, gap: float, stalled: bool) -> Condensed:
-        """End the last step at ``target``, and begin the next. ``gap`` is the whole's."""
-        assert self._path is not None
+    def condense(self, target: np.ndarray, last: LastStep | None) -> Condensed:
+        """Take the last step, which ended at ``target``, and begin the next."""
+        path, follower = self._path, self._follower
+        assert path is not None
         self._problem()
-        self._path.correct(target)
-        if stalled and self._follower.damping < _MOST_DAMPING:  # the steps overshoot their tangents
-            self._follower.damping *= 1.5
-        found = self._path.condense(*self._follower(self._path.x, self._path.y, gap), target)
+        if last is not None:
+            path.move(target, last.lengths)
+            if last.stalled and follower.damping < _MOST_DAMPING:  # the steps overshoot their tangents
+                follower.damping *= 1.5
+        found = path.condense(*follower(path.x, path.y, np.inf if last is None else last.gap), target)
         return found._replace(bound=found.bound + self._left_out)
 
     def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
         assert self._path is not None
         return self._path.predict(target, now, last)
+
+    def centre(self, target: np.ndarray) -> np.ndarray:
+        assert self._path is not None
+        return self._path.centre(target)
+
+    def lengths(self, target: np.ndarray) -> tuple[float, float]:
+        assert self._path is not None
+        return self._path.lengths(target)
+
+    def possible(self) -> bool:
+        """Whether any design within the path's bounds meets this block's linear rows."""
+        problem, x = self._problem(), self._first
+        lp = problem.linearized(x, problem.segments.locate(x), self._follower.bounds)
+        return (
+            problem.highs.solve(replace(lp, cost=0 * lp.cost), problem.clock, effort="presolve") is not None
+        )
 
     def reached(self) -> np.ndarray:
         """The shared columns where the path is."""

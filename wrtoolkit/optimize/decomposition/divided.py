@@ -10,7 +10,7 @@ from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
 from wrtoolkit.optimize.search.choices import Selection
 from wrtoolkit.optimize.search.interior_ascent import CutOff
 from wrtoolkit.optimize.search.starts import Candidate
-from wrtoolkit.optimize.search.subproblem import Bounds, Point
+from wrtoolkit.optimize.search.subproblem import Point
 from wrtoolkit.optimize.search.undivided import _EXCUSING_ROUNDS, _MOST_BOXES, LEAST_GAIN
 
 
@@ -49,7 +49,9 @@ class Divided:
             if boxed:
                 found = self._in_boxes(start.x, list(start.held), missed, cutoff)
             else:
-                found = self._freely(design, self.problem.holding_integers(start.x), missed, best, cutoff)
+                found = self.whole.ascend(
+                    design, self.problem.holding_integers(start.x), missed, near=best, cutoff=cutoff
+                )
             self._keep(found)
             self._excuse(found)
 
@@ -58,17 +60,6 @@ class Divided:
             self.point, self._bounds = point, None
             if point.feasible:
                 self.whole.clock.best, self.whole.clock.has_design = point.objective, True
-
-    def _freely(
-        self, design: Candidate, bounds: Bounds, missed: np.ndarray, near: WholePoint | None, cutoff: float
-    ) -> WholePoint | None:
-        whole, failures = self.whole, self.whole.failures
-        found = whole.ascend(design, bounds, missed, near=near, cutoff=cutoff)
-        if near is not None and not (found and found.feasible and found.converged):
-            whole.failures = failures
-            again = whole.ascend(design, bounds, missed, cutoff=cutoff)
-            found = max(filter(None, (found, again)), key=lambda point: point.rank, default=None)
-        return found
 
     def _in_boxes(
         self, x: np.ndarray, columns: list[int], missed: np.ndarray, cutoff: float
@@ -108,7 +99,7 @@ class Divided:
             missed = self._excused(point.missed, may_miss, cost, done / _EXCUSING_ROUNDS)
             if (missed != point.missed).any():
                 design, bounds = self.starts.candidate(point.x), self.problem.holding_integers(point.x)
-                higher = self._freely(design, bounds, missed, point if point.feasible else None, -np.inf)
+                higher = self.whole.ascend(design, bounds, missed, near=point if point.feasible else None)
                 if higher is not None and higher.rank > point.rank:
                     self._keep(point := higher)
 

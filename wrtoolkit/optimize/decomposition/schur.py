@@ -15,6 +15,8 @@ from wrtoolkit.optimize.matrix.linearization import LP
 
 #: On the diagonal, this makes a column move exactly as it is told.
 _RIGID = 1e30
+#: A step may multiply a block's gap by this at most. One that lags would else raise its prices without limit.
+_MOST_GROWTH = 3.0
 
 
 class Condensed(NamedTuple):
@@ -73,7 +75,7 @@ class BorderedNewton(Newton):
 
 
 class BlockPath(Path):
-    """A step is taken in three parts, and between them the blocks agree on a target for the links."""
+    """A step is worked out in parts, after each of which the blocks agree anew on a target for the links."""
 
     newton: BorderedNewton
 
@@ -83,7 +85,6 @@ class BlockPath(Path):
         """``size`` is the typical size of each link, in which the LP measures it."""
         super().__init__(newton, lp, x, duals)
         self._size = size
-        self._aimed: np.ndarray | None = None
 
     @property
     def linked(self) -> np.ndarray:
@@ -112,11 +113,32 @@ class BlockPath(Path):
         self._mean, self._aimed = self._aim(self._direction(np.zeros(len(self.price)), 0), now, last)
         return self._pull(self._direction(self._aimed, 0))
 
-    def correct(self, target: np.ndarray) -> None:
-        if self._aimed is not None:
-            self._head_for(target)
-            self._take(self._corrected(self._aimed, self._mean, 0)[0])
-            self._aimed = None
+    def centre(self, target: np.ndarray) -> np.ndarray:
+        """The pull after one of Gondzio's correctors."""
+        step = self._towards(target)
+        if min(step.primal, step.dual) <= 0.9:
+            self._aimed = self._aimed + self._centring(step, self._mean)
+            step = self._towards(target)
+        return self._pull(step)
+
+    def lengths(self, target: np.ndarray) -> tuple[float, float]:
+        step = self._towards(target)
+        return step.primal, step.dual
+
+    def move(self, target: np.ndarray, lengths: tuple[float, float] | None) -> None:
+        """Go as far as this block can, or as far as all can if their ``lengths`` are given."""
+        step = self._towards(target)
+        if lengths is not None:
+            return self._take(step._replace(primal=lengths[0], dual=lengths[1]))
+        primal, dual = min(step.primal, 1), min(step.dual, 1)
+        before, after = (self._products(step, primal, length).sum() for length in (0, dual))
+        if before < (most := _MOST_GROWTH * max(self.gap, self._mean * len(self.price))) < after:
+            step = step._replace(dual=dual * (most - before) / (after - before))
+        return self._take(step)
+
+    def _towards(self, target: np.ndarray) -> Step:
+        self._head_for(target)
+        return self._direction(self._aimed, 0)
 
     def _miss(self, step: Step) -> float:
         """Leaves out what the shift adds, which is large where the block cannot follow the links."""
