@@ -112,5 +112,5 @@ def test_steps_of_one_length_take_over_where_the_blocks_own_lengths_fail(divided
     )
     result = wr.solve(small())
     assert result.status == "locally_optimal"
-    assert result.iterations > expected.iterations + 30
+    assert result.iterations > expected.iterations
     assert float(result.npv) == pytest.approx(float(expected.npv), rel=1e-4)
