@@ -232,18 +232,14 @@ class Stage:
         )
         per_metre, most = GRAVITY * float(node.efficiency), float(node.max_turbine_flow.fillna(self.far))
         rated = float(node.rated_head)
-        if np.isfinite(rated):
-            full = self.var(0, self.far)
-            self.need(per_metre * float(np.interp(rated, *heads)) * self.useful(full, flows) <= size)
         for r, t in self.cells:
             v = {name: float(values[r, t]) for name, values in steps.items()}
             flow, power = self.var(0, most * v["availability"]), self.var()
             self.need(flow <= self.at_plant[n, r, t])
-            if np.isfinite(rated):
-                self.need(flow <= v["availability"] * full)
-            self.need(
-                power <= per_metre * self.useful(flow, flows) * self.useful(self.head(n, r, t, v), heads)
-            )
+            useful = self.useful(flow, flows)
+            if np.isfinite(rated):  # full flow for a share of the time, at the efficiency of full flow
+                self.need(per_metre * float(np.interp(rated, *heads)) * useful <= v["availability"] * size)
+            self.need(power <= per_metre * useful * self.useful(self.head(n, r, t, v), heads))
             usable = v["load_factor"] * v["power_factor"]
             self.need(power <= usable * v["availability"] * size)
             self.dependable[n, r, t] = v["firm_ratio"] * power / usable
