@@ -105,6 +105,14 @@ def test_exceedance_weighs_each_year_by_its_chance():
     assert [exceeded(values, chance, share) for share in (0.5, 0.8, 0.9, 0.96)] == [9, 9, 5, 1]
 
 
+def test_traces_give_the_chance_of_a_loss(planned):
+    flows = xr.DataArray([10.0, 5.0, 2.0], {"trace": [1, 2, 3]})
+    basin = extension(inflow=flows, probability=("trace", [0.7, 0.2, 0.1]))
+    assert not lacking(
+        planned(basin, **QUICK), "it is expected to gain", "The chance of a loss over the traces is 30 %."
+    )
+
+
 def test_the_simulation_beside_the_plan_is_wr_simulate_s(basin, reported):
     wetness = xr.DataArray([1.2, 0.3, 0.25, 1.4], {"year": range(2001, 2005)})
     basin = basin.assign(inflow=basin.inflow * wetness, shortage_cost=2e5, fallow_cost=0.0)

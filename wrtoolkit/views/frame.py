@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
-from wrtoolkit.basin.inputs import INPUTS, WORKS
+from wrtoolkit.basin.inputs import HYDROPOWER, INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.validation import validate
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
@@ -165,6 +165,9 @@ class Frame:
         if name not in self._arrays:
             dims = OUTPUTS[name.removeprefix("planned_").removeprefix("promised_")].dims
             self._arrays[name] = self.array(name, *(dim for dim in dims if dim != "stage"))
+            if name == "firm_power":  # on a long record, the solver leaves a few watts where there is none
+                power = self._arrays[name]
+                self._arrays[name] = np.where(power < 1e-5 * self.capacity[:, HYDROPOWER], 0.0, power)
         return self._arrays[name]
 
     def get(self, name: str, otherwise: Any) -> Any:

@@ -72,9 +72,8 @@ def firm_rows(frame: Frame, view: View) -> Rows:
     if len(built) > 1 and "system_firm_power" in frame:
         installed, firm = frame.capacity[:, HYDROPOWER].sum(), frame.number("system_firm_power")
         theirs = other.number("system_firm_power") if other else np.nan
-        rows += _firm_row(
-            _SYSTEM, len(built), installed, output.sum(), firm, system_firm_power_sought(frame), theirs
-        )
+        asked = system_firm_power_sought(frame) or sought[built].all()
+        rows += _firm_row(_SYSTEM, len(built), installed, output.sum(), firm, asked, theirs)
     return rows or parts.absent(frame, "plant")
 
 

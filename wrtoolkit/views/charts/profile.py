@@ -10,6 +10,7 @@ from wrtoolkit.views.charts import parts, theme
 from wrtoolkit.views.charts.labels import shortened
 from wrtoolkit.views.charts.parts import Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
+from wrtoolkit.views.tables.figures import mean_head
 from wrtoolkit.views.wording import MISSING, figure
 
 #: How far a pool reaches upstream of its dam, where dams are one apart.
@@ -30,7 +31,7 @@ def rows(frame: Frame, view: View) -> Rows:
         return parts.note("No node on this course has a water level")
     levels = frame["level"][:, sites]
     high, low = np.nanmax(levels, (0, 2, 3)), np.nanmin(levels, (0, 2, 3))
-    tail, head = (frame.means(frame[name])[sites] for name in ("tailwater_level", "net_head"))
+    tail, head = frame.means(frame["tailwater_level"])[sites], mean_head(frame)[sites]
     relief = max(high.max() - np.fmin(low, tail).min(), 10.0)
     # A result knows no river bed. The dam stands on its tailwater, or else a little below its lowest level.
     foot = np.fmin(np.where(np.isfinite(tail), tail, low - 0.03 * relief), low)

@@ -95,7 +95,7 @@ def value_rows(frame: Frame, view: View) -> Rows:
     values = _values(frame)
     if not np.isfinite(values).any():
         return parts.note("This result has no water values")
-    dark = parts.shades(values, zero=True)[1]
+    dark, rounding = parts.shades(values, zero=True)[1], 1e-7 * np.nanmax(np.abs(values))
     return [
         {
             "part": "value",
@@ -103,7 +103,7 @@ def value_rows(frame: Frame, view: View) -> Rows:
             "order": order,
             "when": period,
             "value": plain(value),
-            "text": parts.brief(value),
+            "text": parts.brief(value * (abs(value) > rounding)),
             "dark": bool(dark[node, k]),
         }
         for order, node in enumerate(frame.river.order)

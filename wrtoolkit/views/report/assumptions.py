@@ -74,6 +74,7 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
         else:
             others.append((spec, values, averaged))
     section.aside("An input that is not listed is absent or at its default. Money is in constant prices.")
+    section.text(_runoff(basin))
     section.table(Table(["Throughout the basin"], [("Value", ""), ("Input", "")], general, [0, 1]))
     nodes, works = [label_text(node) for node in basin["node"].values], basin["work"].values.tolist()
     labels = [[node, f"{WORK_NAMES[work]}, {unit_text(WORKS[work])}"] for node in nodes for work in works]
@@ -93,8 +94,6 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
             spec.long_name, ", ".join(filter(None, (reader.unit(spec), reader.mean_of * averaged)))
         )
         _grid(section, values)
-        if spec.name == "inflow":
-            section.aside(_runoff(basin))
     if curves := list(reader.curves()):
         section.heading("Curves")
         section.table(Table(["Place", "Curve"], [("Points", "")], curves, [0]))

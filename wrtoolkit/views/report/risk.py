@@ -228,9 +228,10 @@ def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list
 
 
 def _reliability(frame: Frame) -> Table:
-    """The supplies that ever fail."""
-    table = tables.reliability_table(frame)
-    table = table[table.iloc[:, 0] < 1]
+    """The supplies that ever fail. Firm power that was not sought is no supply."""
+    table, sought = tables.reliability_table(frame), firm_power_sought(frame)
+    asked = [supply != "firm_power" or sought[frame.position(node)] for node, supply in table.index]
+    table = table[(table.iloc[:, 0] < 1) & np.array(asked, dtype=bool)]
     labels = [[label_text(node), SUPPLY_NAMES[supply]] for node, supply in table.index]
     columns = {name: [percent(share) for share in shares] for name, shares in table.items()}
     return cells.from_columns(["Node", "Supply"], labels, columns)

@@ -11,7 +11,7 @@ from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
 from wrtoolkit.basin.validation import checked_table
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.tables.figures import mean_output
+from wrtoolkit.views.tables.figures import mean_head, mean_output
 
 
 def _on_curves(curves: dict[int, Curve], storage: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
@@ -33,10 +33,7 @@ def data_sheet(frame: Frame, basin: xr.Dataset) -> pd.DataFrame:
     size, power = np.where(frame.capacity, frame.capacity, np.nan).T[[RESERVOIR, HYDROPOWER]]
     full = np.minimum(size, np.fmin(size, np.fmax.reduce(b["curve_volume"], axis=-1)))
     least = np.minimum(np.maximum(b.dead_storage, b["min_storage"].min(axis=(0, 2))), full)
-    turbined = frame.means(frame["turbine_flow"])
-    head = frame.means(frame["turbine_flow"] * np.nan_to_num(frame["net_head"])) / np.where(
-        turbined, turbined, np.nan
-    )
+    head = mean_head(frame)
     rated = np.where(np.isnan(b["rated_head"]), head, b["rated_head"])
     full_power = np.nan_to_num(power)[:, None] * b.hours / 1e3
     flow = physics.turbine_flow(b, full_power, rated[None, :, None])[0, :, 0]

@@ -61,6 +61,13 @@ def mean_output(frame: Frame) -> np.ndarray:
     return 1000 * frame.totals(frame["energy"]) / (24 * frame.totals(frame.days))
 
 
+def mean_head(frame: Frame) -> np.ndarray:
+    """Each plant's net head, weighted by the water that is turbined. NaN where none is."""
+    turbined = frame.means(frame["turbine_flow"])
+    lifted = frame.means(frame["turbine_flow"] * np.nan_to_num(frame["net_head"]))
+    return lifted / np.where(turbined, turbined, np.nan)
+
+
 def present_values(frame: Frame, node: Any = None) -> dict[str, np.ndarray]:
     """Each account of a node or of the basin: by work, or as one sum for shortage and thermal supply."""
     nodes = slice(None) if node is None else [frame.position(node)]
