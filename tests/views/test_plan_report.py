@@ -84,6 +84,23 @@ def test_what_is_dropped_and_what_is_built_at_a_loss(planned):
     assert regions[["<i>Hills</i>", "Coast"]].tolist() == pytest.approx(list(expected.values()), abs=0.01)
 
 
+def test_a_work_that_a_required_one_needs_is_not_blamed_on_the_search(planned):
+    basin = river(
+        {"a": "b", "b": ""},
+        {"a": 10.0},
+        max_capacity={"hydropower": 4.0},
+        min_capacity={("b", "hydropower"): 4.0},
+        fixed_cost={"hydropower": 2e7},
+        optional={("a", "hydropower"): 1, ("b", "hydropower"): 0},
+        requires_node={("b", "hydropower"): "a"},
+        fixed_level={"a": 200.0, "b": 100.0},
+        tailwater={"a": 150.0, "b": 50.0},
+    ).assign(energy_price=50.0, discount_rate=0.1)
+    text = planned(basin.assign_attrs(accepted_doubts="all"), risk=False).text
+    assert "The plan does not pay." in text and "Built at a loss. The plant at b." in text
+    assert "Look again" not in text
+
+
 def test_energy_in_dry_years_is_counted_from_the_record(planned):
     flows = xr.DataArray(np.random.default_rng(0).permutation(10) + 1.0, {"year": range(2001, 2011)})
     basin = weir(max_capacity={"hydropower": 5.0}, min_capacity={"hydropower": 5.0}).assign(

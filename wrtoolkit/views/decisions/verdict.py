@@ -65,19 +65,16 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
 
     gain, baseline, npv = (float(appraisal[name]) for name in ("gain", "baseline_npv", "npv"))
     lacks, built = appraisal["baseline_shortfall"].item(), amount(float(appraisal["construction_cost"].sum()))
+    total = money(npv, frame.currency).replace("-", "−", int(npv < 0))
     expected = "is expected to " * (len(frame.traces) > 1)
     if not appraisal["new"].any():
-        worth = f"As it stands, the basin has a net present value of {money(npv, frame.currency)}."
+        worth = f"As it stands, the basin has a net present value of {total}."
         yield Finding("The plan builds nothing.", worth)
         return
     if np.isnan(gain):
         lead, text = "Building nothing is no alternative.", f"With the existing works alone, {lacks}."
-        total = (
-            f"a total cost of {amount(npv)}"
-            if frame.least_cost
-            else f"a net present value of {money(npv, frame.currency)}"
-        )
-        yield Finding(lead, f"{text} The plan costs {built} to build, and has {total}.")
+        worth = f"a total cost of {amount(npv)}" if frame.least_cost else f"a net present value of {total}"
+        yield Finding(lead, f"{text} The plan costs {built} to build, and has {worth}.")
     else:
         verb = ("save" if frame.least_cost else "gain") if gain > 0 else "lose"
         text = (
@@ -88,9 +85,11 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
         if appraisal.attrs["relaxed"] == "true":
             lead = lead if gain > 0 else "The plan does not pay for itself, but something must be built."
             text += f" Without it, {lacks}. That has no price, so these figures count nothing for mending it."
-        if baseline > NEGLIGIBLE:
+        if baseline > NEGLIGIBLE and gain <= 0:
+            text += f" With nothing built, the basin has a net present value of {amount(baseline)}."
+        elif baseline > NEGLIGIBLE:
             text += (
-                f" The basin's net present value of {money(npv, frame.currency)} includes "
+                f" The basin's net present value of {total} includes "
                 f"{amount(baseline)} that it has with nothing built."
             )
         elif baseline < -NEGLIGIBLE:
@@ -102,9 +101,12 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
 
 def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
     unit = f"{frame.currency}/MWh" if frame.currency else "per MWh"
-    against = f"against a discount rate of {setting_text('discount_rate', appraisal.attrs['discount_rate'])}"
+    against = (
+        f", against a discount rate of {setting_text('discount_rate', appraisal.attrs['discount_rate'])}"
+    )
+    one_rate = not appraisal["reason"].sel(measure="irr").item()
     sentences = {
-        "irr": lambda x: f"The internal rate of return is {rate_text(x)}, {against}.",
+        "irr": lambda x: f"The internal rate of return is {rate_text(x)}{against * one_rate}.",
         "benefit_cost_ratio": lambda x: f"The benefit-cost ratio is {x:.2f}.",
         "payback_year": lambda x: f"With discounting, it pays back in year {x:g}.",
         "levelized_cost": lambda x: f"The added energy has a levelised cost of {figure(x)} {unit}.",
@@ -187,13 +189,17 @@ def _dropping(
         yield Finding(
             "It leaves out" if any(_unfinished(frame)) else "Drop", f"{_named(frame, left_out, standing)}."
         )
-    losing = new & ~used & ~weir
+    losing, optional = new & ~used & ~weir, by_work(frame, basin["optional"]) > 0
     if "added_value" in appraisal:
         needed = by_work(frame, appraisal["added_value_reason"].str.contains("not counted")) > 0
         tolerance = 1e-5 * np.abs(frame["present_value"]).sum()
+        # A work that is chosen only because a required one needs it is no fault of the search.
+        if (new & ~optional).any():
+            needed |= optional & (
+                by_work(frame, appraisal["added_value_reason"].str.contains("Dropped with")) > 0
+            )
         losing |= (by_work(frame, appraisal["added_value"]) < -tolerance) & ~needed
     losing[:, IRRIGATION] &= not frame.least_cost  # where a harvest earns nothing
-    optional = by_work(frame, basin["optional"]) > 0
     if (forced := losing & ~optional).any():
         cure = (
             f"The basin requires {'each' if forced.sum() > 1 else 'it'}, but the plan is worth more without. "

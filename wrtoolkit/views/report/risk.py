@@ -304,6 +304,10 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", run: Frame, no
     )
     rows = list(_figures(plan, run, case, nothing))
     section.table(_compared(rows, plan.currency, "Simulated"))
+    if rows[0][0].startswith("Gain") and rows[0][4] > 1.001 * abs(rows[0][3]):
+        section.aside(
+            "The gain rises because building nothing loses more without foresight than the plan does."
+        )
     if firm := [row[3:] for row in rows if row[0] == "Firm power"]:
         section.aside(*(note for note in tables.firm_power_notes(plan) if "not sought" not in note))
     failing = _failures(section, run)
