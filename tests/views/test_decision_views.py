@@ -61,7 +61,9 @@ def test_a_design_stops_paying_where_its_gain_is_zero(comparison, rows):
 def test_the_report_of_a_comparison(comparison, tmp_path):
     page = Page(wr.write_report(comparison, tmp_path / "designs.html", extension()))
     assert f"“{comparison.max_regret.idxmin().item()}” has the least regret." in page.text
-    assert "With energy price alone varied, it stops paying below 29.1." in page.text
+    assert (
+        "With energy price alone varied, it stops paying below about 29.1 (between 20 and 50)." in page.text
+    )
     assert page.table(LARGE, SMALL).loc["a: plant"].tolist() == ["MW", 4, 3, 2]
     assert page.tags.count("svg") == 3 and "large" not in page.texts and "Unit cost" in page.text
 

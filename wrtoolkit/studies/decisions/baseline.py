@@ -53,7 +53,8 @@ class HeldDesign:
     """
 
     def __init__(self, basin: xr.Dataset, design: xr.Dataset, *, relax: bool = False, **options: Any) -> None:
-        self._session = Session(basin, **options | {"held": design})
+        options["held"] = design
+        self._session = Session(basin, **options)
         self._relax = relax
         #: By the changes that bear on water: the inputs that were relaxed, and what fell short.
         self._relaxed: dict[tuple[Any, ...], tuple[dict[str, xr.Variable], dict[str, str]]] = {}

@@ -66,13 +66,15 @@ def compare(
         raise refuse("design", "is the dimension of the designs. Give the axes' dimension another name.")
     points.warn_of_idle_scales()
     held = [design_of(points.basin, result, f"design {name!r}") for name, result in named.items()]
-    runs = []
+    runs: list[xr.Dataset] = []
     with reporter(progress, 0, (len(held) + 1) * points.size, "point") as report:
+
+        def advance(done: int, _: int) -> None:
+            report(len(runs) * points.size + done)
+
         for design in (*held, standing_design(points.basin)):
-            job, before = Job(points, options | {"held": design}, _KEPT), len(runs) * points.size
-            runs.append(
-                run(job, workers=workers, client=client, progress=lambda n, _, k=before: report(k + n))
-            )
+            job = Job(points, options | {"held": design}, _KEPT)
+            runs.append(run(job, workers=workers, client=client, progress=advance))
             if (runs[-1]["status"] == INTERRUPTED).any():
                 raise KeyboardInterrupt  # regret needs every design at every point
     baseline = runs.pop()

@@ -106,8 +106,8 @@ class FloodedArea(Objective):
     def of(self, result: xr.Dataset) -> float:
         b = self.b
         design = read_design(b, result)
-        sizes, stands = design.capacity[:, RESERVOIR], design.commissioned.any(axis=0)[:, RESERVOIR]
-        return float(sum(curve(sizes[n]) for n, curve in b.area_curves.items() if stands[n]))
+        sizes, stands = design.capacity[:, RESERVOIR], design.commissioned[..., RESERVOIR]
+        return float(sum(curve(sizes[n]) for n, curve in b.area_curves.items() if stands[:, n].any()))
 
 
 def _segments(block: Any, curve: Curve) -> tuple[Any, Any]:

@@ -214,7 +214,7 @@ def _switching(
             zero = (near + failed[0]) / 2
         elif crossed is None and near == limit:
             return np.nan, ""
-        scale = float(np.clip(zero, *sorted((1.0, limit))))
+        scale = float(np.clip(zero, min(1.0, limit), max(1.0, limit)))
         found = gain(scale)
     if crossed is not None:
         return zero, ""

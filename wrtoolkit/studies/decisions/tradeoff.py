@@ -156,7 +156,7 @@ def _spaced(best: float, loose: float, points: int, sign: int) -> np.ndarray:
     if span <= _ROOM * max(abs(best), abs(loose)) or span < 1e-9:
         return np.array([loose])
     tight = best + sign * _ROOM * span if abs(best) > _SAME * span else 0.0
-    return np.linspace(*sorted((tight, loose)), points)
+    return np.linspace(min(tight, loose), max(tight, loose), points)
 
 
 def _score(basin: xr.Dataset, result: xr.Dataset) -> float:

@@ -72,7 +72,7 @@ def firm_rows(frame: Frame, view: View) -> Rows:
     if len(built) > 1 and "system_firm_power" in frame:
         installed, firm = frame.capacity[:, HYDROPOWER].sum(), frame.number("system_firm_power")
         theirs = other.number("system_firm_power") if other else np.nan
-        asked = system_firm_power_sought(frame) or sought[built].all()
+        asked = system_firm_power_sought(frame) or bool(sought[built].all())
         rows += _firm_row(_SYSTEM, len(built), installed, output.sum(), firm, asked, theirs)
     return rows or parts.absent(frame, "plant")
 

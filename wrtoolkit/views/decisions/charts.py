@@ -121,7 +121,7 @@ def _cells(
     axis = {"orient": "top", "domain": False, "ticks": False, "labelAngle": 0 if room > 50 else -45}
     axis |= fitted(columns, max(int(room / 6.2), 12))
     x = alt.X("column:O", title=titles[0] or None, scale={"domain": columns}, axis=axis)
-    place = {"x": x, "y": parts.listed("name", titles[1] or None, names=names, most=40)}
+    place: dict[str, Any] = {"x": x, "y": parts.listed("name", titles[1] or None, names=names, most=40)}
     drawn = [
         part("cell").mark_rect(stroke="white").encode(**place, color=colour, tooltip=tips),
         part("failed").mark_rect(stroke="white", color=theme.RULE).encode(**place, tooltip=tips[:2]),

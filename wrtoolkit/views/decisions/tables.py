@@ -78,7 +78,7 @@ def added_value_table(appraisal: xr.Dataset) -> pd.DataFrame:
 def cash_flow_table(appraisal: xr.Dataset) -> pd.DataFrame:
     """A row for each year: the plan's cash flow less that of building nothing."""
     unit = money_unit(expect(appraisal, "appraisal").attrs)
-    cash = appraisal["account_cash_flow"].transpose("project_year", "account").to_pandas()
+    cash = pd.DataFrame(appraisal["account_cash_flow"].transpose("project_year", "account").to_pandas())
     used = [name for name in ACCOUNT_NAMES if (cash[name].abs() > NEGLIGIBLE).any()]
     table = cash[used].rename(columns=ACCOUNT_NAMES).rename_axis(columns=None)
     discounted = appraisal["discounted_net_cash_flow"].values
@@ -177,7 +177,8 @@ def break_even_table(comparison: xr.Dataset) -> pd.DataFrame:
     )
     held = [f"{axis_name(dim).lower()} {axis_labels(comparison, dim)[centre[dim]]}" for dim in axes]
     notes = [f"The axes that are not varied stay at {enumerated(held, 9)}."] if len(axes) > 1 else []
-    return readable(table, "A break-even value is interpolated between two points.", *notes)
+    how = "A break-even value is interpolated between two points, and is rough if they are far apart."
+    return readable(table, how, *notes)
 
 
 def _break_even(line: xr.Dataset, dim: str) -> tuple[float, str]:
@@ -190,9 +191,8 @@ def _break_even(line: xr.Dataset, dim: str) -> tuple[float, str]:
     if len(turns) == 1 and not np.diff(good[known]).sum() > 1:
         k, x = turns[0], line[dim].values
         value = float(x[k] + (x[k + 1] - x[k]) * np.clip(gain[k] / (gain[k] - gain[k + 1]), 0, 1))
-        said.append(
-            f"Stops paying {'above' if good[k] else 'below'} {setting_text(dim, float(f'{value:.3g}'))}"
-        )
+        side, near = "above" if good[k] else "below", setting_text(dim, float(f"{value:.3g}"))
+        said.append(f"Stops paying {side} about {near} (between {labels[k]} and {labels[k + 1]})")
     elif known.any():
         where = "throughout" if known.all() else "wherever it has a gain to count"
         losing = enumerated(labels[known & ~good].tolist())

@@ -184,7 +184,7 @@ class _Reader:
         if spec.name == "spending":
             return self._schedules(xr.Variable(array.dims, texts)), False
         found = xr.DataArray(texts, {dim: basin[dim].values for dim in array.dims}, array.dims)
-        for dim in reversed(array.dims):
+        for dim in map(str, reversed(array.dims)):
             most = found.max(dim, skipna=False)
             if not (spec.per_work and dim in spec.dims) and ((found == most) | (found == "")).all():
                 found = most

@@ -3,6 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,7 @@ from wrtoolkit.views.charts.sensitivity import tornado
 from wrtoolkit.views.decisions import charts
 from wrtoolkit.views.decisions import tables as studied
 from wrtoolkit.views.decisions.verdict import Finding
-from wrtoolkit.views.frame import NEGLIGIBLE, study_dims
+from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, study_dims
 from wrtoolkit.views.report import assumptions, cells
 from wrtoolkit.views.report.cells import Table, sum_text
 from wrtoolkit.views.report.page import WIDTH, Page, Section
@@ -45,6 +46,7 @@ def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
         _tradeoff(page, study)
     else:
         _sweep(page, study)
+    page.scope += [text[0].lower() + text[1:] for text in chosen_settings(study).values()]
     _failures(page.section("failures", "Points with no result"), study)
     _statuses(page, study)
     if basin is not None:
@@ -74,7 +76,7 @@ def _own_basin(study: xr.Dataset, basin: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _point(study: xr.Dataset, index: tuple[int, ...], dims: list[str] | None = None) -> str:
+def _point(study: xr.Dataset, index: tuple[Any, ...], dims: list[str] | None = None) -> str:
     dims = study_dims(study) if dims is None else dims
     texts = [
         f"{studied.axis_name(dim).lower()} {studied.axis_labels(study, dim)[k]}"
@@ -203,6 +205,8 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
 
 
 def _tradeoff(page: Page, study: xr.Dataset) -> None:
+    from wrtoolkit.studies.decisions.objectives import OBJECTIVES
+
     title, unit = study["achieved"].attrs["long_name"], unit_text(studied.measure_unit(study))
     measure, capped = title[0].lower() + title[1:], study.attrs["limit_kind"] == "cap"
     page.kind, page.scope = (
@@ -220,6 +224,8 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
     achieved, npv = solved.sort_values("achieved", ascending=not capped).to_numpy().T
     if len(npv) < 2:
         text = f"Every limit that can be met gives one design, with {measure} at {amount(achieved[0])}."
+        if study.attrs["measure"] not in OBJECTIVES:
+            text += " A work counts whatever its size, and can be left out only if it is optional."
         page.verdict = [Finding("There is nothing to trade.", text)]
     else:
         best, whole = sum_text(npv[0], page.currency), sum_text(npv[0] - npv[-1], page.currency)
