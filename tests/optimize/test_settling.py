@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import random_basin
-from model.checking import MW, solved
+from model.checking import DAY, MW, solved
 
 import wrtoolkit as wr
 from wrtoolkit.optimize.search import choices, large_models
@@ -135,3 +135,41 @@ def test_a_size_that_the_coarse_model_ranks_second_is_tried(as_large, monkeypatc
     as_large()
     monkeypatch.setattr(large_models, "_AFFORDABLE_ROWS", 0)  # as on the largest models
     assert solved(basin).capacity.values == pytest.approx(simplex.capacity.values, rel=0.02, abs=0.01)
+
+
+def test_a_plant_that_only_floods_repay_is_built(as_large):
+    """The floods come in any month, so the coarse model's seasons have none."""
+    floods = np.full((YEARS, 12), 60.0)
+    floods[np.arange(YEARS), np.arange(YEARS)] = floods[np.arange(YEARS), np.arange(YEARS) - 5] = 170
+    basin = weirs(np.ones((YEARS, 4)), [0.0]).drop_dims("period").assign_coords(period=range(1, 13))
+    basin = basin.assign(duration=365 / 12, inflow=(("node", "year", "period"), [floods, 0 * floods]))
+    gain = (np.minimum(MW * 40 * floods, 60).mean() * 8760 * 450) - earnings(floods)
+    basin["existing_capacity"] = ("node", "work"), [[0, 30], [0, 0]]
+    for name in ("min_capacity", "max_capacity"):
+        basin[name].loc["weir 0", "hydropower"] = 60
+    as_large()
+    for share, size in ((0.9, 60), (1.1, 30)):
+        basin["fixed_cost"] = ("node", "work"), [[0, share * gain], [0, 0]]
+        assert solved(basin).capacity.sel(node="weir 0", work="hydropower") == pytest.approx(size)
+
+
+@pytest.mark.parametrize(("dry", "share"), [([4], 0.8), ([4], 1.25), ("months", 0.8), ("months", 1.25)])
+def test_a_reservoir_is_built_if_the_droughts_of_the_record_repay_it(as_large, dry, share):
+    """The coarse model has the worst year in every three, and no short drought that moves about."""
+    flow = np.full((24, 12), 12.0)
+    if dry == "months":
+        flow[np.arange(24), np.arange(24) % 12] = 2
+    else:
+        flow[dry] = 9.5
+    saved = np.maximum(10 - flow, 0).sum() / 24 * DAY * 365 / 12 * 1e5 * 10
+    size = ("node", "work"), [[80.0, 0]]
+    basin = xr.Dataset(
+        {"inflow": (("node", "year", "period"), [flow]), "max_capacity": size, "min_capacity": size},
+        {"node": ["dam"], "work": ["reservoir", "hydropower"], "year": range(24), "period": range(1, 13)},
+    ).assign(
+        duration=365 / 12, downstream="", withdrawal=10.0, shortage_cost=1e5, discount_rate=0, horizon=10
+    )
+    as_large()
+    result = solved(basin.assign(optional=True, fixed_cost=share * saved))
+    assert bool(result.built.any()) == (share < 1)
+    assert float(result.npv) == pytest.approx(-min(share, 1) * saved, rel=1e-5)

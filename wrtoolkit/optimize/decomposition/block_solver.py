@@ -13,7 +13,8 @@ from wrtoolkit.optimize import solution
 from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel, Units
 from wrtoolkit.optimize.decomposition.blocks import Block, Typical
 from wrtoolkit.optimize.decomposition.schur import BlockPath, Condensed
-from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
+from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds, first_order_gains
+from wrtoolkit.optimize.search.choices import Change
 from wrtoolkit.optimize.search.first_design import _any_operation
 from wrtoolkit.optimize.search.interior_ascent import Relinearizer, crossover
 from wrtoolkit.optimize.search.starts import Candidate
@@ -163,6 +164,14 @@ class BlockSolver:
         exact = crossover(problem, problem.assess(x), (lower, upper))
         exact.duals, exact.converged = point.duals, point.converged
         return self._operation(exact)
+
+    def first_order_gains(
+        self, terms: Terms, shared: np.ndarray, changes: list[Change], point: Point
+    ) -> np.ndarray:
+        self._take_up(terms)
+        x = point.x.copy()
+        x[self.model.shared] = shared
+        return first_order_gains(self.model.starts, replace(point, x=x), changes)
 
     def read(
         self, terms: Terms, shared: np.ndarray, point: Point

@@ -7,7 +7,7 @@ import numpy as np
 from wrtoolkit.optimize.decomposition.ascent import Whole, WholePoint
 from wrtoolkit.optimize.decomposition.blocks import joined
 from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
-from wrtoolkit.optimize.search.choices import Selection
+from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.interior_ascent import CutOff
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import Point
@@ -38,6 +38,12 @@ class Divided:
             )
             self._bounds._reduced_costs[self.whole.shared] = sum(part.reduced_costs for part in point.parts)
         return self._bounds.gain(selection) * self.problem.scale
+
+    def first_order_gains(self, changes: list[Change]) -> np.ndarray:
+        assert self.point is not None
+        whole, own = self.whole, [part.point for part in self.point.parts]
+        given = whole.terms(), self.point.x[whole.shared], changes
+        return np.sum(whole.placement.each("first_order_gains", *given, own=own, fresh=True), axis=0)
 
     def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
         best = self.point if self.point is not None and self.point.feasible else None

@@ -14,6 +14,8 @@ from wrtoolkit.model.statement import Statement
 
 #: What plants put out. Each stands at the limit that its rows allow, unless it costs money.
 OUTPUTS = ("energy", "firm_power", "system_firm_power")
+#: What may go short at a price, which is meant to keep it near 0.
+SHORTFALLS = ("shortage", "min_flow_deficit", "fallow_area")
 #: The variables that all runs share, and those among them that are nonlinear in a work's size.
 COST_TERMS = ("capacity_squared", "capacity_cubed", "curve_cost")
 DESIGN = ("capacity", "built", "addition", "commissioned", "stage_capacity", *COST_TERMS)

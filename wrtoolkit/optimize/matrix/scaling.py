@@ -9,14 +9,14 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.network import steps_to_sea
 from wrtoolkit.model.ranges import highest_head
-from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.matrix.program import SHORTFALLS, Program
 
 #: What a tie-break is worth beside a typical term of the objective.
 _TIE = 1e-7
 #: What a typical unit of unmet requirement, at a priority of 1, costs beside the whole objective.
 _PRIORITY = 10.0
-#: Variables that are priced so as to stay near 0, and the least share of their typical cost that counts.
-_SHORTFALLS, _LEAST_COUNTED = ("shortage", "min_flow_deficit", "fallow_area"), 3e-3
+#: The least share of what typical shortfalls would cost that counts in the objective's scale.
+_LEAST_COUNTED = 3e-3
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def scales(b: Arrays, p: Program) -> Scales:
     for name, weights in p.priorities.items():
         p.write(priorities, name, weights)
     if p.priorities:  # they come before every shortfall that has a price
-        dearest = np.abs(p.cost * column)[p.cols(*_SHORTFALLS)].max(initial=0)
+        dearest = np.abs(p.cost * column)[p.cols(*SHORTFALLS)].max(initial=0)
         priorities *= np.clip(dearest / objective_scale(p, column), 1, 1 / _LEAST_COUNTED)
     return Scales(column, row, _ties(b, p, column), -_PRIORITY * priorities / column)
 
@@ -53,7 +53,7 @@ def objective_scale(p: Program, column: np.ndarray) -> float:
     sizes = np.abs(terms)
     present = np.sort(sizes[sizes > 0])
     sizes = np.minimum(sizes, max(terms[terms > 0].sum(), 100 * present[len(present) // 4]))
-    whole, shortfalls = sizes.sum(), sizes[p.cols(*_SHORTFALLS)].sum()
+    whole, shortfalls = sizes.sum(), sizes[p.cols(*SHORTFALLS)].sum()
     return float(np.clip(2 * (whole - shortfalls), _LEAST_COUNTED * whole, whole))
 
 
@@ -110,7 +110,7 @@ def _column_scales(b: Arrays, p: Program) -> np.ndarray:
     tail = p.cols("tail_threshold", "tail_shortfall")
     if len(tail):
         counted = column.copy()
-        counted[p.cols(*_SHORTFALLS)] *= _LEAST_COUNTED
+        counted[p.cols(*SHORTFALLS)] *= _LEAST_COUNTED
         column[tail] = max(1.0, (abs(p.matrix[p.rows_of("tail")]) @ counted).max())
     return column
 

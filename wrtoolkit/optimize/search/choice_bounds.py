@@ -1,4 +1,4 @@
-"""A bound on what a change to the choices can gain, from an optimum's duals and without an LP.
+"""What a change to the choices can gain, from an optimum's duals and without an LP.
 
 At fixed prices for water, energy and budget money, the design earns its reduced costs. Any real change
 moves those prices against itself, so it gains no more than they say. This is Benders' optimality cut.
@@ -6,9 +6,9 @@ moves those prices against itself, so it gains no more than they say. This is Be
 
 import numpy as np
 
-from wrtoolkit.basin.inputs import CANAL, IRRIGATION
+from wrtoolkit.basin.inputs import CANAL, IRRIGATION, RESERVOIR
 from wrtoolkit.optimize.matrix.program import COST_TERMS, DESIGN
-from wrtoolkit.optimize.search.choices import Selection
+from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.starts import Starts
 from wrtoolkit.optimize.search.subproblem import Point
 
@@ -51,3 +51,30 @@ class ChoiceBounds:
         for name in COST_TERMS:
             p.write(x, name, p.read(x, name) * (selection > 0))
         return float(self._reduced_costs @ x)
+
+
+def first_order_gains(
+    starts: Starts, optimum: Point, changes: list[Change], *, storing: bool = True
+) -> np.ndarray:
+    """The money that each change adds to the operation, if releases stay and water keeps its value.
+
+    It is rough, but it sees every step. So it shows the floods and droughts that a coarse model lacks.
+    With ``storing``, new storage earns the most that it could at those values.
+    """
+    problem, p, b = starts.problem, starts.p, starts.b
+    gains = np.zeros(len(changes))
+    if not len(optimum.duals):
+        return gains
+    rows = p.rows["continuity"]
+    value = optimum.duals[rows] * problem.scale / problem.scales.row[rows]
+    earnings = p.cost - p.matrix[rows.ravel()].T @ value.ravel()
+    earnings[p.cols(*DESIGN)] = 0.0
+    # One hm3 of new storage carries water across every rise in its value.
+    per_hm3 = value / b.hm3
+    carrying = np.maximum(np.roll(per_hm3, -1, axis=2) - per_hm3, 0).sum(axis=2) * storing
+    for k, change in enumerate(changes):
+        if (start := starts.changed(optimum.x, (change,))) is not None:
+            shift = problem.assess(start.x).x - optimum.x
+            room = (p.read(shift, "addition") * b.stages.acts)[..., RESERVOIR].sum(axis=1)
+            gains[k] = earnings @ shift + (carrying * np.maximum(room, 0)[b.stage_of]).sum()
+    return gains

@@ -69,16 +69,16 @@ def ascend_interior(
     warm = near is not None and len(near.duals)
     path = Path(problem.newton, lp, values, near.duals * follower.unit if near is not None and warm else None)
     # The LP leaves out the columns that are fixed and in no row.
-    cutoff = (cutoff - problem.cost @ x + problem.cost[lin.kept] @ x[lin.kept]) * follower.unit
+    least = (cutoff - problem.cost @ x + problem.cost[lin.kept] @ x[lin.kept]) * follower.unit
     try:
         with np.errstate(all="ignore"):
-            found = path.follow(follower, _DONE * follower.unit, problem.clock, cutoff)
+            found = path.follow(follower, _DONE * follower.unit, problem.clock, least)
     finally:
         # Also when time has run out: the steps so far may already make a design, or nearly.
         point = problem.assess(np.maximum(lin.read(path.x, *bounds), problem.program.lower))
         problem.keep(point)
         problem.last_iterate = point
-    if found is None and path.bound < cutoff:
+    if path.bound < least if found is None else point.feasible and point.value < cutoff:
         raise CutOff
     if found is None:
         return None

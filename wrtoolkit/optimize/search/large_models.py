@@ -6,6 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from wrtoolkit.optimize.matrix.program import SHORTFALLS
+from wrtoolkit.optimize.search.choice_bounds import first_order_gains
 from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.coarse_model import coarse_problem
 from wrtoolkit.optimize.search.multistart import LEAST_GAIN, ROUGH, Search
@@ -37,6 +39,9 @@ class FullModel(Protocol):
 
     def gain_bound(self, selection: Selection) -> float:
         """The most money that this selection can gain over the best design; infinite if that is unknown."""
+
+    def first_order_gains(self, changes: list[Change]) -> np.ndarray:
+        """See the function of that name, for the best design."""
 
 
 def explore_large(search: Search) -> None:
@@ -74,16 +79,19 @@ def refine(full: FullModel, coarse: Search) -> bool:
     screen = _Screen(full, coarse)
     if full.best() is None:
         return True
-    rivals = screen.rivals()[: None if len(coarse.selecting) else max(_AFFORDABLE_ROWS // full.rows - 1, 1)]
-    for rival in rivals:
-        full.attempt(rival, boxed=True)
-    if not screen.settle_choices():
-        return False
-    before = screen.design
-    spare = min(_AFFORDABLE_ROWS // full.rows - 1 - len(rivals), _MOST_STARTS if before.feasible else 3)
+    spare, centre = _AFFORDABLE_ROWS // full.rows - 1, None
+    while centre is None or (screen.design.selection != centre).any():
+        most = max(min(spare, 2 * _MOST_RIVALS), _MOST_RIVALS if len(coarse.selecting) else 1)
+        centre = screen.design.selection
+        for rival in islice(screen.rivals(), most):
+            full.attempt(rival, boxed=True)
+            spare -= 1
+        if not screen.settle_choices():
+            return False
+    spare = min(spare, _MOST_STARTS if screen.design.feasible else 3)
     for design in islice(screen.other_sizes(), max(spare, 0)):
         full.attempt(design, boxed=True)
-    return screen.design.objective == before.objective or screen.settle_choices()
+    return screen.settle_choices()
 
 
 class _Screen:
@@ -92,6 +100,10 @@ class _Screen:
     def __init__(self, full: FullModel, coarse: Search) -> None:
         self.full, self.coarse, self.starts = full, coarse, coarse.starts
         self._gains: dict[Change, float] = {}
+        self._unseen: dict[bytes, dict[Change, float]] = {}
+        #: What the coarse model makes of the designs that the full model has tried.
+        self._tried: list[float] = []
+        self._settled = np.nan
 
     @property
     def design(self) -> Candidate:
@@ -100,33 +112,44 @@ class _Screen:
         return best
 
     def settle_choices(self) -> bool:
-        return not len(self.coarse.selecting) or self.starts.choices.settle(
-            lambda: self.design.selection, self._try, self._gains
-        )
+        if not len(self.coarse.selecting) or self.design.objective == self._settled:
+            return True
+        complete = self.starts.choices.settle(lambda: self.design.selection, self._try, self._gains)
+        self._settled = self.design.objective
+        return complete
 
-    def rivals(self) -> list[Candidate]:
-        """The coarse model's other optima that may beat the design on the full model, the likeliest first."""
+    def rivals(self) -> Iterator[Candidate]:
+        """The coarse model's untried optima that may beat the design, the likeliest first."""
         coarse, problem, design = self.coarse, self.coarse.problem, self.design
-        optima = sorted(coarse.optima, key=lambda optimum: optimum.rank, reverse=True)
         again = Search(problem)
         again.attempt(self.starts.at(design))
         if (ours := again.best) is None:
-            return [self.starts.candidate(optimum.x) for optimum in optima[:1]]
+            yield from (self.starts.candidate(best.x) for best in [coarse.best] if best is not None)
+            return
+        if coarse.coupled and ours.feasible and coarse.best_with(ours.x) is not coarse.best:
+            again.gains = coarse.gains
+            for exchange in again.exchanges():
+                again.trial(ours, exchange)
         choices, chosen = self.starts.choices, [ours]
         singles = {
             new.tobytes()
             for change in choices.single_changes(design.selection)
             if (new := choices.changed(design.selection, (change,))) is not None
         }
-        for other in optima:
+        self._tried.append(ours.value)
+        least = _BETTER_SIZE * abs(design.objective) + ROUGH * problem.scale
+        for other in sorted((*coarse.optima, *again.optima), key=lambda optimum: optimum.rank, reverse=True):
             selection = choices.read(other.x)
-            if len(chosen) > _MOST_RIVALS or not other.feasible or selection.tobytes() in singles:
-                continue
-            least = _BETTER_SIZE * abs(design.objective) + ROUGH * problem.scale
-            hopeful = self._hope(ours, other, _DOUBT / 3) > least * (selection == design.selection).all()
-            if hopeful and not any(coarse.same(other, point, 10) for point in chosen):
+            if (
+                other.feasible
+                and selection.tobytes() not in singles
+                and np.abs(np.subtract(self._tried, other.value)).min() > ROUGH
+                and self._hope(ours, other, _DOUBT / 3) > least * (selection == design.selection).all()
+                and not any(coarse.same(other, point, 10) for point in chosen)
+            ):
                 chosen.append(other)
-        return [self.starts.candidate(point.x) for point in chosen[1:]]
+                self._tried.append(other.value)
+                yield self.starts.candidate(other.x)
 
     def other_sizes(self) -> Iterator[Candidate]:
         """The design with all its works large, small and middling, and then with one size changed."""
@@ -156,10 +179,21 @@ class _Screen:
                 doubt = _DOUBT + apart[new.selection != design.selection].max()
                 new = starts.candidate(other.x)
                 if not self.full.extended:
-                    hope = min(hope, self._hope(ours, other, doubt))
+                    hope = min(hope, self._hope(ours, other, doubt) + self._unseen_gain(ours, change))
         if hope > least:
             self.full.attempt(new)
         return hope
+
+    def _unseen_gain(self, ours: Point, change: Change) -> float:
+        """How much more a change gains on the full model than on the coarse one, to first order."""
+        selection = self.design.selection
+        if selection.tobytes() not in self._unseen:
+            changes = list(self.starts.choices.single_changes(selection))
+            # What storage earns at fixed values is no guide to what the coarse model has counted.
+            seen = first_order_gains(self.starts, ours, changes, storing=False)
+            more = self.full.first_order_gains(changes) - seen
+            self._unseen[selection.tobytes()] = dict(zip(changes, np.maximum(more, 0).tolist(), strict=True))
+        return self._unseen[selection.tobytes()][change]
 
     def _coarse_optimum(self, design: Candidate) -> Point | None:
         start = self.starts.at(design)
@@ -179,4 +213,6 @@ class _Screen:
             for x in (ours.x, other.x)
         ]
         gain = (other.value - ours.value) * self.coarse.problem.scale
-        return float(gain + doubt * max(np.abs(costs[1] - costs[0]).sum(), abs(gain)))
+        # The coarse model's drought comes every third year, so it may be all wrong about further shortfalls.
+        lost = sum(max(p.read(p.cost * (ours.x - other.x), name).sum(), 0) for name in SHORTFALLS)
+        return float(gain + lost + doubt * max(np.abs(costs[1] - costs[0]).sum(), abs(gain)))

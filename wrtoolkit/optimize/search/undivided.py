@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
-from wrtoolkit.optimize.search.choices import Selection
+from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds, first_order_gains
+from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.interior_ascent import CutOff, ascend_interior
 from wrtoolkit.optimize.search.multistart import FINE, LEAST_GAIN, Search
 from wrtoolkit.optimize.search.starts import Candidate
@@ -42,6 +42,10 @@ class Undivided:
         if self._bounds is None or self._bounds.optimum is not best:
             self._bounds = ChoiceBounds(self.search.starts, best)
         return self._bounds.gain(selection) * self.problem.scale
+
+    def first_order_gains(self, changes: list[Change]) -> np.ndarray:
+        assert self.search.best is not None
+        return first_order_gains(self.search.starts, self.search.best, changes)
 
     def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
         """Interior steps soon forget their start, which is why a design may have to be ``boxed``."""
