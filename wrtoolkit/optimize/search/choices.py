@@ -75,6 +75,9 @@ class Choices:
                 found[work] = fits[0] if fits else options[-1]
         return found
 
+    def needed(self, work: Work) -> bool:
+        return bool(self._needed_by[work])
+
     def most(self) -> Selection:
         """Every work, as early as it can be."""
         return self.in_order(self.b.expandable, np.zeros(self.optional.shape, dtype=int))
@@ -121,9 +124,11 @@ class Choices:
         ``gains`` keeps what each attempt gave. New changes come first and then the near misses, so that a
         clear loser is seldom tried more than twice.
         """
-        centre, pending = None, list[Change]()
+        centre, pending, change = None, list[Change](), None
         for _ in range(_MOST_PASSES * sum(map(len, self.options.values())) + 1):
             if centre is None or (best() != centre).any():
+                if centre is not None and change is not None:
+                    gains[change._replace(tranche=int(centre[change[:2]]))] = -abs(gains[change])
                 centre = best()
                 pending = sorted(self.single_changes(centre), key=lambda change: -gains.get(change, np.inf))
             if not pending:

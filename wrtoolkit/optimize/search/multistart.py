@@ -110,10 +110,11 @@ class Search:
         """Settle the choices, then try wider changes for as long as HiGHS's work is below ``last``."""
         problem, starts, highs = self.problem, self.starts, self.problem.highs
         self.probes, spare = {}, min(last - highs.work, self._allowance)
+        exchanged = self.best is self._settled
         self.settle_choices()
         last, centre = highs.work + spare, self.best
         assert centre is not None
-        if self.coupled or (len(self.selecting) and spare < 5 * len(self.selecting)):
+        if len(self.selecting) and not exchanged and (self.coupled or spare < 5 * len(self.selecting)):
             for exchange in self.exchanges():
                 self.gain_of(*exchange)
                 if self.best is not centre:
@@ -156,7 +157,7 @@ class Search:
         assert self.best is not None
         selection, changes = self.starts.choices.read(self.best.x), self.single_changes(stages=99)
         sooner = [c for c in changes if 0 < (c.tranche or 0) < (selection[c.node, c.work] or np.inf)]
-        later = [c for c in changes if c not in sooner]
+        later = [c for c in changes if c not in sooner and not self._idle(c)]
 
         def hope(pair: Changes) -> float:
             # A change that cannot be made alone may be a good one.
@@ -174,8 +175,18 @@ class Search:
         """Try changes to what the best design builds. A gain below 0 is rough, as its ascent is cut short."""
         base = self.best
         assert base is not None
+        if all(map(self._idle, changes)):
+            return 0.0
         trail = self.probes[changes] = self.trial(base, changes)
         return trail[-1].value - base.value if trail else -np.inf
+
+    def _idle(self, change: Change) -> bool:
+        """Whether it drops a work that has no size and no fixed cost, and on which nothing else depends."""
+        p, work = self.problem.program, change[:2]
+        if self.best is None or change.tranche != 0 or p.extended or self.starts.choices.needed(work):
+            return False
+        size, cost = p.read(self.best.x, "addition")[:, *work], p.read(p.cost, "commissioned")[:, *work]
+        return change.work not in (RESERVOIR, HYDROPOWER) and not (size.any() or cost.any())
 
     def trial(self, base: Point, changes: Changes) -> list[Point]:
         """The points that an ascent passes, from ``base`` with these changes to what it builds."""
