@@ -1,5 +1,6 @@
 """The notebooks with their outputs, in a form that needs neither a kernel nor a network to read."""
 
+import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,19 +14,30 @@ from wrtoolkit.cli.init import fill
 from wrtoolkit.cli.server import OwnKernel
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
+#: A warning without the scratch file and the line of code that Python puts around it.
+_WARNING = re.compile(r"\w*Warning: .*")
 _LIVE = "*Here JupyterLab shows a live panel.*"
 _EXPLORER = "\n\n![The explorer, on the Valverde](../images/explorer.png)"
 
 
 def execute(path: Path) -> NotebookNode:
-    """Run a notebook in its folder, with this Python."""
+    """Run a notebook in its folder, with this Python. Progress lines, which depend on speed, are left out."""
     notebook = nbformat.read(path, as_version=4)
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=OwnKernel())
     folder = {"metadata": {"path": str(path.parent)}}
     client = NotebookClient(
         notebook, km=kernel, timeout=600, startup_timeout=180, resources=folder, store_widget_state=False
     )
-    return client.execute(cleanup_kc=True)
+    client.execute(cleanup_kc=True)
+    for cell in notebook.cells:
+        if "outputs" in cell:
+            cell.outputs = [output for output in cell.outputs if not _only_progress(output)]
+    return notebook
+
+
+def _only_progress(output: NotebookNode) -> bool:
+    """A progress line redraws itself, and so never ends in a line feed."""
+    return output.get("name") == "stderr" and "\n" not in output.text
 
 
 def keep(notebook: NotebookNode, path: Path) -> None:
@@ -53,7 +65,9 @@ def write(notebook: NotebookNode, path: Path) -> None:
     for cell in notebook.cells:
         for output in list(cell.get("outputs", [])):
             data = output.get("data", {})
-            if spec := next((data[kind] for kind in data if "vegalite" in kind), None):
+            if output.get("name") == "stderr":
+                output.text = "\n".join(_WARNING.findall(output.text)) or output.text
+            elif spec := next((data[kind] for kind in data if "vegalite" in kind), None):
                 output.data = {"image/svg+xml": vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])}
             elif _WIDGET in data and output.output_type != "execute_result":
                 cell.outputs.remove(output)

@@ -68,4 +68,4 @@ def add_navigation(source: Path) -> None:
             parts.append(re.sub(r"\W+", "-", title.lower()) + ".md")
             front = re.sub(r"^#(#+) ", r"\1 ", body, flags=re.M)
             (source / parts[-1]).write_text(f"# {title}\n{front}{_toctree(listed)}", encoding="utf-8")
-    home.write_text(text + _toctree(parts), encoding="utf-8")
+    home.write_text(text + _toctree(["Overview <overview.md>", *parts]), encoding="utf-8")

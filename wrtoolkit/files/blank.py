@@ -16,7 +16,7 @@ _SETTINGS = ("discount_rate", "horizon", "energy_price", "firm_power_price", "ca
 #: In the order in which one fills them in: each list with its columns, and each input by month.
 _SHEETS = {
     "nodes": "downstream tailwater fixed_level efficiency shortage_cost min_flow_cost irrigation_benefit "
-    "fallow_cost conveyance_loss return_to return_fraction canal_to region latitude longitude",
+    "crop_delay fallow_cost conveyance_loss return_to return_fraction canal_to region latitude longitude",
     "periods": "duration",
     "inflow": "",
     "works": "existing_capacity max_capacity min_capacity optional fixed_cost unit_cost om_cost lifetime",
