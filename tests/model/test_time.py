@@ -274,3 +274,29 @@ def test_a_users_constraint_may_name_a_work_that_the_held_design_leaves_out():
     held = Session(basin.assign(fixed_cost=0.0), held=result, extend=limit).solve().to_dataset()
     assert years(held) == near([np.nan, 1, 4])
     assert float(held.npv) == near(float(result.npv))
+
+
+@pytest.mark.parametrize("shortage_cost", [5e3, 1.2e4])
+@pytest.mark.parametrize("dam_year", [0, 8])
+def test_an_unbuilt_candidate_gives_young_crops_no_stage_of_their_own(shortage_cost, dam_year):
+    """A cut in year 5 would let the land go dry for nothing until it bears."""
+    basin = tank(
+        1.0,
+        max_capacity={"irrigation": 1000.0, "reservoir": 1.0},
+        min_capacity={"irrigation": 1000.0, "reservoir": 1.0},
+        irrigation_duty=1.0,
+        irrigation_benefit=500.0,
+        crop_delay=4,
+        fallow_cost=0.0,
+        withdrawal=1.0,
+        shortage_cost=shortage_cost,
+    )
+    years = {"a_reservoir": dam_year} if dam_year else {}
+    canal = basin.work == "canal"
+    listed = basin.assign(
+        max_capacity=basin.max_capacity.fillna(0) + canal, optional=canal, fixed_cost=1e9 * canal
+    )
+    listed = schedule(listed, a_canal=4, **years)
+    expected = float(solved(schedule(basin, **years)).npv)
+    assert float(solved(listed).npv) == near(expected)
+    assert wr.sweep(listed, energy_price=[1, 2], workers=1).npv.values == near([expected] * 2)

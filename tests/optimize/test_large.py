@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from basins import random_basin
+from properties.generator import basin_in_use
 from scipy import sparse
 
 import wrtoolkit as wr
@@ -124,3 +125,15 @@ def test_a_system_with_tying_columns_is_solved_exactly():
     newton.factorize(by_column, by_row, 1.0)
     whole = np.block([[np.diag(by_column), matrix.T], [matrix, -np.diag(by_row)]])
     assert np.concatenate(newton.solve(target, 2)) == pytest.approx(np.linalg.solve(whole, target), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", [11, 16, 79])
+def test_a_basin_in_use_is_worth_what_the_simplex_method_finds(seed, as_large):
+    """These have a phased dam that is all flood space, and nodes that no water reaches."""
+    basin, options = basin_in_use(seed, nodes=3)
+    plain = audited(basin, **options)
+    as_large()
+    result = audited(basin, **options)
+    assert float(result.npv) == pytest.approx(float(plain.npv), rel=1e-4)
+    # At a corner the two may take different sides.
+    assert abs(result.water_value - plain.water_value).max() < 0.25 * plain.water_value.max()

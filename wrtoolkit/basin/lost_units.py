@@ -44,8 +44,9 @@ def remember_units(basin: xr.Dataset, names: Iterable[Hashable] | None = None) -
     found = {name: _reading(name, variables[name], variables) for name in inputs}
     kept = {_KEY: {name: reading for name, reading in found.items() if reading}}
     # merge and where build a new Dataset, but with the same coordinates.
-    for holder in (basin, *([basin.variables["node"]] if "node" in basin.variables else [])):
-        holder.encoding = {**holder.encoding, **kept}
+    basin.encoding = {**basin.encoding, **kept}
+    if (nodes := basin.variables.get("node")) is not None:
+        nodes.encoding = {**nodes.encoding, **kept}
     return basin
 
 

@@ -74,7 +74,7 @@ def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np
     # A basin validated without traces holds a lone probability of 1, which says nothing of later traces.
     if variable is None or (
         spec.name == "probability"
-        and ("trace" not in table.coords or (not variable.dims and variable.item() == 1))
+        and ("trace" not in table.coords or (not variable.dims and variable.values == 1))
     ):
         values, given = np.array(spec.default), ()
     else:

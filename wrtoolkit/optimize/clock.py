@@ -16,7 +16,7 @@ class Clock:
     def __init__(self, time_limit: float | None = None, *, progress: bool | None = False) -> None:
         """``progress=None`` shows it only for a long solve that someone is watching."""
         self.started = time.monotonic()
-        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.deadline = self._limit = math.inf if time_limit is None else self.started + time_limit
         self.solves = 0
         self.stage, self.best = "building", math.nan
         in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
@@ -30,6 +30,10 @@ class Clock:
     @property
     def left(self) -> float:
         return self.deadline - time.monotonic()
+
+    def restart(self) -> None:
+        """For a second model, which has what is left of the time."""
+        self.deadline, self.has_design = self._limit, False
 
     def check(self, reserve: float = 0.0) -> None:
         """``reserve`` is the time that it takes to report a design."""

@@ -26,7 +26,7 @@ from wrtoolkit.optimize.decomposition.blocks import cuts
 from wrtoolkit.optimize.decomposition.solver import DividedSolver
 from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.parallel.workers import worker_count
-from wrtoolkit.results.design import holding
+from wrtoolkit.results.design import holding, without_unbuilt
 from wrtoolkit.results.outcome import Outcome, outcome
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
 
@@ -99,6 +99,10 @@ class Session:
         try:
             solver = self._solver_for(table, digests)
             values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone, nearby=nearby)
+            if values["cut_needlessly"] and self.extend is None and values["status"] != "time_limit":
+                clock.restart()
+                solver = self._new_solver(without_unbuilt(table, values["design"]))
+                values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone, nearby=False)
         finally:
             clock.close()
         if alone:
@@ -140,6 +144,12 @@ class Session:
                 solver.update(built.with_values({name: table[name] for name in different}))
                 return solver
         self._solver = None
+        made = self._new_solver(table)
+        if isinstance(made, Solver):
+            self._solver, self._built_from = made, digests
+        return made
+
+    def _new_solver(self, table: Table) -> Solver | DividedSolver:
         extend = self.extend and (self.extend, as_dataset(table, self._original))
         b = Arrays(table)
         if self.held is None:
@@ -149,9 +159,7 @@ class Session:
             b = staged(Arrays(held), self.options, listed=b)
         if self.method == "slp" and extend is None and len(cuts(b)) > 1:
             return DividedSolver(b, held=self.held, workers=self.workers, client=self.client)
-        self._solver = Solver(b, extend=extend, held=self.held, verbose=self.verbose)
-        self._built_from = digests
-        return self._solver
+        return Solver(b, extend=extend, held=self.held, verbose=self.verbose)
 
 
 def _warn(values: dict[str, Any], interrupted: bool) -> None:

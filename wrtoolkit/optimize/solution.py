@@ -25,7 +25,7 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
     commissioned = p.read(x, "commissioned") > 0.5
     allowed = np.where(b.stages.schedule.phased, np.logical_or.accumulate(commissioned), commissioned)
     sizes = p.read(x, "addition") * allowed + 0.0
-    commissioned &= ~_idle(problem, commissioned.any(axis=0), sizes.sum(axis=0))
+    commissioned &= ~_idle(problem, np.asarray(commissioned.any(axis=0)), sizes.sum(axis=0))
     sizes[0], commissioned[0] = b.existing, b.existing > 0
     design = Design(sizes, commissioned)
 
@@ -77,13 +77,19 @@ def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:
     b, p, x = problem.b, problem.program, x.copy()
     small = x - p.lower < _DUST * problem.scales.column
     dust = p.read(small & (p.lower <= 0), "addition", False) & (b["min_capacity"] <= b.existing)
-    gone = (dust | (p.columns["addition"] < 0)).all(axis=0) & (b.existing == 0)
+    gone = (dust | (p.columns["addition"] < 0) | ~b.stages.acts).all(axis=1) & (b.existing == 0)
     unused = [p.columns["addition"][dust]]
     for name, work in (("storage", RESERVOIR), ("end_storage", RESERVOIR), ("canal_flow", CANAL)):
-        unused.append(p.columns[name][:, gone[:, work]].ravel())
+        unused.append(p.columns[name][gone[b.stage_of, :, work]].ravel())
     lacking = p.cols("shortage", "fallow_area", "unmet_loss")
     columns = np.concatenate([*unused, lacking[(x < _DUST / 100 * problem.scales.column)[lacking]]])
+    trimmed = dust[..., RESERVOIR] * p.read(x, "addition")[..., RESERVOIR]
     x[columns[columns >= 0]] = p.lower[columns[columns >= 0]]
+    if trimmed.any():  # the water that stood in those additions goes with them
+        size = b.existing + (p.read(x, "addition") * b.stages.acts).sum(axis=1)
+        room, storage = size[b.stage_of, :, RESERVOIR, None] - b["flood_space"], p.read(x, "storage")
+        above = storage - np.maximum(room, 0)
+        p.write(x, "storage", storage - above * ((above > 0) & (above <= 2 * trimmed.sum(axis=0)[:, None])))
     return x
 
 

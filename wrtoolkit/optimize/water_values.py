@@ -1,7 +1,9 @@
 """Water values: the duals of the continuity rows, taken on the side of more water."""
 
 import numpy as np
+from scipy import sparse
 
+from wrtoolkit.optimize.matrix.linearization import LP
 from wrtoolkit.optimize.search.subproblem import Point, Problem
 
 #: Heads may move this far, as a share of their size, in the LP that prices water.
@@ -9,6 +11,8 @@ _RADIUS = 1e-3
 #: The extra inflow, as a share of a row's size, that takes the LP off a corner.
 _NUDGE = 1e-7
 _MOST_ROWS = 2_000
+#: An interior point is at a bound when it is within this share of a typical size.
+_STILL = 1e-6
 
 
 def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) -> dict[str, np.ndarray]:
@@ -21,10 +25,11 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
         duals = np.full(problem.lp.shape[0], np.nan)
     else:
         duals = _duals(problem, point, hold_design=not optimal)
-    by_step = duals[rows] * problem.scale / problem.scales.row[rows] / b.hm3
+    priced = _for_more_water(problem, point, duals) if problem.large else duals
+    by_step = priced[rows] * problem.scale / problem.scales.row[rows] / b.hm3
     if (point.x * problem.scales.priorities).min() < -_NUDGE:
         # In an interim stage, water that would go to an unmet requirement earns nothing.
-        needed = (duals if duals is point.duals or hurry else _need(problem, point))[rows]
+        needed = (priced if duals is point.duals or hurry else _need(problem, point))[rows]
         by_step[b.stages.interim[b.stage_of, None, None] & (needed > 1)] = 0.0
     by_step = by_step.reshape(len(b.stages), len(b.traces), *b.shape[1:])
     if "stage" not in b.table.coords:
@@ -35,6 +40,44 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
         "water_value": by_step.reshape(*by_step.shape[:3], len(b.years), -1).sum(axis=(1, 3)) + 0.0,
         "step_water_value": by_run.reshape(-1, *b.shape[1:]),
     }
+
+
+def _for_more_water(problem: Problem, point: Point, duals: np.ndarray) -> np.ndarray:
+    """Where there can be no less water, as at a dry node, an interior point's dual has no upper limit.
+
+    So a small LP sends a trickle into every node. It holds the binding rows in which nothing but water
+    moves. All other rows keep their duals, which price what the water does there.
+    """
+    if np.isnan(duals).any():
+        return duals
+    p, x = problem.program, point.x
+    lp = problem.linearized(x, problem.segments.locate(x), problem.holding_integers(x), ties=False)
+    matrix, at = sparse.csc_array((lp.values, lp.rows, lp.starts), problem.lp.shape), problem.lp.columns_at(x)
+    falls, rises = at - lp.lower > _STILL, lp.upper - at > _STILL
+    more = np.zeros(len(duals))
+    more[p.rows_of("continuity")] = 1.0
+    moves = falls & rises & (np.abs(at) > _STILL) & (abs(matrix).T @ more == 0)
+    held = (more > 0) | ((abs(matrix) @ moves < _STILL) & (lp.row_upper - matrix @ at < _STILL))
+    # What is left of a column's cost, cleared of the rounding that would make this LP unbounded.
+    left = lp.cost / problem.gain - matrix.T @ duals
+    left = np.clip(left, np.where(falls, 0, -np.inf), np.where(rises, 0, np.inf))
+    used = np.flatnonzero(abs(matrix).T @ held)
+    part, inequality = matrix[:, used].tocsr()[held].tocsc(), np.isinf(lp.row_lower[held])
+    before = np.where(inequality, np.maximum(duals[held], 0), duals[held])
+    trickle = LP(
+        problem.gain * (left[used] + part.T @ before),
+        np.where(falls[used], -np.inf, 0),
+        np.where(rises[used], np.inf, 0),
+        np.where(inequality, -np.inf, more[held]),
+        more[held],
+        part.indptr.astype(np.int32),
+        part.indices.astype(np.int32),
+        part.data,
+    )
+    found, least = problem.highs.solve(trickle, problem.clock, effort="presolve"), duals.copy()
+    if found is not None:
+        least[held] = found.duals / problem.gain
+    return least
 
 
 def _need(problem: Problem, point: Point) -> np.ndarray:

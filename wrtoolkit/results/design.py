@@ -107,6 +107,16 @@ def read_design(b: Arrays, result: xr.Dataset) -> Design:
     return Design(sizes, commissioned)
 
 
+def without_unbuilt(table: Table, design: Design) -> Table:
+    """A basin whose only candidates are those that a design builds, at any size."""
+    b = Arrays(table)
+    changed = {
+        name: np.where(design.added | ~b.expandable, b[name], 0.0)
+        for name in ("min_capacity", "max_capacity")
+    }
+    return table.with_values({name: b.outward(v, ("node", "work"))[1] for name, v in changed.items()})
+
+
 def holding(table: Table, result: xr.Dataset, *, keep_unbuilt: bool = False) -> Table:
     """A basin whose only candidates are those that a result builds, each required, in its year.
 

@@ -62,17 +62,33 @@ def finished_stage(b: Arrays, design: Design) -> int:
     return int((b.stages.acts | ~design.commissioned).all(axis=(1, 2, 3)).argmax())
 
 
+def _cut_needlessly(b: Arrays, calendar: Calendar, design: Design, operation: list[Flows]) -> bool:
+    """Whether a candidate that is not built has cut a stage in two, and the parts earn by differing.
+
+    They can where a year's weights are not in proportion to the next one's, as when crops start to bear.
+    """
+    if not b.stages.interim.any():
+        return False
+    works = [(design.commissioned & acts).tobytes() for acts in b.stages.acts]
+    if len(set(works)) == len(works):
+        return False
+    uncut = [operation[works.index(these)] for these in works]
+    apart, alike = (accounts(b, calendar, design, flows, interim=0) for flows in (operation, uncut))
+    rounding = 1e-6 * np.abs(apart["present_value"]).sum()
+    return bool(abs(apart["npv"] - alike["npv"]) > 1e-4 * abs(apart["npv"]) + rounding)
+
+
 def evaluate(b: Arrays, calendar: Calendar, design: Design, operation: list[Flows]) -> dict[str, Any]:
     """The variables of a result, from its design and the operation of each of the basin's stages."""
     stages, first = b.stages, finished_stage(b, design)
-    shown = operation
+    shown, cut_needlessly = operation, _cut_needlessly(b, calendar, design, operation)
     if stages.interim.any():
         # The stages from the first finished one on are one system. That which comes after the horizon has no
         # say in the objective, and so is operated at random.
         shown = [operation[-1 if stages.first_years[-1] <= stages.last_years[-1] else first]]
         operation = operation[:first] + shown * (len(stages) - first)
     # A result may show only the last stage, but a simulation draws its rules from each.
-    values: dict[str, Any] = {"operation": operation}
+    values: dict[str, Any] = {"operation": operation, "design": design, "cut_needlessly": cut_needlessly}
     for name, spec in OUTPUTS.items():
         if "stage" in spec.dims and name in shown[0]:
             parts = [flows[name] if "trace" in spec.dims else flows[name][None] for flows in shown]

@@ -80,10 +80,10 @@ def written(cell: Cell, *, named: bool = False) -> Written | None:
     if (
         found is None
         and (late := _MILITARY.fullmatch(text))
-        and (day := _calendar_date(late[1]))
-        and day.third
+        and (whole := _calendar_date(late[1]))
+        and whole.third
     ):
-        return day._replace(seconds=int(late[2]) * 3600 + int(late[3] or 0) * 60)
+        return whole._replace(seconds=int(late[2]) * 3600 + int(late[3] or 0) * 60)
     return Written(*found[:4], time[1], time[2]) if found and time else found
 
 

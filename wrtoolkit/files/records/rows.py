@@ -100,7 +100,8 @@ def _carried(table: Table, rows: list[int], column: int | None) -> list[str]:
     """A column's labels, of which each may be written once for a run of rows."""
     if column is None:
         return [""] * len(rows)
-    return list(accumulate((table.grid.text(row, column) for row in rows), lambda last, text: text or last))
+    texts = [table.grid.text(row, column) for row in rows]
+    return list(accumulate(texts, lambda last, text: text or last, initial=""))[1:]
 
 
 def flow_rows(
@@ -119,7 +120,7 @@ def flow_rows(
         members.setdefault(key, []).append(at)
 
     parameters = {key[1] for key in members}
-    verdicts = {key: _row_kind(table, *key[1:], parameters) for key in members}
+    verdicts = {key: _row_kind(table, key[1], key[2], key[3], parameters) for key in members}
     shown = {key[1] for key, (kind, _) in verdicts.items() if kind == "flow"}
     by_site = not any(map(words.is_generic, shown))
     wanted = [
