@@ -5,8 +5,10 @@ import pickle
 import pytest
 from basins import random_basin, site
 from model.checking import HALVES, MW, YEAR, near, over, plant, tank, two_nodes
+from model.wild import wild_basin
 
 import wrtoolkit as wr
+from wrtoolkit.optimize.session import Session
 
 A2 = {"node": "a", "period": 2}
 SMALL = {"max_capacity": {"reservoir": YEAR / 2}}
@@ -89,3 +91,16 @@ def test_a_monthly_basin_that_lacks_water_is_diagnosed(seed):
         (flow * basin.duration).sel(node="n13").sum() for flow in (basin.min_flow - natural, lacking.min_flow)
     )
     assert 0 < least <= found
+
+
+@pytest.mark.parametrize("seed", [62, 65, 66, 77])
+def test_a_design_that_only_just_meets_its_demands_can_be_held(seed):
+    basin, options = wild_basin(seed)
+    basin = basin.drop_vars(["thermal_energy_cost", "thermal_power_cost", "capital_budget"], errors="ignore")
+    basin, options = (
+        basin.assign(energy_demand=basin.energy_demand / 2),
+        options | {"objective": "least_cost"},
+    )
+    result = Session(basin, **options).solve().to_dataset()
+    held = Session(basin, **options, held=result).solve().to_dataset()
+    assert float(held.npv) == near(result.npv, 1e-5)
