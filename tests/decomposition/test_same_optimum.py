@@ -51,6 +51,7 @@ CASES = {
     "losses by trace": (lambda b: b.assign(reach_loss=by_trace(0.0, 0.02, 0.1)), {}),
     "system firm power": (lambda b: b.assign(firm_power_price=0.0, system_firm_power_price=9e4), {}),
     "reliability": (lambda b: b.assign(firm_reliability=0.8), {}),
+    "reliability of one year": (lambda b: b.isel(year=0, drop=True).assign(firm_reliability=0.6), {}),
     "budget": (lambda b: b.assign(optional=True, capital_budget=8e7), {}),
     "demands": (lambda b: b.assign(energy_demand=20.0, firm_power_demand=8.0), LEAST_COST),
     "thermal": (lambda b: b.assign(firm_power_demand=60.0, thermal_power_cost=3e5), LEAST_COST),

@@ -14,7 +14,7 @@ from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
 from wrtoolkit.optimize.decomposition.block_solver import LastStep, Operation, Terms
 from wrtoolkit.optimize.decomposition.blocks import parted
 from wrtoolkit.optimize.decomposition.placement import Placement
-from wrtoolkit.optimize.decomposition.schur import Condensed
+from wrtoolkit.optimize.decomposition.schur import balancing_move, combined
 from wrtoolkit.optimize.search.interior_ascent import _DONE, CutOff
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
@@ -89,9 +89,9 @@ class Whole:
             self.clock.check()
             nearby = [part.point for part in warm.parts] if warm else [None] * len(self.placement.blocks)
             own, self.under_way = list(zip(parted(self.b, missed), nearby, strict=True)), None
-            linked = self.placement.each("start", terms, design, own=own, fresh=True)
+            self.placement.each("start", terms, design, own=own, fresh=True)
             self.under_way = missed
-            converged, error = self._follow(terms, np.mean(linked, axis=0), cutoff, lockstep)
+            converged, error = self._follow(terms, cutoff, lockstep)
             if np.isfinite(error):
                 found.append(point := self.settled(converged=converged, repair=error < _NEARLY))
                 if point.converged and (point.feasible or warm is None):
@@ -103,7 +103,7 @@ class Whole:
         self.under_way = None
         return max(found, key=lambda point: point.rank, default=None)
 
-    def _follow(self, terms: Terms, target: np.ndarray, cutoff: float, lockstep: bool) -> tuple[bool, float]:
+    def _follow(self, terms: Terms, cutoff: float, lockstep: bool) -> tuple[bool, float]:
         """Whether the steps arrive, and the most by which they then miss a row."""
         each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
         size = self.problem.scales.column[self.shared[terms.links]]
@@ -113,26 +113,24 @@ class Whole:
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
             began = time.monotonic()
-            blocks: list[Condensed] = each("condense", target, last)
-            gap, error = sum(one.gap for one in blocks), float(np.max([one.error for one in blocks]))
+            whole = combined(each("condense", last), size)
+            gap, error = whole.gap, whole.error
             resting = len(history) > 8 and max(gap, history[-8][0]) <= done and error <= _RESTING
             if resting or arrived(history, gap, error, done):
                 return True, error
             history.append((gap, error))
-            unexplained = np.abs(sum(one.unexplained for one in blocks)).sum()
-            if sum(one.bound for one in blocks) + unexplained < cutoff * unit:
+            if whole.bound + np.abs(whole.reduced_costs) @ size < cutoff * unit:
                 self.under_way = None
                 raise CutOff
             if lost(history):
                 break
-            balancing = partial(_balancing, sum(one.schur for one in blocks), size, free)
-            pairs = sum(one.pairs for one in blocks)
-            target = target + balancing([one.pull for one in blocks])
-            target = target + balancing(each("predict", target, gap / pairs, done / pairs))
-            target = target + balancing(each("centre", target))
-            stalled = len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done)
+            balancing = partial(balancing_move, whole.schur, size, free)
+            target = whole.linked + balancing(whole.pull)
+            target = target + balancing(sum(each("predict", target, gap / whole.pairs, done / whole.pairs)))
+            target = target + balancing(sum(each("centre", target)))
+            lengths = np.min(each("lengths", target), axis=0) if lockstep else None
             last = LastStep(
-                gap, stalled, tuple(np.min(each("lengths", target), axis=0)) if lockstep else None
+                target, gap, len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done), lengths
             )
             self.step_seconds = time.monotonic() - began
         return False, error
@@ -187,12 +185,3 @@ class Whole:
             missed=missed,
             objective=float(p.cost @ x) + p.offset + sum(part.money for part in parts),
         )
-
-
-def _balancing(schur: Any, size: np.ndarray, free: np.ndarray, pulls: list[np.ndarray]) -> np.ndarray:
-    """The move of the links' target at which the blocks' pulls cancel."""
-    move, system = np.zeros(len(size)), (schur * np.outer(size, size))[np.ix_(free, free)]
-    system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + 1e-6
-    root = np.sqrt(system.diagonal())
-    move[free] = np.linalg.solve(system / np.outer(root, root), (sum(pulls) * size)[free] / root) / root
-    return move * size

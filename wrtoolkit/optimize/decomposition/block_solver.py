@@ -42,9 +42,10 @@ class Terms(NamedTuple):
 class LastStep(NamedTuple):
     """``gap`` is the whole's before it. Without ``lengths`` each block chooses its own."""
 
+    target: np.ndarray
     gap: float
     stalled: bool
-    lengths: tuple[float, float] | None
+    lengths: np.ndarray | None
 
 
 class Operation(NamedTuple):
@@ -82,12 +83,13 @@ class BlockSolver:
         lower, upper = self.model.problem.bounds
         return lower[self.model.shared], upper[self.model.shared], self.model.linking
 
-    def start(self, terms: Terms, design: Candidate, own: tuple[np.ndarray, Point | None]) -> np.ndarray:
-        """Begin a path, near a point if one is given. Gives the links."""
+    def start(self, terms: Terms, design: Candidate, own: tuple[np.ndarray, Point | None]) -> None:
+        """Begin a path, near a point if one is given."""
         model, (missed, near) = self.model, own
         problem = self._take_up(terms)
         x = model.starts.at(design, None if near is None else near.x).x
         problem.program.write(x, "firm_year_missed", missed)
+        x[model.own & (np.abs(x) < _GIVE * problem.scales.column)] = 0.0  # the path treats unused columns so
         bounds = self._bounds(x := problem.assess(x).x)
         self._first, self._follower, links = x, Relinearizer(problem, x, bounds), model.shared[terms.links]
         lin, unit, self._size = problem.lp, self._follower.unit, problem.scales.column[links]
@@ -96,18 +98,17 @@ class BlockSolver:
         self._path = BlockPath(model.newton(lp, links), lp, values, duals, self._size)
         # The LP leaves out the columns that are fixed and in no row.
         self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
-        return self._path.linked
 
-    def condense(self, target: np.ndarray, last: LastStep | None) -> Condensed:
-        """Take the last step, which ended at ``target``, and begin the next."""
+    def condense(self, last: LastStep | None) -> Condensed:
+        """Take the step that has been agreed, and begin the next."""
         path, follower = self._path, self._follower
         assert path is not None
         self._problem()
         if last is not None:
-            path.move(target, last.lengths)
+            path.move(last.target, last.lengths)
             if last.stalled and follower.damping < _MOST_DAMPING:  # the steps overshoot their tangents
                 follower.damping *= 1.5
-        found = path.condense(*follower(path.x, path.y, np.inf if last is None else last.gap), target)
+        found = path.condense(*follower(path.x, path.y, np.inf if last is None else last.gap))
         return found._replace(bound=found.bound + self._left_out)
 
     def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
@@ -140,6 +141,8 @@ class BlockSolver:
         problem, x = self._problem(), self._reached()
         x[self.model.shared] = shared
         point = problem.assess(x)
+        # An optimum that pays for slack has shown that a demand cannot be met.
+        repair &= not (converged and self._path.x[problem.lp.slacks].max(initial=0) > _GIVE)
         if repair and not point.feasible:
             point = crossover(problem, point, self._holding_design(x))
         if repair and not point.feasible:

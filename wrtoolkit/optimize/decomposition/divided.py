@@ -21,6 +21,8 @@ class Divided:
         self.whole, self.problem, self.starts = whole, whole.problem, whole.starts
         self.rows = self.problem.lp.shape[0] * len(whole.b.traces)
         self.point: WholePoint | None = None
+        #: By (stage, node), whether firm power may be missed in some years.
+        self._may_miss = (self.problem.program.columns["firm_year_missed"] >= 0).any(axis=-1)
         self._bounds: ChoiceBounds | None = None
 
     def best(self) -> Candidate | None:
@@ -93,16 +95,15 @@ class Divided:
     def _excuse(self, point: WholePoint | None) -> None:
         """Let firm power miss the years that cost it most, a few at a time, as its reliability allows."""
         p, stages = self.problem.program, len(self.whole.b.stages)
-        may_miss = p.rows["firm_reliability"] >= 0
         for done in range(1, _EXCUSING_ROUNDS + 1):
             if (
                 point is None
-                or not may_miss.any()
+                or not self._may_miss.any()
                 or not (point.feasible or len(p.rows_of("firm_power_demand")))
             ):
                 return
             cost = joined([part.firm_cost for part in point.parts], stages)
-            missed = self._excused(point.missed, may_miss, cost, done / _EXCUSING_ROUNDS)
+            missed = self._excused(point.missed, self._may_miss, cost, done / _EXCUSING_ROUNDS)
             if (missed != point.missed).any():
                 design, bounds = self.starts.candidate(point.x), self.problem.holding_integers(point.x)
                 higher = self.whole.ascend(design, bounds, missed, near=point if point.feasible else None)
@@ -112,7 +113,7 @@ class Divided:
     def _with_new_plants_excused(self, best: WholePoint) -> np.ndarray:
         """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
         b, p = self.whole.b, self.problem.program
-        new = (p.rows["firm_reliability"] >= 0) & (p.read(best.x, "firm_power") < 1e-6)
+        new = self._may_miss & (p.read(best.x, "firm_power") < 1e-6)
         flow = joined([part.least_flow for part in best.parts], len(b.stages))
         return self._excused(best.missed & ~new[b.stage_of, :, None], new, -flow, 1.0)
 

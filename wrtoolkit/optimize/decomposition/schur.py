@@ -5,7 +5,8 @@ only as far as its own bounds allow, so that one hard trace does not shorten the
 """
 
 import copy
-from typing import NamedTuple, Self
+from functools import reduce
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,21 +16,50 @@ from wrtoolkit.optimize.matrix.linearization import LP
 
 #: On the diagonal, this makes a column move exactly as it is told.
 _RIGID = 1e30
+#: Keeps the system of the links regular.
+_SHIFT = 1e-6
 #: A step may multiply a block's gap by this at most. One that lags would else raise its prices without limit.
 _MOST_GROWTH = 3.0
 
 
 class Condensed(NamedTuple):
-    """A block as the links see it. Moving their target by ``d`` lessens its ``pull`` by ``schur @ d``."""
+    """A block as the links see it. A move ``d`` from ``linked`` lessens its ``pull`` by ``schur @ d``."""
 
+    linked: np.ndarray
     schur: np.ndarray
     pull: np.ndarray
     gap: float
     pairs: int  # of a distance and its price
-    error: float  # of a row, or of a link from its target
-    #: Its part of the bound on the objective, and of the links' reduced costs, which are 0 at an optimum.
+    error: float  # of a row
+    #: A bound on its objective at ``linked``, and the links' reduced costs, which cancel at an optimum.
     bound: float
-    unexplained: np.ndarray
+    reduced_costs: np.ndarray
+
+
+def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
+    """All blocks as one, at the mean of their links, whose typical sizes are ``size``."""
+    copies = np.array([one.linked for one in blocks])
+    mean = copies.mean(axis=0)
+    apart = list(zip(blocks, mean - copies, strict=True))
+    return Condensed(
+        mean,
+        reduce(np.add, (one.schur for one in blocks)),
+        np.sum([one.pull - one.schur @ move for one, move in apart], axis=0),
+        sum(one.gap for one in blocks),
+        sum(one.pairs for one in blocks),
+        float(np.max([np.abs((mean - copies) / size).max(initial=0), *(one.error for one in blocks)])),
+        sum(one.bound + one.reduced_costs @ move for one, move in apart),
+        np.sum([one.reduced_costs for one in blocks], axis=0),
+    )
+
+
+def balancing_move(schur: np.ndarray, size: np.ndarray, free: np.ndarray, pull: Any) -> np.ndarray:
+    """The move of the ``free`` links at which the blocks' pulls cancel."""
+    move, system = np.zeros(len(size)), (schur * np.outer(size, size))[np.ix_(free, free)]
+    system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + _SHIFT
+    root = np.sqrt(system.diagonal())
+    move[free] = np.linalg.solve(system / np.outer(root, root), (pull * size)[free] / root) / root
+    return np.asarray(move * size)
 
 
 class BorderedNewton(Newton):
@@ -90,22 +120,27 @@ class BlockPath(Path):
     def linked(self) -> np.ndarray:
         return np.asarray(self.x[self.newton.links] * self._size)
 
-    def condense(self, lp: LP, damping: np.ndarray, target: np.ndarray) -> Condensed:
+    def condense(self, lp: LP, damping: np.ndarray) -> Condensed:
         newton, links, size = self.newton, self.newton.links, self._size
         error, diagonals = self._measure(lp), self._diagonals(damping)
-        self._head_for(target)
+        newton.move = np.zeros(len(links))
         while True:
             newton.factorize(*diagonals, self._caution)
             bold = self._direction(np.zeros(len(self.price)), 0)
             if self._steady(bold):
                 break
-        self._damping = damping[links]
-        unexplained = self._cost_error * self.free
-        bound = lp.cost @ self.x + self.y @ self._row_error + unexplained[links] @ newton.move
-        bound += 2 * self.gap + np.abs(np.delete(unexplained, links)).sum()
-        error = max(error, np.abs(newton.move).max(initial=0))
-        schur = newton.schur_complement() / np.outer(size, size)
-        return Condensed(schur, self._pull(bold), self.gap, len(self.price), error, bound, unexplained[links])
+        self._damping, unexplained = damping[links], self._cost_error * self.free
+        bound = lp.cost @ self.x + self.y @ self._row_error + 2 * self.gap
+        return Condensed(
+            self.linked,
+            newton.schur_complement() / np.outer(size, size),
+            self._pull(bold),
+            self.gap,
+            len(self.price),
+            error,
+            bound + np.abs(np.delete(unexplained, links)).sum(),
+            unexplained[links] / size,
+        )
 
     def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
         """The corrector's pull. ``now`` and ``last`` are the mean product over all blocks, and at the end."""
@@ -125,7 +160,7 @@ class BlockPath(Path):
         step = self._towards(target)
         return step.primal, step.dual
 
-    def move(self, target: np.ndarray, lengths: tuple[float, float] | None) -> None:
+    def move(self, target: np.ndarray, lengths: np.ndarray | None) -> None:
         """Go as far as this block can, or as far as all can if their ``lengths`` are given."""
         step = self._towards(target)
         if lengths is not None:
