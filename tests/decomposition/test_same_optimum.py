@@ -51,7 +51,6 @@ CASES = {
     "losses by trace": (lambda b: b.assign(reach_loss=by_trace(0.0, 0.02, 0.1)), {}),
     "system firm power": (lambda b: b.assign(firm_power_price=0.0, system_firm_power_price=9e4), {}),
     "reliability": (lambda b: b.assign(firm_reliability=0.8), {}),
-    "reliability of one year": (lambda b: b.isel(year=0, drop=True).assign(firm_reliability=0.6), {}),
     "budget": (lambda b: b.assign(optional=True, capital_budget=8e7), {}),
     "demands": (lambda b: b.assign(energy_demand=20.0, firm_power_demand=8.0), LEAST_COST),
     "thermal": (lambda b: b.assign(firm_power_demand=60.0, thermal_power_cost=3e5), LEAST_COST),
@@ -94,6 +93,13 @@ def test_blocks_of_unequal_size_give_the_whole_models_design_and_water_values(di
     xr.testing.assert_allclose(parts.capacity, whole.capacity, rtol=1e-3)
     xr.testing.assert_allclose(parts.firm_power, whole.firm_power, rtol=1e-3)
     xr.testing.assert_allclose(parts.water_value, whole.water_value, rtol=0.02, atol=50)
+
+
+def test_firm_power_may_miss_a_trace_of_a_single_year(divided):
+    basin = small().isel(year=0, drop=True)
+    always, mostly = wr.solve(basin), wr.solve(basin.assign(firm_reliability=0.6))
+    assert mostly.firm_power.sum() > always.firm_power.sum() * 1.01
+    assert mostly.npv > always.npv * 1.01
 
 
 def test_a_held_design_is_operated_as_in_one_piece(divided):

@@ -15,7 +15,7 @@ from wrtoolkit.model.ranges import largest_useful
 
 #: In nodes x years x periods x traces x stages. A smaller model is solved as fast in one piece, and a smaller
 #: block spends its time in Python.
-LEAST_CELLS, BLOCK_CELLS = 8_000, 2_000
+LEAST_CELLS, BLOCK_CELLS = 4_000, 1_500
 _TRACE_AXIS = {
     name: spec.allowed_dims.index("trace") for name, spec in INPUTS.items() if "trace" in spec.allowed_dims
 }
