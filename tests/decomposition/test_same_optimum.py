@@ -102,6 +102,14 @@ def test_firm_power_may_miss_a_trace_of_a_single_year(divided):
     assert mostly.npv > always.npv * 1.01
 
 
+def test_cvar_converges_at_the_first_attempt_on_a_longer_model(divided, monkeypatch):
+    """The threshold's cost grows with the model, so a poor start throws the steps far off."""
+    monkeypatch.setattr(BlockPath, "lengths", lambda *_: pytest.fail("the steps were taken again"))
+    basin = random_basin(2, nodes=15, periods=12, years=3, traces=2)
+    basin = basin.assign(energy_price=60.0, firm_ratio=1.0, cvar_weight=0.3)
+    assert wr.solve(basin).status == "locally_optimal"
+
+
 def test_a_held_design_is_operated_as_in_one_piece(divided):
     basin = small().assign(fallow_cost=50.0)
     design = wr.solve(basin.isel(trace=0, drop=True))
@@ -115,7 +123,9 @@ def test_a_held_design_is_operated_as_in_one_piece(divided):
 def test_steps_of_one_length_take_over_where_the_blocks_own_lengths_fail(divided, monkeypatch):
     expected, move = wr.solve(small()), BlockPath.move
     monkeypatch.setattr(
-        BlockPath, "move", lambda path, target, lengths: move(path, target, lengths or (0, 0))
+        BlockPath,
+        "move",
+        lambda path, target, lengths: move(path, target, (0, 0) if lengths is None else lengths),
     )
     result = wr.solve(small())
     assert result.status == "locally_optimal"

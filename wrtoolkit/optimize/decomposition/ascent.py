@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.inputs import IRRIGATION
 from wrtoolkit.optimize.backends.interior_point import STEPS, History, arrived, lost
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
@@ -135,14 +136,21 @@ class Whole:
             self.step_seconds = time.monotonic() - began
         return False, error
 
-    def settled(self, *, converged: bool, repair: bool) -> WholePoint:
-        """The point that the ascent has reached, with one design for all blocks."""
+    def settled(self, *, converged: bool, repair: bool, land: float = 1.0) -> WholePoint:
+        """The point that the ascent has reached, with one design for all blocks and that share of its land."""
         assert self.under_way is not None
-        x = np.zeros(len(self.problem.cost))
-        copies = np.array(self.placement.each("reached"))
-        x[self.shared] = np.clip(copies.mean(axis=0), copies.min(axis=0), copies.max(axis=0))
+        p, starts, copies = self.problem.program, self.starts, np.array(self.placement.each("reached"))
+        x, low, high = np.zeros((3, len(p.cost)))
+        low[self.shared], high[self.shared] = copies.min(axis=0), copies.max(axis=0)
+        x[self.shared] = np.clip(copies.mean(axis=0), low[self.shared], high[self.shared])
         if not converged:
-            self.starts.choices.write(x, self.starts.choices.read(x))
+            # Every block's operation fits the largest works, which a budget may forbid, and the least land.
+            x = x if len(p.rows_of("capital_budget", "annual_budget")) else high
+            selection, sizes = starts.choices.read(x), p.read(x, "capacity")
+            fewer = starts.low + land * (p.read(low, "capacity") - starts.low)
+            sizes[:, IRRIGATION] = np.minimum(sizes, fewer)[:, IRRIGATION]
+            p.write(x, "capacity", sizes)
+            starts.choices.write(x, selection)
         return self._joined(self.placement.each("settle", x[self.shared], converged, repair), self.under_way)
 
     def operated(self, design: Candidate) -> WholePoint:

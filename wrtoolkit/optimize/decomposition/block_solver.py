@@ -90,12 +90,20 @@ class BlockSolver:
         x = model.starts.at(design, None if near is None else near.x).x
         problem.program.write(x, "firm_year_missed", missed)
         x[model.own & (np.abs(x) < _GIVE * problem.scales.column)] = 0.0  # the path treats unused columns so
-        bounds = self._bounds(x := problem.assess(x).x)
+        p, x = problem.program, problem.assess(x).x
+        # CVaR's threshold has no bound, and the first steps would throw it far off if its rows were slack.
+        tail, threshold = p.rows_of("tail"), p.cols("tail_threshold")
+        if near is None and len(tail):
+            x[p.cols("tail_shortfall")] = 0.0
+            x[threshold] += (p.rhs - p.matrix @ x)[tail].min()
+        bounds = self._bounds(x)
         self._first, self._follower, links = x, Relinearizer(problem, x, bounds), model.shared[terms.links]
         lin, unit, self._size = problem.lp, self._follower.unit, problem.scales.column[links]
         lp, _ = self._follower(values := lin.columns_at(x), np.zeros(lin.shape[0]), np.inf)
         duals = near.duals * unit if near is not None and len(near.duals) else None
         self._path = BlockPath(model.newton(lp, links), lp, values, duals, self._size)
+        alike = lp.cost[lin.place[threshold]].sum() / max(len(tail), 1)
+        self._path.raise_duals(tail, alike if duals is None else duals[tail])
         # The LP leaves out the columns that are fixed and in no row.
         self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
 

@@ -116,6 +116,13 @@ class BlockPath(Path):
         super().__init__(newton, lp, x, duals)
         self._size = size
 
+    def raise_duals(self, rows: np.ndarray, duals: np.ndarray | float) -> None:
+        """Start these inequalities at no less than these duals, and as much nearer to their limits."""
+        pairs = self.of_rows.start + np.searchsorted(self.limits, rows)
+        raised = np.maximum(self.price[pairs], duals)
+        self.distance[pairs] *= self.price[pairs] / raised
+        self.price[pairs] = self.y[rows] = raised
+
     @property
     def linked(self) -> np.ndarray:
         return np.asarray(self.x[self.newton.links] * self._size)

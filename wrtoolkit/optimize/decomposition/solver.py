@@ -163,7 +163,8 @@ class DividedSolver:
     def _hurried(self) -> Iterator[WholePoint]:
         whole = self.whole
         if whole.under_way is not None:
-            yield whole.settled(converged=False, repair=True)
+            for land in (1.0, 0.6, 0.0) if self.b.farms else (1.0,):
+                yield whole.settled(converged=False, repair=True, land=land)
         elif self._coarse is not None and self._coarse.best is not None:
             yield whole.operated(self._coarse.starts.candidate(self._coarse.best.x))
         yield from map(whole.operated, self._cautious_designs())
