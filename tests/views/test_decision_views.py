@@ -64,6 +64,7 @@ def test_the_report_of_a_comparison(comparison, tmp_path):
     assert (
         "With energy price alone varied, it stops paying below about 29.1 (between 20 and 50)." in page.text
     )
+    assert "One axis at a time. The axes that are not varied stay at" in page.text
     assert page.table(LARGE, SMALL).loc["a: plant"].tolist() == ["MW", 4, 3, 2]
     assert page.tags.count("svg") == 3 and "large" not in page.texts and "Unit cost" in page.text
 

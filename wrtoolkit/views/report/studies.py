@@ -202,6 +202,8 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
             if design == name
         ]
         yield Finding(f"“{name}”.", f"{enumerated(said)}.{worst}{''.join(turns)}")
+    if breaks["Break-even"].notna().any() and (held := breaks.attrs["notes"][1:]):
+        yield Finding("One axis at a time.", held[0])
 
 
 def _tradeoff(page: Page, study: xr.Dataset) -> None:
