@@ -192,7 +192,10 @@ def _dropping(
     losing, optional = new & ~used & ~weir, by_work(frame, basin["optional"]) > 0
     if "added_value" in appraisal:
         needed = by_work(frame, appraisal["added_value_reason"].str.contains("not counted")) > 0
-        tolerance = 1e-5 * np.abs(frame["present_value"]).sum()
+        # On a record or on traces, two searches for one design's best operation end further apart.
+        tolerance = (2e-4 if frame.days.size > len(frame.periods) else 1e-5) * np.abs(
+            frame["present_value"]
+        ).sum()
         # A work that is chosen only because a required one needs it is no fault of the search.
         if (new & ~optional).any():
             needed |= optional & (
