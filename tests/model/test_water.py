@@ -195,6 +195,13 @@ def test_a_diversion_below_the_plant_passes_the_turbines(work, below, turbined):
     assert at(result, "spill") == near([0])
 
 
+def test_a_season_with_no_demand_is_no_recovery():
+    basin = site(0, HALVES, withdrawal={"a": [10.0, 0.0]}, shortage_cost=1.0)
+    town = solved(over(basin, "year", [[4, 9], [4, 9], [10, 9], [4, 9]])).sel(node="a", supply="withdrawal")
+    assert float(town.reliability) == near(1 / 4)
+    assert float(town.resilience) == near(1 / 2)
+
+
 def test_reliability_resilience_and_vulnerability():
     flows = [[10, 10], [8, 4], [10, 10], [9, 10], [10, 10]]
     result = solved(over(site(0, HALVES, withdrawal=10.0, shortage_cost=1.0), "year", flows))

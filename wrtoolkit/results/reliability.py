@@ -44,8 +44,10 @@ def _measures(b: Arrays, asked: np.ndarray, deficit: np.ndarray) -> tuple[float,
     worst = np.maximum.reduceat(deficit.ravel(), np.flatnonzero(begins))
     weights = chance[np.nonzero(begins)[0]]
     bad_years = failed.reshape(len(chance), len(b.years), -1).any(axis=2)
-    followed = chance @ failed[:, :-1].sum(axis=1)
-    recoveries = chance @ (failed[:, :-1] & ~failed[:, 1:]).sum(axis=1)
+    # A step in which nothing is asked is no recovery.
+    trace, in_turn = np.nonzero(asked)[0], failed[asked]
+    after_failure = chance[trace[1:]] * (in_turn[:-1] & (trace[:-1] == trace[1:]))
+    followed, recoveries = after_failure.sum(), after_failure @ ~in_turn[1:]
     return (
         1 - failures / (chance @ asked.sum(axis=1)),
         1 - chance @ bad_years.mean(axis=1),
