@@ -32,12 +32,14 @@ from wrtoolkit.optimize.search.subproblem import Point, Problem
 from wrtoolkit.optimize.search.successive_lp import ascend
 from wrtoolkit.optimize.search.warm_start import WarmStarts
 from wrtoolkit.optimize.water_values import water_values
+from wrtoolkit.results.accounts import Flows
 from wrtoolkit.results.caveats import schedule_warnings
+from wrtoolkit.results.design import Design
 from wrtoolkit.results.outcome import evaluate, operated
 
 #: The paper's method gives curves that an LP would fill out of order up to this many binaries, or tangents.
 _MOST_BINARIES = 64
-_UNSETTLED = (
+UNSETTLED = (
     "The choice of works is not settled: adding, dropping, swapping or moving one may still gain. "
     "Hold that change through min_capacity, max_capacity or earliest_year, and solve again to see."
 )
@@ -51,6 +53,19 @@ class Found:
     interrupted: bool = False
     #: What the result must say about how the search ended.
     caveat: str = ""
+
+
+def reported(
+    b: Arrays, calendar: Calendar, design: Design, operation: list[Flows], found: Found
+) -> dict[str, Any]:
+    """The variables and warnings of a plan that passes the audit."""
+    solution.check_exactness(b, design, operation)
+    values = evaluate(b, calendar, design, operation)
+    values["warnings"] = list(schedule_warnings(b, design))
+    if found.caveat:
+        values["caveats"] = "\n".join(filter(None, [found.caveat, values["caveats"]]))
+        values["warnings"] += [] if found.status == "time_limit" else [found.caveat]
+    return values
 
 
 class Solver:
@@ -117,7 +132,7 @@ class Solver:
             clock.deadline = np.inf
             if (point := self._best_so_far(fallback)) is None:
                 raise
-            unsettled = _UNSETTLED if len(self.search.selecting) else ""
+            unsettled = UNSETTLED if len(self.search.selecting) else ""
             found = Found(point, "time_limit", interrupted=interrupted, caveat=unsettled)
         if found.interrupted and not keep_on_interrupt:
             raise KeyboardInterrupt
@@ -127,12 +142,7 @@ class Solver:
             operated(one, plan, self.options) for one, plan in zip(self.b.each_stage, plans, strict=True)
         ]
         solution.check_extension(problem, point.x, operation)
-        solution.check_exactness(self.b, design, operation)
-        values = evaluate(self.b, self.calendar, design, operation)
-        values["warnings"] = list(schedule_warnings(self.b, design))
-        if found.caveat:
-            values["caveats"] = "\n".join(filter(None, [found.caveat, values["caveats"]]))
-            values["warnings"] += [] if found.status == "time_limit" else [found.caveat]
+        values = reported(self.b, self.calendar, design, operation, found)
         solves, reached = clock.solves, problem.objective(point)
         cut_short = found.status == "time_limit"
         values |= water_values(problem, point, optimal=method != "paper" and not cut_short, hurry=cut_short)
@@ -169,7 +179,7 @@ class Solver:
         point = self._feasible(self.search.finish())
         better = None if self.statement.held else undistorted(self.search, point)
         if not self.search.complete:
-            return Found(better or point, "iteration_limit", caveat=_UNSETTLED)
+            return Found(better or point, "iteration_limit", caveat=UNSETTLED)
         if better is not None:
             return Found(better, "locally_optimal")
         if self.problem.linear and not (self.problem.large and len(self.problem.integers)):

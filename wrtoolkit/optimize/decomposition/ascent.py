@@ -16,7 +16,7 @@ from wrtoolkit.optimize.decomposition.block_solver import LastStep, Operation, T
 from wrtoolkit.optimize.decomposition.blocks import parted
 from wrtoolkit.optimize.decomposition.placement import Placement
 from wrtoolkit.optimize.decomposition.schur import balancing_move, combined
-from wrtoolkit.optimize.search.interior_ascent import _DONE, CutOff
+from wrtoolkit.optimize.search.interior_ascent import DONE, CutOff
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
 
@@ -109,7 +109,7 @@ class Whole:
         each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        history, done, error, last = History(), _DONE * unit, np.inf, None
+        history, done, error, last = History(), DONE * unit, np.inf, None
         for _ in range(STEPS):
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
@@ -137,7 +137,7 @@ class Whole:
         return False, error
 
     def settled(self, *, converged: bool, repair: bool, land: float = 1.0) -> WholePoint:
-        """The point that the ascent has reached, with one design for all blocks and that share of its land."""
+        """Where the ascent has got to, with one design for all blocks and that share of its land."""
         assert self.under_way is not None
         p, starts, copies = self.problem.program, self.starts, np.array(self.placement.each("reached"))
         x, low, high = np.zeros((3, len(p.cost)))
@@ -155,6 +155,7 @@ class Whole:
 
     def operated(self, design: Candidate) -> WholePoint:
         """That design in any operation that can be found quickly."""
+        self.under_way = None
         return self._joined(
             self.placement.each("operate", self.terms(), design, fresh=True), self.none_missed
         )

@@ -15,7 +15,7 @@ from wrtoolkit.optimize.decomposition.blocks import Block, Typical
 from wrtoolkit.optimize.decomposition.schur import BlockPath, Condensed
 from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds, first_order_gains
 from wrtoolkit.optimize.search.choices import Change
-from wrtoolkit.optimize.search.first_design import _any_operation
+from wrtoolkit.optimize.search.first_design import any_operation
 from wrtoolkit.optimize.search.interior_ascent import Relinearizer, crossover
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
@@ -225,7 +225,7 @@ class BlockSolver:
     def _repaired(self, point: Point) -> Point:
         """Any operation that breaks no row, which may earn far less."""
         problem, bounds = self.model.problem, self._holding_design(point.x)
-        if not point.feasible and (other := _any_operation(problem, point, bounds)) is not None:
+        if not point.feasible and (other := any_operation(problem, point, bounds)) is not None:
             point = max(point, crossover(problem, other, bounds), key=lambda one: one.rank)
         return point
 
@@ -234,7 +234,7 @@ class BlockSolver:
         by_year = (*p.columns["firm_year_missed"].shape, -1)
         reduced_costs, firm_cost = np.zeros(len(model.shared)), np.zeros(by_year[:-1])
         if len(point.duals):
-            reduced_costs = ChoiceBounds(model.starts, point)._reduced_costs[model.shared]
+            reduced_costs = ChoiceBounds(model.starts, point).reduced_costs[model.shared]
             rows = p.rows["firm_guarantee"]
             firm_cost = (np.abs(point.duals[rows]) * (rows >= 0)).reshape(by_year).sum(axis=-1)
         own = point.x * model.own

@@ -9,9 +9,10 @@ from wrtoolkit.optimize.decomposition.blocks import joined
 from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
 from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.interior_ascent import CutOff
+from wrtoolkit.optimize.search.multistart import LEAST_GAIN
 from wrtoolkit.optimize.search.starts import Candidate
-from wrtoolkit.optimize.search.subproblem import Point
-from wrtoolkit.optimize.search.undivided import _EXCUSING_ROUNDS, _MOST_BOXES, LEAST_GAIN
+from wrtoolkit.optimize.search.subproblem import Bounds, Point
+from wrtoolkit.optimize.search.undivided import EXCUSING_ROUNDS, in_boxes
 
 
 class Divided:
@@ -38,7 +39,7 @@ class Divided:
             self._bounds = ChoiceBounds(
                 self.starts, Point(point.x, 0, 0, 0, duals=np.zeros(self.problem.lp.shape[0]))
             )
-            self._bounds._reduced_costs[self.whole.shared] = sum(part.reduced_costs for part in point.parts)
+            self._bounds.reduced_costs[self.whole.shared] = sum(part.reduced_costs for part in point.parts)
         return self._bounds.gain(selection) * self.problem.scale
 
     def first_order_gains(self, changes: list[Change]) -> np.ndarray:
@@ -53,9 +54,13 @@ class Divided:
         if best is not None:
             cutoff = best.value + LEAST_GAIN * abs(best.objective) / self.problem.scale + 1e-7
             missed = self._with_new_plants_excused(best)
+
+        def within(x: np.ndarray, bounds: Bounds, cutoff: float) -> WholePoint | None:
+            return self.whole.ascend(self.starts.candidate(x), bounds, missed, cutoff=cutoff)
+
         with suppress(CutOff):
             if boxed:
-                found = self._in_boxes(start.x, list(start.held), missed, cutoff)
+                found = in_boxes(self.problem, start, cutoff, within)
             else:
                 found = self.whole.ascend(
                     design, self.problem.holding_integers(start.x), missed, near=best, cutoff=cutoff
@@ -69,41 +74,14 @@ class Divided:
             if point.feasible:
                 self.whole.clock.best, self.whole.clock.has_design = point.objective, True
 
-    def _in_boxes(
-        self, x: np.ndarray, columns: list[int], missed: np.ndarray, cutoff: float
-    ) -> WholePoint | None:
-        """Ascend with these columns near their values, and move the box for as long as it is in the way."""
-        size, top, width = self.problem.scales.column[columns], None, 1.0
-        for _ in range(_MOST_BOXES):
-            lower, upper = self.problem.holding_integers(x)
-            floor, ceiling, reach = lower[columns], upper[columns], width * (0.5 * x[columns] + 0.05 * size)
-            low, high = np.maximum(floor, x[columns] - reach), np.minimum(ceiling, x[columns] + reach)
-            lower[columns], upper[columns] = low, high
-            design = self.starts.candidate(x)
-            found = self.whole.ascend(design, (lower, upper), missed, cutoff=-np.inf if top else cutoff)
-            if found is None or not found.converged:
-                break
-            if top is not None and found.rank <= top.rank:  # the box took in a lower optimum
-                width /= 8
-                continue
-            top, x = found, found.x
-            below, above = x[columns] - low < 1e-4 * size, high - x[columns] < 1e-4 * size
-            if top.value < cutoff or not ((below & (low > floor)) | (above & (high < ceiling))).any():
-                break
-        return top
-
     def _excuse(self, point: WholePoint | None) -> None:
         """Let firm power miss the years that cost it most, a few at a time, as its reliability allows."""
-        p, stages = self.problem.program, len(self.whole.b.stages)
-        for done in range(1, _EXCUSING_ROUNDS + 1):
-            if (
-                point is None
-                or not self._may_miss.any()
-                or not (point.feasible or len(p.rows_of("firm_power_demand")))
-            ):
+        demanded, stages = len(self.problem.program.rows_of("firm_power_demand")), len(self.whole.b.stages)
+        for done in range(1, EXCUSING_ROUNDS + 1):
+            if point is None or not self._may_miss.any() or not (point.feasible or demanded):
                 return
             cost = joined([part.firm_cost for part in point.parts], stages)
-            missed = self._excused(point.missed, self._may_miss, cost, done / _EXCUSING_ROUNDS)
+            missed = self._excused(point.missed, self._may_miss, cost, done / EXCUSING_ROUNDS)
             if (missed != point.missed).any():
                 design, bounds = self.starts.candidate(point.x), self.problem.holding_integers(point.x)
                 higher = self.whole.ascend(design, bounds, missed, near=point if point.feasible else None)
@@ -125,9 +103,8 @@ class Divided:
             runs, allowed = slice(k * len(chance), (k + 1) * len(chance)), 1 - b["firm_reliability"][n] + 1e-9
             years = missed[runs, n]
             used = chance[years].sum()
-            for year in zip(
-                *np.unravel_index(np.argsort(-cost[runs, n], None, "stable"), chance.shape), strict=True
-            ):
+            costliest = np.unravel_index(np.argsort(-cost[runs, n], None, "stable"), chance.shape)
+            for year in zip(*costliest, strict=True):
                 if not years[year] and used + chance[year] <= allowed and used < allowed * share:
                     years[year], used = True, used + chance[year]
         return missed

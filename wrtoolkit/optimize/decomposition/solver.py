@@ -23,14 +23,13 @@ from wrtoolkit.optimize.decomposition.blocks import Typical, cuts, joined, some_
 from wrtoolkit.optimize.decomposition.divided import Divided
 from wrtoolkit.optimize.decomposition.placement import Placement
 from wrtoolkit.optimize.errors import InfeasibleError, OutOfTime, SolverError
-from wrtoolkit.optimize.methods import _UNSETTLED, Solver
+from wrtoolkit.optimize.methods import UNSETTLED, Found, Solver, reported
 from wrtoolkit.optimize.search.coarse_model import coarse_problem
 from wrtoolkit.optimize.search.large_models import first_design, refine
 from wrtoolkit.optimize.search.multistart import Search
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.parallel.workers import PYOMO_LOCK, spare_cores
-from wrtoolkit.results.caveats import schedule_warnings
-from wrtoolkit.results.outcome import evaluate, finished_stage, operated
+from wrtoolkit.results.outcome import finished_stage, operated
 
 #: Unless workers are asked for, each process gets at least this many cells, which repay its start.
 _CELLS_PER_PROCESS = 8_000
@@ -59,7 +58,7 @@ class DividedSolver:
     def solve(
         self, method: str, clock: Clock, *, keep_on_interrupt: bool, nearby: bool = False
     ) -> tuple[dict[str, Any], bool]:
-        """The result's variables, and whether an interrupt cut the search short. It always searches."""
+        """The result's variables, and whether an interrupt cut the search short."""
         typical, interrupted = Typical.of(self.b, self.held), False
         with closing(Placement(typical, split(self.b), clock, self.cores, self.client)) as placement:
             with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
@@ -69,7 +68,7 @@ class DividedSolver:
             clock.has_design = True
             while not status:
                 try:
-                    point, status = self._optimum(full)
+                    point, status = self._optimum(full, nearby)
                 except (OutOfTime, KeyboardInterrupt) as stop:
                     interrupted = placement.urgent = isinstance(stop, KeyboardInterrupt)
                     if interrupted and not keep_on_interrupt:
@@ -83,9 +82,12 @@ class DividedSolver:
                 return self._values(point, status), interrupted
         return self._undivided(point, method, clock, keep_on_interrupt)
 
-    def _optimum(self, full: Divided) -> tuple[WholePoint | None, str]:
+    def _optimum(self, full: Divided, nearby: bool) -> tuple[WholePoint | None, str]:
+        """Where the model is linear, or a ``nearby`` optimum will do, one ascent from a guess is enough."""
         whole = self.whole
-        settled = self._search(full)
+        if once := (whole.problem.linear or nearby) and not self._choosing:
+            full.attempt(whole.starts.candidate(whole.starts.guess(0.5).x))
+        settled = (once and full.point is not None and full.point.feasible) or self._search(full)
         if (point := full.point) is None or not point.feasible:
             return point, "infeasible"
         proven = whole.problem.linear and not len(whole.problem.integers)
@@ -103,9 +105,6 @@ class DividedSolver:
     def _search(self, full: Divided) -> bool:
         """False if some single change to the choice of works is left undecided."""
         whole, failures = self.whole, self.whole.failures
-        if whole.problem.linear and not self._choosing:
-            full.attempt(whole.starts.candidate(whole.starts.guess(0.5).x))
-            return True
         whole.clock.stage = "searching"
         # The coarse model takes its years from all traces, and its limits on the design from the typical one.
         problem = copy.copy(whole.problem)
@@ -186,12 +185,8 @@ class DividedSolver:
             operated(one, _joined_plan(parts), b.stages.options)
             for one, parts in zip(b.each_stage, zip(*plans, strict=True), strict=True)
         ]
-        solution.check_exactness(b, designs[0], operation)
-        values = evaluate(b, Calendar(b), designs[0], operation)
-        values["warnings"] = list(schedule_warnings(b, designs[0]))
-        if self._choosing and status in ("time_limit", "iteration_limit"):
-            values["caveats"] = "\n".join(filter(None, [_UNSETTLED, values["caveats"]]))
-            values["warnings"] += [] if status == "time_limit" else [_UNSETTLED]
+        caveat = UNSETTLED if self._choosing and status in ("time_limit", "iteration_limit") else ""
+        values = reported(b, Calendar(b), designs[0], operation, Found(point, status, caveat=caveat))
         if trouble := whole.placement.pool.trouble:
             values["warnings"].append(f"The solve ran on fewer cores than it could. {trouble}")
         proven, by_stage = status == "optimal", np.sum([part["water_value"] for part in water], axis=0)

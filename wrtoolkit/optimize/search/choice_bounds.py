@@ -23,7 +23,7 @@ class ChoiceBounds:
         priced = abs(p.matrix) @ (~design & ~p.derived & (p.lower < p.upper)) > 0
         priced[p.rows_of("capital_budget", "annual_budget")] = True
         duals = optimum.duals[: len(p.rhs)] / problem.scales.row * priced
-        self._reduced_costs = (problem.cost - p.matrix.T @ duals) * design
+        self.reduced_costs = (problem.cost - p.matrix.T @ duals) * design
         self._selection = starts.choices.read(optimum.x)
 
     def gain(self, selection: Selection) -> float:
@@ -43,14 +43,14 @@ class ChoiceBounds:
             larger, column = x.copy(), starts.capacity[n, w]
             larger[column] = p.upper[column]
             total += max(self._earnings(larger, selection) - least, 0.0)
-        return least + total - float(self._reduced_costs @ self.optimum.x)
+        return least + total - float(self.reduced_costs @ self.optimum.x)
 
     def _earnings(self, x: np.ndarray, selection: Selection) -> float:
         p = self.starts.p
         self.starts.choices.write(x, selection)
         for name in COST_TERMS:
             p.write(x, name, p.read(x, name) * (selection > 0))
-        return float(self._reduced_costs @ x)
+        return float(self.reduced_costs @ x)
 
 
 def first_order_gains(

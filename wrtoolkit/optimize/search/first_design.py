@@ -34,11 +34,11 @@ def _attempts(starts: Starts) -> Iterator[Point | None]:
     for guess in map(problem.assess, filter(starts.affordable, guesses)):
         bounds = problem.holding_integers(guess.x)
         yield crossover(problem, guess, bounds)
-        if (point := _any_operation(problem, guess, bounds)) is not None:
+        if (point := any_operation(problem, guess, bounds)) is not None:
             yield crossover(problem, point, bounds)
 
 
-def _any_operation(problem: Problem, point: Point, bounds: Bounds) -> Point | None:
+def any_operation(problem: Problem, point: Point, bounds: Bounds) -> Point | None:
     """An LP that only has to meet its rows takes a small part of the time of one that has an objective."""
     lin = problem.lp
     for _ in range(_ROUNDS):

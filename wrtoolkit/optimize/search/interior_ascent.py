@@ -9,7 +9,7 @@ from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 
 #: Duality gaps, as shares of the objective's scale. Below the first a curve's tangent stays on its segment;
 #: below the second the damping doubles at each step, to make the linearisation exact; the third ends it.
-_HOLD_TANGENTS, _CLOSE_IN, _DONE = 1e-3, 4e-6, 2e-8
+_HOLD_TANGENTS, _CLOSE_IN, DONE = 1e-3, 4e-6, 2e-8
 #: The share of a product's own curvature by which steps in its factors are damped.
 _DAMPING = 0.1
 #: How much further a flow may move than a head, each as a share of its size.
@@ -72,7 +72,7 @@ def ascend_interior(
     least = (cutoff - problem.cost @ x + problem.cost[lin.kept] @ x[lin.kept]) * follower.unit
     try:
         with np.errstate(all="ignore"):
-            found = path.follow(follower, _DONE * follower.unit, problem.clock, least)
+            found = path.follow(follower, DONE * follower.unit, problem.clock, least)
     finally:
         # Also when time has run out: the steps so far may already make a design, or nearly.
         point = problem.assess(np.maximum(lin.read(path.x, *bounds), problem.program.lower))

@@ -1,6 +1,8 @@
 """A large model held in one piece, as ``large_models`` searches it."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,13 +10,15 @@ from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds, first_order_ga
 from wrtoolkit.optimize.search.choices import Change, Selection
 from wrtoolkit.optimize.search.interior_ascent import CutOff, ascend_interior
 from wrtoolkit.optimize.search.multistart import FINE, LEAST_GAIN, Search
-from wrtoolkit.optimize.search.starts import Candidate
-from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.search.starts import Candidate, Start
+from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 from wrtoolkit.optimize.search.successive_lp import ascend
 
 #: Rounds in which the years that firm power may miss are chosen.
-_EXCUSING_ROUNDS = 3
+EXCUSING_ROUNDS = 3
 _MOST_BOXES = 4
+
+Reached = TypeVar("Reached", bound=Point)
 
 
 class Undivided:
@@ -63,8 +67,11 @@ class Undivided:
             _excuse_new_plants(problem, start.x, best)
         x = problem.assess(start.x).x
         with suppress(CutOff):
-            found = self._in_boxes(x, list(start.held), cutoff) if boxed else self._freely(x, best, cutoff)
+            found = in_boxes(problem, start, cutoff, self._within) if boxed else self._freely(x, best, cutoff)
             search.add(_excusing(problem, found))
+
+    def _within(self, x: np.ndarray, bounds: Bounds, cutoff: float) -> Point | None:
+        return ascend_interior(self.problem, x, bounds, cutoff=cutoff)
 
     def _freely(self, x: np.ndarray, near: Point | None, cutoff: float) -> Point | None:
         problem, bounds = self.problem, self.problem.holding_integers(x)
@@ -73,26 +80,32 @@ class Undivided:
             found = ascend_interior(problem, x, bounds, cutoff=cutoff)
         return found or ascend(problem, problem.assess(x), FINE, cutoff=cutoff, interior=False)
 
-    def _in_boxes(self, x: np.ndarray, columns: list[int], cutoff: float) -> Point | None:
-        """Ascend with these columns near their values, and move the box for as long as it is in the way."""
-        problem, size, top = self.problem, self.problem.scales.column[columns], None
-        width = 1.0
-        for _ in range(_MOST_BOXES):
-            lower, upper = problem.holding_integers(x)
-            floor, ceiling, reach = lower[columns], upper[columns], width * (0.5 * x[columns] + 0.05 * size)
-            low, high = np.maximum(floor, x[columns] - reach), np.minimum(ceiling, x[columns] + reach)
-            lower[columns], upper[columns] = low, high
-            found = ascend_interior(problem, x, (lower, upper), cutoff=-np.inf if top else cutoff)
-            if found is None:
-                break
-            if top is not None and found.rank <= top.rank:  # the box took in a lower optimum
-                width /= 8
-                continue
-            top, x = found, found.x
-            below, above = x[columns] - low < 1e-4 * size, high - x[columns] < 1e-4 * size
-            if top.value < cutoff or not ((below & (low > floor)) | (above & (high < ceiling))).any():
-                break
-        return top
+
+def in_boxes(
+    problem: Problem,
+    start: Start,
+    cutoff: float,
+    ascent: Callable[[np.ndarray, Bounds, float], Reached | None],
+) -> Reached | None:
+    """Ascend with the held columns near their values, and move the box for as long as it is in the way."""
+    x, columns = start.x, list(start.held)
+    size, top, width = problem.scales.column[columns], None, 1.0
+    for _ in range(_MOST_BOXES):
+        lower, upper = problem.holding_integers(x)
+        floor, ceiling, reach = lower[columns], upper[columns], width * (0.5 * x[columns] + 0.05 * size)
+        low, high = np.maximum(floor, x[columns] - reach), np.minimum(ceiling, x[columns] + reach)
+        lower[columns], upper[columns] = low, high
+        found = ascent(x, (lower, upper), -np.inf if top else cutoff)
+        if found is None or not found.converged:
+            break
+        if top is not None and found.rank <= top.rank:  # the box took in a lower optimum
+            width /= 8
+            continue
+        top, x = found, found.x
+        below, above = x[columns] - low < 1e-4 * size, high - x[columns] < 1e-4 * size
+        if top.value < cutoff or not ((below & (low > floor)) | (above & (high < ceiling))).any():
+            break
+    return top
 
 
 def _excuse_new_plants(problem: Problem, x: np.ndarray, best: Point) -> None:
@@ -123,7 +136,7 @@ def _excusing(problem: Problem, point: Point | None) -> Point | None:
     b, p = problem.b, problem.program
     missed, rows = p.columns["firm_year_missed"], p.rows["firm_guarantee"]
     demanded = len(p.rows_of("firm_power_demand")) or p.user_rows
-    for done in range(1, _EXCUSING_ROUNDS + 1):
+    for done in range(1, EXCUSING_ROUNDS + 1):
         if point is None or not (missed >= 0).any() or not (point.feasible or demanded):
             break
         x = point.x.copy()
@@ -131,7 +144,7 @@ def _excusing(problem: Problem, point: Point | None) -> Point | None:
         for k, n in np.argwhere(p.rows["firm_reliability"] >= 0):
             runs, allowed = b.stage_of == k, 1 - b["firm_reliability"][n]
             _excuse(
-                problem, x, missed[runs, n].ravel(), cost[runs, n].ravel(), allowed, done / _EXCUSING_ROUNDS
+                problem, x, missed[runs, n].ravel(), cost[runs, n].ravel(), allowed, done / EXCUSING_ROUNDS
             )
         higher = ascend(problem, problem.assess(x), FINE) if (x != point.x).any() else None
         if higher is not None and higher.rank > point.rank:
