@@ -66,6 +66,7 @@ def test_a_cluster_gives_the_same_answer_though_a_worker_leaves(at_step, monkeyp
     distributed = pytest.importorskip("distributed")
     alone = wr.solve(BASIN, workers=1)
     monkeypatch.setattr(BlockSolver, "__init__", lambda *_: pytest.fail("a block was built by the client"))
+    monkeypatch.setattr("wrtoolkit.parallel.cluster._LARGE_CALL", 5_000)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         distributed.LocalCluster(n_workers=2, **settings) as cluster,

@@ -16,6 +16,8 @@ from wrtoolkit.parallel.workers import Pool, Worker, WorkerLost, release
 
 #: How often the scheduler is asked who is there.
 _POLL_SECONDS = 0.25
+#: A call of more bytes is sent as data, since Dask warns of a large task.
+_LARGE_CALL = 2**20
 
 #: On a Dask worker: what it holds, by the pool's token and the number of our worker.
 _HELD: dict[tuple[str, int], Any] = {}
@@ -90,7 +92,14 @@ class _Member(Worker):
         pool, done = self._pool, threading.Event()
         payload, self._fresh = pool.payload if self._fresh else None, False
         key = f"wrtoolkit-{uuid.uuid4().hex}"
-        future = pool.client.submit(_run, *self._key, payload, call, key=key, workers=[self.address])
+        try:
+            large = len(call) > _LARGE_CALL
+            sent = (
+                pool.client.scatter(call, workers=[self.address], hash=False, timeout=10) if large else call
+            )
+        except (OSError, KeyError):  # it has left
+            return None
+        future = pool.client.submit(_run, *self._key, payload, sent, key=key, workers=[self.address])
         future.add_done_callback(lambda _: done.set())
         try:
             # A task that is tied to a worker waits for ever once that worker has gone, and so does an answer.

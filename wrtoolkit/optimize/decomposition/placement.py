@@ -16,7 +16,7 @@ from wrtoolkit.parallel.cluster import Cluster
 from wrtoolkit.parallel.processes import Processes
 from wrtoolkit.parallel.workers import InProcess, Pool, Worker, WorkerLost
 
-#: A block that has been in this many workers as they died is taken to be the cause.
+#: A block that has been in this many workers as they died, all during one call, is taken to be the cause.
 _MOST_LOSSES = 4
 _POLL_SECONDS = 0.1
 
@@ -97,6 +97,7 @@ class Placement:
             for worker, tasks in work.items():
                 worker.start("run", tasks, {k for k, home in self._home.items() if home is worker})
             answers |= self._answers(list(work))
+        self._losses.clear()
         return [answers[k] for k in range(len(self.blocks))]
 
     def _answers(self, workers: list[Worker]) -> dict[int, Any]:
