@@ -17,7 +17,7 @@ _WIDGET = "application/vnd.jupyter.widget-view+json"
 #: A warning without the scratch file and the line of code that Python puts around it.
 _WARNING = re.compile(r"\w*Warning: .*")
 _LIVE = "*Here JupyterLab shows a live panel.*"
-_EXPLORER = "\n\n![The explorer, on the Valverde](../images/explorer.png)"
+_EXPLORER = " *This is how it looks on the Valverde.*\n\n![The explorer](../images/explorer.png)"
 
 
 def execute(path: Path) -> NotebookNode:
