@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import random_basin
-from model.checking import DAY, MW, solved
+from model.checking import DAY, HALVES, MW, solved, two_nodes
 
 import wrtoolkit as wr
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.options import Options
+from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.economics.stages import staged
+from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.optimize.search import choices, large_models
 
 YEARS = 12
@@ -173,3 +178,25 @@ def test_a_reservoir_is_built_if_the_droughts_of_the_record_repay_it(as_large, d
     result = solved(basin.assign(optional=True, fixed_cost=share * saved))
     assert bool(result.built.any()) == (share < 1)
     assert float(result.npv) == pytest.approx(-min(share, 1) * saved, rel=1e-5)
+
+
+def test_a_reservoir_gives_way_to_a_larger_one_below():
+    """The lower one is dear until it is large, so it stays small if the upper one is merely dropped."""
+    basin = two_nodes(
+        {"a": [40, 0]},
+        HALVES,
+        max_capacity={"reservoir": 300.0},
+        curve_volume={"a": [0, 150, 300], "b": [0, 150, 300]},
+        curve_level={"a": [100, 110, 120], "b": [10, 20, 30]},
+        cost_curve_capacity={("b", "reservoir"): [0, 100, 300]},
+        cost_curve_cost={("b", "reservoir"): [0, 2.5e6, 2.6e6]},
+        fixed_cost={("a", "reservoir"): 2.8e6},
+        withdrawal={"b": 19.0},
+        shortage_cost=1e3,
+        optional=True,
+    )
+    search = Solver(staged(Arrays(checked_table(basin)), Options())).search
+    search.attempt(search.starts.guess(np.array([[1.0], [0.0]]), search.starts.choices.most()))
+    assert search.starts.candidate(search.best.x).capacity[:, 0] == pytest.approx([299.6, 0], abs=0.5)
+    search.improve(last=0)  # with no allowance, as in a large model's coarse search
+    assert search.starts.candidate(search.best.x).capacity[:, 0] == pytest.approx([0, 299.6], abs=0.5)

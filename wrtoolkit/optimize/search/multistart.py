@@ -114,8 +114,9 @@ class Search:
         self.settle_choices()
         last, centre = highs.work + spare, self.best
         assert centre is not None
-        if len(self.selecting) and not exchanged and (self.coupled or spare < 5 * len(self.selecting)):
-            for exchange in self.exchanges():
+        if len(self.selecting) and not exchanged:
+            wanted = self.coupled or spare < 5 * len(self.selecting)
+            for exchange in (*starts.replacements(centre.x), *(self.exchanges() if wanted else ())):
                 self.gain_of(*exchange)
                 if self.best is not centre:
                     return

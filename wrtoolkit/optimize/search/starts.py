@@ -192,6 +192,17 @@ class Starts:
                 if optional[gone, work] and b.candidate[come, HYDROPOWER]:
                     yield Change(gone, work, tranche=0), Change(come, HYDROPOWER, share=1.0)
 
+    def replacements(self, x: np.ndarray) -> Iterator[Changes]:
+        """Each optional reservoir dropped, with the next one below it at its largest."""
+        below, sized = self.b.downstream, self.high[:, RESERVOIR] > self.low[:, RESERVOIR]
+        built = self.choices.optional & (self.choices.read(x) > 0)
+        for n in np.flatnonzero(built[:, RESERVOIR]).tolist():
+            m = int(below[n])
+            while m >= 0 and not (sized[m] and m in self.reservoirs):
+                m = int(below[m])
+            if m >= 0:
+                yield Change(n, RESERVOIR, tranche=0), Change(m, RESERVOIR, share=1.0)
+
     def other_phasing(self, x: np.ndarray) -> Iterator[Start]:
         """With economies of scale, an LP never starts a further phase of a work, nor gives one up."""
         p, selection = self.p, self.choices.read(x)
