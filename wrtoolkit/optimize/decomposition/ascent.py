@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
 from wrtoolkit.optimize.decomposition.block_solver import LastStep, Operation, Terms
 from wrtoolkit.optimize.decomposition.blocks import parted
 from wrtoolkit.optimize.decomposition.placement import Placement
-from wrtoolkit.optimize.decomposition.schur import balancing_move, combined
+from wrtoolkit.optimize.decomposition.schur import balancer, combined
 from wrtoolkit.optimize.search.interior_ascent import DONE, CutOff
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
@@ -24,6 +23,10 @@ from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
 _NEARLY = 1e-5
 #: Steps that have long closed the gap may leave rows broken by this, which an exact LP then mends.
 _RESTING = 1e-7
+#: No block plans for a smaller mean product than this share of the slowest's, so none is left behind.
+_LEAD = 0.3
+#: Below this gap, slow steps mean that the design slides along a ridge faster than the blocks can follow.
+_CREEPING = 1e-4
 #: Making a result of an ascent that is cut short takes about as long as this many steps.
 _LAST_STEPS = 6
 #: A size this near a bound, as a share of its typical size, is at it.
@@ -109,12 +112,12 @@ class Whole:
         each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        history, done, error, last = History(), DONE * unit, np.inf, None
+        history, done, error, last, creeping = History(), DONE * unit, np.inf, None, False
         for _ in range(STEPS):
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
             began = time.monotonic()
-            whole = combined(each("condense", last), size)
+            whole = combined(blocks := each("condense", last), size)
             gap, error = whole.gap, whole.error
             resting = len(history) > 8 and max(gap, history[-8][0]) <= done and error <= _RESTING
             if resting or arrived(history, gap, error, done):
@@ -125,14 +128,17 @@ class Whole:
                 raise CutOff
             if lost(history):
                 break
-            balancing = partial(balancing_move, whole.schur, size, free)
-            target = whole.linked + balancing(whole.pull)
-            target = target + balancing(sum(each("predict", target, gap / whole.pairs, done / whole.pairs)))
-            target = target + balancing(sum(each("centre", target)))
-            lengths = np.min(each("lengths", target), axis=0) if lockstep else None
-            last = LastStep(
-                target, gap, len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done), lengths
+            creeping |= len(history) > 4 and max(history[-4][0] / 3, 30 * done) < gap < _CREEPING * unit
+            balancing = balancer(whole, size, free, np.sqrt(gap / unit) if creeping else np.inf, unit)
+            least = max(done / whole.pairs, _LEAD * max(one.gap / one.pairs for one in blocks))
+            target = whole.linked + balancing(whole.pull, 0.0)
+            target = target + balancing(
+                sum(each("predict", target, gap / whole.pairs, least)), target - whole.linked
             )
+            target = target + balancing(sum(each("centre", target)), target - whole.linked)
+            lengths = np.min(each("lengths", target), axis=0) if lockstep else None
+            stalled = len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done)
+            last = LastStep(target, gap, stalled, lengths)
             self.step_seconds = time.monotonic() - began
         return False, error
 

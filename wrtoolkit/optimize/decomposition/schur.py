@@ -5,6 +5,7 @@ only as far as its own bounds allow, so that one hard trace does not shorten the
 """
 
 import copy
+from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple, Self
 
@@ -53,13 +54,26 @@ def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
     )
 
 
-def balancing_move(schur: np.ndarray, size: np.ndarray, free: np.ndarray, pull: Any) -> np.ndarray:
-    """The move of the ``free`` links at which the blocks' pulls cancel."""
-    move, system = np.zeros(len(size)), (schur * np.outer(size, size))[np.ix_(free, free)]
-    system[np.diag_indices_from(system)] = np.maximum(system.diagonal(), 0) * (1 + 1e-13) + _SHIFT
-    root = np.sqrt(system.diagonal())
-    move[free] = np.linalg.solve(system / np.outer(root, root), (pull * size)[free] / root) / root
-    return np.asarray(move * size)
+def balancer(
+    whole: Condensed, size: np.ndarray, free: np.ndarray, reach: float, stiffest: float
+) -> Callable[[Any, Any], np.ndarray]:
+    """From the pull and the move so far, the further move of the ``free`` links that cancels the pull.
+
+    A spring, no stiffer than ``stiffest``, keeps the first move within ``reach`` of their typical sizes.
+    """
+    system, spring = (whole.schur * np.outer(size, size))[np.ix_(free, free)], _SHIFT
+    own = np.maximum(system.diagonal(), 0) * (1 + 1e-13)
+
+    def balancing(pull: Any, moved: Any) -> np.ndarray:
+        system[np.diag_indices_from(system)] = own + spring
+        move, root = np.zeros(len(size)), np.sqrt(own + spring)
+        left = (pull * size - spring * moved / size)[free]
+        move[free] = np.linalg.solve(system / np.outer(root, root), left / root) / root
+        return np.asarray(move * size)
+
+    while spring < stiffest and np.abs(balancing(whole.pull, 0.0) / size).max(initial=0) > reach:
+        spring = max(3 * spring, 1e-6 * stiffest)
+    return balancing
 
 
 class BorderedNewton(Newton):
@@ -152,6 +166,7 @@ class BlockPath(Path):
     def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
         """The corrector's pull. ``now`` and ``last`` are the mean product over all blocks, and at the end."""
         self._head_for(target)
+        now = max(now, self.gap / len(self.price))  # a block that lags cannot catch up in one step
         self._mean, self._aimed = self._aim(self._direction(np.zeros(len(self.price)), 0), now, last)
         return self._pull(self._direction(self._aimed, 0))
 
