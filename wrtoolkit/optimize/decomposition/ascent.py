@@ -27,6 +27,8 @@ _RESTING = 1e-7
 _LEAD = 0.3
 #: Below this gap, slow steps mean that the design slides along a ridge faster than the blocks can follow.
 _CREEPING = 1e-4
+#: Its steps are then limited, but less so with fewer blocks than this, which follow more easily.
+_FEW = 50
 #: Making a result of an ascent that is cut short takes about as long as this many steps.
 _LAST_STEPS = 6
 #: A size this near a bound, as a share of its typical size, is at it.
@@ -129,7 +131,8 @@ class Whole:
             if lost(history):
                 break
             creeping |= len(history) > 4 and max(history[-4][0] / 3, 30 * done) < gap < _CREEPING * unit
-            balancing = balancer(whole, size, free, np.sqrt(gap / unit) if creeping else np.inf, unit)
+            reach = np.sqrt(gap / unit * max(_FEW / len(blocks), 1)) if creeping else np.inf
+            balancing = balancer(whole, size, free, reach, unit)
             least = max(done / whole.pairs, _LEAD * max(one.gap / one.pairs for one in blocks))
             target = whole.linked + balancing(whole.pull, 0.0)
             target = target + balancing(
