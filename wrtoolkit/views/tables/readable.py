@@ -59,7 +59,9 @@ class Readable(pd.DataFrame):
             return "\n".join([repr(self._shown()), *(textwrap.fill(note, 100) for note in self._notes())])
 
     def _repr_html_(self) -> str | None:
-        table = self._shown()._repr_html_()
+        # pandas would cut a finding or a reason short at 50 characters.
+        with pd.option_context("display.max_colwidth", None):
+            table = self._shown()._repr_html_()
         return table and table + "".join(f"<p><small>{escape(note)}</small></p>" for note in self._notes())
 
 
