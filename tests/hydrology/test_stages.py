@@ -141,6 +141,7 @@ def test_a_record_of_like_years_is_worth_its_mean_year(years):
             "horizon": 30,
         },
         {"work": ["hydropower"]},
+        {"accepted_doubts": "withdrawal"},  # the mine asks for more than the river has, and pays
     )
     whole = wr.solve(basin)
     assert whole.market_sales.sum() > 0
