@@ -131,8 +131,9 @@ def shades(values: np.ndarray, *, zero: bool = False) -> tuple[dict[str, Any], n
 
 def shaded(title: str, scale: dict[str, Any]) -> alt.Color:
     """Colour by each row's ``value``."""
+    rounded = SHORT.replace(",~f", FIGURE)  # a short ramp is labelled at its ends, which are not round
     ramp = {
-        "labelExpr": f"isValid(datum.value) ? ({SHORT}) : ''",
+        "labelExpr": f"isValid(datum.value) ? ({rounded}) : ''",
         "gradientLength": 240,
         "gradientThickness": 10,
         "titleLimit": 300,
