@@ -91,7 +91,7 @@ class Divided:
     def _with_new_plants_excused(self, best: WholePoint) -> np.ndarray:
         """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
         b, p = self.whole.b, self.problem.program
-        new = self._may_miss & (p.read(best.x, "firm_power") < 1e-6)
+        new: np.ndarray = self._may_miss & (p.read(best.x, "firm_power") < 1e-6)
         flow = joined([part.least_flow for part in best.parts], len(b.stages))
         return self._excused(best.missed & ~new[b.stage_of, :, None], new, -flow, 1.0)
 
