@@ -23,7 +23,7 @@ class Divided:
         self.rows = self.problem.lp.shape[0] * len(whole.b.traces)
         self.point: WholePoint | None = None
         #: By (stage, node), whether firm power may be missed in some years.
-        self._may_miss = (self.problem.program.columns["firm_year_missed"] >= 0).any(axis=-1)
+        self._may_miss = np.asarray((self.problem.program.columns["firm_year_missed"] >= 0).any(axis=-1))
         self._bounds: ChoiceBounds | None = None
 
     def best(self) -> Candidate | None:
@@ -91,7 +91,7 @@ class Divided:
     def _with_new_plants_excused(self, best: WholePoint) -> np.ndarray:
         """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
         b, p = self.whole.b, self.problem.program
-        new: np.ndarray = self._may_miss & (p.read(best.x, "firm_power") < 1e-6)
+        new = self._may_miss & (p.read(best.x, "firm_power") < 1e-6)
         flow = joined([part.least_flow for part in best.parts], len(b.stages))
         return self._excused(best.missed & ~new[b.stage_of, :, None], new, -flow, 1.0)
 
