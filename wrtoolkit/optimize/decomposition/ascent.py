@@ -99,7 +99,10 @@ class Whole:
             self.under_way = missed
             converged, error = self._follow(terms, cutoff, lockstep)
             if np.isfinite(error):
-                found.append(point := self.settled(converged=converged, repair=error < _NEARLY))
+                point = self.settled(converged=converged, repair=error < _NEARLY)
+                if converged and not point.converged:  # the driest trace may lack a drop
+                    point = self.settled(converged=True, repair=True, land=1 - 10 * _RESTING)
+                found.append(point)
                 if point.converged and (point.feasible or warm is None):
                     break
             if not all(self.placement.each("possible")):
@@ -152,14 +155,13 @@ class Whole:
         x, low, high = np.zeros((3, len(p.cost)))
         low[self.shared], high[self.shared] = copies.min(axis=0), copies.max(axis=0)
         x[self.shared] = np.clip(copies.mean(axis=0), low[self.shared], high[self.shared])
-        if not converged:
-            # Every block's operation fits the largest works, which a budget may forbid, and the least land.
-            x = x if len(p.rows_of("capital_budget", "annual_budget")) else high
-            selection, sizes = starts.choices.read(x), p.read(x, "capacity")
-            fewer = starts.low + land * (p.read(low, "capacity") - starts.low)
-            sizes[:, IRRIGATION] = np.minimum(sizes, fewer)[:, IRRIGATION]
-            p.write(x, "capacity", sizes)
-            starts.choices.write(x, selection)
+        # Every block's operation fits the largest works, which a budget may forbid, and the least land.
+        x = x if len(p.rows_of("capital_budget", "annual_budget")) else high
+        selection, sizes = starts.choices.read(x), p.read(x, "capacity")
+        fewer = starts.low + land * (p.read(low, "capacity") - starts.low)
+        sizes[:, IRRIGATION] = np.minimum(sizes, fewer)[:, IRRIGATION]
+        p.write(x, "capacity", sizes)
+        starts.choices.write(x, selection)
         return self._joined(self.placement.each("settle", x[self.shared], converged, repair), self.under_way)
 
     def operated(self, design: Candidate) -> WholePoint:
