@@ -7,7 +7,7 @@ MAX_CELLS = 20_000_000
 MAX_SOLVED_CELLS = 500_000
 
 #: The same, where the model is divided by trace.
-MAX_DIVIDED_CELLS = 2_000_000
+MAX_DIVIDED_CELLS = 1_000_000
 
 #: Points of one curve, once thinned.
 MAX_CURVE_POINTS = 200
