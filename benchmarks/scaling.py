@@ -1,7 +1,6 @@
-"""How time and memory grow with years, nodes and traces.
+"""How time and memory grow with years and nodes, each at up to ten times its size.
 
-    python benchmarks/scaling.py [PLOT.png]     each at up to ten times its size
-    python benchmarks/scaling.py --largest      20 traces x 25 years x 15 nodes
+    python benchmarks/scaling.py [PLOT.png]
 
 Each size has its own process. Memory is the peak, less what the process held before it built the model.
 """
@@ -18,7 +17,7 @@ from wrtoolkit.basin.validation import checked_table
 from wrtoolkit.economics.stages import staged
 from wrtoolkit.optimize.methods import Solver
 
-BASE = {"nodes": 15, "years": 10, "traces": 1}
+BASE = {"nodes": 15, "years": 10}
 FACTORS = (1, 3, 10)
 MEASURES = ("building", "solving", "memory")
 
@@ -33,11 +32,8 @@ def measure(size):
     basin, before = random_basin(2, periods=12, **size), megabytes()
     building = min(build(basin) for _ in range(3))
     gc.collect()
-    whole, result = timed(wr.solve, basin)
-    peak = megabytes()
-    residual = float(wr.audit(basin, result).to_array().max())
-    figures = dict(zip(MEASURES, (building, whole - building, peak - before), strict=True))
-    return figures | {"peak": peak, "residual": residual, "status": str(result.status.values)}
+    whole, _ = timed(wr.solve, basin)
+    return dict(zip(MEASURES, (building, whole - building, megabytes() - before), strict=True))
 
 
 def plot(points, path):
@@ -50,7 +46,7 @@ def plot(points, path):
 
     top = max(12, 1.1 * max(point["ratio"] for point in points))
     base = alt.Chart(alt.Data(values=points)).encode(axis(alt.X, "factor", "Size, times the base", 10))
-    colours = alt.Scale(range=["#0072B2", "#D55E00", "#009E73"])
+    colours = alt.Scale(range=["#0072B2", "#D55E00"])
     lines = base.mark_line(point=True).encode(
         axis(alt.Y, "ratio", "Cost, times the base", top), alt.Color("grows:N", title="More", scale=colours)
     )
@@ -60,11 +56,6 @@ def plot(points, path):
 
 
 def main(arguments):
-    if arguments == ["--largest"]:
-        found = apart(measure, {"nodes": 15, "years": 25, "traces": 20})
-        header("status", "building, s", "solving, s", "peak memory, MB", "largest residual")
-        figures = (f"{found[name]:.0f}" for name in ("building", "solving", "peak"))
-        return row(found["status"], *figures, f"{found['residual']:.0e}")
     base, points = apart(measure, BASE), []
     header("size", *MEASURES)
     row("base", f"{base['building']:.2f} s", f"{base['solving']:.1f} s", f"{base['memory']:.0f} MB")
