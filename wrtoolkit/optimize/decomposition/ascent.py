@@ -29,6 +29,8 @@ _LEAD = 0.3
 _CREEPING = 1e-4
 #: Its steps are then limited, but less so with fewer blocks than this, which follow more easily.
 _FEW = 50
+#: The ridge is all but level, so after this many such steps the limit halves at each, and the design rests.
+_PATIENCE = 4
 #: Making a result of an ascent that is cut short takes about as long as this many steps.
 _LAST_STEPS = 6
 #: A size this near a bound, as a share of its typical size, is at it.
@@ -117,7 +119,7 @@ class Whole:
         each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        history, done, error, last, creeping = History(), DONE * unit, np.inf, None, False
+        history, done, error, last, creeping = History(), DONE * unit, np.inf, None, 0
         for _ in range(STEPS):
             clock.check(reserve=_LAST_STEPS * self.step_seconds)
             clock.solves += 1
@@ -133,8 +135,10 @@ class Whole:
                 raise CutOff
             if lost(history):
                 break
-            creeping |= len(history) > 4 and max(history[-4][0] / 3, 30 * done) < gap < _CREEPING * unit
+            slow = len(history) > 4 and max(history[-4][0] / 3, 30 * done) < gap < _CREEPING * unit
+            creeping += bool(slow or creeping)
             reach = np.sqrt(gap / unit * max(_FEW / len(blocks), 1)) if creeping else np.inf
+            reach *= 0.5 ** max(creeping - _PATIENCE, 0)
             balancing = balancer(whole, size, free, reach, unit)
             least = max(done / whole.pairs, _LEAD * max(one.gap / one.pairs for one in blocks))
             target = whole.linked + balancing(whole.pull, 0.0)
