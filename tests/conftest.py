@@ -1,5 +1,6 @@
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,12 @@ from browsing import PATIENCE
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 ELSEWHERE = re.compile(r"^(?!file:|blob:|data:|(http|ws)://127\.0\.0\.1:)")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+def pytest_configure():
+    """A shell starts a background job with interrupts ignored, and the tests' processes would inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

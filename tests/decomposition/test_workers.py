@@ -102,12 +102,8 @@ def test_an_interrupt_in_the_middle_of_a_call_leaves_the_blocks_in_step(monkeypa
         return predict(*args)
 
     monkeypatch.setattr(BlockSolver, "predict", signalling)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.warns(UserWarning, match="interrupted"):
-            result = wr.solve(BASIN)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.warns(UserWarning, match="interrupted"):
+        result = wr.solve(BASIN)
     assert wr.audit(BASIN, result).attrs["worst"] < 1e-6
 
 

@@ -8,7 +8,7 @@ from properties.generator import basin_in_use
 import wrtoolkit as wr
 
 #: Each is feasible, and together they have every input of ``IN_USE``.
-SEEDS = [0, 1, 3, 4, 8, 9, 10, 11, 13, 14, 24, 31]
+SEEDS = [0, 1, 3, 4, 8, 9, 10, 11, 13, 14, 19, 24, 31]
 IN_USE = (
     *("existing_capacity", "fallow_cost", "min_flow_cost", "user", "max_turbine_flow", "rated_head"),
     *("availability", "energy_cost", "market_price", "market_hours", "sells_to", "system_firm_power_price"),
