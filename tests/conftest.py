@@ -13,7 +13,7 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 
 def pytest_configure():
-    """A shell starts a background job with interrupts ignored, and the tests' processes would inherit that."""
+    """A background job starts with interrupts ignored, and the tests' processes would inherit that."""
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
