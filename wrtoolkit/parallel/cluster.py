@@ -12,6 +12,7 @@ from typing import Any
 
 import cloudpickle
 
+from wrtoolkit.parallel.allocator import keep_freed_memory
 from wrtoolkit.parallel.workers import Pool, Worker, WorkerLost, release
 
 #: How often the scheduler is asked who is there.
@@ -122,6 +123,7 @@ class _Member(Worker):
 def _run(token: str, number: int, payload: bytes | None, call: bytes) -> bytes | None:
     """None from a process that has taken a dead one's address, and so holds nothing."""
     if payload is not None:
+        keep_freed_memory(True)
         _HELD[token, number] = pickle.loads(payload)()
     if (held := _HELD.get((token, number))) is None:
         return None
@@ -135,3 +137,4 @@ def _run(token: str, number: int, payload: bytes | None, call: bytes) -> bytes |
 def _forget(token: str) -> None:
     for key in [key for key in list(_HELD) if key[0] == token]:
         release(_HELD.pop(key, None))
+    keep_freed_memory(bool(_HELD))
