@@ -6,6 +6,7 @@ import xarray as xr
 from basins import random_basin
 
 import wrtoolkit as wr
+from wrtoolkit.optimize.decomposition import joint_path
 from wrtoolkit.optimize.decomposition.schur import BlockPath
 from wrtoolkit.optimize.decomposition.solver import DividedSolver
 from wrtoolkit.optimize.session import Session
@@ -108,6 +109,25 @@ def test_cvar_converges_at_the_first_attempt_on_a_longer_model(divided, monkeypa
     basin = random_basin(2, nodes=15, periods=12, years=3, traces=2)
     basin = basin.assign(energy_price=60.0, firm_ratio=1.0, cvar_weight=0.3)
     assert wr.solve(basin).status == "locally_optimal"
+
+
+def with_one_dry_trace():
+    basin = small(traces=24).assign(firm_power_price=2e5)
+    return basin.assign(inflow=basin.inflow * xr.where(basin.trace == 7, 0.3, 1.0))
+
+
+@pytest.mark.parametrize("change", [lambda basin: basin, constant_heads])
+def test_extra_steps_of_a_dry_trace_save_joint_steps_and_reach_the_same_optimum(divided, monkeypatch, change):
+    basin = change(with_one_dry_trace())
+    quick = wr.solve(basin, staging=False)
+    monkeypatch.setattr(joint_path, "_EXTRA", 0)
+    plain = wr.solve(basin, staging=False)
+    divided(None)
+    whole = wr.solve(basin, staging=False)
+    assert quick.iterations < plain.iterations
+    for other in (plain, whole):
+        assert quick.status == other.status
+        assert float(quick.npv) == pytest.approx(float(other.npv), rel=1e-6)
 
 
 def test_a_held_design_is_operated_as_in_one_piece(divided):

@@ -2,7 +2,10 @@
 
 import itertools
 import os
+import platform
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -60,6 +63,41 @@ def test_a_killed_process_is_replaced_and_changes_nothing(at_step, started):
     xr.testing.assert_identical(wr.solve(BASIN, workers=2), alone)
     assert len(started) == 2
     assert all(process.poll() is not None for process in started)
+
+
+def test_a_process_killed_while_most_blocks_wait_changes_nothing(monkeypatch, started):
+    basin = random_basin(3, nodes=4, periods=4, years=2, traces=12).assign(
+        firm_power_price=2e5, firm_ratio=1.0
+    )
+    basin["inflow"] = basin.inflow * xr.where(basin.trace.isin([5, 6]), 0.3, 1.0)
+    alone, each = wr.solve(basin, workers=1), Placement.each
+
+    def killing(placement, method, *args, among=None, **options):
+        if method == "centre" and len(among) < 12 and len(started) == 1:
+            started[0].kill()
+        return each(placement, method, *args, among=among, **options)
+
+    monkeypatch.setattr(Placement, "each", killing)
+    xr.testing.assert_identical(wr.solve(basin, workers=2), alone)
+    assert len(started) == 2
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc reads the variable")
+def test_a_dask_worker_keeps_freed_memory_only_while_it_works_for_us():
+    script = """
+import resource, numpy
+from wrtoolkit.parallel.allocator import keep_freed_memory
+
+for keep in (True, False):
+    keep_freed_memory(keep)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(200):
+        numpy.ones(2**17)
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+    as_dask = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    kept, returned = map(int, subprocess.check_output([sys.executable, "-c", script], env=as_dask).split())
+    assert 10 * kept < returned
 
 
 def test_a_cluster_gives_the_same_answer_though_a_worker_leaves(at_step, monkeypatch):

@@ -1,6 +1,5 @@
-"""Interior-point steps through all blocks at once, and the points of the whole that they reach."""
+"""Ascents through all blocks at once, and the points of the whole that they reach."""
 
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,31 +7,18 @@ import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import IRRIGATION
-from wrtoolkit.optimize.backends.interior_point import STEPS, History, arrived, lost
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel
-from wrtoolkit.optimize.decomposition.block_solver import LastStep, Operation, Terms
+from wrtoolkit.optimize.decomposition.block_solver import Operation, Terms
 from wrtoolkit.optimize.decomposition.blocks import parted
+from wrtoolkit.optimize.decomposition.joint_path import RESTING, JointPath
 from wrtoolkit.optimize.decomposition.placement import Placement
-from wrtoolkit.optimize.decomposition.schur import balancer, combined
-from wrtoolkit.optimize.search.interior_ascent import DONE, CutOff
+from wrtoolkit.optimize.search.interior_ascent import CutOff
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Bounds, Point
 
 #: Steps that end with rows broken by less than this were lost to rounding, and not to a lack of water.
 _NEARLY = 1e-5
-#: Steps that have long closed the gap may leave rows broken by this, which an exact LP then mends.
-_RESTING = 1e-7
-#: No block plans for a smaller mean product than this share of the slowest's, so none is left behind.
-_LEAD = 0.3
-#: Below this gap, slow steps mean that the design slides along a ridge faster than the blocks can follow.
-_CREEPING = 1e-4
-#: Its steps are then limited, but less so with fewer blocks than this, which follow more easily.
-_FEW = 50
-#: The ridge is all but level, so after this many such steps the limit halves at each, and the design rests.
-_PATIENCE = 4
-#: Making a result of an ascent that is cut short takes about as long as this many steps.
-_LAST_STEPS = 6
 #: A size this near a bound, as a share of its typical size, is at it.
 _AT_BOUND = 3e-7
 
@@ -56,8 +42,8 @@ class Whole:
         self.units = typical.as_whole()
         self.set_aside(np.zeros(len(b.stages), dtype=bool))
         self.none_missed = np.zeros((*b.shape[:2], len(b.years)), dtype=bool)
-        #: How many ascents have failed for no known reason, and how long the latest step took.
-        self.failures, self.step_seconds = 0, 0.0
+        #: How many ascents have failed for no known reason.
+        self.failures = 0
         #: While an ascent is under way, the years that it excuses.
         self.under_way: np.ndarray | None = None
         self._outline: tuple[np.ndarray, Bounds] | None = None
@@ -103,7 +89,7 @@ class Whole:
             if np.isfinite(error):
                 point = self.settled(converged=converged, repair=error < _NEARLY)
                 if converged and not point.converged:  # the driest trace may lack a drop
-                    point = self.settled(converged=True, repair=True, land=1 - 10 * _RESTING)
+                    point = self.settled(converged=True, repair=True, land=1 - 10 * RESTING)
                 found.append(point)
                 if point.converged and (point.feasible or warm is None):
                     break
@@ -115,42 +101,14 @@ class Whole:
         return max(found, key=lambda point: point.rank, default=None)
 
     def _follow(self, terms: Terms, cutoff: float, lockstep: bool) -> tuple[bool, float]:
-        """Whether the steps arrive, and the most by which they then miss a row."""
-        each, clock, unit = self.placement.each, self.clock, self.units.gain / 100
         size = self.problem.scales.column[self.shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
-        history, done, error, last, creeping = History(), DONE * unit, np.inf, None, 0
-        for _ in range(STEPS):
-            clock.check(reserve=_LAST_STEPS * self.step_seconds)
-            clock.solves += 1
-            began = time.monotonic()
-            whole = combined(blocks := each("condense", last), size)
-            gap, error = whole.gap, whole.error
-            resting = len(history) > 8 and max(gap, history[-8][0]) <= done and error <= _RESTING
-            if resting or arrived(history, gap, error, done):
-                return True, error
-            history.append((gap, error))
-            if whole.bound + np.abs(whole.reduced_costs) @ size < cutoff * unit:
-                self.under_way = None
-                raise CutOff
-            if lost(history):
-                break
-            slow = len(history) > 4 and max(history[-4][0] / 3, 30 * done) < gap < _CREEPING * unit
-            creeping += bool(slow or creeping)
-            reach = np.sqrt(gap / unit * max(_FEW / len(blocks), 1)) if creeping else np.inf
-            reach *= 0.5 ** max(creeping - _PATIENCE, 0)
-            balancing = balancer(whole, size, free, reach, unit)
-            least = max(done / whole.pairs, _LEAD * max(one.gap / one.pairs for one in blocks))
-            target = whole.linked + balancing(whole.pull, 0.0)
-            target = target + balancing(
-                sum(each("predict", target, gap / whole.pairs, least)), target - whole.linked
-            )
-            target = target + balancing(sum(each("centre", target)), target - whole.linked)
-            lengths = np.min(each("lengths", target), axis=0) if lockstep else None
-            stalled = len(history) > 12 and gap > max(history[-5][0] / 2, 30 * done)
-            last = LastStep(target, gap, stalled, lengths)
-            self.step_seconds = time.monotonic() - began
-        return False, error
+        path = JointPath(self.placement, size, free, self.units.gain / 100, lockstep=lockstep)
+        try:
+            return path.follow(self.clock, cutoff, exact=self.problem.linear)
+        except CutOff:
+            self.under_way = None
+            raise
 
     def settled(self, *, converged: bool, repair: bool, land: float = 1.0) -> WholePoint:
         """Where the ascent has got to, with one design for all blocks and that share of its land."""

@@ -25,7 +25,6 @@ from wrtoolkit.results.design import Design
 
 #: An exact LP may lower a guarantee by this share, since it holds heads a little below their own.
 _GIVE = 1e-6
-_MOST_DAMPING = 20.0
 
 Call = tuple[str, tuple[Any, ...]]
 
@@ -44,7 +43,6 @@ class LastStep(NamedTuple):
 
     target: np.ndarray
     gap: float
-    stalled: bool
     lengths: np.ndarray | None
 
 
@@ -114,8 +112,6 @@ class BlockSolver:
         self._problem()
         if last is not None:
             path.move(last.target, last.lengths)
-            if last.stalled and follower.damping < _MOST_DAMPING:  # the steps overshoot their tangents
-                follower.damping *= 1.5
         found = path.condense(*follower(path.x, path.y, np.inf if last is None else last.gap))
         return found._replace(bound=found.bound + self._left_out)
 

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.block_model import BlockModel
-from wrtoolkit.optimize.decomposition.block_solver import BlockHolder
+from wrtoolkit.optimize.decomposition.block_solver import BlockHolder, Call
 from wrtoolkit.optimize.decomposition.blocks import Block, Typical
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.cluster import Cluster
@@ -19,6 +19,16 @@ from wrtoolkit.parallel.workers import InProcess, Pool, Worker, WorkerLost
 #: A block that has been in this many workers as they died, all during one call, is taken to be the cause.
 _MOST_LOSSES = 4
 _POLL_SECONDS = 0.1
+
+
+class _Call(NamedTuple):
+    method: str
+    args: tuple[Any, ...]
+    own: Sequence[Any] | None
+    among: Sequence[int]
+
+    def of(self, block: int) -> Call:
+        return self.method, self.args if self.own is None else (*self.args, self.own[block])
 
 
 class Placement:
@@ -37,7 +47,7 @@ class Placement:
         )
         self._workers: list[Worker] = [InProcess(self._here)] if client is None else []
         self._home: dict[int, Worker] = {}
-        self._calls: list[tuple[str, tuple[Any, ...], Sequence[Any] | None]] = []
+        self._calls: list[_Call] = []
         self._losses: Counter[int] = Counter()
         #: Whether this process stands in for a cluster that has no worker left, which is otherwise awaited.
         self.urgent = self._closed = False
@@ -46,13 +56,20 @@ class Placement:
         self._starting = self._caller.submit(self._start_up)
 
     def each(
-        self, method: str, *args: Any, own: Sequence[Any] | None = None, fresh: bool = False
+        self,
+        method: str,
+        *args: Any,
+        own: Sequence[Any] | None = None,
+        among: Sequence[int] | None = None,
+        fresh: bool = False,
     ) -> list[Any]:
         """By block, what the method gives. ``own`` holds a last argument for each block.
 
-        A ``fresh`` call depends on no earlier one, so blocks may then move to workers that have joined.
+        ``among`` names the blocks to ask, if not all. A ``fresh`` call depends on no earlier one, so blocks
+        may then move to workers that have joined.
         """
-        answers = self._caller.submit(self._each, method, args, own, fresh)
+        call = _Call(method, args, own, range(len(self.blocks)) if among is None else among)
+        answers = self._caller.submit(self._each, call, fresh)
         while not wait([answers], _POLL_SECONDS).done:
             self._clock.tick()
         return answers.result()
@@ -74,7 +91,7 @@ class Placement:
             worker.start("prepare", self.blocks[-1].traces)
         return new
 
-    def _each(self, method: str, args: tuple[Any, ...], own: Sequence[Any] | None, fresh: bool) -> list[Any]:
+    def _each(self, call: _Call, fresh: bool) -> list[Any]:
         starting = self._starting.result()
         self._answers(starting)
         starting.clear()
@@ -82,23 +99,22 @@ class Placement:
             self._calls = []
             self._recruit()
             self._rebalance()
-        self._calls.append((method, args, own))
+        self._calls.append(call)
         answers: dict[int, Any] = {}
-        while waiting := [k for k in range(len(self.blocks)) if k not in answers]:
+        while waiting := [k for k in call.among if k not in answers]:
             if self._closed:
                 return []
             arriving = {k for k in waiting if k not in self._home}
             self._place(sorted(arriving))
-            work: dict[Worker, dict[int, Any]] = {worker: {} for worker in self._workers}
+            work: dict[Worker, dict[int, Any]] = {worker: {} for worker in self._workers if fresh}
             for k in waiting:
-                calls = self._calls if k in arriving else self._calls[-1:]
-                told = [(name, given if mine is None else (*given, mine[k])) for name, given, mine in calls]
-                work[self._home[k]][k] = self.blocks[k] if k in arriving else None, told
-            for worker, tasks in work.items():
-                worker.start("run", tasks, {k for k, home in self._home.items() if home is worker})
-            answers |= self._answers(list(work))
+                told = [one.of(k) for one in (self._calls if k in arriving else [call]) if k in one.among]
+                work.setdefault(self._home[k], {})[k] = self.blocks[k] if k in arriving else None, told
+            for worker in (busy := [worker for worker in self._workers if worker in work]):
+                worker.start("run", work[worker], {k for k, home in self._home.items() if home is worker})
+            answers |= self._answers(busy)
         self._losses.clear()
-        return [answers[k] for k in range(len(self.blocks))]
+        return [answers[k] for k in call.among]
 
     def _answers(self, workers: list[Worker]) -> dict[int, Any]:
         answers: dict[int, Any] = {}

@@ -36,20 +36,27 @@ class Condensed(NamedTuple):
     bound: float
     reduced_costs: np.ndarray
 
+    @property
+    def mean(self) -> float:
+        """The mean product of a distance and its price."""
+        return self.gap / self.pairs
+
+    def pull_at(self, linked: np.ndarray) -> np.ndarray:
+        return np.asarray(self.pull - self.schur @ (linked - self.linked))
+
 
 def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
     """All blocks as one, at the mean of their links, whose typical sizes are ``size``."""
     copies = np.array([one.linked for one in blocks])
     mean = copies.mean(axis=0)
-    apart = list(zip(blocks, mean - copies, strict=True))
     return Condensed(
         mean,
         reduce(np.add, (one.schur for one in blocks)),
-        np.sum([one.pull - one.schur @ move for one, move in apart], axis=0),
+        np.sum([one.pull_at(mean) for one in blocks], axis=0),
         sum(one.gap for one in blocks),
         sum(one.pairs for one in blocks),
         float(np.max([np.abs((mean - copies) / size).max(initial=0), *(one.error for one in blocks)])),
-        sum(one.bound + one.reduced_costs @ move for one, move in apart),
+        sum(one.bound + one.reduced_costs @ (mean - one.linked) for one in blocks),
         np.sum([one.reduced_costs for one in blocks], axis=0),
     )
 

@@ -9,9 +9,11 @@ from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 
 #: Duality gaps, as shares of the objective's scale. Below the first a curve's tangent stays on its segment;
 #: below the second the damping doubles at each step, to make the linearisation exact; the third ends it.
-_HOLD_TANGENTS, _CLOSE_IN, DONE = 1e-3, 4e-6, 2e-8
-#: The share of a product's own curvature by which steps in its factors are damped.
+_HOLD_TANGENTS, CLOSE_IN, DONE = 1e-3, 4e-6, 2e-8
+#: The least share of a product's own curvature by which steps in its factors are damped.
 _DAMPING = 0.1
+#: Below this gap, a larger share that a step has met is used, and so much of it is kept for the next.
+_FEEL, _KEPT = 1e-2, 0.8
 #: How much further a flow may move than a head, each as a share of its size.
 _FLOW_FREEDOM = 3.0
 #: Heads are held this share of their size below the steps' own, which would leave HiGHS no room for rounding.
@@ -25,13 +27,14 @@ class Relinearizer:
         self.problem, self.bounds = problem, bounds
         self.unit = problem.gain / 100
         self.segment, self.damping = problem.segments.locate(x), _DAMPING
+        self._last, self._shares = x, np.zeros(len(problem.lp.left))
 
     def __call__(self, values: np.ndarray, duals: np.ndarray, gap: float) -> tuple[LP, np.ndarray]:
         problem, lin = self.problem, self.problem.lp
         x = lin.read(values, *self.bounds)
         loose = slice(None) if gap > _HOLD_TANGENTS * self.unit else problem.two_sided
         self.segment[loose] = problem.segments.locate(x)[loose]
-        if gap < _CLOSE_IN * self.unit:
+        if gap < CLOSE_IN * self.unit:
             self.damping = min(2 * self.damping, 1e5)
         lp = problem.linearized(x, self.segment, self.bounds)
         lp.cost /= 100
@@ -39,6 +42,7 @@ class Relinearizer:
         size, count = problem.scales.column, len(x)
         curvature = np.abs(duals[lin.product_row] * lin.product_value) * size[lin.left] * size[lin.right]
         curvature *= np.isin(lin.left, problem.limited) / problem.scales.row[lin.product_row]
+        curvature *= np.maximum(self._met(x, duals, gap) / self.damping, 1)
         by_column = np.bincount(lin.left, curvature, count) / _FLOW_FREEDOM
         by_column = by_column + np.bincount(lin.right, curvature, count) * _FLOW_FREEDOM
         by_column[problem.segments.source[problem.two_sided]] += 0.01
@@ -46,6 +50,20 @@ class Relinearizer:
         by_column[problem.limited] += 1e-6  # a factor that is worth nothing must come to rest too
         damping[: len(lin.kept)] = self.damping * by_column[lin.kept]
         return lp, damping
+
+    def _met(self, x: np.ndarray, duals: np.ndarray, gap: float) -> np.ndarray:
+        """By product, the share of its curvature that the latest steps have run into.
+
+        It is near 1 where they trade flow for head at the same energy, and would overshoot to and fro. It is
+        0 where only one factor moves, and damping would only slow them.
+        """
+        lin, move = self.problem.lp, (x - self._last) / self.problem.scales.column
+        left, right, self._last = move[lin.left], move[lin.right], x
+        if gap < _FEEL * self.unit:
+            bend = 2 * left * right * np.sign(duals[lin.product_row] * lin.product_value)
+            share = bend / (left**2 / _FLOW_FREEDOM + right**2 * _FLOW_FREEDOM + 1e-30)
+            self._shares = np.maximum(share, _KEPT * self._shares)
+        return self._shares
 
 
 class CutOff(Exception):
