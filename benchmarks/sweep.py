@@ -8,6 +8,7 @@ shortfall from the lone solves.
 
 import itertools
 import sys
+import warnings
 
 import numpy as np
 from common import header, load, row, timed, title
@@ -37,6 +38,7 @@ def compare(basin):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # at some points the works do not pay
     header("basin", "sweep, ms a point", "lone solve, ms", "Ipopt, ms", "times as fast", "worst shortfall")
     for name in sys.argv[1:] or ["1", "2", "3", "4", "5"]:
         ours, alone, theirs, error = compare(load(name, nodes=7, periods=2))

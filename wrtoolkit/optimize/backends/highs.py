@@ -1,7 +1,9 @@
 """One persistent HiGHS instance, fed with arrays."""
 
+import os
 import threading
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import highspy
@@ -75,12 +77,27 @@ class _Quiet(highspy.Highs):
         super().enableCallbacks()
 
 
+@cache
+def _threads() -> int:
+    """As many as HiGHS takes by itself. It has no other way to tell than to refuse every other number.
+
+    Unless it is given the number, it reads the layout of all cores at every run, which slows a small LP.
+    """
+    highs = _Quiet()
+    highs.run()
+    for count in range(1, (os.cpu_count() or 1) + 1):
+        highs.setOptionValue("threads", count)
+        if highs.run() == highspy.HighsStatus.kOk:
+            return count
+    return 0
+
+
 class Highs:
     def __init__(self, *, verbose: bool = False) -> None:
         self.highs: Any = _Quiet()
         self.highs.setOptionValue("output_flag", verbose)
         self._options: dict[str, Any] = {}
-        self._set(_OPTIONS)
+        self._set(_OPTIONS | {"threads": _threads()})
         #: The effort spent so far, in warm LPs, and the number of LPs that no setting could decide.
         self.work = self.failures = 0
 
@@ -160,7 +177,8 @@ class Highs:
         clock.tick()
         if slow:
             self._run_watched(clock)
-        else:
+        elif self.highs.run() == highspy.HighsStatus.kError:  # another user of HiGHS has set its threads
+            self._set({"threads": 0})
             self.highs.run()
         return self.highs.getModelStatus()
 
