@@ -43,6 +43,11 @@ def dry_at_times(basin):
     return basin.assign(inflow=basin.inflow.where(~losing, -1.0), withdrawal=3.0)
 
 
+def thermal_at_first(basin):
+    basin = basin.assign_coords(stage=[1, 3, 12])
+    return basin.assign(firm_power_demand=("stage", [5.0, 20.0, 60.0]), thermal_power_cost=3e5)
+
+
 CASES = {
     "sizes": (lambda b: b, {}),
     "linear": (constant_heads, {"staging": False}),
@@ -55,6 +60,7 @@ CASES = {
     "budget": (lambda b: b.assign(optional=True, capital_budget=8e7), {}),
     "demands": (lambda b: b.assign(energy_demand=20.0, firm_power_demand=8.0), LEAST_COST),
     "thermal": (lambda b: b.assign(firm_power_demand=60.0, thermal_power_cost=3e5), LEAST_COST),
+    "thermal before the plants": (thermal_at_first, LEAST_COST),
     "shortage and fallow": (lambda b: b.assign(withdrawal=9.0, shortage_cost=2e4, fallow_cost=50.0), {}),
     "stages": (timed, {}),
     "interim requirements": (dry_at_times, {}),

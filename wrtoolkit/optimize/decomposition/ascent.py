@@ -153,7 +153,9 @@ class Whole:
         x, least = np.zeros((2, len(p.cost)))
         x[self.shared], least[self.shared] = parts[0].shared, np.min([part.shared for part in parts], axis=0)
         x[p.cols(*GUARANTEES)] = least[p.cols(*GUARANTEES)]
-        rows, thermal = p.rows_of("firm_power_demand"), p.cols("thermal_power")
+        # In a stage that has no plant yet, the demand is a bound on the thermal power, and has no row.
+        stated = p.rows["firm_power_demand"] >= 0
+        rows, thermal = p.rows["firm_power_demand"][stated], p.columns["thermal_power"][stated]
         x[thermal] = np.clip(x[thermal] + p.matrix[rows] @ x - p.rhs[rows], 0, p.upper[thermal])
         lacking = float(((p.matrix[rows] @ x - p.rhs[rows]) / problem.scales.row[rows]).max(initial=0))
         worst = float(np.max([lacking, *(part.point.worst for part in parts)]))
