@@ -7,6 +7,8 @@ from basins import river
 from model.checking import HALVES, near, over
 
 import wrtoolkit as wr
+from wrtoolkit.optimize import water_values
+from wrtoolkit.optimize.backends.highs import Highs
 
 LATE = xr.DataArray([1.0], {"build_year": [4]})
 
@@ -66,3 +68,20 @@ def test_a_dry_node_is_valued_by_its_first_drop(name, as_large):
             gain = (float(wr.solve(wetter).npv) - before) / more
             assert gain > 0
             assert np.asarray(values.sel(node=node, period=period)) == near(gain, rel=0.01)
+
+
+def test_rounding_that_leaves_the_trickle_without_a_limit_does_not_lose_the_solve(as_large, monkeypatch):
+    basin = CASES["dry until the canal is built"]()
+    as_large()
+    expected, solve = wr.solve(basin), Highs.solve
+
+    def unbounded(highs, lp, clock, **options):
+        if set(lp.lower) == {-np.inf, 0}:
+            raise wr.SolverError("The objective has no limit.")
+        boxed.append(set(lp.upper) == {0, water_values._FAR} or set(lp.upper) == {water_values._FAR})
+        return solve(highs, lp, clock, **options)
+
+    boxed = []
+    monkeypatch.setattr(Highs, "solve", unbounded)
+    xr.testing.assert_allclose(wr.solve(basin).water_value, expected.water_value)
+    assert boxed[-1]

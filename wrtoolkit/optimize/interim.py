@@ -61,6 +61,7 @@ def undistorted(search: Search, point: Point) -> Point | None:
         problem.preferences, problem.bounds = preferences, bounds
         problem.reprice()
         problem.keep(point)
-    if operated is not None and operated.feasible and problem.objective(operated) > problem.objective(point):
-        return operated
-    return point
+    if operated is None or not operated.feasible:
+        search.complete = False
+        return point
+    return max(point, operated, key=problem.objective)

@@ -132,8 +132,7 @@ class Solver:
             clock.deadline = np.inf
             if (point := self._best_so_far(fallback)) is None:
                 raise
-            unsettled = UNSETTLED if len(self.search.selecting) else ""
-            found = Found(point, "time_limit", interrupted=interrupted, caveat=unsettled)
+            found = Found(point, "time_limit", interrupted=interrupted, caveat=self._unsettled)
         if found.interrupted and not keep_on_interrupt:
             raise KeyboardInterrupt
         clock.deadline, point = np.inf, found.point
@@ -168,6 +167,10 @@ class Solver:
             point = self.search.finish()
         return Found(point, "locally_optimal") if point and point.feasible and point.converged else None
 
+    @property
+    def _unsettled(self) -> str:
+        return UNSETTLED if len(self.search.selecting) else ""
+
     def _slp(self) -> Found:
         self.problem.clock.stage = "searching"
         self.followed = followed = self.warm_starts.follow(self.search)
@@ -179,7 +182,7 @@ class Solver:
         point = self._feasible(self.search.finish())
         better = None if self.statement.held else undistorted(self.search, point)
         if not self.search.complete:
-            return Found(better or point, "iteration_limit", caveat=UNSETTLED)
+            return Found(better or point, "iteration_limit", caveat=self._unsettled)
         if better is not None:
             return Found(better, "locally_optimal")
         if self.problem.linear and not (self.problem.large and len(self.problem.integers)):

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.linearization import LP
 from wrtoolkit.optimize.search.subproblem import Point, Problem
 
@@ -13,6 +14,8 @@ _NUDGE = 1e-7
 _MOST_ROWS = 2_000
 #: An interior point is at a bound when it is within this share of a typical size.
 _STILL = 1e-6
+#: No column moves this many typical sizes for a trickle of one.
+_FAR = 1e6
 
 
 def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) -> dict[str, np.ndarray]:
@@ -74,7 +77,12 @@ def _for_more_water(problem: Problem, point: Point, duals: np.ndarray) -> np.nda
         part.indices.astype(np.int32),
         part.data,
     )
-    found, least = problem.highs.solve(trickle, problem.clock, effort="presolve"), duals.copy()
+    try:
+        found = problem.highs.solve(trickle, problem.clock, effort="presolve")
+    except SolverError:  # very large duals have left rounding in the costs all the same
+        trickle.lower, trickle.upper = np.maximum(trickle.lower, -_FAR), np.minimum(trickle.upper, _FAR)
+        found = problem.highs.solve(trickle, problem.clock, effort="presolve")
+    least = duals.copy()
     if found is not None:
         least[held] = found.duals / problem.gain
     return least

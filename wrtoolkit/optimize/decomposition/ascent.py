@@ -60,7 +60,11 @@ class Whole:
             self._outline = np.any(linking, axis=0) & (low < high), (low, high)
         links, (low, high) = self._outline
         if bounds is not None:
-            low, high = np.maximum(low, bounds[0][self.shared]), np.minimum(high, bounds[1][self.shared])
+            # A design that is held where an ascent left it may lie outside the outline by its rounding.
+            give, floor, ceiling = FEASIBLE * self.problem.scales.column[self.shared], low, high
+            low, high = np.maximum(floor, bounds[0][self.shared]), np.minimum(ceiling, bounds[1][self.shared])
+            touching = (low > high) & (low <= high + give)
+            low[touching] = high[touching] = np.clip(low, floor, ceiling)[touching]
         return Terms(self.units, links, self._aside, (low, high))
 
     def ascend(

@@ -145,7 +145,9 @@ class DividedSolver:
         lower, upper = whole.problem.holding_integers(free.x)
         lower[design] = upper[design] = free.x[design]
         held = whole.ascend(whole.starts.candidate(free.x), (lower, upper), free.missed)
-        return held if held and held.feasible and held.objective > point.objective else point, settled
+        if held is None or not held.feasible:
+            return point, False
+        return max(point, held, key=lambda one: one.objective), settled
 
     def _best_so_far(self, full: Divided) -> WholePoint | None:
         """The best design of a search that was cut short."""
