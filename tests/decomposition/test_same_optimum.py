@@ -109,6 +109,17 @@ def test_firm_power_may_miss_a_trace_of_a_single_year(divided):
     assert mostly.npv > always.npv * 1.01
 
 
+@pytest.mark.parametrize("cells", [1, None])
+def test_a_result_says_that_its_choice_of_failing_years_is_not_proven(divided, cells):
+    divided(cells)
+    mostly = small().assign(firm_reliability=0.6)
+    assert "not proven" in wr.solve(mostly).caveats.item()
+    for basin in (small(), mostly.assign(firm_power_price=0.0)):
+        assert "not proven" not in wr.solve(basin).caveats.item()
+    linear = wr.solve(constant_heads(mostly))
+    assert ("not proven" in linear.caveats.item()) == (linear.status != "optimal") == bool(cells)
+
+
 def test_cvar_converges_at_the_first_attempt_on_a_longer_model(divided, monkeypatch):
     """The threshold's cost grows with the model, so a poor start throws the steps far off."""
     monkeypatch.setattr(BlockPath, "lengths", lambda *_: pytest.fail("the steps were taken again"))

@@ -43,6 +43,10 @@ UNSETTLED = (
     "The choice of works is not settled: adding, dropping, swapping or moving one may still gain. "
     "Hold that change through min_capacity, max_capacity or earliest_year, and solve again to see."
 )
+_CHOSEN_YEARS = (
+    "The years in which firm_reliability lets firm power fail are not proven to be the best choice. The firm "
+    "power shown can be delivered, but another choice may allow more, and so a higher NPV."
+)
 
 
 @dataclass
@@ -56,15 +60,17 @@ class Found:
 
 
 def reported(
-    b: Arrays, calendar: Calendar, design: Design, operation: list[Flows], found: Found
+    b: Arrays, p: Program, calendar: Calendar, design: Design, operation: list[Flows], found: Found
 ) -> dict[str, Any]:
     """The variables and warnings of a plan that passes the audit."""
     solution.check_exactness(b, design, operation)
     values = evaluate(b, calendar, design, operation)
     values["warnings"] = list(schedule_warnings(b, design))
-    if found.caveat:
-        values["caveats"] = "\n".join(filter(None, [found.caveat, values["caveats"]]))
-        values["warnings"] += [] if found.status == "time_limit" else [found.caveat]
+    values["warnings"] += [found.caveat] if found.caveat and found.status != "time_limit" else []
+    wanted = p.cost[p.cols("firm_power")].any() or len(p.rows_of("firm_power_demand"))
+    unproven = wanted and len(p.cols("firm_year_missed")) and found.status != "optimal"
+    said = found.caveat, values["caveats"], _CHOSEN_YEARS if unproven else ""
+    values["caveats"] = "\n".join(filter(None, said))
     return values
 
 
@@ -141,7 +147,7 @@ class Solver:
             operated(one, plan, self.options) for one, plan in zip(self.b.each_stage, plans, strict=True)
         ]
         solution.check_extension(problem, point.x, operation)
-        values = reported(self.b, self.calendar, design, operation, found)
+        values = reported(self.b, problem.program, self.calendar, design, operation, found)
         solves, reached = clock.solves, problem.objective(point)
         cut_short = found.status == "time_limit"
         values |= water_values(problem, point, optimal=method != "paper" and not cut_short, hurry=cut_short)

@@ -188,7 +188,8 @@ class DividedSolver:
             for one, parts in zip(b.each_stage, zip(*plans, strict=True), strict=True)
         ]
         caveat = UNSETTLED if self._choosing and status in ("time_limit", "iteration_limit") else ""
-        values = reported(b, Calendar(b), designs[0], operation, Found(point, status, caveat=caveat))
+        found = Found(point, status, caveat=caveat)
+        values = reported(b, whole.problem.program, Calendar(b), designs[0], operation, found)
         if trouble := whole.placement.pool.trouble:
             values["warnings"].append(f"The solve ran on fewer cores than it could. {trouble}")
         proven, by_stage = status == "optimal", np.sum([part["water_value"] for part in water], axis=0)
