@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import random_basin
-from model.checking import DAY, HALVES, MW, solved, two_nodes
+from model.checking import DAY, HALVES, MW, plant, solved, two_nodes
 
 import wrtoolkit as wr
 from wrtoolkit.basin.arrays import Arrays
@@ -178,6 +178,29 @@ def test_a_reservoir_is_built_if_the_droughts_of_the_record_repay_it(as_large, d
     result = solved(basin.assign(optional=True, fixed_cost=share * saved))
     assert bool(result.built.any()) == (share < 1)
     assert float(result.npv) == pytest.approx(-min(share, 1) * saved, rel=1e-5)
+
+
+@pytest.mark.parametrize("share", [0.7, 1.4])
+def test_a_reservoir_is_dropped_though_its_tangent_says_that_all_head_would_go(as_large, monkeypatch, share):
+    """It adds 10 m to the head of an old plant, and its level is steepest at the top."""
+    earned = 10 * 10 * MW * 8760 * 10
+    basin = plant(
+        existing_capacity={"hydropower": 100.0},
+        max_capacity={"reservoir": 30.0, "hydropower": 100.0},
+        min_capacity={"reservoir": 30.0},
+        fixed_cost={"reservoir": share * earned},
+        curve_volume={"a": [0, 24, 30]},
+        curve_level={"a": [60, 64, 110]},
+        optional=True,
+    )
+
+    def everything(full, coarse):
+        full.attempt(coarse.starts.candidate(coarse.starts.guess(1.0, coarse.starts.choices.most()).x))
+
+    as_large()
+    monkeypatch.setattr(large_models, "first_design", everything)
+    monkeypatch.setattr(large_models, "_AFFORDABLE_ROWS", 0)
+    assert solved(basin).built.sel(work="reservoir") == (share < 1)
 
 
 def test_a_reservoir_gives_way_to_a_larger_one_below():

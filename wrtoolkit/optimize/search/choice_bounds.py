@@ -27,13 +27,15 @@ class ChoiceBounds:
         self._selection = starts.choices.read(optimum.x)
 
     def gain(self, selection: Selection) -> float:
-        """Infinite for a change that brings head into play sooner, where a tangent bounds nothing."""
+        """Infinite where a tangent bounds nothing: if head comes into play sooner, or a lake changes."""
         starts, p, now = self.starts, self.starts.p, self._selection
         changed, total = selection != now, 0.0
         sooner = changed & (selection > 0) & ((selection < now) | (now == 0))
         resized = changed & (selection > 0)
         curved = starts.curved_cost | starts.choices.schedule.phased
         if np.delete(sooner, (IRRIGATION, CANAL), axis=1).any() or (resized & curved).any():
+            return np.inf
+        if changed[:, RESERVOIR].any() and not starts.problem.linear:
             return np.inf
         # Each work's earnings are linear in its size, so the best size is the least or the greatest.
         x = self.optimum.x.copy()
