@@ -6,6 +6,7 @@
     undivided  the few as one model in one process
     many       many on the local cores
     dask       the few on one Dask worker process, and on two, on this machine
+    dask-many  the same with many
     costs      the few in one process: compute and traffic for each trace, and the part that is not shared
 
 Without a PART it runs them all. Each solve has its own process. Memory is the peak over all processes.
@@ -26,7 +27,7 @@ import wrtoolkit as wr
 from wrtoolkit.optimize.decomposition import blocks
 from wrtoolkit.optimize.decomposition.block_solver import BlockHolder
 
-PARTS = ("few", "undivided", "many", "dask", "costs")
+PARTS = ("few", "undivided", "many", "dask", "dask-many", "costs")
 
 
 def basin_of(size, traces):
@@ -133,9 +134,10 @@ def main():
         report(f"{args.few} traces, undivided", apart(locally, size, args.few, False), few)
     if "many" in parts:
         report(f"{args.many} traces", apart(locally, size, args.many), few)
-    if "dask" in parts:
-        two = report("2 Dask workers", apart(on_dask, size, args.few, 2))
-        report("1 Dask worker", apart(on_dask, size, args.few, 1), two)
+    for part, traces in (("dask", args.few), ("dask-many", args.many)):
+        if part in parts:
+            two = report(f"{traces} on 2 Dask workers", apart(on_dask, size, traces, 2))
+            report(f"{traces} on 1 Dask worker", apart(on_dask, size, traces, 1), two)
     if "costs" in parts:
         found = apart(costs, size, args.few)
         print()

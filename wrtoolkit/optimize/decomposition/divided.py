@@ -8,11 +8,12 @@ from wrtoolkit.optimize.decomposition.ascent import Whole, WholePoint
 from wrtoolkit.optimize.decomposition.blocks import joined
 from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds
 from wrtoolkit.optimize.search.choices import Change, Selection
+from wrtoolkit.optimize.search.failing_years import ROUNDS, excused, with_new_plants
 from wrtoolkit.optimize.search.interior_ascent import CutOff
 from wrtoolkit.optimize.search.multistart import LEAST_GAIN
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import Bounds, Point
-from wrtoolkit.optimize.search.undivided import EXCUSING_ROUNDS, in_boxes
+from wrtoolkit.optimize.search.undivided import in_boxes
 
 
 class Divided:
@@ -77,11 +78,11 @@ class Divided:
     def _excuse(self, point: WholePoint | None) -> None:
         """Let firm power miss the years that cost it most, a few at a time, as its reliability allows."""
         demanded, stages = len(self.problem.program.rows_of("firm_power_demand")), len(self.whole.b.stages)
-        for done in range(1, EXCUSING_ROUNDS + 1):
+        for share in ROUNDS:
             if point is None or not self._may_miss.any() or not (point.feasible or demanded):
                 return
             cost = joined([part.firm_cost for part in point.parts], stages)
-            missed = self._excused(point.missed, self._may_miss, cost, done / EXCUSING_ROUNDS)
+            missed = excused(self.whole.b, point.missed, self._may_miss, cost, share)
             if (missed != point.missed).any():
                 design, bounds = self.starts.candidate(point.x), self.problem.holding_integers(point.x)
                 higher = self.whole.ascend(design, bounds, missed, near=point if point.feasible else None)
@@ -89,22 +90,7 @@ class Divided:
                     self._keep(point := higher)
 
     def _with_new_plants_excused(self, best: WholePoint) -> np.ndarray:
-        """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
         b, p = self.whole.b, self.problem.program
         new = self._may_miss & (p.read(best.x, "firm_power") < 1e-6)
         flow = joined([part.least_flow for part in best.parts], len(b.stages))
-        return self._excused(best.missed & ~new[b.stage_of, :, None], new, -flow, 1.0)
-
-    def _excused(self, missed: np.ndarray, plants: np.ndarray, cost: np.ndarray, share: float) -> np.ndarray:
-        """Add the costliest years of these (stage, node), until that share of their allowance is used."""
-        b, missed = self.whole.b, missed.copy()
-        chance = b["probability"][:, None] * b.year_weights
-        for k, n in np.argwhere(plants):
-            runs, allowed = slice(k * len(chance), (k + 1) * len(chance)), 1 - b["firm_reliability"][n] + 1e-9
-            years = missed[runs, n]
-            used = chance[years].sum()
-            costliest = np.unravel_index(np.argsort(-cost[runs, n], None, "stable"), chance.shape)
-            for year in zip(*costliest, strict=True):
-                if not years[year] and used + chance[year] <= allowed and used < allowed * share:
-                    years[year], used = True, used + chance[year]
-        return missed
+        return with_new_plants(b, best.missed, new, flow)

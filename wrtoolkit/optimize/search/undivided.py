@@ -8,14 +8,13 @@ import numpy as np
 
 from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds, first_order_gains
 from wrtoolkit.optimize.search.choices import Change, Selection
+from wrtoolkit.optimize.search.failing_years import ROUNDS, excused, with_new_plants
 from wrtoolkit.optimize.search.interior_ascent import CutOff, ascend_interior
 from wrtoolkit.optimize.search.multistart import FINE, LEAST_GAIN, Search
 from wrtoolkit.optimize.search.starts import Candidate, Start
 from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 from wrtoolkit.optimize.search.successive_lp import ascend
 
-#: Rounds in which the years that firm power may miss are chosen.
-EXCUSING_ROUNDS = 3
 _MOST_BOXES = 4
 
 Reached = TypeVar("Reached", bound=Point)
@@ -109,43 +108,23 @@ def in_boxes(
 
 
 def _excuse_new_plants(problem: Problem, x: np.ndarray, best: Point) -> None:
-    """A plant that ``best`` lacks is excused in the years in which the least water passes its site."""
-    b, p = problem.b, problem.program
-    missed = p.columns["firm_year_missed"]
+    p = problem.program
+    missed = p.read(x, "firm_year_missed") > 0.5
     flow = p.read(best.x, "outflow").reshape(*missed.shape, -1).min(axis=-1)
-    for k, n in np.argwhere((p.rows["firm_reliability"] >= 0) & (p.read(best.x, "firm_power") < 1e-6)):
-        columns = missed[b.stage_of == k, n].ravel()
-        x[columns] = 0
-        _excuse(problem, x, columns, -flow[b.stage_of == k, n].ravel(), 1 - b["firm_reliability"][n], 1.0)
-
-
-def _excuse(
-    problem: Problem, x: np.ndarray, columns: np.ndarray, cost: np.ndarray, allowed: float, share: float
-) -> None:
-    """Excuse the costliest years, until this ``share`` of the ``allowed`` chance of failure is used."""
-    b = problem.b
-    chance, allowed = np.repeat(b["probability"] / len(b.years), len(b.years)), allowed + 1e-9
-    for year in np.argsort(-cost, kind="stable"):
-        used = chance @ x[columns]
-        if not x[columns[year]] and used + chance[year] <= allowed and used < allowed * share:
-            x[columns[year]] = 1
+    new = (p.rows["firm_reliability"] >= 0) & (p.read(best.x, "firm_power") < 1e-6)
+    p.write(x, "firm_year_missed", with_new_plants(problem.b, missed, new, flow))
 
 
 def _excusing(problem: Problem, point: Point | None) -> Point | None:
     """Let firm power miss the years that cost it most, a few at a time, as far as its reliability allows."""
-    b, p = problem.b, problem.program
-    missed, rows = p.columns["firm_year_missed"], p.rows["firm_guarantee"]
-    demanded = len(p.rows_of("firm_power_demand")) or p.user_rows
-    for done in range(1, EXCUSING_ROUNDS + 1):
-        if point is None or not (missed >= 0).any() or not (point.feasible or demanded):
+    p = problem.program
+    plants, demanded = p.rows["firm_reliability"] >= 0, len(p.rows_of("firm_power_demand")) or p.user_rows
+    for share in ROUNDS:
+        if point is None or not plants.any() or not (point.feasible or demanded):
             break
-        x = point.x.copy()
-        cost = np.abs(point.duals[rows]).reshape(*missed.shape, -1).sum(axis=-1)
-        for k, n in np.argwhere(p.rows["firm_reliability"] >= 0):
-            runs, allowed = b.stage_of == k, 1 - b["firm_reliability"][n]
-            _excuse(
-                problem, x, missed[runs, n].ravel(), cost[runs, n].ravel(), allowed, done / EXCUSING_ROUNDS
-            )
+        x, missed = point.x.copy(), p.read(point.x, "firm_year_missed") > 0.5
+        cost = np.abs(point.duals[p.rows["firm_guarantee"]]).reshape(*missed.shape, -1).sum(axis=-1)
+        p.write(x, "firm_year_missed", excused(problem.b, missed, plants, cost, share))
         higher = ascend(problem, problem.assess(x), FINE) if (x != point.x).any() else None
         if higher is not None and higher.rank > point.rank:
             point = higher
