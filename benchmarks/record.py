@@ -6,6 +6,7 @@ Each solve has its own process, and is timed from the Dataset to the answer, wit
 """
 
 import sys
+import warnings
 
 from common import apart, header, load, megabytes, row, timed, title
 
@@ -16,6 +17,7 @@ def ours(name):
     import wrtoolkit as wr
 
     basin = load(name, **SIZE)
+    warnings.simplefilter("ignore")  # doubts about the synthetic inputs
     seconds, result = timed(lambda: wr.solve(basin))
     return seconds, float(result.npv), megabytes()
 
