@@ -10,12 +10,12 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.model.build import state
+from wrtoolkit.system import physics
+from wrtoolkit.system.stages import staged
 
 SETTINGS = {"mu_strategy": "adaptive", "tol": 1e-6, "print_level": 0, "sb": "yes"}
 MILLION = 1e6

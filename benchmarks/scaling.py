@@ -12,10 +12,10 @@ from common import apart, header, megabytes, random_basin, row, timed
 
 import wrtoolkit as wr
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.optimize.methods import Solver
+from wrtoolkit.system.stages import staged
 
 BASE = {"nodes": 15, "years": 10}
 FACTORS = (1, 3, 10)

@@ -12,8 +12,8 @@ from wrtoolkit._version import __version__
 
 if TYPE_CHECKING:
     from wrtoolkit import hydrology as hydrology
+    from wrtoolkit.basin.checking.validation import validate as validate
     from wrtoolkit.basin.errors import BasinError as BasinError
-    from wrtoolkit.basin.validation import validate as validate
     from wrtoolkit.files.basins import basin_from_tables as basin_from_tables
     from wrtoolkit.files.basins import read_basin as read_basin
     from wrtoolkit.files.basins import write_basin as write_basin
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that importing the package costs little more than importing xarray.
 _HOMES = {
     "BasinError": "basin.errors",
-    "validate": "basin.validation",
+    "validate": "basin.checking.validation",
     "audit": "results.audit",
     "review": "results.plausibility",
     "build_model": "model.build",

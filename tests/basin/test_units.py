@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wrtoolkit.basin.units import UnitError, factor, parse
+from wrtoolkit.basin.units.parser import UnitError, factor, parse
 from wrtoolkit.files.measures import measure_named, measures_in
 
 FT3 = 0.028316846592

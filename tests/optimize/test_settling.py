@@ -8,11 +8,11 @@ from model.checking import DAY, HALVES, MW, plant, solved, two_nodes
 
 import wrtoolkit as wr
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.optimize.search import choices, large_models
+from wrtoolkit.system.stages import staged
 
 YEARS = 12
 

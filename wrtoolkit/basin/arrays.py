@@ -29,7 +29,7 @@ class Arrays:
     ``read`` names the inputs that have been asked for, which tells what a model depends on.
     """
 
-    #: Set by ``economics.stages.staged``.
+    #: Set by ``system.stages.staged``.
     stages: Any
     #: Where the basin is some traces of a larger one, its model's bounds allow for that one's greatest
     #: inflows, by (node, step), and for its largest useful capacities.
@@ -52,8 +52,6 @@ class Arrays:
         self.node_texts = [label_text(node) for node in self.nodes]
         self._stage_labels = np.array([int(label_text(year)) for year in labels["stage"]])
         self._lay_out(np.sort(self._stage_labels))
-        #: The share of the time that each year stands for. Only a coarse model's years differ.
-        self.year_weights = np.full(len(self.years), 1 / len(self.years))
         self.lags = [int(label_text(lag)) for lag in labels["lag"]]
         self.build_years = np.array([int(label_text(year)) for year in labels["build_year"]])
         self._values: dict[str, np.ndarray] = {}
@@ -213,6 +211,11 @@ class Arrays:
     def _user_order(self) -> dict[str, np.ndarray]:
         back = {dim: np.argsort(order) for dim, order in self.order.items() if order != sorted(order)}
         return back | {"work": np.array([list(WORKS).index(work) for work in self.table.labels["work"]])}
+
+    @cached_property
+    def year_chance(self) -> np.ndarray:
+        """By (trace, year), the probability that a year is operated as that one."""
+        return np.repeat(self["probability"][:, None] / len(self.years), len(self.years), axis=1)
 
     @cached_property
     def hm3(self) -> np.ndarray:

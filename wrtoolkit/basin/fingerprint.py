@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.table import Table
-from wrtoolkit.basin.validation import checked_table
 
 
 def fingerprint(basin: xr.Dataset) -> str:

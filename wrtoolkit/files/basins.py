@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.basin import limits, own_variables
+from wrtoolkit.basin import limits
+from wrtoolkit.basin.checking import own_variables
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.basin.lost_units import lost_units, remember_units
-from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.basin.units.lost_units import lost_units, remember_units
 from wrtoolkit.files.formats import check_version, format_of
 from wrtoolkit.files.netcdf import read_netcdf, write_netcdf
 from wrtoolkit.files.tables import folder

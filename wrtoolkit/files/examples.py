@@ -5,8 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.basins import read_basin
 from wrtoolkit.files.shipped import shipped
 

@@ -7,7 +7,8 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from wrtoolkit.basin import unit_names, units
+from wrtoolkit.basin.units import parser as units
+from wrtoolkit.basin.units import unit_names
 
 _KINDS = ("flow", "volume", "area", "length")
 _NAME = "|".join((*unit_names.FLOWS, *unit_names.VOLUMES, *unit_names.AREAS, *unit_names.LENGTHS))

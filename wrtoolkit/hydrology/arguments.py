@@ -10,7 +10,7 @@ import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.units import UnitError, factor
+from wrtoolkit.basin.units.parser import UnitError, factor
 
 
 def listing(items: Iterable[Any], most: int = 6) -> str:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin.conversion import needs_days
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.limits import MAX_CELLS
+from wrtoolkit.basin.units.conversion import needs_days
 from wrtoolkit.hydrology.arguments import is_whole, listing, numbers, unit_factor
 from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.records import Steps, as_array, read_steps

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_CELLS
-from wrtoolkit.basin.units import UnitError, parse
+from wrtoolkit.basin.units.parser import UnitError, parse
 from wrtoolkit.hydrology.arguments import listing, numbers, texts, unit_factor
 from wrtoolkit.hydrology.calendars import (
     DAY,

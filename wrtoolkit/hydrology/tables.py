@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin.conversion import needs_days, period_factors
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
-from wrtoolkit.basin.units import UnitError
+from wrtoolkit.basin.units.conversion import needs_days, period_factors
+from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
 from wrtoolkit.hydrology.records import as_array
 from wrtoolkit.hydrology.seasons import month_lengths

@@ -9,11 +9,10 @@ import xarray as xr
 from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_SOLVED_CELLS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.model import (
     continuity,
     head,
@@ -26,7 +25,8 @@ from wrtoolkit.model import (
     works,
 )
 from wrtoolkit.model.statement import Statement
-from wrtoolkit.results.design import read_design
+from wrtoolkit.system.design import read_design
+from wrtoolkit.system.stages import staged
 
 Extension = Callable[[Any, xr.Dataset], object]
 

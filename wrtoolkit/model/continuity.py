@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
 from wrtoolkit.model.irrigation import diversion
 from wrtoolkit.model.ranges import usable
 from wrtoolkit.model.reservoirs import closing
 from wrtoolkit.model.statement import Statement, numbers
+from wrtoolkit.system import physics
 
 #: In an interim stage, losses take their water first, then towns, then the river's own minimum.
 _LOSSES, _TOWNS, _RIVER = 10.0, 2.0, 1.0

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.inputs import HYDROPOWER
 from wrtoolkit.model.irrigation import diversion
 from wrtoolkit.model.ranges import largest_useful
 from wrtoolkit.model.statement import Statement, numbers
+from wrtoolkit.system import physics
 
 
 def _plant_flow(s: Statement) -> Callable[[int, int, int], Any]:
@@ -83,7 +83,7 @@ def firm_power(s: Statement) -> None:
     """(18), in every year or in a stated share of them."""
     b, periods, at = s.b, len(s.b.periods), s.serving(HYDROPOWER)
     per_gwh, stage = numbers(physics.dependable_power(b, np.ones(b.shape))), b.stage_of.tolist()
-    chance = b["probability"][:, None] * b.year_weights
+    chance = b.year_chance
     may_fail = 1 - b["firm_reliability"] >= chance.min() - 1e-9
     most = numbers(largest_useful(b)[:, HYDROPOWER]) if (at & may_fail).any() else [0] * b.shape[1]
     s.variable("firm_power", s.index("kn", s.stages.serving[..., HYDROPOWER]))

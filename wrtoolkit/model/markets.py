@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.inputs import HYDROPOWER
 from wrtoolkit.model.statement import Statement, numbers
+from wrtoolkit.system import physics
 
 _PRIORITY = 0.5
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.economics.calendar import Calendar
-from wrtoolkit.economics.worth import worth
 from wrtoolkit.model.statement import Statement
 from wrtoolkit.model.works import construction_terms
+from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.worth import worth
 
 
 def risk_weight(b: Arrays) -> float:

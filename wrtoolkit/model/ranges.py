@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.system import physics
 
 #: A model still holds when its inflows are raised by this factor, so that a sweep can keep it.
 FLOW_MARGIN = 5.0

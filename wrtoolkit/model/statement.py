@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.economics.stages import Stages
+from wrtoolkit.system.stages import Stages
 
 Cell = tuple[int, ...]
 Mask = np.ndarray | np.bool_ | bool

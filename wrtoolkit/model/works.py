@@ -14,7 +14,7 @@ from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import IRRIGATION
 from wrtoolkit.model.ranges import largest_useful
 from wrtoolkit.model.statement import Statement, numbers
-from wrtoolkit.results.design import Design
+from wrtoolkit.system.design import Design
 
 
 def tranches(s: Statement) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.optimize.backends.highs import Highs
@@ -17,6 +16,7 @@ from wrtoolkit.optimize.matrix.program import OUTPUTS, Program
 from wrtoolkit.optimize.matrix.scaling import scales
 from wrtoolkit.optimize.search.multistart import Search
 from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.system import physics
 
 _STEP = ("stage", "trace", "node", "year", "period")
 _LINES = 8

@@ -8,7 +8,6 @@ import xarray as xr
 from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.model import piecewise
 from wrtoolkit.model.build import Extension, extend_model, state
 from wrtoolkit.model.objective import objective_terms
@@ -34,8 +33,9 @@ from wrtoolkit.optimize.search.warm_start import WarmStarts
 from wrtoolkit.optimize.water_values import water_values
 from wrtoolkit.results.accounts import Flows
 from wrtoolkit.results.caveats import schedule_warnings
-from wrtoolkit.results.design import Design
 from wrtoolkit.results.outcome import evaluate, operated
+from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design
 
 #: The paper's method gives curves that an LP would fill out of order up to this many binaries, or tangents.
 _MOST_BINARIES = 64

@@ -9,15 +9,14 @@ import xarray as xr
 
 from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checks import check_range
-from wrtoolkit.basin.doubts import warn_of
+from wrtoolkit.basin.checking.checks import check_range
+from wrtoolkit.basin.checking.doubts import warn_of
+from wrtoolkit.basin.checking.standardize import read_variable
+from wrtoolkit.basin.checking.validation import as_dataset, checked_table, value_problems
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import METHODS, Options, check_choice
-from wrtoolkit.basin.standardize import read_variable
 from wrtoolkit.basin.table import Table
-from wrtoolkit.basin.validation import as_dataset, checked_table, value_problems
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.model.build import Extension
 from wrtoolkit.model.ranges import bounds_hold
 from wrtoolkit.optimize.backends.scip import require_scip
@@ -26,9 +25,10 @@ from wrtoolkit.optimize.decomposition.blocks import cuts
 from wrtoolkit.optimize.decomposition.solver import DividedSolver
 from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.parallel.workers import worker_count
-from wrtoolkit.results.design import holding, without_unbuilt
 from wrtoolkit.results.outcome import Outcome, outcome
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
+from wrtoolkit.system.design import holding, without_unbuilt
+from wrtoolkit.system.stages import staged
 
 #: Inputs that no check compares with another.
 _INDEPENDENT = {

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.search.subproblem import Problem
-from wrtoolkit.results.design import Design
 from wrtoolkit.results.residuals import design_residuals, limit_residuals
+from wrtoolkit.system import physics
+from wrtoolkit.system.design import Design
 
 #: Interior steps never reach a bound, and leave an unwanted work at up to this share of its typical size.
 _DUST = 3e-7

@@ -19,7 +19,7 @@ _FAR = 1e6
 
 
 def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) -> dict[str, np.ndarray]:
-    """A design that is no ``peak`` is held, since any freedom would go to improving it."""
+    """A design that is not ``optimal`` is held, since any freedom would go to improving it."""
     b, p = problem.b, problem.program
     rows = p.rows["continuity"]
     if problem.large and point.converged and len(point.duals):

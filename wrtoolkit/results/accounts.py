@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays, or_zero
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION
-from wrtoolkit.economics.calendar import Calendar
-from wrtoolkit.results.design import Design
 from wrtoolkit.results.variables import ACCOUNTS
+from wrtoolkit.system import physics
+from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design
 
 #: The operation of one stage, by the names of the result's variables.
 Flows = dict[str, np.ndarray]

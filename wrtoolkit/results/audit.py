@@ -3,20 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.calendar import Calendar
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.results.accounts import Flows, accounts
-from wrtoolkit.results.design import Design, read_design
 from wrtoolkit.results.outcome import finished_stage
 from wrtoolkit.results.residuals import RESIDUALS, design_residuals, differs, operation_residuals
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, output_names
+from wrtoolkit.system import physics
+from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design, read_design
+from wrtoolkit.system.stages import staged
 
 _READ = (
     *("npv", "capacity", "built", "present_value", "storage", "closing_storage", "level", "net_head"),

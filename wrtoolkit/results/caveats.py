@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
-from wrtoolkit.economics.stages import Stages
 from wrtoolkit.results.accounts import Flows
-from wrtoolkit.results.design import Design
+from wrtoolkit.system import physics
+from wrtoolkit.system.design import Design
+from wrtoolkit.system.stages import Stages
 
 _NAMED = 4
 _UNITS = {

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit._version import __version__
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER, WORK_UNIT, WORKS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.results.accounts import Flows, accounts, thermal_supply
 from wrtoolkit.results.caveats import caveats
-from wrtoolkit.results.design import Design
 from wrtoolkit.results.reliability import reliability
 from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
+from wrtoolkit.system import physics
+from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design
 
 
 @dataclass

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.results.variables import SUPPLIES
+from wrtoolkit.system import physics
 
 #: A deficit below this share of the target is rounding, not failure.
 _TOLERANCE = 1e-6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, RESERVOIR
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows
-from wrtoolkit.results.design import Design
+from wrtoolkit.system import physics
+from wrtoolkit.system.design import Design
 
 _STEP, _WORK = ("stage", "trace", "node", "year", "period"), ("node", "work")
 _SYSTEM = ("stage", "trace", "year", "period")

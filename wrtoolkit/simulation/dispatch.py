@@ -8,10 +8,10 @@ as one.
 import numpy as np
 from scipy import optimize, sparse
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays, or_zero
 from wrtoolkit.basin.inputs import HYDROPOWER
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 
 #: The variables that are solved for at once.
 _BATCH = 5000

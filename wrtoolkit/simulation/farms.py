@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays, or_zero
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 
 #: A shortfall below this share of the need is rounding.
 _ROUNDING = 1e-9

@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
 from wrtoolkit.simulation.allocation import TRICKLE, Allocation
@@ -17,6 +16,7 @@ from wrtoolkit.simulation.plants import TRIALS, Plants
 from wrtoolkit.simulation.reservoirs import Reservoirs
 from wrtoolkit.simulation.rules import BY_PERIOD
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 
 #: Reservoirs refill towards their targets in this many equal bands, so that they share a drought.
 _BANDS = 4
@@ -194,7 +194,7 @@ class _Turn:
         )
         traces = every
         for trial in range(TRIALS):
-            picked = traces if len(traces) < len(every) else physics.ALL
+            picked = traces if len(traces) < len(every) else slice(None)
             river = start.copy(picked)
             for supply in self.priorities[power:]:
                 self._serve(river, supply)
@@ -235,7 +235,7 @@ class _Turn:
         for n, canal in claims.canal.items():
             most[canal.index] = self.canal_size[n]
             usual[canal.index] = np.minimum(self.rule["canal_flow"][n], self.canal_size[n])
-        river = Allocation(claims, flow[self.layout.reach_node], granted, usual, most, physics.ALL)
+        river = Allocation(claims, flow[self.layout.reach_node], granted, usual, most, slice(None))
         for n, loss in claims.loss.items():
             river.grant(loss, dry[n], supply=True)
             dry[n] -= granted[loss.index]

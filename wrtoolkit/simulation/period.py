@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import INPUTS
 
@@ -10,7 +9,7 @@ from wrtoolkit.basin.inputs import INPUTS
 class Period(Arrays):
     """A basin cut down to one step and some traces. It is all that the operator sees of the inflows."""
 
-    def __init__(self, b: Arrays, step: int, traces: np.ndarray | slice = physics.ALL) -> None:
+    def __init__(self, b: Arrays, step: int, traces: np.ndarray | slice = slice(None)) -> None:
         vars(self).update(
             {name: value for name, value in vars(b).items() if name not in ("hm3", "hours", "withdrawal")}
         )

@@ -8,16 +8,16 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.hydrology.periods import mean_year
-from wrtoolkit.results.design import Design, holding
 from wrtoolkit.results.outcome import outcome
 from wrtoolkit.results.variables import OUTPUTS
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system.design import Design, holding
+from wrtoolkit.system.stages import staged
 
 _NEEDED = (
     *("npv", "capacity", "built", "firm_power", "reliability"),

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
 from wrtoolkit.simulation.period import Period, by_node, by_trace
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 
 #: Trials of one period. Nearly all end within five, and the last is kept whatever it gives.
 TRIALS = 12
@@ -60,7 +60,7 @@ class Plants:
         self.plants = np.flatnonzero(works.capacity[:, HYDROPOWER]).tolist()
         self.reservoirs = [n for n in self.plants if n in now.level_curves and works.built[n, RESERVOIR]]
         # With no outflow the head is at its best, so the first trial never asks for more than the plan did.
-        self.firm, self.full, self.floor, *_ = self._exact(physics.ALL, target, np.zeros(target.shape))
+        self.firm, self.full, self.floor, *_ = self._exact(slice(None), target, np.zeros(target.shape))
         # Where the tailwater rises with the flow, the most that a plant can take is not known before a trial.
         self.full[[n for n in self.plants if n in now.ratings]] = _ANY_FLOW
         self.recovering, self.missed = recovering, np.zeros(target.shape, dtype=bool)
@@ -118,7 +118,7 @@ class Plants:
         self, trial: int, traces: np.ndarray, closing: np.ndarray, outflow: np.ndarray, passing: np.ndarray
     ) -> np.ndarray:
         """Correct the flows after a trial in which ``passing`` reached the plants. Gives traces to redo."""
-        whole = physics.ALL if len(traces) == self.firm.shape[1] else traces
+        whole = slice(None) if len(traces) == self.firm.shape[1] else traces
         firm, full, floor, stopped, needed = self._exact(whole, closing, outflow)
         asked, limit, kept = self.firm[:, whole], self.full[:, whole], self.floor[:, whole]
         fine, margin = trial < _FINE_TRIALS, _MARGIN * 2.0 ** max(trial - _FINE_TRIALS + 1, 0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.simulation.period import Period, by_node, by_trace, shared
+from wrtoolkit.system import physics
 
 
 class Reservoirs:

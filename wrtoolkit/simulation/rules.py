@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import units
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.standardize import near
+from wrtoolkit.basin.units import parser as units
 from wrtoolkit.simulation.plans import checked_result, mean_over, weighted
 
 #: Written to ``attrs["format_version"]`` of rule curves.

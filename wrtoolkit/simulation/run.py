@@ -9,14 +9,11 @@ import xarray as xr
 
 from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.calendar import Calendar
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.results.accounts import Flows
-from wrtoolkit.results.design import Design, read_design
 from wrtoolkit.results.outcome import evaluate, finished_stage, outcome
 from wrtoolkit.results.plausibility.places import place
 from wrtoolkit.results.variables import OUTPUTS, SUPPLIES
@@ -25,6 +22,9 @@ from wrtoolkit.simulation.rules import checked_rules, read_rules
 from wrtoolkit.simulation.shortfalls import shortfalls
 from wrtoolkit.simulation.stage import needs_no_operator, run_stage
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design, read_design
+from wrtoolkit.system.stages import staged
 
 _STEP, _NODE = OUTPUTS["storage"].dims, ("stage", "node")
 

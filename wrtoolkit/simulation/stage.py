@@ -5,7 +5,6 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
 from wrtoolkit.results.accounts import Flows, thermal_supply
@@ -15,6 +14,7 @@ from wrtoolkit.simulation.farms import Farms, cheapest_first
 from wrtoolkit.simulation.operator import Decisions, Operator
 from wrtoolkit.simulation.plants import heads
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 
 #: Shares of a reservoir's size and of a plant's promise, within which each counts as on its mark.
 _LOW, _JUST = 0.01, 2e-3

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.studies.sweep.axes import COST_TERMS
 from wrtoolkit.studies.sweep.run import SOLVE_OPTIONS

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.hydrology.periods import mean_year
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.optimize.session import Session

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.inputs import HYDROPOWER, INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
 from wrtoolkit.views.network import River
 from wrtoolkit.views.wording import long_name, setting_text

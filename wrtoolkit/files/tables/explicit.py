@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import conversion
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS, WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import time_order
-from wrtoolkit.basin.units import UnitError
+from wrtoolkit.basin.units import conversion
+from wrtoolkit.basin.units.parser import UnitError
 
 
 def spelt_out(basin: xr.Dataset) -> xr.Dataset:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+from wrtoolkit.basin.checking.own_variables import is_newer
 from wrtoolkit.basin.inputs import CURVES, DIMENSIONS, INPUTS
-from wrtoolkit.basin.own_variables import is_newer
 
 #: Of basin files, in all three formats.
 FORMAT_VERSION = 2

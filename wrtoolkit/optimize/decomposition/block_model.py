@@ -13,7 +13,6 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.model.build import state
 from wrtoolkit.model.objective import objective_terms
 from wrtoolkit.optimize.backends.highs import Highs
@@ -24,6 +23,7 @@ from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import DESIGN, Program, compile_model
 from wrtoolkit.optimize.search.starts import Starts
 from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.system.calendar import Calendar
 
 #: What the driest trace limits.
 GUARANTEES = ("firm_power", "system_firm_power")

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.optimize import solution
 from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel, Units
 from wrtoolkit.optimize.decomposition.blocks import Block, Typical
@@ -21,7 +20,8 @@ from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
 from wrtoolkit.optimize.water_values import water_values
 from wrtoolkit.parallel.workers import PYOMO_LOCK
-from wrtoolkit.results.design import Design
+from wrtoolkit.system import physics
+from wrtoolkit.system.design import Design
 
 #: An exact LP may lower a guarantee by this share, since it holds heads a little below their own.
 _GIVE = 1e-6

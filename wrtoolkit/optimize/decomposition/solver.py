@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import IRRIGATION
 from wrtoolkit.basin.limits import MAX_DIVIDED_CELLS, MAX_SOLVED_CELLS
-from wrtoolkit.economics.calendar import Calendar
 from wrtoolkit.optimize import solution
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.ascent import Whole, WholePoint
@@ -30,6 +28,8 @@ from wrtoolkit.optimize.search.multistart import Search
 from wrtoolkit.optimize.search.starts import Candidate
 from wrtoolkit.parallel.workers import PYOMO_LOCK, spare_cores
 from wrtoolkit.results.outcome import finished_stage, operated
+from wrtoolkit.system import physics
+from wrtoolkit.system.calendar import Calendar
 
 #: Unless workers are asked for, each process gets at least this many cells, which repay its start.
 _CELLS_PER_PROCESS = 8_000

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.network import steps_to_sea
 from wrtoolkit.model.ranges import highest_head
 from wrtoolkit.optimize.matrix.program import SHORTFALLS, Program
+from wrtoolkit.system import physics
 
 #: What a tie-break is worth beside a typical term of the objective.
 _TIE = 1e-7

@@ -13,7 +13,7 @@ def excused(b: Arrays, missed: np.ndarray, plants: np.ndarray, cost: np.ndarray,
 
     ``missed`` and ``cost`` are by (run, node, year).
     """
-    chance, missed = b["probability"][:, None] * b.year_weights, missed.copy()
+    chance, missed = b.year_chance, missed.copy()
     for k, n in np.argwhere(plants):
         runs, allowed = slice(k * len(chance), (k + 1) * len(chance)), 1 - b["firm_reliability"][n] + 1e-9
         years = missed[runs, n]

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from wrtoolkit import physics
 from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.search.starts import Starts, carried_over
 from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.system import physics
 
 _ROUNDS = 40
 #: The iteration stands still when no flow or head moves by more than this share of its size.

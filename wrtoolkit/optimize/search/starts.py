@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.search.choices import Change, Changes, Choices, Selection
 from wrtoolkit.optimize.search.subproblem import FEASIBLE, Problem
+from wrtoolkit.system import physics
 
 #: A reservoir is tried at its curve's bends, where optima tend to lie, and at most at this many sizes.
 _MOST_SIZES = 6

@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.doubts import Doubt, not_accepted, not_read, unused_variables
-from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.basin.checking.doubts import Doubt, not_accepted, not_read, unused_variables
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.results.plausibility import money, river, solved
 
 

@@ -13,7 +13,7 @@ from math import inf
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.doubts import Doubt
+from wrtoolkit.basin.checking.doubts import Doubt
 from wrtoolkit.basin.inputs import HYDROPOWER, INPUTS, IRRIGATION, WORKS
 from wrtoolkit.results.plausibility.places import EVERYWHERE, by_node, figure, first_and_rest, listed, place
 

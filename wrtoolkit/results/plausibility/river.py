@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
-from wrtoolkit.basin.doubts import Doubt
+from wrtoolkit.basin.checking.doubts import Doubt
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.results.plausibility.places import (
     EVERYWHERE,
@@ -16,6 +15,7 @@ from wrtoolkit.results.plausibility.places import (
     mean_flow,
     place,
 )
+from wrtoolkit.system import physics
 
 #: What gauge files write for a missing flow.
 _MISSING = (-99.0, -99.9, -999.0, -999.9, -9999.0, -99999.0)

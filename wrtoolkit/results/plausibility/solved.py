@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
-from wrtoolkit.basin.doubts import Doubt
+from wrtoolkit.basin.checking.doubts import Doubt
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.results.plausibility.places import place
+from wrtoolkit.system import physics
 
 _READ = (
     "construction_cost",

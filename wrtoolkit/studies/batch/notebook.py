@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from wrtoolkit.basin.standardize import near
+from wrtoolkit.basin.checking.standardize import near
 
 #: The parameter that names the netCDF file of a run's result.
 OUTPUT = "output"

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.standardize import near
 from wrtoolkit.files.decoding import decode
 from wrtoolkit.files.shipped import shipped
 from wrtoolkit.studies.batch.notebook import OUTPUT, Notebook

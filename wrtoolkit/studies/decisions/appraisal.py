@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.schedule import Schedule
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.calendar import discount
 from wrtoolkit.model.build import Extension
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.progress import Progress
@@ -23,6 +22,7 @@ from wrtoolkit.studies.decisions.baseline import HeldDesign, Operated, standing_
 from wrtoolkit.studies.decisions.matching import basin_of, in_order_of
 from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, COSTS, RESIDUAL, Difference, Measure
 from wrtoolkit.studies.held_design import design_of, without
+from wrtoolkit.system.calendar import discount
 
 WHOLE_BASIN, NO_REGION = "(whole basin)", "(no region)"
 

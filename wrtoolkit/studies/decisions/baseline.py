@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table, validate
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.schedule import Schedule
-from wrtoolkit.basin.validation import checked_table, validate
 from wrtoolkit.optimize.errors import InfeasibleError, SolverError
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.results.outcome import Outcome

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.results.audit import audit
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS
 from wrtoolkit.studies.sweep.points import Points

@@ -8,17 +8,17 @@ import numpy as np
 import pyomo.environ as pyo
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.standardize import near
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.inputs import INPUTS, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.standardize import near
-from wrtoolkit.basin.validation import checked_table
-from wrtoolkit.economics.stages import staged
 from wrtoolkit.model.works import construction_terms
-from wrtoolkit.results.design import read_design
+from wrtoolkit.system import physics
+from wrtoolkit.system.design import read_design
+from wrtoolkit.system.stages import staged
 
 
 class Objective(ABC):

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.economics.calendar import discount
 from wrtoolkit.parallel.tasks import map_tasks
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.decisions.appraisal import Case
@@ -19,6 +18,7 @@ from wrtoolkit.studies.decisions.measures import (
     Measure,
     internal_rate,
 )
+from wrtoolkit.system.calendar import discount
 
 
 class Factor(NamedTuple):

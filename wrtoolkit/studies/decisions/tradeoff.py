@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.errors import InfeasibleError, SolverError
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.parallel.progress import Progress

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, Input
-from wrtoolkit.basin.standardize import near
 from wrtoolkit.results.variables import OUTPUTS
 
 #: Points of one sweep.

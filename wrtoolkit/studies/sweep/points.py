@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import units
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.checking.standardize import read_variable, standardize
+from wrtoolkit.basin.checking.validation import as_dataset, checked_table
 from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS, Input
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.lost_units import lost_units
-from wrtoolkit.basin.standardize import read_variable, standardize
 from wrtoolkit.basin.table import Table, unit_attribute
-from wrtoolkit.basin.validation import as_dataset, checked_table
+from wrtoolkit.basin.units import parser as units
+from wrtoolkit.basin.units.lost_units import lost_units
 from wrtoolkit.studies.sweep.axes import MAX_POINTS, Axis, read_axes
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.studies.decisions.baseline import Baseline, Operated

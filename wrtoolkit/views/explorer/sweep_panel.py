@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.options import METHODS, Options, check_choice
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.studies.sweep.run import sweep
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.chart_grid import ChartGrid

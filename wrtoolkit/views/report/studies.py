@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS, WORKS
-from wrtoolkit.basin.validation import validate
 from wrtoolkit.views import decisions, tables
 from wrtoolkit.views.charts import sweeps
 from wrtoolkit.views.charts.sensitivity import tornado

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit import physics
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
-from wrtoolkit.basin.validation import checked_table
+from wrtoolkit.system import physics
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.figures import mean_head, mean_output
 

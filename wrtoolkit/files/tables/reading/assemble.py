@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import annotations, conversion, limits, own_variables
-from wrtoolkit.basin.doubts import UNREAD, not_accepted, not_read
+from wrtoolkit.basin import annotations, limits
+from wrtoolkit.basin.checking import own_variables
+from wrtoolkit.basin.checking.doubts import UNREAD, not_accepted, not_read
+from wrtoolkit.basin.checking.standardize import standardize
+from wrtoolkit.basin.checking.validation import value_problems
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.lost_units import remember_units
-from wrtoolkit.basin.standardize import standardize
-from wrtoolkit.basin.units import UnitError
-from wrtoolkit.basin.validation import value_problems
+from wrtoolkit.basin.units import conversion
+from wrtoolkit.basin.units.lost_units import remember_units
+from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.reading.draft import Block, Draft
 

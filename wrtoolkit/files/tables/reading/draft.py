@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from wrtoolkit.basin.annotations import Note
-from wrtoolkit.basin.conversion import currency_named
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, WORKS, Input
-from wrtoolkit.basin.standardize import near
+from wrtoolkit.basin.units.conversion import currency_named
 from wrtoolkit.files.tables.layout import FORMAT_VERSION, plain
 from wrtoolkit.files.tables.metadata import Metadata
 

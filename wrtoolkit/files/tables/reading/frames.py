@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin import annotations
+from wrtoolkit.basin.checking.own_variables import set_aside
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.lost_units import lost_units
-from wrtoolkit.basin.own_variables import set_aside
-from wrtoolkit.basin.standardize import near
+from wrtoolkit.basin.units.lost_units import lost_units
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.explicit import spelt_out

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wrtoolkit.basin import conversion
+from wrtoolkit.basin.checking.own_variables import PREFIX, is_newer
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
-from wrtoolkit.basin.own_variables import PREFIX, is_newer
-from wrtoolkit.basin.standardize import near
-from wrtoolkit.basin.units import UnitError
+from wrtoolkit.basin.units import conversion
+from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wrtoolkit.basin.currencies import may_be_same
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
+from wrtoolkit.basin.units.currencies import may_be_same
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.grid import Grid
 from wrtoolkit.files.tables import layout

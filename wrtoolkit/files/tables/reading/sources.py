@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from wrtoolkit.basin import limits
+from wrtoolkit.basin.checking.own_variables import PREFIX, is_newer
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.basin.own_variables import PREFIX, is_newer
-from wrtoolkit.basin.standardize import near
 from wrtoolkit.files import grid as grids
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.formats import check_version

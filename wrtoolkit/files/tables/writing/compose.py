@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin import annotations
+from wrtoolkit.basin.checking.own_variables import is_newer, own_names, set_aside, with_own
+from wrtoolkit.basin.checking.standardize import used_dimensions
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.own_variables import is_newer, own_names, set_aside, with_own
-from wrtoolkit.basin.standardize import used_dimensions
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.explicit import spelt_out
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS, Table

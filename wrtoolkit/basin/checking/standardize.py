@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin.conversion import converted, currency_in_units
+from wrtoolkit.basin.checking.own_variables import PREFIX, set_aside, warn_of_own
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.limits import MAX_CELLS, MAX_CURVE_POINTS, MAX_YEARS
-from wrtoolkit.basin.lost_units import lost_units
-from wrtoolkit.basin.own_variables import PREFIX, set_aside, warn_of_own
 from wrtoolkit.basin.table import PLACEHOLDERS, Table
+from wrtoolkit.basin.units.conversion import converted, currency_in_units
+from wrtoolkit.basin.units.lost_units import lost_units
 
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 #: Names whose nearest spelling is not what they mean.

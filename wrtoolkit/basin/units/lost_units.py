@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import conversion
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import INPUTS, WORKS, Input
-from wrtoolkit.basin.units import UnitError
+from wrtoolkit.basin.units import conversion
+from wrtoolkit.basin.units.parser import UnitError
 
 _KEY = "wrtoolkit_units"
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin import currencies, unit_names, units
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.inputs import INPUTS, WORK_UNIT, WORKS, Input
 from wrtoolkit.basin.table import Table
-from wrtoolkit.basin.units import UnitError
+from wrtoolkit.basin.units import currencies, unit_names
+from wrtoolkit.basin.units import parser as units
+from wrtoolkit.basin.units.parser import UnitError
 
 _WORK_UNIT = re.compile(rf"\b{WORK_UNIT}s?(?![a-z])", re.I)
 _MEAN_MONTH = unit_names.YEAR / unit_names.DAY / 12

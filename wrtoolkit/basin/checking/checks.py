@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.network import loops
-from wrtoolkit.basin.standardize import near
 from wrtoolkit.basin.table import ROUNDING, Table
 
 _SUM_TOLERANCE = 1e-5

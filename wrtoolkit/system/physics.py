@@ -1,7 +1,6 @@
-"""The exact equations of water and power, on arrays shaped (trace, node, step).
+"""The exact equations of water and power, on arrays shaped (trace, node).
 
-Results, the audit and simulation all use this one copy. A ``step`` argument picks the steps that the
-arrays cover, so that a simulation can take one at a time.
+Results, the audit and simulation all use this one copy.
 """
 
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ from wrtoolkit.basin.inputs import EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 
 #: kW from one m3/s falling one metre.
 GRAVITY = 9.81
-ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -106,20 +104,18 @@ def level(b: Arrays, built: np.ndarray, storage: np.ndarray) -> np.ndarray:
     return levels
 
 
-def evaporation_rate(b: Arrays, step: slice = ALL) -> np.ndarray:
+def evaporation_rate(b: Arrays) -> np.ndarray:
     """The loss from one km2, in m3/s."""
-    return b["evaporation"][..., step] / 1e3 / HM3_PER_DAY
+    return b["evaporation"] / 1e3 / HM3_PER_DAY
 
 
-def evaporation(
-    b: Arrays, built: np.ndarray, opening: np.ndarray, closing: np.ndarray, step: slice = ALL
-) -> np.ndarray:
+def evaporation(b: Arrays, built: np.ndarray, opening: np.ndarray, closing: np.ndarray) -> np.ndarray:
     """(1''), in m3/s."""
     area = np.zeros(opening.shape)
     for n, curve in b.area_curves.items():
         if built[n, RESERVOIR]:
             area[:, n] = (curve(opening[:, n]) + curve(closing[:, n])) / 2
-    return area * evaporation_rate(b, step)
+    return area * evaporation_rate(b)
 
 
 def head_level(
@@ -130,15 +126,13 @@ def head_level(
     return first if head_at == "start" else (first + level(b, built, closing)) / 2
 
 
-def tailwater(
-    b: Arrays, capacity: np.ndarray, levels: np.ndarray, outflow: np.ndarray, step: slice = ALL
-) -> np.ndarray:
+def tailwater(b: Arrays, capacity: np.ndarray, levels: np.ndarray, outflow: np.ndarray) -> np.ndarray:
     """The level below each plant: the higher of the excavated river (15) and the backwater (17)."""
-    river = b["tailwater"][..., step].copy()
+    river = b["tailwater"].copy()
     for n, rating in b.ratings.items():
         river[:, n] = rating(outflow[:, n])
     next_level = np.where(b.downstream[:, None] >= 0, levels[:, b.downstream], np.nan)
-    rise = b["backwater"][..., step].copy()
+    rise = b["backwater"].copy()
     for n, curve in b.backwater_curves.items():
         rise[:, n] = curve(next_level[:, n])
     return np.fmax(river - capacity[:, EXCAVATION, None], next_level + rise)
@@ -154,14 +148,14 @@ def plant_flow(
     return outflow + diverted
 
 
-def energy_rate(b: Arrays, step: slice = ALL) -> np.ndarray:
+def energy_rate(b: Arrays) -> np.ndarray:
     """(13): GWh from one m3/s falling one metre throughout a step."""
-    return GRAVITY * b["efficiency"][:, None] * b.hours[..., step] / 1e6
+    return GRAVITY * b["efficiency"][:, None] * b.hours / 1e6
 
 
-def energy_per_mw(b: Arrays, step: slice = ALL) -> np.ndarray:
+def energy_per_mw(b: Arrays) -> np.ndarray:
     """(11): the GWh that one MW makes in a step, if it is always available."""
-    return b.hours[..., step] * b["load_factor"][..., step] * b["power_factor"][..., step] / 1e3
+    return b.hours * b["load_factor"] * b["power_factor"] / 1e3
 
 
 def peak_energy_per_mw(b: Arrays) -> np.ndarray:
@@ -199,14 +193,14 @@ def _useful(curves: dict, values: np.ndarray, *, inverse: bool = False) -> np.nd
     return values
 
 
-def energy(b: Arrays, flow: np.ndarray, head: np.ndarray, step: slice = ALL) -> np.ndarray:
+def energy(b: Arrays, flow: np.ndarray, head: np.ndarray) -> np.ndarray:
     """(13): what that turbine flow makes at that head. A NaN head makes nothing."""
-    return energy_rate(b, step) * _useful(b.useful_flow, flow) * _useful(b.useful_head, np.fmax(head, 0))
+    return energy_rate(b) * _useful(b.useful_flow, flow) * _useful(b.useful_head, np.fmax(head, 0))
 
 
-def turbine_flow(b: Arrays, made: np.ndarray, head: np.ndarray, step: slice = ALL) -> np.ndarray:
+def turbine_flow(b: Arrays, made: np.ndarray, head: np.ndarray) -> np.ndarray:
     """The flow that makes that energy at that head."""
-    per_flow = energy_rate(b, step) * _useful(b.useful_head, np.fmax(head, 0))
+    per_flow = energy_rate(b) * _useful(b.useful_head, np.fmax(head, 0))
     useful = np.divide(made, per_flow, out=np.zeros(made.shape), where=per_flow > 0)
     return _useful(b.useful_flow, useful, inverse=True)
 

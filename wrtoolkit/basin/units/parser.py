@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
-from wrtoolkit.basin import currencies, unit_names
+from wrtoolkit.basin.units import currencies, unit_names
 
 _LONGEST = 100
 _CALENDAR = ("month", "year", "period")

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.schedule import Schedule
+from wrtoolkit.system import physics
 
 
 class Stages:

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checks import CROSS_CHECKS, check_range
+from wrtoolkit.basin.checking.checks import CROSS_CHECKS, check_range
+from wrtoolkit.basin.checking.own_variables import set_aside
+from wrtoolkit.basin.checking.standardize import standardize
 from wrtoolkit.basin.errors import BasinError, Problem
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.basin.lost_units import remember_units
-from wrtoolkit.basin.own_variables import set_aside
 from wrtoolkit.basin.schedule import schedule_problems
-from wrtoolkit.basin.standardize import standardize
 from wrtoolkit.basin.table import Table
+from wrtoolkit.basin.units.lost_units import remember_units
 
 
 def validate(basin: xr.Dataset) -> xr.Dataset:

@@ -8,9 +8,9 @@ from typing import Any
 
 import xarray as xr
 
+from wrtoolkit.basin.checking.own_variables import OWN, PREFIX, own_names, set_aside
+from wrtoolkit.basin.checking.standardize import near_inputs
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.basin.own_variables import OWN, PREFIX, own_names, set_aside
-from wrtoolkit.basin.standardize import near_inputs
 
 #: The basin's attribute that lists the doubts which are not to be raised.
 ACCEPTED = "accepted_doubts"

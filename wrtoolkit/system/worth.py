@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wrtoolkit import physics
 from wrtoolkit.basin.arrays import Arrays, or_zero
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION
-from wrtoolkit.economics.calendar import Calendar
+from wrtoolkit.system import physics
+from wrtoolkit.system.calendar import Calendar
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def worth(b: Arrays, calendar: Calendar) -> Worth:
     # The present value of 1 a year throughout a stage: for each work, and for what belongs to none.
     own = np.moveaxis((calendar.earning * calendar.factor) @ calendar.stage.T, -1, 0)
     common = calendar.stage @ (calendar.supplying * calendar.base_factor)
-    share = np.repeat(b.year_weights, len(b.periods))
+    share = np.full(b.shape[2], 1 / len(b.years))
     per_mwh = 1e3 * own[b.stage_of, :, :, None] * share
     per_unit = common[b.stage_of, None, None] * share
     by_run = {
@@ -53,7 +53,7 @@ def worth(b: Arrays, calendar: Calendar) -> Worth:
     if b.farms and (b.stages.interim.any() or np.isfinite(b["fallow_cost"]).any()):
         lost = earning * (calendar.fallow_loss * calendar.factor[:, IRRIGATION, None]).sum(axis=-1)
         lost = np.moveaxis(lost, 1, -1) + (or_zero(b["fallow_cost"]) * common[:, None])[..., None, None]
-        by_run["fallow_area"] = -lost[b.stage_of, :, None] * b.year_weights[:, None, None]
+        by_run["fallow_area"] = -lost[b.stage_of, :, None] / len(b.years)
     return Worth(
         construction=np.round(calendar.value(calendar.residual - calendar.spending), 14),
         capacity=capacity,

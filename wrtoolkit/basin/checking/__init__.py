@@ -1,0 +1,4 @@
+"""From a user's Dataset to a sound table of inputs.
+
+Start with ``validation``. It has ``standardize`` make the table and ``checks`` list what is wrong with it.
+"""
