@@ -1,8 +1,6 @@
 """The whole model, equation by equation."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import pyomo.environ as pyo
 import xarray as xr
@@ -27,8 +25,6 @@ from wrtoolkit.model import (
 from wrtoolkit.model.statement import Statement
 from wrtoolkit.system.design import read_design
 from wrtoolkit.system.stages import staged
-
-Extension = Callable[[Any, xr.Dataset], object]
 
 _EQUATIONS = (
     works.design,
@@ -103,18 +99,3 @@ def state(b: Arrays, *, for_user: bool = False, held: xr.Dataset | None = None) 
             irrigation.irrigation_flow(s)
             hydropower.spill(s)
     return s
-
-
-def extend_model(s: Statement, extend: Extension, basin: xr.Dataset) -> None:
-    """Run a user's extension. A bound on a variable that the model only caps becomes a checked row."""
-    capped = [
-        (var, var.bounds) for name in ("net_head", "turbine_flow") for var in s.variables[name].values()
-    ]
-    extend(s.model, basin)
-    for var, before in capped:
-        low, high = (var.value, var.value) if var.fixed else var.bounds
-        if (low, high) != before:
-            limits = [now if now != then else None for now, then in zip((low, high), before, strict=True)]
-            var.unfix()
-            var.bounds = before
-            s.model.add_component(f"bounds of {var.name}", pyo.Constraint(expr=(limits[0], var, limits[1])))

@@ -9,7 +9,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.model import piecewise
-from wrtoolkit.model.build import Extension, extend_model, state
+from wrtoolkit.model.build import state
+from wrtoolkit.model.extension import Extension, extend_model
 from wrtoolkit.model.objective import objective_terms
 from wrtoolkit.optimize import solution
 from wrtoolkit.optimize.backends import scip

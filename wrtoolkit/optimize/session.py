@@ -17,7 +17,7 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import METHODS, Options, check_choice
 from wrtoolkit.basin.table import Table
-from wrtoolkit.model.build import Extension
+from wrtoolkit.model.extension import Extension
 from wrtoolkit.model.ranges import bounds_hold
 from wrtoolkit.optimize.backends.scip import require_scip
 from wrtoolkit.optimize.clock import Clock

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.model.build import Extension
+from wrtoolkit.model.extension import Extension
 from wrtoolkit.optimize.session import Session
 
 

@@ -12,7 +12,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.schedule import Schedule
-from wrtoolkit.model.build import Extension
+from wrtoolkit.model.extension import Extension
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.progress import Progress
 from wrtoolkit.parallel.tasks import map_tasks
