@@ -9,7 +9,7 @@ import xarray as xr
 
 import wrtoolkit as wr
 from wrtoolkit.optimize.session import Session
-from wrtoolkit.views.charts import engine
+from wrtoolkit.views.charts.drawing import engine
 from wrtoolkit.views.explorer import chart_grid
 from wrtoolkit.views.wording import figure
 

@@ -7,8 +7,9 @@ import altair as alt
 import pytest
 from pages import Page
 
-from wrtoolkit.views.charts import ChartError, engine
-from wrtoolkit.views.charts.offline import svg
+from wrtoolkit.views.charts import ChartError
+from wrtoolkit.views.charts.drawing import engine
+from wrtoolkit.views.charts.drawing.offline import svg
 
 UNDER_A_LIMIT = """
 import resource, sys

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from wrtoolkit.views.charts import Frame, chart_data, chart_spec
-from wrtoolkit.views.charts.labels import shortened
-from wrtoolkit.views.charts.offline import svg
+from wrtoolkit.views.charts.drawing.labels import shortened
+from wrtoolkit.views.charts.drawing.offline import svg
 
 STEM = "Hydroelectric scheme of the upper gorge, alternative "
 

@@ -17,7 +17,7 @@ class FlowCharts:
 
     def _flows(self, node: Any, stage: Any) -> tuple[Any, str, list[str]]:
         """The flows to draw, what to call them, and which stage they are of."""
-        from wrtoolkit.views.charts.flows import at_nodes, in_stage
+        from wrtoolkit.views.charts.river.flows import at_nodes, in_stage
 
         data, name = self._data, "Flow"
         if isinstance(data, xr.Dataset) and not is_basin(data):
@@ -32,7 +32,7 @@ class FlowCharts:
 
     def hydrograph(self, node: Any = None, *, stage: Any = None, width: int = _WIDTH) -> Any:
         """Flow through time, a panel for each site, with gaps shaded. ``node`` is one site or a list."""
-        from wrtoolkit.views.charts.flows import hydrograph
+        from wrtoolkit.views.charts.river.flows import hydrograph
 
         return hydrograph(*self._flows(node, stage), width)
 
@@ -40,7 +40,7 @@ class FlowCharts:
         self, node: Any = None, *, log: bool | None = None, stage: Any = None, width: int = _WIDTH
     ) -> Any:
         """How much of the time each flow is reached. The axis is logarithmic if every flow is above zero."""
-        from wrtoolkit.views.charts.flows import duration_curve
+        from wrtoolkit.views.charts.river.flows import duration_curve
 
         flows, name, remarks = self._flows(node, stage)
         return duration_curve(flows, f"{name} duration", remarks, log, width)
@@ -48,7 +48,7 @@ class FlowCharts:
     def compare(self, record: Any, node: Any = None, *, width: int = _WIDTH) -> Any:
         """The statistics of these synthetic traces against the record's: by period at one node, by default
         the wettest, and then at all nodes together."""
-        from wrtoolkit.views.charts.traces import compare
+        from wrtoolkit.views.charts.river.traces import compare
 
         return compare(self._data, record, node, width)
 
@@ -108,7 +108,7 @@ class DatasetCharts(FlowCharts):
         self, node: Any = None, *, by: str | None = None, stage: Any = None, width: int = _WIDTH
     ) -> Any:
         """What arrives at a node and what leaves it. By default, the largest reservoir."""
-        from wrtoolkit.views.charts.water import main_node
+        from wrtoolkit.views.charts.operation.water import main_node
 
         node = main_node(Frame(self._data, stage)) if node is None else node
         return self._draw("water_balance", node=node, by=by, stage=stage, width=width)
@@ -211,7 +211,7 @@ class DatasetCharts(FlowCharts):
         Other keywords pick labels, as in ``lines("capacity", work="hydropower", inflow_scale=1)``.
         Dimensions that are left over are held at their middle, which the subtitle states.
         """
-        from wrtoolkit.views.charts.sweeps import lines
+        from wrtoolkit.views.charts.studies.sweeps import lines
 
         return lines(self._data, variable, (x, color, panel), chosen, width)
 
@@ -226,24 +226,24 @@ class DatasetCharts(FlowCharts):
         **chosen: Any,
     ) -> Any:
         """A sweep's ``variable`` over two dimensions, with panels for a third. Keywords as for ``lines``."""
-        from wrtoolkit.views.charts.sweeps import heatmap
+        from wrtoolkit.views.charts.studies.sweeps import heatmap
 
         return heatmap(self._data, variable, (x, y, panel), chosen, width)
 
     def tornado(self, *, width: int = _WIDTH) -> Any:
         """How far each input moves the net present value, from ``wr.sensitivity`` or a sweep."""
-        from wrtoolkit.views.charts.sensitivity import tornado
+        from wrtoolkit.views.charts.studies.sensitivity import tornado
 
         return tornado(self._data, width)
 
     def indices(self, *, width: int = _WIDTH) -> Any:
         """The Sobol or Morris indices from ``wr.sensitivity_indices``."""
-        from wrtoolkit.views.charts.sensitivity import indices
+        from wrtoolkit.views.charts.studies.sensitivity import indices
 
         return indices(self._data, width)
 
     def _decision(self, name: str, width: int) -> Any:
-        from wrtoolkit.views.decisions import charts
+        from wrtoolkit.views.charts.studies import decisions as charts
 
         return getattr(charts, name)(self._data, width)
 

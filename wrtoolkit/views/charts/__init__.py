@@ -21,23 +21,14 @@ from typing import Any
 import altair as alt
 import numpy as np
 
-from wrtoolkit.views.charts import (
-    map,
-    money,
-    power,
-    profile,
-    reservoirs,
-    risk,
-    schematic,
-    stages,
-    supply,
-    water,
-)
-from wrtoolkit.views.charts.display import themed, with_rows
-from wrtoolkit.views.charts.engine import ChartError
-from wrtoolkit.views.charts.labels import harmless_rows
-from wrtoolkit.views.charts.offline import vega_bundle
-from wrtoolkit.views.charts.parts import Rows, View, note
+from wrtoolkit.views.charts.drawing.display import themed, with_rows
+from wrtoolkit.views.charts.drawing.engine import ChartError
+from wrtoolkit.views.charts.drawing.labels import harmless_rows
+from wrtoolkit.views.charts.drawing.offline import vega_bundle
+from wrtoolkit.views.charts.drawing.parts import Rows, View, note
+from wrtoolkit.views.charts.operation import power, reservoirs, risk, supply, water
+from wrtoolkit.views.charts.plan import money, stages
+from wrtoolkit.views.charts.river import map, profile, schematic
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.notes import firm_power_notes
 

@@ -1,4 +1,4 @@
-"""Appraisals, comparisons and trade-offs for a reader: ``tables``, ``charts``, and a ``verdict`` in words."""
+"""Appraisals, comparisons and trade-offs for a reader: ``tables``, and a ``verdict`` in words."""
 
 from wrtoolkit.views.decisions.tables import (
     added_value_table,

@@ -12,7 +12,7 @@ import ipywidgets as widgets
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.views.charts.labels import harmless
+from wrtoolkit.views.charts.drawing.labels import harmless
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid

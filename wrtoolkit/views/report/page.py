@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.charts import ChartError, chart_data, chart_spec
-from wrtoolkit.views.charts.offline import svg
+from wrtoolkit.views.charts.drawing.offline import svg
 from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report.cells import Table

@@ -9,7 +9,7 @@ import xarray as xr
 
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
 from wrtoolkit.views import tables, wording
-from wrtoolkit.views.charts.water import main_node
+from wrtoolkit.views.charts.operation.water import main_node
 from wrtoolkit.views.decisions.verdict import Finding, rate_text, unbuilt, verdict
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
 from wrtoolkit.views.report import assumptions, cells, nodes, risk, worth

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views import tables
-from wrtoolkit.views.charts.sensitivity import tornado
+from wrtoolkit.views.charts.studies.sensitivity import tornado
 from wrtoolkit.views.decisions.verdict import Finding, rate_text
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report import cells

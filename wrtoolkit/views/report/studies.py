@@ -13,9 +13,9 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS, WORKS
 from wrtoolkit.views import decisions, tables
-from wrtoolkit.views.charts import sweeps
-from wrtoolkit.views.charts.sensitivity import tornado
-from wrtoolkit.views.decisions import charts
+from wrtoolkit.views.charts.studies import decisions as charts
+from wrtoolkit.views.charts.studies import sweeps
+from wrtoolkit.views.charts.studies.sensitivity import tornado
 from wrtoolkit.views.decisions import tables as studied
 from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, study_dims

@@ -8,7 +8,7 @@ import xarray as xr
 
 from wrtoolkit.results.variables import ACCOUNTS
 from wrtoolkit.views import decisions, tables
-from wrtoolkit.views.decisions import charts
+from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.decisions.verdict import Finding, rate_text
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells, nodes

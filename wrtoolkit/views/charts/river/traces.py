@@ -9,10 +9,10 @@ import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.hydrology import flow_statistics
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.display import with_rows
-from wrtoolkit.views.charts.flows import at_nodes, sites
-from wrtoolkit.views.charts.parts import FIGURE, Rows, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.display import with_rows
+from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, part, plain, tip
+from wrtoolkit.views.charts.river.flows import at_nodes, sites
 from wrtoolkit.views.wording import counted
 
 _BY_PERIOD = {

@@ -6,10 +6,10 @@ import altair as alt
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.display import with_rows
-from wrtoolkit.views.charts.parts import WHOLE, Rows, part, plain, tip
-from wrtoolkit.views.charts.sweeps import Slice
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.display import with_rows
+from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, part, plain, tip
+from wrtoolkit.views.charts.studies.sweeps import Slice
 from wrtoolkit.views.frame import study_dims
 from wrtoolkit.views.wording import long_name, money, setting_text, with_unit
 

@@ -3,8 +3,8 @@
 import altair as alt
 import numpy as np
 
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.parts import SHARE, WHOLE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.parts import SHARE, WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables import RELIABILITIES, all_notes, plan_figures, supplies
 from wrtoolkit.views.wording import SUPPLY_NAMES, counted, figure, money, percent, with_unit

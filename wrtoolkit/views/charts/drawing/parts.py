@@ -12,8 +12,8 @@ from typing import Any
 import altair as alt
 import numpy as np
 
-from wrtoolkit.views.charts.labels import LETTER, fitted, legend, lookup, shortened
-from wrtoolkit.views.charts.theme import BLUE, INK, MUTED, NAVY, PALE, RULE, SKY, WIDTH
+from wrtoolkit.views.charts.drawing.labels import LETTER, fitted, legend, lookup, shortened
+from wrtoolkit.views.charts.drawing.theme import BLUE, INK, MUTED, NAVY, PALE, RULE, SKY, WIDTH
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.wording import counted, figure
 

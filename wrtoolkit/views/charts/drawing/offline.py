@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import vl_convert
 
-from wrtoolkit.views.charts import engine
-from wrtoolkit.views.charts.engine import ChartError
-from wrtoolkit.views.charts.labels import harmless
+from wrtoolkit.views.charts.drawing import engine
+from wrtoolkit.views.charts.drawing.engine import ChartError
+from wrtoolkit.views.charts.drawing.labels import harmless
 
 _TIP = "tooltip:"
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")

@@ -9,10 +9,10 @@ import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.display import with_rows
-from wrtoolkit.views.charts.labels import fitted, legend
-from wrtoolkit.views.charts.parts import Rows, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.display import with_rows
+from wrtoolkit.views.charts.drawing.labels import fitted, legend
+from wrtoolkit.views.charts.drawing.parts import Rows, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, numbers_cases, study_dims
 from wrtoolkit.views.wording import WORK_NAMES, long_name, setting_text, with_unit
 

@@ -6,8 +6,8 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.parts import FIGURE, WHOLE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes

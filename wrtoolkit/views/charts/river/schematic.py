@@ -9,9 +9,9 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import CANAL, IRRIGATION, RESERVOIR, WORKS
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.labels import letters, shortened
-from wrtoolkit.views.charts.parts import Rows, View, part, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.labels import letters, shortened
+from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text
 

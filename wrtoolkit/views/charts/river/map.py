@@ -10,10 +10,17 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.labels import LETTER, letters, lookup, shortened
-from wrtoolkit.views.charts.parts import Rows, View, part, tip
-from wrtoolkit.views.charts.schematic import RIVER, about_node, river_widths, symbol, work_marks, work_symbols
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.labels import LETTER, letters, lookup, shortened
+from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
+from wrtoolkit.views.charts.river.schematic import (
+    RIVER,
+    about_node,
+    river_widths,
+    symbol,
+    work_marks,
+    work_symbols,
+)
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.geojson import Outline, read_outlines
 from wrtoolkit.views.wording import WORK_NAMES, counted

@@ -4,8 +4,8 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.results.variables import ACCOUNTS
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.parts import WHOLE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables import present_values
 from wrtoolkit.views.wording import ACCOUNT_NAMES, money, with_unit

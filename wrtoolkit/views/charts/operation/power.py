@@ -4,8 +4,8 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import HYDROPOWER
-from wrtoolkit.views.charts import bars, parts, theme
-from wrtoolkit.views.charts.parts import FIGURE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import bars, parts, theme
+from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, mean_output, plants, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes

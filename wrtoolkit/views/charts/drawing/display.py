@@ -15,9 +15,9 @@ import altair as alt
 from altair.utils import update_nested
 
 from wrtoolkit.files.atomic import atomic_path
-from wrtoolkit.views.charts import engine
-from wrtoolkit.views.charts.labels import harmless
-from wrtoolkit.views.charts.theme import CONFIG
+from wrtoolkit.views.charts.drawing import engine
+from wrtoolkit.views.charts.drawing.labels import harmless
+from wrtoolkit.views.charts.drawing.theme import CONFIG
 
 # JupyterLab draws this type itself; Altair's default output fetches Vega from the internet.
 _LAB_TYPE = "application/vnd.vegalite.v5+json"

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.display import with_rows
-from wrtoolkit.views.charts.labels import fitted
-from wrtoolkit.views.charts.parts import FIGURE, WHOLE, Rows, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.display import with_rows
+from wrtoolkit.views.charts.drawing.labels import fitted
+from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.decisions import tables
 from wrtoolkit.views.wording import figure, unit_text, with_unit
 

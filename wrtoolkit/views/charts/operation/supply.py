@@ -5,8 +5,8 @@ import numpy as np
 
 from wrtoolkit.basin.inputs import IRRIGATION
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.views.charts import bars, parts, theme
-from wrtoolkit.views.charts.parts import WHOLE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import bars, parts, theme
+from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.supply import deficits, knows_deficit_steps, land, markets, sales, water_supplies
 

@@ -10,9 +10,9 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.hydrology import flow_duration
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.tables import TABLE_DIMS, in_time_order, period_flows
-from wrtoolkit.views.charts import labels, parts, theme
-from wrtoolkit.views.charts.display import with_rows
-from wrtoolkit.views.charts.parts import FIGURE, Rows, part, plain, tip
+from wrtoolkit.views.charts.drawing import labels, parts, theme
+from wrtoolkit.views.charts.drawing.display import with_rows
+from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, part, plain, tip
 from wrtoolkit.views.frame import find_stage, operated_stages
 from wrtoolkit.views.wording import counted, setting_text
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import altair as alt
 import numpy as np
 
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.parts import FIGURE, Rows, View, part, plain, thinned, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, thinned, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 
 #: A position among the legend's names, a colour, and a value for each bin.

@@ -6,9 +6,9 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import RESERVOIR
-from wrtoolkit.views.charts import parts
-from wrtoolkit.views.charts.parts import FIGURE, Rows, View, part, plain, tip
-from wrtoolkit.views.charts.theme import BLUE, MUTED, PALE
+from wrtoolkit.views.charts.drawing import parts
+from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing.theme import BLUE, MUTED, PALE
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.wording import counted
 

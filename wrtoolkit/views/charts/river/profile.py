@@ -6,9 +6,9 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import HYDROPOWER
-from wrtoolkit.views.charts import parts, theme
-from wrtoolkit.views.charts.labels import shortened
-from wrtoolkit.views.charts.parts import Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.labels import shortened
+from wrtoolkit.views.charts.drawing.parts import Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.figures import mean_head
 from wrtoolkit.views.wording import MISSING, figure

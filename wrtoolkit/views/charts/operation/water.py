@@ -5,8 +5,8 @@ import numpy as np
 
 from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import RESERVOIR
-from wrtoolkit.views.charts import bars, parts, theme
-from wrtoolkit.views.charts.parts import FIGURE, Rows, View, part, plain, tip
+from wrtoolkit.views.charts.drawing import bars, parts, theme
+from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.wording import with_unit
 

@@ -1,0 +1,1 @@
+"""Charts of what the studies give: sweeps, sensitivities, appraisals, comparisons and trade-offs."""
