@@ -8,6 +8,7 @@ import xarray as xr
 from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.model import piecewise
 from wrtoolkit.model.build import state
 from wrtoolkit.model.extension import Extension, extend_model
@@ -66,12 +67,14 @@ def reported(
     """The variables and warnings of a plan that passes the audit."""
     solution.check_exactness(b, design, operation)
     values = evaluate(b, calendar, design, operation)
-    values["warnings"] = list(schedule_warnings(b, design))
+    values["warnings"] = list(map(str, schedule_warnings(b, design)))
     values["warnings"] += [found.caveat] if found.caveat and found.status != "time_limit" else []
     wanted = p.cost[p.cols("firm_power")].any() or len(p.rows_of("firm_power_demand"))
     unproven = wanted and len(p.cols("firm_year_missed")) and found.status != "optimal"
-    said = found.caveat, values["caveats"], _CHOSEN_YEARS if unproven else ""
-    values["caveats"] = "\n".join(filter(None, said))
+    if found.caveat:
+        values["findings"].insert(0, Finding("unsettled_search", found.caveat, severity=Severity.SERIOUS))
+    if unproven:
+        values["findings"].append(Finding("failure_years", _CHOSEN_YEARS, severity=Severity.REMARK))
     return values
 
 

@@ -1,18 +1,20 @@
-"""What a result cannot vouch for, in sentences."""
+"""What a result cannot vouch for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
+from wrtoolkit.basin.findings import Finding, Place, Severity
+from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
+from wrtoolkit.basin.wording import figure, listed, years
 from wrtoolkit.results.accounts import Flows
 from wrtoolkit.system import physics
 from wrtoolkit.system.design import Design
 from wrtoolkit.system.stages import Stages
 
-_NAMED = 4
 _UNITS = {
     "min_head": "m",
     "min_storage": "hm3",
@@ -24,46 +26,42 @@ _UNITS = {
 }
 
 
-def caveats(b: Arrays, design: Design, interim: list[Flows], values: dict[str, Any]) -> Iterator[str]:
+def caveats(b: Arrays, design: Design, interim: list[Flows], values: dict[str, Any]) -> Iterator[Finding]:
     """``interim`` is the operation of the modelled stages that come before all that is built serves."""
     yield from _unmet(b, design, interim)
     yield from schedule_warnings(b, design)
     plants = values["capacity"][:, HYDROPOWER] > 0
     unsought = plants & ~values["firm_power_sought"].any(axis=0)
     if unsought.any() and not values["system_firm_power_sought"].any():
-        where = (
-            ""
-            if (unsought == plants).all()
-            else f" at {_listed([repr(b.nodes[n]) for n in np.flatnonzero(unsought)])}"
-        )
-        yield (
+        at = Place.where(b.nodes, unsought)
+        where = "" if (unsought == plants).all() else f" at {listed(map(repr, at.nodes))}"
+        text = (
             f"Firm power was not sought{where}: no price or demand asks for it, so the figure is a "
-            "by-product, "
-            "and much more may be had at little cost."
+            "by-product, and much more may be had at little cost."
         )
+        yield Finding("firm_power_not_sought", text, place=at, severity=Severity.REMARK)
 
 
-def schedule_warnings(b: Arrays, design: Design) -> Iterator[str]:
+def schedule_warnings(b: Arrays, design: Design) -> Iterator[Finding]:
     """The caveats of which a lone solve also warns."""
     schedule, options = b.stages.schedule, b.stages.options
     late = (design.commissioned & (schedule.service_year > schedule.horizon)).any(axis=0)
     if late.any():
-        works = _listed([f"the {list(WORKS)[w]} at node {b.nodes[n]!r}" for n, w in np.argwhere(late)])
-        yield (
-            f"Not in service within the horizon of {schedule.horizon} years: {works}. A work that is "
-            "finished "
-            "at or after the horizon earns nothing. Bring its spending forward, or raise horizon."
+        at = Place.where(b.nodes, late)
+        text = (
+            f"Not in service within the horizon of {schedule.horizon} years: {at}. A work that is "
+            "finished at or after the horizon earns nothing."
         )
+        yield Finding("not_in_service", text, "Bring its spending forward, or raise horizon.", place=at)
     if not options.staging and b.stages.flatters:
-        yield (
+        text = (
             "Every year is operated as the finished system (staging=False), though the works do not "
-            "all serve "
-            "from the first year that counts. That can overstate the NPV. Solve with staging=True to count "
-            "only the works in service."
+            "all serve from the first year that counts. That can overstate the NPV."
         )
+        yield Finding("not_staged", text, "Solve with staging=True to count only the works in service.")
 
 
-def _unmet(b: Arrays, design: Design, interim: list[Flows]) -> Iterator[str]:
+def _unmet(b: Arrays, design: Design, interim: list[Flows]) -> Iterator[Finding]:
     stages: Stages = b.stages
     one = b.each_stage[0]
     found = [
@@ -79,10 +77,11 @@ def _unmet(b: Arrays, design: Design, interim: list[Flows]) -> Iterator[str]:
                 lacks |= {name: one[name] for name in ("energy_demand", "firm_power_demand")}
             found.append((first, last, lacks))
     for first, last, lacks in sorted(found, key=lambda stage: stage[0]):
-        parts = [text for name, amounts in lacks.items() if (text := _described(one, name, amounts))]
+        parts = [part for name, amounts in lacks.items() if (part := _shortfall(one, name, amounts))]
         if parts:
-            years = f"year {first}" if first == last else f"years {first} to {last}"
-            yield f"In {years}, before the system is finished, {'; '.join(parts)}. That has no price."
+            said = "; ".join(part.text for part in parts)
+            text = f"In {years(first, last)}, before the system is finished, {said}. That has no price."
+            yield replace(parts[0], text=text, years=(first, last))
 
 
 def _lacks(b: Arrays, flows: Flows, stages: Stages) -> dict[str, np.ndarray]:
@@ -110,24 +109,19 @@ def _lacks(b: Arrays, flows: Flows, stages: Stages) -> dict[str, np.ndarray]:
     return lacks
 
 
-def _described(b: Arrays, name: str, amounts: np.ndarray) -> str:
-    if not amounts.max() > 1e-4:
-        return ""
-    unit = _UNITS.get(name, "m3/s")
+def _shortfall(b: Arrays, name: str, amounts: np.ndarray) -> Finding | None:
+    """One requirement's worst shortfall, with a clause for its text."""
+    worst, unit = float(amounts.max()), _UNITS.get(name, "m3/s")
+    if not worst > 1e-4:
+        return None
     if name.endswith("_demand"):
-        return f"{name} falls short by up to {_figure(amounts.max())} {unit}"
-    most = amounts.max(axis=(0, 2))
-    nodes = [n for n in np.argsort(-most, kind="stable") if most[n] > 1e-4]
-    return f"{name} falls short by up to " + _listed(
-        [f"{_figure(most[n])} {unit} at node {b.nodes[n]!r}" for n in nodes]
+        at, said = Place(), f"{figure(worst, commas=False)} {unit}"
+    else:
+        most = amounts.max(axis=(0, 2))
+        nodes = [n for n in np.argsort(-most, kind="stable") if most[n] > 1e-4]
+        at = Place(tuple(b.nodes[n] for n in nodes))
+        said = listed(f"{figure(most[n], commas=False)} {unit} at node {b.nodes[n]!r}" for n in nodes)
+    text = f"{name} falls short by up to {said}"
+    return Finding(
+        "unmet_requirement", text, variable=name, place=at, amount=worst, unit=unit, severity=Severity.SERIOUS
     )
-
-
-def _figure(value: float) -> str:
-    return np.format_float_positional(value, 3, fractional=False, trim="-")
-
-
-def _listed(items: list[str]) -> str:
-    if len(items) > _NAMED:
-        items = [*items[: _NAMED - 1], f"{len(items) - _NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

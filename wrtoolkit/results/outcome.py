@@ -16,6 +16,7 @@ from wrtoolkit.basin.inputs import HYDROPOWER, WORK_UNIT, WORKS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows, accounts, thermal_supply
 from wrtoolkit.results.caveats import caveats
+from wrtoolkit.results.findings import as_texts
 from wrtoolkit.results.reliability import reliability
 from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
 from wrtoolkit.system import physics
@@ -98,7 +99,7 @@ def evaluate(b: Arrays, calendar: Calendar, design: Design, operation: list[Flow
     asked = b["firm_power_demand"][:, None] if least_cost else b["firm_power_price"]
     values["firm_power_sought"] = (asked > 0) & values["built"][:, HYDROPOWER]
     values["system_firm_power_sought"] = (b["system_firm_power_price"] > 0) & (not least_cost)
-    values["caveats"] = "\n".join(caveats(b, design, operation[:first], values))
+    values["findings"] = list(caveats(b, design, operation[:first], values))
     return values
 
 
@@ -116,7 +117,7 @@ def outcome(b: Arrays, values: dict[str, Any], attrs: dict[str, Any]) -> Outcome
         "firm_power_demanded": lambda: b["firm_power_demand"],
         **{name: partial(b.__getitem__, name) for name in ("region", "latitude", "longitude")},
     }
-    found = Outcome({}, {}, {}, {})
+    found, values = Outcome({}, {}, {}, {}), values | as_texts(values["findings"])
     for name in output_names(b.table, least_cost=attrs["objective"] == "least_cost"):
         if name in values or name in copied:
             array = np.asarray(values[name]) if name in values else np.array(copied[name]())

@@ -35,6 +35,7 @@ _ROWS = (
     ("bound", "", "money", "Proven upper bound on the objective"),
     ("gap", "", "share", "Distance to the proven bound"),
     ("caveats", "", "label", "What the result cannot vouch for, a line each"),
+    ("findings", "", "label", "The caveats as data: a line of JSON for each"),
     ("capacity", "node work", "unit", "Capacity"),
     ("built", "node work", "bool", "Built"),
     ("added_capacity", "node work", "unit", "Capacity added to what exists"),

@@ -11,6 +11,7 @@ from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows
@@ -97,9 +98,15 @@ def simulate(
         when = f", in the stage from year {b.first_years[k]}," if len(shown) > 1 else ""
         failures += [f"The NPV is not charged{when} for {text}."] if text else []
     # Firm power is here what the rules promised, whether or not the optimiser sought it.
-    notes = [line for line in values.pop("caveats").splitlines() if not line.startswith("Firm power was not")]
+    notes = [finding for finding in values["findings"] if finding.kind != "firm_power_not_sought"]
     if "firm_power" not in given:
-        notes += _unpaid_promises(b, operation, options)
+        notes += [Finding("unpaid_firm_power", text) for text in _unpaid_promises(b, operation, options)]
+    values["findings"] = [
+        *(Finding("unpriced_failure", text, severity=Severity.SERIOUS) for text in failures),
+        *notes,
+        *(Finding("borrowed_rules", text) for text in plans.caveats),
+        *(Finding("moved_work", text) for text in _moved(b, design, result)),
+    ]
     attrs: dict[str, Any] = {
         "kind": "simulation",
         "input_hash": fingerprint.combine(fingerprint.digests(table)),
@@ -110,7 +117,6 @@ def simulate(
         "horizon": int(b["horizon"]),
         "priorities": " ".join(priorities),
         "recover": int(recover),
-        "caveats": "\n".join([*failures, *notes, *plans.caveats, *_moved(b, design, result)]),
     }
     search = {"status": "unpriced_failures" if failures else "simulated", "iterations": 0}
     simulation = outcome(b, values | search | {"bound": np.nan, "gap": np.nan}, attrs).to_dataset()

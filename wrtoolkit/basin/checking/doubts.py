@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 from wrtoolkit.basin.checking.own_variables import OWN, PREFIX, own_names, set_aside
 from wrtoolkit.basin.checking.standardize import near_inputs
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import INPUTS
 
 #: The basin's attribute that lists the doubts which are not to be raised.
@@ -19,18 +19,7 @@ ACCEPTED = "accepted_doubts"
 UNREAD = "unread_tables"
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """``problem`` and ``cure`` are whole sentences. ``name`` is what the user lists in order to accept it."""
-
-    name: str
-    variable: str
-    place: str
-    problem: str
-    cure: str
-
-
-def not_accepted(doubts: Iterable[Doubt], attrs: Mapping[Any, Any]) -> list[Doubt]:
+def not_accepted(doubts: Iterable[Finding], attrs: Mapping[Any, Any]) -> list[Finding]:
     listed = attrs.get(ACCEPTED, "")
     text = (
         listed
@@ -38,13 +27,13 @@ def not_accepted(doubts: Iterable[Doubt], attrs: Mapping[Any, Any]) -> list[Doub
         else " ".join(map(str, listed if hasattr(listed, "__iter__") else ()))
     )
     words = f" {re.sub(r'[,;]', ' ', text).lower()} "
-    return [doubt for doubt in doubts if f" {doubt.name.lower()} " not in words and " all " not in words]
+    return [doubt for doubt in doubts if f" {doubt.kind.lower()} " not in words and " all " not in words]
 
 
-def warn_of(doubts: Iterable[Doubt], stacklevel: int) -> None:
+def warn_of(doubts: Iterable[Finding], stacklevel: int) -> None:
     for doubt in doubts:
-        accept = f"If it is meant, add {doubt.name!r} to the basin's attribute {ACCEPTED}."
-        warnings.warn(f"{doubt.problem} {doubt.cure} {accept}", stacklevel=stacklevel + 1)
+        accept = f"If it is meant, add {doubt.kind!r} to the basin's attribute {ACCEPTED}."
+        warnings.warn(f"{doubt} {accept}", stacklevel=stacklevel + 1)
 
 
 _PRICE = "(price|tariff|value|rate|revenue)s?"
@@ -113,7 +102,7 @@ _NOT_MODELLED = {
 }
 
 
-def unused_variables(basin: xr.Dataset) -> Iterator[Doubt]:
+def unused_variables(basin: xr.Dataset) -> Iterator[Finding]:
     """The user's own variables that sound like inputs."""
     basin = set_aside(basin)
     own = [str(name) for name in basin.data_vars if name not in INPUTS and not str(name).startswith(PREFIX)]
@@ -126,19 +115,19 @@ def unused_variables(basin: xr.Dataset) -> Iterator[Doubt]:
             unit = "" if INPUTS[match].kind in ("label", "flag") else f" ({INPUTS[match].unit})"
             cure = f"If it means {match}{unit}, give it as that."
         if match or (cure and numeric):
-            yield Doubt(name, name, "", f"{name} is not an input, and is not used.", cure)
+            yield Finding(name, f"{name} is not an input, and is not used.", cure, name)
 
 
-def not_read(basin: xr.Dataset) -> Iterator[Doubt]:
+def not_read(basin: xr.Dataset) -> Iterator[Finding]:
     """What was passed over in the basin's file. The reader has warned of these already."""
     for text in basin.encoding.get(UNREAD, ()):
         problem, said, cure = text.rpartition(" is not read. ")
-        yield Doubt("unread_table", "", "", (problem + said).strip(), cure)
+        yield Finding("unread_table", (problem + said).strip(), cure)
     for name in own_names(basin):
         problem = (
             f"{name} is your own from format 1, and is not used, though that is now the name of an input."
         )
-        yield Doubt(name, name, "", problem, f"To adopt it, take it off the basin's attribute {OWN}.")
+        yield Finding(name, problem, f"To adopt it, take it off the basin's attribute {OWN}.", name)
 
 
 def _meant(basin: xr.Dataset, words: str, numeric: bool) -> str | None:

@@ -1,13 +1,12 @@
 """Every doubt about a basin, and about its result."""
 
-from dataclasses import astuple
-
 import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.doubts import Doubt, not_accepted, not_read, unused_variables
+from wrtoolkit.basin.checking.doubts import not_accepted, not_read, unused_variables
 from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.results.plausibility import money, river, solved
 
 
@@ -29,11 +28,11 @@ def review(basin: xr.Dataset, result: xr.Dataset | None = None) -> pd.DataFrame:
     doubts = not_accepted(not_read(basin), basin.attrs) + input_doubts(b, basin)
     if result is not None:
         doubts += result_doubts(b, solved.checked(b, result), doubts)
-    rows = [astuple(doubt) for doubt in doubts]
+    rows = [(d.kind, d.variable, str(d.place or ""), d.text, d.cure) for d in doubts]
     return pd.DataFrame(rows, columns=["doubt", "variable", "place", "problem", "cure"], dtype=str)
 
 
-def input_doubts(b: Arrays, basin: xr.Dataset) -> list[Doubt]:
+def input_doubts(b: Arrays, basin: xr.Dataset) -> list[Finding]:
     """One slip draws one doubt, so a work whose water is in doubt is not also asked for its costs."""
     physical = not_accepted(river.doubts(b), basin.attrs)
     unwatered = any(doubt.variable == "irrigation_duty" for doubt in physical)
@@ -45,12 +44,12 @@ def input_doubts(b: Arrays, basin: xr.Dataset) -> list[Doubt]:
     return names + [
         doubt
         for doubt in physical + found
-        if not any(meant in other.cure for meant in explained.get(doubt.name, ()) for other in names)
+        if not any(meant in other.cure for meant in explained.get(doubt.kind, ()) for other in names)
     ]
 
 
-def result_doubts(b: Arrays, result: xr.Dataset, earlier: list[Doubt]) -> list[Doubt]:
+def result_doubts(b: Arrays, result: xr.Dataset, earlier: list[Finding]) -> list[Finding]:
     """Those that only a result shows. A slip in an input spoils the result, and is all that is then told."""
-    if any(doubt.place or doubt.name == "duration" for doubt in earlier):
+    if any(doubt.place or doubt.kind == "duration" for doubt in earlier):
         return []
     return not_accepted(solved.doubts(b, result), b.table.attrs)

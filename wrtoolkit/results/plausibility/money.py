@@ -13,9 +13,10 @@ from math import inf
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.doubts import Doubt
+from wrtoolkit.basin.findings import Finding, Place
 from wrtoolkit.basin.inputs import HYDROPOWER, INPUTS, IRRIGATION, WORKS
-from wrtoolkit.results.plausibility.places import EVERYWHERE, by_node, figure, first_and_rest, listed, place
+from wrtoolkit.basin.wording import figure, listed
+from wrtoolkit.results.plausibility.places import by_node, place
 
 #: Dollars for one unit of each kind of work, in the order of ``WORKS``: the least, then the most.
 _BUILDING = np.array([[5e3, 1.5e5, 300, 2e3, 1e3], [1e8, 1e7, 1e5, inf, inf]])
@@ -71,7 +72,7 @@ class _Sum:
         return int((np.isfinite(self.values) & ~self.low(dollar) & ~self.high(dollar)).sum())
 
 
-def doubts(b: Arrays, *, skip_farms: bool) -> Iterator[Doubt]:
+def doubts(b: Arrays, *, skip_farms: bool) -> Iterator[Finding]:
     addition = (b.largest - b.existing) * b.expandable
     cost = b.construction_cost(addition, b.expandable)
     mismatched = list(_mismatches(b, _sums(b, addition, cost)))
@@ -120,7 +121,7 @@ def _sums(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> list[_Sum]:
     return [one for one in sums if np.isfinite(one.values).any()]
 
 
-def _mismatches(b: Arrays, sums: list[_Sum]) -> Iterator[Doubt]:
+def _mismatches(b: Arrays, sums: list[_Sum]) -> Iterator[Finding]:
     floors = np.concatenate([[0.0], *((one.values / one.most).ravel() for one in sums)])
     ceilings = np.concatenate([[inf], *((one.values / np.maximum(one.least, 1e-9)).ravel() for one in sums)])
     # A sum with no upper limit suits any small worth, and so is no witness to one.
@@ -154,37 +155,34 @@ def _mismatches(b: Arrays, sums: list[_Sum]) -> Iterator[Doubt]:
 
 def _mismatch(
     b: Arrays, kind: str, odd: list[tuple[_Sum, np.ndarray]], sound: list[str], dollar: float
-) -> Doubt:
+) -> Finding:
     first, where = odd[0]
     names, at, spec = [one.variable for one, _ in odd], place(b, where), INPUTS[first.variable]
     unit = spec.unit_for(list(WORKS)[np.argwhere(where)[0][1]]) if spec.per_work else spec.unit
     if currency := b.table.attrs.get("currency"):
         unit = unit.replace("money", str(currency))
-    others, (here, rest) = (
-        listed([name for name in sound if name not in names] or [""]),
-        first_and_rest(b, where),
-    )
-    here = f" {'of' if where.ndim == 2 else 'at'} {here}"
+    others, (quoted, rest) = listed(name for name in sound if name not in names), at.split()
+    here, value = f" {'of' if where.ndim == 2 else 'at'} {quoted}", float(first.values[where][0])
     if "node" not in spec.dims:
-        at, here, rest = EVERYWHERE, "", ""
+        at, here, rest = Place(), "", None
     problem = (
-        f"{names[0]}{here} is {figure(first.values[where][0])} {unit}, which is far too "
+        f"{names[0]}{here} is {figure(value)} {unit}, which is far too "
         f"{'low' if first.low(dollar)[where][0] else 'high'}{f' beside {others}' * bool(others)}."
     )
-    if more := ", and for ".join(filter(None, [rest, listed(names[1:] or [""])])):
+    if more := ", and for ".join(filter(None, [str(rest or ""), listed(names[1:])])):
         problem += f" The same goes for {more}."
     cures = {name: _CURES.get(name) or _CURES.get(INPUTS[name].unit, _CURES["fixed_cost"]) for name in names}
     cure = "; ".join(f"{name} {how}" for name, how in cures.items())
     otherwise = f" If that is so already, check the unit of {others}." * bool(others)
-    return Doubt(kind, names[0], at, problem, f"Give {cure}.{otherwise}")
+    return Finding(kind, problem, f"Give {cure}.{otherwise}", names[0], at, amount=value, unit=unit)
 
 
-def _against_construction(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> Iterator[Doubt]:
+def _against_construction(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> Iterator[Finding]:
     if (where := (b["unit_cost"] > 0) & (b["om_cost"] * addition > cost / 3) & b.expandable).any():
         at = place(b, where)
         problem = f"om_cost of {at} takes over a third of the construction cost every year."
-        yield Doubt(
-            "om_cost", "om_cost", at, problem, "Give it per unit of capacity, not for the whole work."
+        yield Finding(
+            "om_cost", problem, "Give it per unit of capacity, not for the whole work.", "om_cost", at
         )
     cheapest = cost[cost > 0].min(initial=inf)
     for name in ("capital_budget", "annual_budget"):
@@ -192,10 +190,12 @@ def _against_construction(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> 
             problem = (
                 f"{name} is {figure(budget)}, but the cheapest work costs {figure(cheapest)} at full size."
             )
-            yield Doubt(name, name, EVERYWHERE, problem, f"Give it {_CURES['fixed_cost']}.")
+            yield Finding(
+                name, problem, f"Give it {_CURES['fixed_cost']}.", name, Place(), amount=budget, unit="money"
+            )
 
 
-def _left_out(b: Arrays, new: np.ndarray, cost: np.ndarray) -> Iterator[Doubt]:
+def _left_out(b: Arrays, new: np.ndarray, cost: np.ndarray) -> Iterator[Finding]:
     """A work of one size may be paid for with another, or be a format 1 way to state one that exists."""
     chosen = new & (b["min_capacity"] < b.largest * (1 - 1e-6))
     prices = ("energy_price", "market_price", "firm_power_price", "system_firm_power_price")
@@ -207,7 +207,7 @@ def _left_out(b: Arrays, new: np.ndarray, cost: np.ndarray) -> Iterator[Doubt]:
         at = place(b, free)
         problem = f"No cost is given for {at}, so any size is free."
         cure = "Give fixed_cost and unit_cost, or existing_capacity if the work stands already."
-        yield Doubt("no_cost", "unit_cost", at, problem, cure)
+        yield Finding("no_cost", problem, cure, "unit_cost", at)
     if any(by_node(b, name).any() for name in ("energy_demand", "firm_power_demand")):
         return  # it may be meant for least cost, which needs no prices
     for work, name in ((HYDROPOWER, "energy_price"), (IRRIGATION, "irrigation_benefit")):
@@ -215,4 +215,4 @@ def _left_out(b: Arrays, new: np.ndarray, cost: np.ndarray) -> Iterator[Doubt]:
         if idle.any():
             at = place(b, idle)
             problem = f"Nothing is earned by {at}, which therefore cannot pay."
-            yield Doubt("no_income", name, at, problem, f"Give {name}, in {INPUTS[name].unit}.")
+            yield Finding("no_income", problem, f"Give {name}, in {INPUTS[name].unit}.", name, at)

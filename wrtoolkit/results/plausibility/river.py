@@ -5,41 +5,43 @@ from collections.abc import Iterator
 import numpy as np
 
 from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
-from wrtoolkit.basin.checking.doubts import Doubt
-from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
-from wrtoolkit.results.plausibility.places import (
-    EVERYWHERE,
-    by_node,
-    figure,
-    first_and_rest,
-    mean_flow,
-    place,
-)
+from wrtoolkit.basin.findings import Finding, Place
+from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, INPUTS, IRRIGATION, RESERVOIR
+from wrtoolkit.basin.wording import figure
+from wrtoolkit.results.plausibility.places import by_node, mean_flow, place
 from wrtoolkit.system import physics
 
 #: What gauge files write for a missing flow.
 _MISSING = (-99.0, -99.9, -999.0, -999.9, -9999.0, -99999.0)
 
 
-def doubts(b: Arrays) -> Iterator[Doubt]:
+def doubts(b: Arrays) -> Iterator[Finding]:
     for check in (_time, _flows, _duty, _shares, _reservoirs, _plants, _levels, _canals):
         yield from check(b)
 
 
 def _doubt(
-    b: Arrays, name: str, variable: str, where: np.ndarray, values: np.ndarray, fault: str, cure: str
-) -> list[Doubt]:
+    b: Arrays,
+    name: str,
+    variable: str,
+    where: np.ndarray,
+    values: np.ndarray,
+    fault: str,
+    cure: str,
+    unit: str = "",
+) -> list[Finding]:
     """None if the mask by node is nowhere true. ``{}`` in the fault stands for the first value in doubt."""
     if not where.any():
         return []
-    first, rest = first_and_rest(b, where)
-    problem = f"{variable} at {first} {fault.format(figure(values[where][0]))}"
-    return [
-        Doubt(name, variable, place(b, where), problem + f" The same goes for {rest}." * bool(rest), cure)
-    ]
+    at, value = place(b, where), float(values[where][0])
+    first, rest = at.split()
+    problem = f"{variable} at {first} {fault.format(figure(value))}" + f" The same goes for {rest}." * bool(
+        rest
+    )
+    return [Finding(name, problem, cure, variable, at, amount=value, unit=unit or INPUTS[variable].unit)]
 
 
-def _time(b: Arrays) -> Iterator[Doubt]:
+def _time(b: Arrays) -> Iterator[Finding]:
     days = float(b.table["duration"].sum(axis=-1).mean())
     # A study of storage and yield values nothing by the year, and may take any run of periods as one.
     valued = (
@@ -51,18 +53,24 @@ def _time(b: Arrays) -> Iterator[Doubt]:
         problem = (
             f"duration adds up to {days:g} days, and what they earn and cost is valued as a whole year's."
         )
-        yield Doubt(
-            "duration", "duration", EVERYWHERE, problem, "Give periods, in days, that make up one year."
+        yield Finding(
+            "duration",
+            problem,
+            "Give periods, in days, that make up one year.",
+            "duration",
+            Place(),
+            amount=days,
+            unit="day",
         )
     for name in ("discount_rate", "work_discount_rate"):
         rates = np.atleast_1d(b[name])
         if (odd := ((rates > 0) & (rates < 0.002)) | (rates > 0.4)).any():
             problem = f"{name} is {rates[odd][0]:g}, which is {100 * rates[odd][0]:g} % a year."
-            at = place(b, odd) if odd.ndim == 2 else EVERYWHERE
-            yield Doubt(name, name, at, problem, "Write 8 % as 0.08.")
+            at = place(b, odd) if odd.ndim == 2 else Place()
+            yield Finding(name, problem, "Write 8 % as 0.08.", name, at, amount=rates[odd][0], unit="share")
 
 
-def _flows(b: Arrays) -> Iterator[Doubt]:
+def _flows(b: Arrays) -> Iterator[Finding]:
     lowest, inflow = by_node(b, "inflow", np.min), mean_flow(b, "inflow")
     cure = "Fill the gaps in the record, with wr.hydrology.fill_gaps."
     coded = np.isin(lowest.round(3), _MISSING)
@@ -80,7 +88,7 @@ def _flows(b: Arrays) -> Iterator[Doubt]:
         yield from _doubt(b, name, name, (need > 2 * total) & ~coded.any(), need, fault, cure)
 
 
-def _duty(b: Arrays) -> Iterator[Doubt]:
+def _duty(b: Arrays) -> Iterator[Finding]:
     farms, duty = b.candidate[:, IRRIGATION], by_node(b, "irrigation_duty")
     about = "in L/s/ha: 10,000 m3/ha over a year is 0.32, and 5 mm a day is 0.58."
     fault = "is {}, so the land earns its irrigation_benefit without taking any water."
@@ -91,7 +99,7 @@ def _duty(b: Arrays) -> Iterator[Doubt]:
     yield from _doubt(b, "irrigation_duty", "irrigation_duty", odd, duty, fault, f"Give it {about}")
 
 
-def _shares(b: Arrays) -> Iterator[Doubt]:
+def _shares(b: Arrays) -> Iterator[Finding]:
     """Shares that were given the wrong way round, or on another scale."""
     plants, lifted = b.candidate[:, HYDROPOWER], (b["canal_lift"] > 0) | (b["irrigation_lift"] > 0)
     lost = "Give the share that is lost, not the share that arrives: an efficiency of 80 % is a loss of 0.2."
@@ -121,7 +129,7 @@ def _shares(b: Arrays) -> Iterator[Doubt]:
         yield from _doubt(b, name, name, counts & (share > most), share, "is as much as {}.", cure)
 
 
-def _reservoirs(b: Arrays) -> Iterator[Doubt]:
+def _reservoirs(b: Arrays) -> Iterator[Finding]:
     if not b.reservoirs:
         return
     held, rate = b.candidate[:, RESERVOIR], by_node(b, "evaporation", np.mean)
@@ -147,10 +155,10 @@ def _reservoirs(b: Arrays) -> Iterator[Doubt]:
     odd = held & ~huge & (largest > 0) & ((largest > 50 * implied) | (largest < implied / 20))
     fault = "does not fit the volumes and levels, which imply a mean area of {} km2."
     cure = "Give curve_area in km2, curve_volume in hm3 and curve_level in m."
-    yield from _doubt(b, "curve_area", "curve_area", odd, implied, fault, cure)
+    yield from _doubt(b, "curve_area", "curve_area", odd, implied, fault, cure, "km2")
 
 
-def _plants(b: Arrays) -> Iterator[Doubt]:
+def _plants(b: Arrays) -> Iterator[Finding]:
     if not b.plants:
         return
     plants, ratio = b.candidate[:, HYDROPOWER], by_node(b, "firm_ratio", np.min)
@@ -171,7 +179,7 @@ def _plants(b: Arrays) -> Iterator[Doubt]:
         size = b[name][:, HYDROPOWER]
         fault = "gives the plant {} MW, over 50 times what the whole basin's greatest flow would make there."
         cure = "Give it in MW, and inflow in m3/s."
-        if found := _doubt(b, "plant_size", name, (most > 0) & (size > 50 * most), size, fault, cure):
+        if found := _doubt(b, "plant_size", name, (most > 0) & (size > 50 * most), size, fault, cure, "MW"):
             yield from found
             break
     fault = "is {} m, over twice the head that the plant can have, so its turbines pass too little."
@@ -181,8 +189,14 @@ def _plants(b: Arrays) -> Iterator[Doubt]:
     load = 1e3 * b.table["energy_demand"].mean() / (24 * b.table["duration"].mean())
     if load > 300 * (largest := np.fmin(b.largest[:, HYDROPOWER], most).sum()) > 0:
         problem = f"energy_demand averages {figure(load)} MW, and all the plants can make {figure(largest)}."
-        yield Doubt(
-            "energy_demand", "energy_demand", EVERYWHERE, problem, "Give it in GWh a period, not MWh."
+        yield Finding(
+            "energy_demand",
+            problem,
+            "Give it in GWh a period, not MWh.",
+            "energy_demand",
+            Place(),
+            amount=load,
+            unit="MW",
         )
 
 
@@ -209,7 +223,7 @@ def _floor(b: Arrays) -> np.ndarray:
     return np.asarray(floor)
 
 
-def _levels(b: Arrays) -> Iterator[Doubt]:
+def _levels(b: Arrays) -> Iterator[Finding]:
     if not b.plants:
         return
     highest, tailwater = _surface(b)[1], _tailwater(b)
@@ -230,7 +244,7 @@ def _levels(b: Arrays) -> Iterator[Doubt]:
     yield from _doubt(b, "head", "tailwater", ~drowned & (head > 2000), head, fault, cure)
 
 
-def _canals(b: Arrays) -> Iterator[Doubt]:
+def _canals(b: Arrays) -> Iterator[Finding]:
     if not b.canals:
         return
     highest, tailwater = _surface(b)[1], _tailwater(b)

@@ -7,8 +7,8 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
-from wrtoolkit.basin.checking.doubts import Doubt
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.results.plausibility.places import place
 from wrtoolkit.system import physics
@@ -39,7 +39,7 @@ def checked(b: Arrays, result: xr.Dataset) -> xr.Dataset:
     )
 
 
-def doubts(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
+def doubts(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
     yield from _losses(b, result)
     yield from _borrowed(b, result)
 
@@ -48,7 +48,7 @@ def _mean(b: Arrays, variable: xr.Variable) -> np.ndarray:
     return variable.mean([dim for dim in variable.dims if dim != "node"]).values[b.order["node"]]
 
 
-def _losses(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
+def _losses(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
     if result.attrs.get("objective") == "least_cost":
         return
     cost, worth = (_by_work(b, result, name) for name in ("construction_cost", "present_value"))
@@ -72,7 +72,7 @@ def _losses(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
     if losing.any():
         at = place(b, losing)
         problem = f"optional is not set for {at}, so the plan builds at a loss."
-        yield Doubt("optional", "optional", at, problem, "Set optional to True to build only what pays.")
+        yield Finding("optional", problem, "Set optional to True to build only what pays.", "optional", at)
 
 
 def _by_work(b: Arrays, result: xr.Dataset, name: str) -> np.ndarray:
@@ -91,7 +91,7 @@ def _reaches(b: Arrays) -> np.ndarray:
     return reaches
 
 
-def _borrowed(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
+def _borrowed(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
     if not (b.final_storage < b["initial_storage"]).any():
         return
     used = _mean(b, result.variables["storage"] - result.variables["closing_storage"])
@@ -103,4 +103,4 @@ def _borrowed(b: Arrays, result: xr.Dataset) -> Iterator[Doubt]:
             "horizon is valued as if it had that water."
         )
         cure = "Raise final_storage to initial_storage, or remove both for a run that ends where it began."
-        yield Doubt("final_storage", "final_storage", at, problem, cure)
+        yield Finding("final_storage", problem, cure, "final_storage", at)

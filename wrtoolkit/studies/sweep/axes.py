@@ -43,6 +43,7 @@ _LATER_RESULTS = {
     *("caveats", "added_capacity", "service_year", "construction_year", "stage_capacity", "spending_limit"),
     *("annual_energy", "user_shortage", "min_flow_deficit", "harvested_area", "fallow_area", "market_sales"),
     *("market_limit", "system_firm_power", "pumping_energy", "region", "latitude", "longitude"),
+    "findings",
 }
 _TAKEN = {*DIMENSIONS, *OUTPUTS, *(d for output in OUTPUTS.values() for d in output.dims), "reason"}
 # No result has a dimension "point", and it is a natural name for the points of a sweep.

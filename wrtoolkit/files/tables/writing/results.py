@@ -13,6 +13,7 @@ from wrtoolkit.basin.inputs import WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, Table
+from wrtoolkit.results.findings import VARIABLES, findings_of
 from wrtoolkit.results.variables import OUTPUTS
 
 # None is the name of a basin's table, so a basin and its result can share a folder.
@@ -39,7 +40,8 @@ _NAMES = {
 def result_tables(result: xr.Dataset) -> list[Table]:
     swept = [dim for dim in str(result.attrs.get("sweep_dims", "")).split() if dim in result.dims]
     groups: dict[str, list[Hashable]] = {name: [] for name in _NAMES.values()}
-    for name, array in result.data_vars.items():
+    findings = _findings(result)
+    for name, array in result.drop_vars("findings" if findings.rows else []).data_vars.items():
         groups.setdefault(_table_name(name, [str(d) for d in array.dims if d not in swept]), []).append(name)
     parts = {table: result[names] for table, names in groups.items() if names}
     count = sum(len(part) * math.prod(part.sizes.values()) for part in parts.values())
@@ -53,12 +55,28 @@ def result_tables(result: xr.Dataset) -> list[Table]:
         _long(name, part, swept, currency) if part.sizes else _summary(name, part, currency)
         for name, part in parts.items()
     ]
+    tables += [findings] if findings.rows else []
     about = Table(ABOUT, ["name", "value"])
     shown = {name: value for name, value in result.attrs.items() if name not in (CONTENTS, annotations.NOTES)}
     about.rows = [[str(name), _cell(value)] for name, value in shown.items()]
     about.rows += [[str(name), _cell(c.values[()])] for name, c in result.coords.items() if not c.ndim]
-    about.rows.append([CONTENTS, " ".join([*parts, ABOUT])])
+    about.rows.append([CONTENTS, " ".join([*(table.name for table in tables), ABOUT])])
     return [*tables, about]
+
+
+def _findings(result: xr.Dataset) -> Table:
+    """A row for each finding of each result."""
+    if "findings" not in result.data_vars:
+        return Table("findings", [])
+    dims, held = result["findings"].dims, result[[name for name in VARIABLES if name in result]]
+    money = f"at stake ({result.attrs.get('currency') or 'money'})"
+    table = Table("findings", [*map(str, dims), "kind", "place", "amount", "unit", money, "caveat"])
+    for index in np.argwhere(result["findings"].values != ""):
+        labels = [result[dim].values[k] for dim, k in zip(dims, index, strict=True)]
+        for one in findings_of(held.isel(dict(zip(dims, index, strict=True)))):
+            row = [*labels, one.kind, one.place, one.amount, one.unit, one.money, one]
+            table.rows.append([_cell(value) for value in row])
+    return table
 
 
 def _table_name(name: Hashable, dims: list[str]) -> str:
