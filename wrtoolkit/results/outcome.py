@@ -117,7 +117,7 @@ def outcome(b: Arrays, values: dict[str, Any], attrs: dict[str, Any]) -> Outcome
         "firm_power_demanded": lambda: b["firm_power_demand"],
         **{name: partial(b.__getitem__, name) for name in ("region", "latitude", "longitude")},
     }
-    found, values = Outcome({}, {}, {}, {}), values | as_texts(values["findings"])
+    found, values = Outcome({}, {}, {}, {}), values | as_texts(values.get("findings", ()))
     for name in output_names(b.table, least_cost=attrs["objective"] == "least_cost"):
         if name in values or name in copied:
             array = np.asarray(values[name]) if name in values else np.array(copied[name]())
