@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.views import decisions, tables
+from wrtoolkit.views import tables
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.plot_accessor import DatasetCharts, FlowCharts
-from wrtoolkit.views.tables.notes import stage_notes
+from wrtoolkit.views.tables import decisions
+from wrtoolkit.views.tables.notes import stage_notes, study_caveats
 from wrtoolkit.views.tables.readable import readable
 
 
@@ -27,6 +28,9 @@ class DatasetAccessor:
         frame = Frame(self._dataset, stage)
         return readable(make(frame, *args), *stage_notes(frame))
 
+    def _study_table(self, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
+        return readable(make(self._dataset), *study_caveats(self._dataset))
+
     def summary(self, *, stage: Any = None) -> pd.DataFrame:
         """The main table.
 
@@ -37,7 +41,7 @@ class DatasetAccessor:
         if decisions.is_decision(self._dataset):
             if stage is not None:
                 raise ValueError("This table covers all stages. Leave out stage.")
-            return decisions.summary(self._dataset)
+            return self._study_table(decisions.summary)
         return readable(tables.summary(self._dataset, stage))
 
     def physical_table(self, node: Any, *, by: str = "step", stage: Any = None) -> pd.DataFrame:
@@ -86,19 +90,19 @@ class DatasetAccessor:
 
     def added_value_table(self) -> pd.DataFrame:
         """Of an appraisal: each new work's size, cost and added value, the most valuable first."""
-        return decisions.added_value_table(self._dataset)
+        return self._study_table(decisions.added_value_table)
 
     def cash_flow_table(self) -> pd.DataFrame:
         """Of an appraisal: the plan's cash flow less that of building nothing, by year and account."""
-        return decisions.cash_flow_table(self._dataset)
+        return self._study_table(decisions.cash_flow_table)
 
     def region_table(self) -> pd.DataFrame:
         """Of an appraisal: each region's gain."""
-        return decisions.region_table(self._dataset)
+        return self._study_table(decisions.region_table)
 
     def break_even_table(self) -> pd.DataFrame:
         """Of a comparison: where along each axis each design stops paying."""
-        return decisions.break_even_table(self._dataset)
+        return self._study_table(decisions.break_even_table)
 
 
 class DataArrayAccessor:

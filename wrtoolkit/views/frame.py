@@ -232,6 +232,11 @@ class Frame:
         return self.attrs.get("objective") == "least_cost"
 
     @property
+    def held(self) -> bool:
+        """Whether the sizes and years were given, so that only the operation was solved."""
+        return self.attrs.get("design") == "held"
+
+    @property
     def simulated(self) -> bool:
         return "planned_npv" in self
 

@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 from wrtoolkit.views.frame import BasinFrame, Frame, is_basin, one_point
+from wrtoolkit.views.tables.notes import study_caveats
 
 _WIDTH = 720
 
@@ -78,6 +79,11 @@ class DatasetCharts(FlowCharts):
             None if compare is None else Frame(compare).in_year(frame.stage if stage is not None else None)
         )
         return chart(name, frame, compare=other, **options)
+
+    def _of_study(self, chart: Any) -> Any:
+        from wrtoolkit.views.charts.drawing.parts import with_caveats
+
+        return with_caveats(chart, study_caveats(self._data))
 
     def schematic(self, *, stage: Any = None, width: int = _WIDTH) -> Any:
         """The river with its works, their sizes and its flows. Of a basin, its candidate works."""
@@ -213,7 +219,7 @@ class DatasetCharts(FlowCharts):
         """
         from wrtoolkit.views.charts.studies.sweeps import lines
 
-        return lines(self._data, variable, (x, color, panel), chosen, width)
+        return self._of_study(lines(self._data, variable, (x, color, panel), chosen, width))
 
     def heatmap(
         self,
@@ -228,24 +234,24 @@ class DatasetCharts(FlowCharts):
         """A sweep's ``variable`` over two dimensions, with panels for a third. Keywords as for ``lines``."""
         from wrtoolkit.views.charts.studies.sweeps import heatmap
 
-        return heatmap(self._data, variable, (x, y, panel), chosen, width)
+        return self._of_study(heatmap(self._data, variable, (x, y, panel), chosen, width))
 
     def tornado(self, *, width: int = _WIDTH) -> Any:
         """How far each input moves the net present value, from ``wr.sensitivity`` or a sweep."""
         from wrtoolkit.views.charts.studies.sensitivity import tornado
 
-        return tornado(self._data, width)
+        return self._of_study(tornado(self._data, width))
 
     def indices(self, *, width: int = _WIDTH) -> Any:
         """The Sobol or Morris indices from ``wr.sensitivity_indices``."""
         from wrtoolkit.views.charts.studies.sensitivity import indices
 
-        return indices(self._data, width)
+        return self._of_study(indices(self._data, width))
 
     def _decision(self, name: str, width: int) -> Any:
         from wrtoolkit.views.charts.studies import decisions as charts
 
-        return getattr(charts, name)(self._data, width)
+        return self._of_study(getattr(charts, name)(self._data, width))
 
     def payback(self, *, width: int = _WIDTH) -> Any:
         """An appraisal's net cash flow in each year, and its discounted running sum."""

@@ -24,6 +24,18 @@ STATUS_MEANINGS = {
     "error": "The solve failed.",
 }
 
+#: Where the design was given, the search and its status concern only the operation.
+HELD_MEANINGS = {
+    "optimal": "The design was held, not chosen. No operation of it is better, to within the proven gap.",
+    "locally_optimal": "The design was held, not chosen. No small change improves its operation.",
+    "converged": "The design was held, not chosen. The paper's iteration of its operation stood still.",
+    **dict.fromkeys(
+        ("time_limit", "iteration_limit", "interrupted"),
+        "The design was held, not chosen. The search for its best operation was not finished.",
+    ),
+    "infeasible": "The design that was held cannot meet every requirement.",
+}
+
 WORK_NAMES = {
     "reservoir": "Reservoir",
     "hydropower": "Plant",
@@ -52,6 +64,10 @@ SUPPLY_NAMES = {
 }
 
 MISSING = "–"
+
+
+def status_meaning(status: str, *, held: bool = False) -> str:
+    return (STATUS_MEANINGS | HELD_MEANINGS if held else STATUS_MEANINGS).get(status, "")
 
 
 def counted(number: int, noun: str) -> str:

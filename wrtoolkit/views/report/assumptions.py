@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin import annotations
 from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.results.plausibility import review
-from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.report import cells
-from wrtoolkit.views.report.cells import ACROSS, Table
+from wrtoolkit.views.report.cells import ACROSS, Cells
 from wrtoolkit.views.report.page import Section
-from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, figure, long_name, unit_text
+from wrtoolkit.views.report.verdict import Paragraph
+from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, long_name, unit_text
 
 #: By a word in an input's name, or else by its group: the kind of work without which it has no effect.
 _NEEDS = {
@@ -35,23 +36,30 @@ _NEEDS = {
 #: Defaults that a reader would want to know of all the same.
 _ALWAYS = ("efficiency", "energy_price")
 _BY_WORK = {"Works": "Sizes", "Timing": "Timing", "Economics": "Costs"}
-_MOST_COLUMNS, _MOST_ROWS, _MOST_POINTS, _MOST_DOUBTS = 6, 200, 8, 2
+_MOST_COLUMNS, _MOST_ROWS, _MOST_POINTS, _MOST_DOUBTS, _MOST_ASSUMED = 6, 200, 8, 2, 6
+ASSUMED_MARK = "*"
 
 Column = tuple[tuple[str, str], np.ndarray]
 
 
-def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list[Finding]:
+def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list[Paragraph]:
     """``basin`` is validated. Gives what the verdict should say of the doubts."""
     doubts = review(basin, result)
     found = (doubts["problem"] + " " + doubts["cure"]).tolist()
     section.caution(f"Doubt: {text}" for text in found)
-    _inputs(section, basin)
+    assumed = _inputs(section, basin)
     more = ["The others are under Assumptions."] * (len(found) > _MOST_DOUBTS)
     lead = f"{counted(len(found), 'doubt')} about the inputs."
-    return [Finding(lead, " ".join(found[:_MOST_DOUBTS] + more))] * bool(found)
+    said = [Paragraph(lead, " ".join(found[:_MOST_DOUBTS] + more))] if found else []
+    if assumed:
+        names = enumerated([name[0].lower() + name[1:] for name in assumed], _MOST_ASSUMED)
+        text = f"In whole or in part: {names}. Under Assumptions, each such figure has a star."
+        said.append(Paragraph("Some inputs are assumed.", text))
+    return said
 
 
-def _inputs(section: Section, basin: xr.Dataset) -> None:
+def _inputs(section: Section, basin: xr.Dataset) -> list[str]:
+    """Gives the names of the inputs that have an assumed value."""
     reader = _Reader(basin)
     general, by_node, by_period, others = [], [], [], []
     by_work = {group: list[Column]() for group in _BY_WORK}
@@ -65,17 +73,23 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
             by_work[spec.group].append(((name, unit), np.where(reader.matters(spec), spread.values, "")))
         elif not values.dims:
             name += ", of every new work" * ("work" in spec.dims and spec.kind == "flag")
-            unit = {"year": "years", "day": "days"}.get(unit, unit) if values != "1" else unit
-            general.append(([name], [f"{values.item()} {unit}".strip(), spec.name], False))
+            text = values.item().removesuffix(ASSUMED_MARK)
+            unit = {"year": "years", "day": "days"}.get(unit, unit) if text != "1" else unit
+            cell = f"{text} {unit}".strip() + values.item().removeprefix(text)
+            general.append(([name], [cell, spec.name], False))
         elif values.dims == ("node",):
             by_node.append(((name, unit), values.values))
         elif values.dims == ("period",):
             by_period.append(values.expand_dims(input=[f"{name}, {unit}" if unit else name]))
         else:
             others.append((spec, values, averaged))
-    section.aside("An input that is not listed is absent or at its default. Money is in constant prices.")
+    curves = list(reader.curves())
+    section.aside(
+        "An input that is not listed is absent or at its default. Money is in constant prices.",
+        f"A star ({ASSUMED_MARK}) marks a figure that the basin gives as assumed." if reader.starred else "",
+    )
     section.text(_runoff(basin))
-    section.table(Table(["Throughout the basin"], [("Value", ""), ("Input", "")], general, [0, 1]))
+    section.table(Cells(["Throughout the basin"], [("Value", ""), ("Input", "")], general, [0, 1]))
     nodes, works = [label_text(node) for node in basin["node"].values], basin["work"].values.tolist()
     labels = [[node, f"{WORK_NAMES[work]}, {unit_text(WORKS[work])}"] for node in nodes for work in works]
     for group, columns in by_work.items():
@@ -94,11 +108,12 @@ def _inputs(section: Section, basin: xr.Dataset) -> None:
             spec.long_name, ", ".join(filter(None, (reader.unit(spec), reader.mean_of * averaged)))
         )
         _grid(section, values)
-    if curves := list(reader.curves()):
+    if curves:
         section.heading("Curves")
-        section.table(Table(["Place", "Curve"], [("Points", "")], curves, [0]))
+        section.table(Cells(["Place", "Curve"], [("Points", "")], curves, [0]))
     if own := [str(name) for name in basin.data_vars if name not in INPUTS]:
         section.aside(f"The basin also holds variables that are not inputs of the model: {', '.join(own)}.")
+    return list(reader.starred)
 
 
 def _runoff(basin: xr.Dataset) -> str:
@@ -137,6 +152,15 @@ class _Reader:
         self._works = self._new | (basin["existing_capacity"] > 0).variable
         spans = [counted(basin.sizes[dim], dim) for dim in ("year", "trace") if dim in basin.dims]
         self.mean_of = f"mean of {' and '.join(spans)}"
+        #: The names of the inputs in which a figure has been marked as assumed, in their order.
+        self.starred: dict[str, None] = {}
+
+    def assumed(self, name: str) -> xr.Variable:
+        """Where the basin marks an input's values as assumed."""
+        array = self._basin[name]
+        labels = {str(dim): [label_text(label) for label in array[dim].values.tolist()] for dim in array.dims}
+        marked = annotations.mask(array.attrs.get(annotations.ASSUMED), labels)
+        return xr.Variable(array.dims, np.zeros(array.shape, bool) if marked is None else marked)
 
     def unit(self, spec: Input) -> str:
         if spec.name == "spending":
@@ -166,13 +190,15 @@ class _Reader:
         basin, matters = self._basin, self.matters(spec)
         array, averaged = basin[spec.name].variable, False
         usual = array.isnull() if spec.default != spec.default else array == spec.default
-        if (usual | ~matters).all() and not (spec.name in _ALWAYS and matters.any()):
+        assumed = self.assumed(spec.name) & array.notnull()
+        if ((usual & ~assumed) | ~matters).all() and not (spec.name in _ALWAYS and matters.any()):
             return None
         for dim in ("year", "trace"):
             if dim in array.dims and dim not in spec.dims:
                 varies = bool((array.max(dim) > array.min(dim)).any())
                 weights = basin["probability"].variable if dim == "trace" and varies else None
                 array = array.mean(dim) if weights is None else (array * weights).sum(dim, min_count=1)
+                assumed = assumed.any(dim)
                 averaged |= varies
         values, where = array.values, matters.set_dims(dict(array.sizes)).values
         texts = np.full(values.shape, "", dtype=object)
@@ -181,8 +207,12 @@ class _Reader:
         texts[where] = np.array([_text(spec, value, digits) for value in distinct.tolist()], dtype=object)[
             positions
         ]
+        marked = assumed.transpose(*array.dims).values & where
+        if marked.any():
+            self.starred[spec.long_name] = None
         if spec.name == "spending":
-            return self._schedules(xr.Variable(array.dims, texts)), False
+            return self._schedules(xr.Variable(array.dims, texts), assumed), False
+        texts[marked] += ASSUMED_MARK
         found = xr.DataArray(texts, {dim: basin[dim].values for dim in array.dims}, array.dims)
         for dim in map(str, reversed(array.dims)):
             most = found.max(dim, skipna=False)
@@ -192,16 +222,17 @@ class _Reader:
         default = _text(spec, spec.default, digits)
         return found.where(found != default, MISSING) if found.dims and not spec.default else found, averaged
 
-    def _schedules(self, shares: xr.Variable) -> xr.DataArray:
+    def _schedules(self, shares: xr.Variable, assumed: xr.Variable) -> xr.DataArray:
         """Each work's spending in one cell."""
         years = [label_text(year) for year in self._basin.coords.get("build_year", xr.DataArray([1])).values]
         by_year = shares.transpose("node", "work", ...).values.reshape(*self._new.shape, -1)
+        marked = assumed.transpose("node", "work", ...).values.reshape(by_year.shape).any(axis=-1)
         texts = np.full(self._new.shape, "", dtype=object)
         for work in np.argwhere(self._new.values):
             runs = groupby(zip(years, by_year[tuple(work)], strict=True), key=lambda pair: pair[1])
             paid = [(share, [year for year, _ in run]) for share, run in runs if share != "0"]
             cell = ", ".join(f"{share} ({_span(run)})" for share, run in paid)
-            texts[tuple(work)] = cell or "100 (0)"
+            texts[tuple(work)] = (cell or "100 (0)") + ASSUMED_MARK * bool(marked[tuple(work)])
         return xr.DataArray(texts, dims=("node", "work"), coords=self._basin["max_capacity"].coords)
 
     def curves(self) -> Iterator[tuple[list[str], list[str], bool]]:
@@ -209,13 +240,22 @@ class _Reader:
         for x, ys in CURVES.items() if "point" in basin.dims else ():
             specs = [INPUTS[name] for name in (x, *ys)]
             points = np.stack([basin[spec.name].transpose(..., "point").values for spec in specs], axis=-1)
+            marks = np.stack(
+                [self.assumed(spec.name).transpose(..., "point").values for spec in specs], axis=-1
+            )
             for place in np.argwhere(np.isfinite(points[..., 0]).any(axis=-1)):
                 curve = points[tuple(place)]
+                marked = (marks[tuple(place)] & np.isfinite(curve)).any(axis=1)[np.isfinite(curve[:, 0])]
+                if marked.any():
+                    self.starred[specs[0].long_name.split(":")[0]] = None
                 curve, used = curve[np.isfinite(curve[:, 0])], np.isfinite(curve).any(axis=0)
                 work = basin["work"].values[place[1]] if len(place) > 1 else "reservoir"
                 units = [unit_text(spec.unit_for(work), self._currency) for spec in specs]
                 picks = np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int))
-                listed = "; ".join(" / ".join(_number(v, 6) for v in row[used]) for row in curve[picks])
+                listed = "; ".join(
+                    " / ".join(_number(v, 6) for v in curve[k, used]) + ASSUMED_MARK * bool(marked[k])
+                    for k in picks
+                )
                 listed += f" ({len(picks)} of {len(curve):,} points)" * (len(picks) < len(curve))
                 name = f"{specs[0].long_name.split(':')[0]}, {' / '.join(np.array(units)[used])}"
                 where = label_text(basin["node"].values[place[0]]) + f": {WORK_NAMES[work].lower()}" * (
@@ -242,7 +282,7 @@ def _text(spec: Input, value: Any, digits: int) -> str:
     return MISSING if value != value else _number(value * (100 if _in_per_cent(spec) else 1), digits)
 
 
-def _side_by_side(corner: list[str], labels: list[list[str]], columns: list[Column]) -> Iterator[Table]:
+def _side_by_side(corner: list[str], labels: list[list[str]], columns: list[Column]) -> Iterator[Cells]:
     """As many tables as it takes to fit the page, each with only the rows that have a figure in it."""
     count = math.ceil(len(columns) / _MOST_COLUMNS)
     for part in np.array_split(np.arange(len(columns)), count) if columns else ():
@@ -253,7 +293,7 @@ def _side_by_side(corner: list[str], labels: list[list[str]], columns: list[Colu
             if set(row) - {"", MISSING}
         ]
         prose = [k for k in range(len(part)) if re.search(r"[^\W\d]|\(", "".join(texts[:, k]))]
-        yield Table(corner, [columns[k][0] for k in part], rows, prose)
+        yield Cells(corner, [columns[k][0] for k in part], rows, prose)
 
 
 def _grid(section: Section, values: xr.DataArray) -> None:
@@ -280,7 +320,7 @@ def _grid(section: Section, values: xr.DataArray) -> None:
     for k in range(0, len(titles), size):
         part = [(labels, [text or MISSING for text in row[k : k + size]], False) for labels, row in shown]
         corner = [long_name(str(dim)).capitalize() for dim in down] or [""]
-        section.table(Table(corner, [(title, "") for title in titles[k : k + size]], part))
+        section.table(Cells(corner, [(title, "") for title in titles[k : k + size]], part))
     if len(shown) < len(rows):
         section.aside(
             f"These are the first {len(shown)} of {len(rows):,} rows. The basin's own file has them all."

@@ -17,7 +17,7 @@ ACROSS = 12
 
 
 @dataclass(frozen=True)
-class Table:
+class Cells:
     """A heading is a name and a unit; a row is its labels, its cells and if it is a sum.
 
     ``prose`` holds the positions of the columns of words, which are set to the left and may wrap.
@@ -62,13 +62,13 @@ def from_columns(
     columns: Mapping[Any, Sequence[str]],
     sums: Container[int] = (),
     prose: Container[Any] = (),
-) -> Table:
+) -> Cells:
     """A column's title is a name with its unit in brackets, or the two as a pair."""
     rows = [
         (list(label), [cells[k] for cells in columns.values()], k in sums) for k, label in enumerate(labels)
     ]
     headings = [title if isinstance(title, tuple) else heading(title) for title in columns]
-    return Table(corner, headings, rows, [k for k, title in enumerate(columns) if title in prose])
+    return Cells(corner, headings, rows, [k for k, title in enumerate(columns) if title in prose])
 
 
 def from_frame(
@@ -78,7 +78,7 @@ def from_frame(
     corner: list[str] | None = None,
     total: str = "",
     by_cell: Container[str] = (),
-) -> Table:
+) -> Cells:
     """One of our DataFrames, with money in millions where it runs to that.
 
     ``total`` labels a last row of sums. In the columns of ``by_cell``, each figure has its own decimals.

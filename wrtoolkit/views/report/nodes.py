@@ -7,7 +7,7 @@ import numpy as np
 from wrtoolkit.views import tables
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells
-from wrtoolkit.views.report.cells import ACROSS, Table
+from wrtoolkit.views.report.cells import ACROSS, Cells
 from wrtoolkit.views.report.page import Section
 from wrtoolkit.views.wording import figure
 
@@ -31,7 +31,7 @@ def fill(section: Section, frame: Frame) -> None:
             section.table(_by_period(frame, "Node", series))
 
 
-def present_values(frame: Frame, node: str | None) -> Table | None:
+def present_values(frame: Frame, node: str | None) -> Cells | None:
     table = tables.economic_table(frame, node)
     if not (table.abs() > NEGLIGIBLE).any(axis=None):
         return None
@@ -52,7 +52,7 @@ def _has_a_story(frame: Frame, node: int) -> bool:
     )
 
 
-def _by_period(frame: Frame, corner: str, series: list[tuple[tuple[str, str], Any]]) -> Table:
+def _by_period(frame: Frame, corner: str, series: list[tuple[tuple[str, str], Any]]) -> Cells:
     """Named series over the periods, which run across the page if they fit."""
     texts = [
         cells.figures(values, 5 if name in ("Level", "Tailwater") else 4) for (name, _), values in series
@@ -60,9 +60,9 @@ def _by_period(frame: Frame, corner: str, series: list[tuple[tuple[str, str], An
     if 4 < len(frame.periods) <= ACROSS or (corner == "Node" and len(frame.periods) <= ACROSS):
         names = [f"{name}, {unit}" if unit else name for (name, unit), _ in series]
         rows = [([name], row, False) for name, row in zip(names, texts, strict=True)]
-        return Table([corner], [(period, "") for period in frame.periods], rows)
+        return Cells([corner], [(period, "") for period in frame.periods], rows)
     rows = [([period], [row[k] for row in texts], False) for k, period in enumerate(frame.periods)]
-    return Table(["Period"], [heading for heading, _ in series], rows)
+    return Cells(["Period"], [heading for heading, _ in series], rows)
 
 
 def _node(frame: Frame, node: int) -> dict[str, Any]:

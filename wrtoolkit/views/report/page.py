@@ -14,9 +14,9 @@ from markupsafe import Markup
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.charts import ChartError, chart_data, chart_spec
 from wrtoolkit.views.charts.drawing.offline import svg
-from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.report.cells import Table
+from wrtoolkit.views.report.cells import Cells
+from wrtoolkit.views.report.verdict import Paragraph
 
 WIDTH = 780
 
@@ -51,6 +51,7 @@ _NOT_NOTES = {
     *_OPTIONS,
     *("title", "currency", "kind", "sweep_dims", "discount_rate", "horizon", "table_notes", "caveats"),
     *("measure", "limit_kind", "own_variables", "accepted_doubts"),
+    *("design", "changes", "design_changes"),
 }
 
 
@@ -79,7 +80,7 @@ class Section:
     def caution(self, paragraphs: Iterable[str]) -> None:
         self._add("caution", list(paragraphs))
 
-    def table(self, table: Table | None) -> None:
+    def table(self, table: Cells | None) -> None:
         self._add("table", table if table and table.rows else None)
 
     def node(self, content: dict[str, Any]) -> None:
@@ -107,7 +108,7 @@ class Page:
     def __init__(self, attrs: Mapping[Any, Any]) -> None:
         self.attrs, self.currency = attrs, str(attrs.get("currency") or "")
         self.kind, self.scope = "River basin plan", list[str]()
-        self.verdict: list[Finding] = []
+        self.verdict: list[Paragraph] = []
         self.headlines: list[tuple[str, str, str]] = []
         #: Each a title, a text, and whether it calls for caution.
         self.notices: list[tuple[str, str, bool]] = []

@@ -10,11 +10,11 @@ import xarray as xr
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
-from wrtoolkit.views.decisions.verdict import Finding, rate_text, unbuilt, verdict
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
 from wrtoolkit.views.report import assumptions, cells, nodes, risk, worth
 from wrtoolkit.views.report.page import Page, Section
 from wrtoolkit.views.report.settings import Settings, is_slow
+from wrtoolkit.views.report.verdict import Paragraph, rate_text, unbuilt, verdict
 from wrtoolkit.views.tables.figures import plants, system_firm_power_sought
 from wrtoolkit.views.wording import WORK_NAMES, counted, figure, money, unit_text
 
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 
 _NO_BASIN = (
-    "This report was written without the basin, so it has no rate of return, assumptions or risk runs. "
-    "Give write_report the basin to add them."
+    "This report was written without the basin, so it has no rate of return or risk runs, and does not list "
+    "the inputs or mark those that are assumed. Give write_report the basin to add them."
 )
 
 
@@ -64,7 +64,8 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
         _left_out(works, frame, unbuilt(frame, basin, appraisal))
     income = worth.cash_flow(economics, frame, case, appraisal)
     page.verdict = [] if frame.simulated else verdict(frame, basin, appraisal)
-    page.verdict += [Finding("Not appraised.", unappraised)] * bool(unappraised) + income
+    page.verdict[1:1] = [Paragraph(*note) for note in tables.notes.origin(frame.attrs)]
+    page.verdict += [Paragraph("Not appraised.", unappraised)] * bool(unappraised) + income
     page.verdict += risk.fill(risks, frame, case, settings)
     if basin is not None:
         # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
@@ -98,7 +99,7 @@ def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None) -> None:
     page.kind = "Simulated operation" if frame.simulated else "River basin plan"
     page.scope, page.headlines = _scope(frame), list(_headlines(frame, appraisal))
     status = str(frame["status"].item())
-    meaning = wording.STATUS_MEANINGS.get(status, "")
+    meaning = wording.status_meaning(status, held=frame.held)
     if np.isfinite(gap := frame.number("gap")):
         meaning += f" The proven gap is {100 * gap:.2g} %."
     if not frame.simulated and not risk.is_mean_year(frame):
@@ -217,7 +218,7 @@ def _left_out(section: Section, frame: Frame, sizes: np.ndarray) -> None:
     ]
     if rows:
         section.heading("Candidates that are not built")
-        section.table(cells.Table(["Node", "Work"], [("Most that could be added", "")], rows))
+        section.table(cells.Cells(["Node", "Work"], [("Most that could be added", "")], rows))
 
 
 def _schedule(section: Section, frame: Frame) -> None:
@@ -239,7 +240,7 @@ def _schedule(section: Section, frame: Frame) -> None:
             ([", ".join(filter(None, cells.heading(name)))], cells.blanked(values), False)
             for name, values in table.iterrows()
         ]
-        section.table(cells.Table(["Stage"], [(f"From year {year}", "") for year in table.columns], rows))
+        section.table(cells.Cells(["Stage"], [(f"From year {year}", "") for year in table.columns], rows))
         section.aside(*tables.firm_power_notes(frame))
 
 

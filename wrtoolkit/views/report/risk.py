@@ -10,12 +10,12 @@ import pandas as pd
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies.sensitivity import tornado
-from wrtoolkit.views.decisions.verdict import Finding, rate_text
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report import cells
-from wrtoolkit.views.report.cells import Table
+from wrtoolkit.views.report.cells import Cells
 from wrtoolkit.views.report.page import WIDTH, Section
 from wrtoolkit.views.report.settings import Settings
+from wrtoolkit.views.report.verdict import Paragraph, rate_text
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
 from wrtoolkit.views.wording import MISSING, SUPPLY_NAMES, counted, enumerated, figure, money_unit, percent
 
@@ -37,7 +37,7 @@ def is_mean_year(frame: Frame) -> bool:
     return len(frame.years) < 2 and len(frame.traces) < 2
 
 
-def fill(section: Section, frame: Frame, case: "Case | None", settings: Settings) -> list[Finding]:
+def fill(section: Section, frame: Frame, case: "Case | None", settings: Settings) -> list[Paragraph]:
     """Gives what the verdict should say of the risk."""
     said: list[str] = []
     simulation = None
@@ -71,7 +71,9 @@ def fill(section: Section, frame: Frame, case: "Case | None", settings: Settings
             section.aside("These supplies fall short even with foresight.", _MEASURES)
     said += [_LEFT_OUT] * (case is not None and not settings.risk)
     dry = ["This plan rests on a mean year, which has no droughts."] * is_mean_year(frame) + dry
-    return [Finding(lead, " ".join(texts)) for lead, texts in (("Risk.", said), ("Dry years.", dry)) if texts]
+    return [
+        Paragraph(lead, " ".join(texts)) for lead, texts in (("Risk.", said), ("Dry years.", dry)) if texts
+    ]
 
 
 def _traces(section: Section, frame: Frame, case: "Case | None") -> list[str]:
@@ -159,7 +161,7 @@ def _setbacks(section: Section, frame: Frame, case: "Case") -> list[str]:
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     section.heading("If it costs more or comes late")
     shown = cells.from_frame(table, frame.attrs, corner=["Case"])
-    section.table(Table(shown.corner, shown.headings, shown.rows))
+    section.table(Cells(shown.corner, shown.headings, shown.rows))
     most, said = longest_delay(case), []
     if most is not None:
         late = f"The plan still pays if it is up to {counted(most, 'year')} late."
@@ -227,7 +229,7 @@ def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list
     return [f"{made} in 90 % of years, against a mean of {mean}, as {kind.lower()}."]
 
 
-def _reliability(frame: Frame) -> Table:
+def _reliability(frame: Frame) -> Cells:
     """The supplies that ever fail. Firm power that was not sought is no supply."""
     table, sought = tables.reliability_table(frame), firm_power_sought(frame)
     asked = [supply != "firm_power" or sought[frame.position(node)] for node, supply in table.index]
@@ -257,7 +259,7 @@ def _failures(section: Section, run: Frame) -> list[str]:
     return [f"{supply} at {enumerated(names, 3)}" for supply, names in places.items()]
 
 
-def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, last: str) -> Table:
+def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, last: str) -> Cells:
     lines = []
     for measure, subject, unit, planned, reached in rows:
         values = np.array([planned, reached, reached - planned])
@@ -267,10 +269,10 @@ def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, las
             scale, unit = (100, "%") if unit == "share" else (1, unit)
             texts = [f"{text} {unit}" for text in cells.figures(scale * values)]
         lines.append(([measure, subject], texts, False))
-    return Table(["Measure", "Of"], [(name, "") for name in ("Planned", last, "Difference")], lines)
+    return Cells(["Measure", "Of"], [(name, "") for name in ("Planned", last, "Difference")], lines)
 
 
-def _against_plan(frame: Frame) -> Table:
+def _against_plan(frame: Frame) -> Cells:
     return _compared(tables.plan_figures(frame), frame.currency, "Reached")
 
 
@@ -316,6 +318,9 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", run: Frame, no
     # Where building nothing is worth nothing, the gain has no row of its own.
     gains = case.gains is not None and np.isfinite(nothing) and not plan.least_cost
     text = f"Simulated without foresight, the {'gain' if gains else rows[0][0].lower().split(' over')[0]} is "
+    if planned == reached and is_mean_year(plan) and not failing:
+        section.aside("A mean year holds no surprise, so this says nothing of what foresight is worth.")
+        return ["Only a record of flows can show what an operator without foresight would reach."]
     text += "the same" if planned == reached else f"{reached} instead of {planned}"
     if firm:
         before, after = firm[0] if system_firm_power_sought(plan) else np.sum(firm, axis=0)

@@ -12,16 +12,17 @@ from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS, WORKS
-from wrtoolkit.views import decisions, tables
+from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.charts.studies import sweeps
 from wrtoolkit.views.charts.studies.sensitivity import tornado
-from wrtoolkit.views.decisions import tables as studied
-from wrtoolkit.views.decisions.verdict import Finding
 from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, study_dims
 from wrtoolkit.views.report import assumptions, cells
-from wrtoolkit.views.report.cells import Table, sum_text
+from wrtoolkit.views.report.cells import Cells, sum_text
 from wrtoolkit.views.report.page import WIDTH, Page, Section
+from wrtoolkit.views.report.verdict import Paragraph
+from wrtoolkit.views.tables import decisions
+from wrtoolkit.views.tables.notes import study_caveats
 from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, unit_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 200, 8, 8
@@ -41,7 +42,7 @@ def is_study(dataset: xr.Dataset) -> bool:
 def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
     kind = study.attrs.get("kind")
     if kind == "comparison":
-        _comparison(page, study := studied.expect(study, kind))
+        _comparison(page, study := decisions.expect(study, kind))
     elif kind == "tradeoff":
         _tradeoff(page, study)
     else:
@@ -79,14 +80,14 @@ def _own_basin(study: xr.Dataset, basin: xr.Dataset) -> xr.Dataset:
 def _point(study: xr.Dataset, index: tuple[Any, ...], dims: list[str] | None = None) -> str:
     dims = study_dims(study) if dims is None else dims
     texts = [
-        f"{studied.axis_name(dim).lower()} {studied.axis_labels(study, dim)[k]}"
+        f"{decisions.axis_name(dim).lower()} {decisions.axis_labels(study, dim)[k]}"
         for dim, k in zip(dims, index, strict=True)
     ]
     return ", ".join(texts)
 
 
 def _axes(study: xr.Dataset, dims: list[str]) -> list[str]:
-    return [f"{counted(study.sizes[dim], 'value')} of {studied.axis_name(dim).lower()}" for dim in dims]
+    return [f"{counted(study.sizes[dim], 'value')} of {decisions.axis_name(dim).lower()}" for dim in dims]
 
 
 def _statuses(page: Page, study: xr.Dataset) -> None:
@@ -96,13 +97,7 @@ def _statuses(page: Page, study: xr.Dataset) -> None:
     page.notices.append(
         ("Status of the points", f"{text}.{local}", bool(counts.keys() - {"optimal", "locally_optimal"}))
     )
-    if "caveats" in study:
-        lines = Counter(
-            line for text in study["caveats"].values.ravel().tolist() for line in str(text).splitlines()
-        )
-        page.notices += [
-            (f"Caveat at {counted(count, 'point')}", line, True) for line, count in lines.most_common(3)
-        ]
+    page.notices += [("Caveat", line, True) for line in study_caveats(study)]
 
 
 def _failures(section: Section, study: xr.Dataset) -> None:
@@ -118,8 +113,8 @@ def _failures(section: Section, study: xr.Dataset) -> None:
 
 
 def _sizes(section: Section, study: xr.Dataset, dim: str, titles: list[tuple[str, str]]) -> None:
-    sizes = studied.sizes_table(study, dim)
-    labels = [[studied.work_name(node, work), unit_text(WORKS[work])] for node, work in sizes.index]
+    sizes = decisions.sizes_table(study, dim)
+    labels = [[decisions.work_name(node, work), unit_text(WORKS[work])] for node, work in sizes.index]
     for k in range(0, len(titles), _MOST_COLUMNS):
         rows = [
             (
@@ -129,11 +124,11 @@ def _sizes(section: Section, study: xr.Dataset, dim: str, titles: list[tuple[str
             )
             for label, row in zip(labels, sizes.to_numpy().tolist(), strict=True)
         ]
-        section.table(Table(["Work", "Unit"], titles[k : k + _MOST_COLUMNS], rows))
+        section.table(Cells(["Work", "Unit"], titles[k : k + _MOST_COLUMNS], rows))
 
 
 def _comparison(page: Page, study: xr.Dataset) -> None:
-    axes, names = studied.axes_of(study), study["design"].values.tolist()
+    axes, names = decisions.axes_of(study), study["design"].values.tolist()
     count = study["npv"].size // len(names)
     page.kind = "Comparison of designs"
     page.scope = [counted(len(names), "design"), counted(count, "point"), *_axes(study, axes)]
@@ -160,7 +155,7 @@ def _comparison(page: Page, study: xr.Dataset) -> None:
         section.aside(*table.attrs["notes"])
     name = "gain" if study["gain"].notnull().any() else "npv"
     for dim in [dim for dim in axes if study.sizes[dim] > 1][:4]:
-        held = {other: studied.middle(study, other) for other in axes if other != dim}
+        held = {other: decisions.middle(study, other) for other in axes if other != dim}
         section.figure(sweeps.lines(study.isel(held), name, (dim, "design", None), {}, WIDTH))
 
     section = page.section("designs", "The designs")
@@ -168,8 +163,8 @@ def _comparison(page: Page, study: xr.Dataset) -> None:
     section.aside("Sizes are totals, with what stands today.")
 
 
-def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
-    axes, regrets = studied.axes_of(study), studied.greatest_regret(study).to_series()
+def _choice(study: xr.Dataset, currency: str) -> Iterator[Paragraph]:
+    axes, regrets = decisions.axes_of(study), decisions.greatest_regret(study).to_series()
     count = study["npv"].size // len(regrets)
     if regrets.notna().any():
         safest = regrets.idxmin()
@@ -179,9 +174,9 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
             text += f", at {_point(study, np.unravel_index(own.argmax(), own.shape), axes)}."
         else:
             text = "No other design is better at any point."
-        yield Finding(f"“{safest}” has the least regret.", text)
+        yield Paragraph(f"“{safest}” has the least regret.", text)
     else:
-        yield Finding("No design is safe.", "Each one fails at some point.")
+        yield Paragraph("No design is safe.", "Each one fails at some point.")
     breaks = decisions.break_even_table(study)
     for name in regrets.index:
         one = study.sel(design=name)
@@ -189,10 +184,10 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
             f"It is the best at {int((one['regret'] <= 1e-9 * abs(one['npv'])).sum())} of "
             f"{counted(count, 'point')}"
         ]
-        if studied.is_free(study, name):
+        if decisions.is_free(study, name):
             said.append("costs nothing to build")
         elif one["gain"].notnull().any():
-            said.append(f"pays at {int(studied.pays(one).sum())}")
+            said.append(f"pays at {int(decisions.pays(one).sum())}")
         if failures := int(one["npv"].isnull().sum()):
             said.append(f"fails at {failures}")
         worst = f" Its greatest regret is {sum_text(regrets[name], currency)}." * bool(regrets[name] > 0)
@@ -201,15 +196,15 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Finding]:
             for (design, axis), text in breaks[breaks["Break-even"].notna()]["Finding"].items()
             if design == name
         ]
-        yield Finding(f"“{name}”.", f"{enumerated(said)}.{worst}{''.join(turns)}")
+        yield Paragraph(f"“{name}”.", f"{enumerated(said)}.{worst}{''.join(turns)}")
     if breaks["Break-even"].notna().any() and (held := breaks.attrs["notes"][1:]):
-        yield Finding("One axis at a time.", held[0])
+        yield Paragraph("One axis at a time.", held[0])
 
 
 def _tradeoff(page: Page, study: xr.Dataset) -> None:
     from wrtoolkit.studies.decisions.objectives import OBJECTIVES
 
-    title, unit = study["achieved"].attrs["long_name"], unit_text(studied.measure_unit(study))
+    title, unit = study["achieved"].attrs["long_name"], unit_text(decisions.measure_unit(study))
     measure, capped = title[0].lower() + title[1:], study.attrs["limit_kind"] == "cap"
     page.kind, page.scope = (
         "Trade-off",
@@ -228,12 +223,12 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
         text = f"Every limit that can be met gives one design, with {measure} at {amount(achieved[0])}."
         if study.attrs["measure"] not in OBJECTIVES:
             text += " A work counts whatever its size, and can be left out only if it is optional."
-        page.verdict = [Finding("There is nothing to trade.", text)]
+        page.verdict = [Paragraph("There is nothing to trade.", text)]
     else:
         best, whole = sum_text(npv[0], page.currency), sum_text(npv[0] - npv[-1], page.currency)
         page.verdict = [
-            Finding("The best net present value", f"is {best}, with {measure} at {amount(achieved[0])}."),
-            Finding(
+            Paragraph("The best net present value", f"is {best}, with {measure} at {amount(achieved[0])}."),
+            Paragraph(
                 f"{'Cutting' if capped else 'Raising'} that to {amount(achieved[-1])}", f"gives up {whole}."
             ),
         ]
@@ -248,7 +243,7 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
                 f"{sum_text(npv[0] - npv[knee], page.currency)}, or {100 * lost[knee]:.0f} % of that sum."
             )
             page.verdict.append(
-                Finding(
+                Paragraph(
                     "Most of the way is cheap." if way[knee] > 0.5 else "The first steps cost least.", text
                 )
             )
@@ -262,19 +257,19 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
     titles = [(str(k + 1), amount(limit)) for k, limit in enumerate(study["limit"].values.tolist())]
     shown = cells.from_frame(table.drop(columns="Status"), study.attrs)
     rows = [(list(title), row, False) for title, (_, row, _) in zip(titles, shown.rows, strict=True)]
-    section.table(Table(["Point", "Limit"], shown.headings, rows))
+    section.table(Cells(["Point", "Limit"], shown.headings, rows))
     section.aside(*table.attrs["notes"])
     page.section("designs", "The designs").figure(charts.designs(study, WIDTH))
 
 
-def _choices(section: Section, runs: xr.Dataset) -> list[Finding]:
-    table, solved = studied.choices_table(runs), int(runs["npv"].count())
+def _choices(section: Section, runs: xr.Dataset) -> list[Paragraph]:
+    table, solved = decisions.choices_table(runs), int(runs["npv"].count())
     section.table(cells.from_frame(table, runs.attrs, by_cell=["Least added", "Most added"]))
-    counts = {studied.work_name(*work): count for work, count in table["Built at (points)"].items()}
+    counts = {decisions.work_name(*work): count for work, count in table["Built at (points)"].items()}
     always = [name for name, count in counts.items() if count == solved]
     some = [f"{name} ({count} of {solved})" for name, count in counts.items() if count < solved]
     lists = ("Built at every point with a design.", always), ("Built at some.", some)
-    return [Finding(lead, f"{enumerated(names, 8)}.") for lead, names in lists if names]
+    return [Paragraph(lead, f"{enumerated(names, 8)}.") for lead, names in lists if names]
 
 
 def _sweep(page: Page, runs: xr.Dataset) -> None:
@@ -288,18 +283,21 @@ def _sweep(page: Page, runs: xr.Dataset) -> None:
             f"to {sum_text(npv[high], page.currency)}, at {_point(runs, high)}. "
             "That is the whole basin's, with any works that stand today."
         )
-        page.verdict.append(Finding("The net present value runs", text))
-        text = (
-            "Each point has its own best design. To see how one design fares at all of them, use wr.compare."
-        )
-        page.verdict.append(Finding("The design adapts.", text))
-    if failed:
-        page.verdict.append(
-            Finding(
-                f"{failed:,} of {counted(npv.size, 'point')}",
-                f"{'has' if failed == 1 else 'have'} no design.",
+        page.verdict.append(Paragraph("The net present value runs", text))
+        if runs.attrs.get("design") == "held":
+            page.verdict.append(Paragraph("The design was held.", "Only its operation adapts to each point."))
+        else:
+            text = "Each point has its own best design. To see how one fares at all of them, use wr.compare."
+            page.verdict.append(Paragraph("The design adapts.", text))
+    not_run = int((runs["npv"].isnull() & (runs["status"] == "interrupted")).sum())
+    for count, one, many in (
+        (failed - not_run, "has no design.", "have no design."),
+        (not_run, "was not run: the sweep was stopped.", "were not run: the sweep was stopped."),
+    ):
+        if count:
+            page.verdict.append(
+                Paragraph(f"{count:,} of {counted(npv.size, 'point')}", one if count == 1 else many)
             )
-        )
     if failed == npv.size:
         return
 
@@ -325,11 +323,11 @@ def _sweep(page: Page, runs: xr.Dataset) -> None:
     if "Status" in table:
         table["Status"] = table["Status"].str.replace("_", " ")
     shown = cells.from_frame(table.drop(columns="Reason", errors="ignore").head(_MOST_ROWS), runs.attrs)
-    labels = [studied.axis_labels(runs, dim) for dim in every]
+    labels = [decisions.axis_labels(runs, dim) for dim in every]
     rows = [
         ([names[k] for names, k in zip(labels, index, strict=True)], row, False)
         for index, (_, row, _) in zip(np.ndindex(npv.shape), shown.rows, strict=False)
     ]
-    section.table(Table([studied.axis_name(dim) for dim in every], shown.headings, rows, shown.prose))
+    section.table(Cells([decisions.axis_name(dim) for dim in every], shown.headings, rows, shown.prose))
     more = f"These are the first {_MOST_ROWS} of {npv.size:,} points; .wr.summary() has them all."
     section.aside(more * (npv.size > _MOST_ROWS), *table.attrs.get("notes", ()))

@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.results.variables import ACCOUNTS
-from wrtoolkit.views import decisions, tables
+from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
-from wrtoolkit.views.decisions.verdict import Finding, rate_text
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells, nodes
 from wrtoolkit.views.report.page import WIDTH, Section
-from wrtoolkit.views.tables.stages import schedules
+from wrtoolkit.views.report.verdict import Paragraph, rate_text
+from wrtoolkit.views.tables import decisions
+from wrtoolkit.views.tables.stages import histories
 from wrtoolkit.views.wording import ACCOUNT_NAMES, money, money_unit
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def present_values(section: Section, frame: Frame) -> None:
 
 def cash_flow(
     section: Section, frame: Frame, case: "Case | None", appraisal: xr.Dataset | None
-) -> list[Finding]:
+) -> list[Paragraph]:
     """Gives what the verdict should say of income that a lender may not want to count."""
     if not section.blocks:
         return []
@@ -97,13 +98,13 @@ def cash_flow(
     early = _early_harvests(frame, case)
     section.aside(early)
     _residual(section, frame, case)
-    return [Finding("Early harvests.", early)] * bool(early)
+    return [Paragraph("Early harvests.", early)] * bool(early)
 
 
 def _early_harvests(frame: Frame, case: "Case | None") -> str:
     """What new land earns before any of it is in service, if that is a twentieth of the gain or more."""
     years = [
-        each.additions[0][0] for each in schedules(frame) if each.work == "irrigation" and each.additions
+        each.additions[0][0] for each in histories(frame) if each.work == "irrigation" and each.additions
     ]
     if case is None or case.gains is None or not years or np.isnan(years).any():
         return ""

@@ -5,7 +5,6 @@ result, ``figures`` what they share with the charts, ``notes`` what must be said
 sets them as text.
 """
 
-from wrtoolkit.views.tables.data_sheet import data_sheet
 from wrtoolkit.views.tables.figures import (
     Headline,
     headlines,
@@ -17,6 +16,7 @@ from wrtoolkit.views.tables.figures import (
 from wrtoolkit.views.tables.notes import all_notes, caveats, firm_power_notes
 from wrtoolkit.views.tables.result import (
     RELIABILITIES,
+    data_sheet,
     design_table,
     economic_table,
     physical_table,

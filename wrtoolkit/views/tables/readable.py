@@ -68,6 +68,6 @@ class Readable(pd.DataFrame):
 def readable(table: pd.DataFrame, *notes: str) -> Readable:
     """The table with these notes after its own."""
     made = Readable(table)
-    if every := [*table.attrs.get("notes", ()), *notes]:
+    if every := list(dict.fromkeys([*table.attrs.get("notes", ()), *notes])):
         made.attrs["notes"] = every
     return made

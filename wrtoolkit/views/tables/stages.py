@@ -15,7 +15,7 @@ from wrtoolkit.views.wording import WORK_NAMES, figure, money_unit
 FINISHED = "Finished system"
 
 
-class Schedule(NamedTuple):
+class WorkHistory(NamedTuple):
     """One work that stands or is built. ``additions`` are its years of service, each with the size added."""
 
     node: int
@@ -32,7 +32,7 @@ def spending(frame: Frame) -> np.ndarray | None:
     return np.abs(np.nan_to_num(frame["construction_cash_flow"]))
 
 
-def schedules(frame: Frame) -> list[Schedule]:
+def histories(frame: Frame) -> list[WorkHistory]:
     """Existing works, then the others in their order of service. A year that is not known is NaN."""
     final, existing, spent = frame.final_capacity, frame.existing_capacity, spending(frame)
     first, begun = (
@@ -58,7 +58,7 @@ def schedules(frame: Frame) -> list[Schedule]:
             else:
                 known = np.isfinite(begun[node, k]) and frame["construction_cost"][node, k] > 0
                 paid = list(range(int(begun[node, k]), int(first[node, k]))) if known else []
-            found.append(Schedule(node, list(WORKS)[k], float(existing[node, k]), additions, paid))
+            found.append(WorkHistory(node, list(WORKS)[k], float(existing[node, k]), additions, paid))
     return sorted(found, key=lambda each: np.nan_to_num(each.additions[0][0], nan=1) if each.additions else 0)
 
 
@@ -75,7 +75,7 @@ def schedule_table(frame: Frame) -> pd.DataFrame:
             ", ".join(f"{figure(size)} in year {year:g}" for year, size in additions[1:]),
             frame["construction_cost"][node, list(WORKS).index(work)],
         )
-        for node, work, existing, additions, paid in schedules(frame)
+        for node, work, existing, additions, paid in histories(frame)
     ]
     columns = [
         "Unit",

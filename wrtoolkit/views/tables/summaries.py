@@ -13,7 +13,9 @@ from wrtoolkit.views.tables.notes import (
     all_notes,
     exceeds,
     not_sought,
+    origin,
     stage_notes,
+    study_caveats,
 )
 from wrtoolkit.views.tables.readable import readable
 from wrtoolkit.views.tables.result import plan_table, works_table
@@ -26,22 +28,23 @@ from wrtoolkit.views.wording import (
 
 def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
     """The table that suits a result, a sweep, a simulation, a study of sensitivity or a basin."""
-    kind = dataset.attrs.get("kind")
-    if kind == "sensitivity":
-        return _sensitivity_table(dataset)
-    if kind == "indices":
-        return dataset[[name for name, v in dataset.items() if v.dims == ("input",)]].to_dataframe()
-    if kind == "mean_year_loss":
-        return _designs_table(dataset)
     if is_basin(dataset):
         return works_table(BasinFrame(dataset, stage))
+    of_study = {
+        "sensitivity": _sensitivity_table,
+        "indices": _indices_table,
+        "mean_year_loss": _designs_table,
+    }
+    if (kind := dataset.attrs.get("kind")) in of_study:
+        return readable(of_study[kind](dataset), *study_caveats(dataset))
     if study_dims(dataset):
-        return _sweep_table(dataset, stage)
+        return readable(_sweep_table(dataset, stage), *study_caveats(dataset))
     frame = Frame(dataset, stage)
     table = plan_table(frame) if frame.simulated else works_table(frame)
     if "region" in frame and not frame.simulated:
         table.insert(0, "Region", frame["region"])
-    return readable(table, *stage_notes(frame, money=True), *all_notes(frame))
+    made = [" ".join(note) for note in origin(frame.attrs)]
+    return readable(table, *made, *stage_notes(frame, money=True), *all_notes(frame))
 
 
 def _in_stage(runs: xr.Dataset, stage: Any) -> xr.Dataset:
@@ -117,6 +120,10 @@ def _sensitivity_table(study: xr.Dataset) -> pd.DataFrame:
     table[f"NPV at low ({unit})"], table[f"NPV at high ({unit})"] = npv["low"], npv["high"]
     table[f"Swing ({unit})"] = (npv["high"] - npv["low"]).abs()
     return table.sort_values(f"Swing ({unit})", ascending=False, kind="stable")
+
+
+def _indices_table(study: xr.Dataset) -> pd.DataFrame:
+    return study[[name for name, v in study.items() if v.dims == ("input",)]].to_dataframe()
 
 
 def _designs_table(study: xr.Dataset) -> pd.DataFrame:

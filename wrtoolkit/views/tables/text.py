@@ -12,11 +12,11 @@ from wrtoolkit.views.tables.figures import headlines
 from wrtoolkit.views.tables.summaries import summary
 from wrtoolkit.views.wording import (
     MISSING,
-    STATUS_MEANINGS,
     figure,
     money,
     money_scale,
     money_unit,
+    status_meaning,
 )
 
 
@@ -79,7 +79,7 @@ def text_summary(result: xr.Dataset) -> str:
     if thermal := float(frame["thermal_present_value"]):
         facts["Thermal supply"] = f"{money(-thermal, frame.currency)} of the total cost"
     status = str(frame["status"].item())
-    facts["Status"] = f"{status}. {STATUS_MEANINGS.get(status, '')}".removesuffix(". ")
+    facts["Status"] = f"{status}. {status_meaning(status, held=frame.held)}".removesuffix(". ")
     if np.isfinite(gap := frame.number("gap")):
         facts["Proven gap"] = f"{100 * gap:.2g} %"
     width = max(map(len, facts))

@@ -25,6 +25,7 @@ SHORT = (
     "abs(datum.value) >= 1e6 ? format(datum.value / 1e6, ',~f') + ' M' : format(datum.value, ',~f')"
 )
 FIGURE, WHOLE, SHARE = ",.4~r", ",.0f", ".1~%"
+_LONGEST_CAVEAT = 220
 
 
 @dataclass(frozen=True)
@@ -180,6 +181,16 @@ def titled(chart: Any, title: str, *remarks: str, width: int = WIDTH) -> Any:
     chart.title = alt.Title(
         shortened([title], (width - 20) // 8)[0], subtitle=lines or alt.Undefined, limit=width - 20
     )
+    return chart
+
+
+def with_caveats(chart: Any, caveats: Sequence[str]) -> Any:
+    """Add the first caveat to a titled chart's subtitle, and say where the others are."""
+    if caveats:
+        more = f" ({len(caveats) - 1} more under .wr.summary())" * (len(caveats) > 1)
+        text = f"Caveat. {textwrap.shorten(caveats[0], _LONGEST_CAVEAT, placeholder=' …')}{more}"
+        before = [] if chart.title.subtitle is alt.Undefined else chart.title.subtitle
+        chart.title.subtitle = [*before, *textwrap.wrap(text, int((chart.title.limit - 10) / 5.6))]
     return chart
 
 

@@ -11,7 +11,7 @@ from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, View, part
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes
-from wrtoolkit.views.tables.stages import FINISHED, schedules, spending, stage_figures
+from wrtoolkit.views.tables.stages import FINISHED, histories, spending, stage_figures
 from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text, with_unit
 
 _PHASES = {"Existing": theme.RULE, "Under construction": "#F3B562", "In service": theme.BLUE}
@@ -48,7 +48,7 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
     if "service_year" not in frame:
         return parts.note("This result has no years of service. Solve its basin again to see them")
     rows: Rows = []
-    for order, (node, work, existing, additions, paid) in enumerate(schedules(frame)):
+    for order, (node, work, existing, additions, paid) in enumerate(histories(frame)):
         if not additions:
             continue
         unit, about = unit_text(WORKS[work]), {"work": _work_name(frame, node, work), "order": order}

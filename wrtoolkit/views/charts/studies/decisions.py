@@ -11,7 +11,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.labels import fitted
 from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, part, plain, tip
-from wrtoolkit.views.decisions import tables
+from wrtoolkit.views.tables import decisions as tables
 from wrtoolkit.views.wording import figure, unit_text, with_unit
 
 #: A chart of regret has room for this many points.

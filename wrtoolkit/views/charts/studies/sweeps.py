@@ -17,6 +17,7 @@ from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, numbers_cases, st
 from wrtoolkit.views.wording import WORK_NAMES, long_name, setting_text, with_unit
 
 _MOST_PANELS = 12
+NOT_RUN = "not run"
 
 #: Variables in the unit of each work, and what they are of it.
 _SIZES = {"capacity": "capacity", "added_capacity": "capacity added", "stage_capacity": "capacity in service"}
@@ -131,13 +132,16 @@ class Slice:
         """A row for each point, with the label and the position of each role's dimension."""
         dims = {role: dim for role, dim in roles.items() if dim}
         array = self.array.transpose(*dims.values())
-        status = self.runs["status"] if "status" in self.runs else xr.DataArray("")
-        statuses = status.broadcast_like(array).transpose(*array.dims).values
+        ends = self.runs["status"] if "status" in self.runs else xr.DataArray("")
+        statuses = ends.broadcast_like(array).transpose(*array.dims).values
         failed = self.runs["npv"].isnull().broadcast_like(array).transpose(*array.dims).values
         labels = [self.labels(dim) for dim in dims.values()]
         rows = []
         for index, value in np.ndenumerate(array.values):
-            row = {"part": "failed" if failed[index] else "point", "status": label_text(statuses[index])}
+            status = label_text(statuses[index])
+            row = {"part": "failed" if failed[index] else "point", "status": status}
+            if failed[index] and status == "interrupted":
+                row["status"] = NOT_RUN
             row |= {role: names[k] for role, names, k in zip(dims, labels, index, strict=True)}
             rows.append(
                 {**row, "value": None if failed[index] else plain(value), "at": index[0], "order": index[-1]}
@@ -153,7 +157,7 @@ class Slice:
         ]
 
     def finish(
-        self, drawn: list[alt.Chart], rows: Rows, panel: str | None, size: tuple[int, int], remark: str
+        self, drawn: list[alt.Chart], rows: Rows, panel: str | None, size: tuple[int, int], mark: str
     ) -> Any:
         width, height = size
         if panel:
@@ -172,7 +176,10 @@ class Slice:
             chart.spec.width += 40 * (columns - 1) // columns
         else:
             chart = parts.layers(*drawn, width=width, height=height)
-        failures = remark if any(row["part"] == "failed" for row in rows) else ""
+        why = {
+            NOT_RUN if row["status"] == NOT_RUN else "no design" for row in rows if row["part"] == "failed"
+        }
+        failures = f"{mark}: {', or '.join(sorted(why))}" if why else ""
         held = [
             text
             for name, text in chosen_settings(self.runs).items()
@@ -236,7 +243,7 @@ def lines(
         .mark_point(shape="cross", angle=45, filled=True, size=70, opacity=1, yOffset=-7)
         .encode(x=x, y=alt.value("height"), color=ink, tooltip=[*tips[:-2], tips[-1]]),
     ]
-    return cut.finish(drawn, rows, panel, (width, 300), "Cross: no design")
+    return cut.finish(drawn, rows, panel, (width, 300), "Cross")
 
 
 def heatmap(
@@ -249,7 +256,10 @@ def heatmap(
     values = np.array([row["value"] for row in rows], dtype=float)
     scale, dark = parts.shades(values)
     for row, value, is_dark in zip(rows, values, dark.tolist(), strict=True):
-        row |= {"text": parts.brief(value) if row["part"] == "point" else "×", "dark": is_dark}
+        row |= {
+            "text": parts.brief(value) if row["part"] == "point" else "×" * (row["status"] != NOT_RUN),
+            "dark": is_dark,
+        }
 
     def side(dim: str) -> list[str]:
         names = cut.labels(dim)
@@ -279,4 +289,4 @@ def heatmap(
     ]
     if room / len(columns) >= 42 and len(upward) <= (12 if panel else 28):
         drawn.append(parts.cell_text(part("point", "failed").encode(**place)))
-    return cut.finish(drawn, rows, panel, (width, height), "Grey: no design")
+    return cut.finish(drawn, rows, panel, (width, height), "Grey")

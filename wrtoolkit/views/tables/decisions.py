@@ -54,7 +54,7 @@ def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
         value = float(array) * (100 if unit == "%" else 1)
         rows[array.attrs["long_name"]] = value, unit.replace("money", money_unit(appraisal.attrs))
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Unit"])
-    return readable(table, *dict.fromkeys(filter(None, reasons)), *appraisal["caveats"].item().splitlines())
+    return readable(table, *dict.fromkeys(filter(None, reasons)))
 
 
 def added_value_table(appraisal: xr.Dataset) -> pd.DataFrame:

@@ -5,12 +5,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.inputs import IRRIGATION, WORKS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.stages import schedules
+from wrtoolkit.views.tables.stages import histories
 from wrtoolkit.views.tables.supply import land
 from wrtoolkit.views.wording import WORK_NAMES, counted, enumerated, figure, money, setting_text, unit_text
 
@@ -18,7 +19,7 @@ _MOST_NAMED = 6
 _PLURALS = {work: f"{name.lower()}s" for work, name in WORK_NAMES.items()} | {"irrigation": "irrigation"}
 
 
-class Finding(NamedTuple):
+class Paragraph(NamedTuple):
     """One paragraph. ``lead`` is its first words, which a page sets in bold."""
 
     lead: str
@@ -38,28 +39,31 @@ def by_work(frame: Frame, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
     return array.reindex(work=list(WORKS), fill_value=fill).transpose("node", "work").values
 
 
-def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None) -> list[Finding]:
+def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None) -> list[Paragraph]:
     """``basin`` is validated. Without an appraisal, this says only what is built."""
     if basin is None or appraisal is None:
         return [*_building(frame, frame.existing_capacity), *_unfinished(frame)]
     standing = by_work(frame, appraisal["baseline_capacity"])
     return [
         *_worth(frame, appraisal),
+        *_why_built(frame, basin, appraisal, standing),
+        *_regions(frame, appraisal),
         *_unfinished(frame),
         *_building(frame, standing),
         *_dropping(frame, basin, appraisal, standing),
-        *_limits(frame, basin, standing),
+        *(() if frame.held else _limits(frame, basin, standing)),
         *_shortfalls(frame),
     ]
 
 
-def _unfinished(frame: Frame) -> Iterator[Finding]:
+def _unfinished(frame: Frame) -> Iterator[Paragraph]:
     if str(frame["status"].item()) in ("time_limit", "iteration_limit", "interrupted"):
-        text = "This is the best plan that it had found, and another may be worth much more."
-        yield Finding("The search was not finished.", text)
+        found = "operation of this design" if frame.held else "plan"
+        text = f"This is the best {found} that it had found, and another may be worth much more."
+        yield Paragraph("The search was not finished.", text)
 
 
-def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
+def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
     def amount(value: float) -> str:
         return money(abs(value), frame.currency)
 
@@ -69,12 +73,12 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
     expected = "is expected to " * (len(frame.traces) > 1)
     if not appraisal["new"].any():
         worth = f"As it stands, the basin has a net present value of {total}."
-        yield Finding("The plan builds nothing.", worth)
+        yield Paragraph("The plan builds nothing.", worth)
         return
     if np.isnan(gain):
         lead, text = "Building nothing is no alternative.", f"With the existing works alone, {lacks}."
         worth = f"a total cost of {amount(npv)}" if frame.least_cost else f"a net present value of {total}"
-        yield Finding(lead, f"{text} The plan costs {built} to build, and has {worth}.")
+        yield Paragraph(lead, f"{text} The plan costs {built} to build, and has {worth}.")
     else:
         verb = ("save" if frame.least_cost else "gain") if gain > 0 else "lose"
         text = (
@@ -94,9 +98,54 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Finding]:
             )
         elif baseline < -NEGLIGIBLE:
             text += f" With nothing built, the basin's costs exceed its income by {amount(baseline)}."
-        yield Finding(lead, text)
+        yield Paragraph(lead, text)
     if returns := " ".join(_returns(frame, appraisal)):
-        yield Finding("Return.", returns)
+        yield Paragraph("Return.", returns)
+
+
+def _why_built(
+    frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset, standing: np.ndarray
+) -> Iterator[Paragraph]:
+    """A plan that loses against building nothing had no such choice, or was not asked for the most money."""
+    if not float(appraisal["gain"]) < 0 or not appraisal["new"].any() or appraisal.attrs["relaxed"] == "true":
+        return
+    required = (by_work(frame, appraisal["new"]) > 0) & (by_work(frame, basin["optional"]) == 0)
+    # A required work that may be of no size and has no fixed cost binds the plan to nothing.
+    required &= (by_work(frame, basin["min_capacity"]) > standing) | (by_work(frame, basin["fixed_cost"]) > 0)
+    if frame.held:
+        text = "The design was held, so building less was not a choice."
+    elif required.any():
+        text = (
+            f"The basin requires {_named(frame, required, standing)}: a work that is not optional is built "
+            "to at least its min_capacity, and its fixed cost is paid, whether it pays or not. "
+            "Set optional to let the solver choose."
+        )
+    elif "measure" in frame.attrs:
+        text = "The plan keeps the limit of a trade-off, which building nothing need not."
+    elif "extend" in frame.attrs:
+        text = "The plan keeps constraints of your own, which may call for these works."
+    elif len(frame.weights) > 1 and basin["cvar_weight"] > 0:
+        text = "The plan gives up some of its expected value to do better at worst (cvar_weight)."
+    else:
+        text = "Nothing in the basin requires it. The search missed that building nothing is worth more."
+    yield Paragraph("Why it is built.", text)
+
+
+def _regions(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
+    gains = appraisal["region_gain"].to_series().dropna().sort_values()
+    # Two searches for the same operation differ by about this much.
+    noise = max(1e-3 * gains.abs().sum(), 1e-5 * np.abs(frame["present_value"]).sum())
+    losers, winners = gains[gains < -noise], gains[gains > noise].iloc[::-1]
+    if len(gains) < 2 or losers.empty:
+        return
+
+    def listed(regions: pd.Series, verb: str) -> str:
+        sums = [f"{name} {verb} {money(abs(gain), frame.currency)}" for name, gain in regions.items()]
+        return enumerated(sums, _MOST_NAMED)
+
+    text = listed(losers, "loses") + ("" if winners.empty else f", while {listed(winners, 'gains')}")
+    how = "Money counts where it is spent or earned, before any payment between regions."
+    yield Paragraph("Not every region gains.", f"Against building nothing, {text}. {how}")
 
 
 def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
@@ -119,11 +168,11 @@ def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
             yield f"There is no rate of return. {why}" if name == "irr" and np.isnan(value) else why
 
 
-def _building(frame: Frame, standing: np.ndarray) -> Iterator[Finding]:
+def _building(frame: Frame, standing: np.ndarray) -> Iterator[Paragraph]:
     """By year of service, and then by kind of work."""
     years: dict[float, dict[str, list[tuple[float, str]]]] = {}
     begun: dict[float, int] = {}
-    for node, work, _, additions, paid in schedules(frame):
+    for node, work, _, additions, paid in histories(frame):
         k = list(WORKS).index(work)
         before, excess = standing[node, k], standing[node, k] - frame.existing_capacity[node, k]
         for year, size in additions:
@@ -148,7 +197,7 @@ def _building(frame: Frame, standing: np.ndarray) -> Iterator[Finding]:
             noun = _PLURALS[work] if len(sites) > 1 else WORK_NAMES[work]
             kinds.append(f"{noun.capitalize()}: {enumerated(texts, _MOST_NAMED)}.")
         start = f" from year {begun[year]}" if year in begun else ""
-        yield Finding(f"Build{start}, to serve from year {year:g}." if year else "Build.", " ".join(kinds))
+        yield Paragraph(f"Build{start}, to serve from year {year:g}." if year else "Build.", " ".join(kinds))
 
 
 def _named(frame: Frame, works: np.ndarray, standing: np.ndarray) -> str:
@@ -180,14 +229,15 @@ def _sentence(text: str) -> str:
 
 def _dropping(
     frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset, standing: np.ndarray
-) -> Iterator[Finding]:
+) -> Iterator[Paragraph]:
     new = by_work(frame, appraisal["new"]) > 0
     used = frame.final_capacity > standing + NEGLIGIBLE * np.maximum(standing, 1)
     # A reservoir of no size can still be the weir that a plant needs.
     weir = new & (np.arange(len(WORKS)) == 0) & used.any(axis=1, keepdims=True)
     if (left_out := unbuilt(frame, basin, appraisal) > 0).any():
-        yield Finding(
-            "It leaves out" if any(_unfinished(frame)) else "Drop", f"{_named(frame, left_out, standing)}."
+        yield Paragraph(
+            "It leaves out" if frame.held or any(_unfinished(frame)) else "Drop",
+            f"{_named(frame, left_out, standing)}.",
         )
     losing, optional = new & ~used & ~weir, by_work(frame, basin["optional"]) > 0
     if "added_value" in appraisal:
@@ -203,18 +253,24 @@ def _dropping(
             )
         losing |= (by_work(frame, appraisal["added_value"]) < -tolerance) & ~needed
     losing[:, IRRIGATION] &= not frame.least_cost  # where a harvest earns nothing
+    if frame.held and losing.any():
+        text = (
+            f"{_sentence(_named(frame, losing, standing))} With these inputs, the plan is worth more without."
+        )
+        yield Paragraph("Built at a loss.", text)
+        return
     if (forced := losing & ~optional).any():
         cure = (
             f"The basin requires {'each' if forced.sum() > 1 else 'it'}, but the plan is worth more without. "
             "Set optional to let the solver choose."
         )
-        yield Finding("Built at a loss.", f"{_sentence(_named(frame, forced, standing))} {cure}")
+        yield Paragraph("Built at a loss.", f"{_sentence(_named(frame, forced, standing))} {cure}")
     if (missed := losing & optional).any():
         cure = f"The search chose {'each' if missed.sum() > 1 else 'it'}, but the plan is worth more without."
-        yield Finding("Look again.", f"{_sentence(_named(frame, missed, standing))} {cure}")
+        yield Paragraph("Look again.", f"{_sentence(_named(frame, missed, standing))} {cure}")
 
 
-def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[Finding]:
+def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[Paragraph]:
     least, largest = (by_work(frame, basin[name]) for name in ("min_capacity", "max_capacity"))
     size, said = frame.final_capacity, []
     free = (size > standing * (1 + 1e-6) + NEGLIGIBLE) & (least < largest * (1 - 1e-6))
@@ -233,10 +289,10 @@ def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[F
                 f"{enumerated(list(map(str, full)), 8)}."
             )
     if said:
-        yield Finding("At a limit.", " ".join(said))
+        yield Paragraph("At a limit.", " ".join(said))
 
 
-def _shortfalls(frame: Frame) -> Iterator[Finding]:
+def _shortfalls(frame: Frame) -> Iterator[Paragraph]:
     """What the finished plan chooses to leave unmet, where that is 1 % of it or more."""
     harvested, fallow = (frame.weights @ area.sum(axis=3).mean(axis=2) for area in land(frame))
     lacking, supplied = (frame.totals(frame.steps(name) * frame.days) for name in ("shortage", "urban_flow"))
@@ -249,4 +305,4 @@ def _shortfalls(frame: Frame) -> Iterator[Finding]:
             worst = [frame.names[k] for k in np.argsort(-amounts) if amounts[k] > 0.01 * amounts.sum()]
             said.append(f"{100 * amounts.sum() / whole:.0f} % {text}, at {enumerated(worst)}")
     if said:
-        yield Finding("Left short.", f"On average, {'; and '.join(said)}.")
+        yield Paragraph("Left short.", f"On average, {'; and '.join(said)}.")

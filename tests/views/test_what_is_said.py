@@ -1,0 +1,86 @@
+"""What a reader is told beside the figures: how a result was made, what is assumed, and who loses."""
+
+import pytest
+import xarray as xr
+from basins import river
+from plans import annuity, extension
+
+import wrtoolkit as wr
+
+QUICK = {"risk": False, "added_value": False}
+
+
+def subtitle(chart):
+    return " ".join(chart.title.subtitle)
+
+
+def test_a_held_design_is_not_called_the_best(reported):
+    basin = extension()
+    made = {"design": "held", "changes": "Inflow: 80 % of the basin as given", "design_changes": ""}
+    result = wr.solve(basin).assign(status="locally_optimal").assign_attrs(made)
+    text = reported(result, basin, **QUICK).text
+    for said in (text, " ".join(result.wr.summary().attrs["notes"])):
+        assert "The design was held." in said and "It was found for the basin as given." in said
+        assert said.count("Inflow: 80 % of the basin as given") == 1
+    assert "best that the search found" not in text and "As large as allowed" not in text
+
+
+def test_assumed_inputs_have_a_star_and_no_others(reported):
+    basin = wr.example("carrenleufu")
+    page = reported(wr.solve(basin), basin, **QUICK)
+    assert "Some inputs are assumed. In whole or in part:" in page.text
+    inflow = page.table("Node", "1", "2").astype(str)
+    assert {node for node, row in inflow.iterrows() if row.str.endswith("*").all()} >= {"1", "2"}
+    assert not inflow.loc["5"].str.contains("*", regex=False).any()
+    general = page.table("Throughout the basin").astype(str).set_index("Input")["Value"]
+    assert general["firm_ratio"].endswith("*") and "*" not in general["discount_rate"]
+    assert "assumed" not in reported(wr.solve(extension()), extension(), **QUICK).text
+
+
+def test_the_verdict_names_who_loses_and_why_a_losing_plan_is_built(reported):
+    basin = river(
+        {"good": "forced", "forced": ""},
+        {"good": 10.0},
+        fixed_level={"good": 300.0, "forced": 100.0},
+        tailwater={"good": 250.0, "forced": 50.0},
+        max_capacity={("good", "hydropower"): 1.0, ("forced", "hydropower"): 2.0},
+        min_capacity={("forced", "hydropower"): 2.0},
+        unit_cost={("good", "hydropower"): 2e6, ("forced", "hydropower"): 6e6},
+        region={"good": "Hills", "forced": "Coast"},
+    ).assign(energy_price=50.0, discount_rate=0.1, horizon=20)
+    basin.attrs["accepted_doubts"] = "optional"
+    text, worth = reported(wr.solve(basin), basin, **QUICK).text, 8760 * 50 * annuity(1, 20) / 1e6
+    assert "Why it is built. The basin requires the plant at forced:" in text
+    assert f"Coast loses {2 * (6 - worth):.3f} million, while Hills gains {worth - 2:.3f} million." in text
+
+
+def test_a_mean_year_gives_no_comfort_about_foresight(reported):
+    text = reported(wr.solve(extension()), extension(), added_value=False).text
+    assert "is the same" not in text and "Only a record of flows can show" in text
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    basin = extension()
+    designs = {"large": wr.solve(basin), "small": wr.solve(basin.assign(capital_budget=2e6))}
+    found = wr.compare(basin, designs, energy_price=[40, 50], workers=1, progress=False)
+    return found.assign(
+        caveats=xr.where(found.npv.notnull() & (found.design == "large"), "A town is dry.", "")
+    )
+
+
+def test_every_view_of_a_study_shows_its_caveats(comparison, reported):
+    said = "Design “large”: A town is dry."
+    assert said in comparison.wr.summary().attrs["notes"]
+    assert said in comparison.wr.break_even_table().attrs["notes"]
+    assert said in subtitle(comparison.wr.plot.regret()) and said in subtitle(comparison.wr.plot.lines())
+    assert said in reported(comparison).text
+
+
+def test_points_that_a_stopped_sweep_never_ran_are_not_said_to_fail(reported):
+    runs = wr.sweep(extension(), energy_price=[40, 50], workers=1, progress=False)
+    ran = runs.energy_price == 40
+    stopped = runs.assign(npv=runs.npv.where(ran), status=runs.status.where(ran, "interrupted"))
+    assert "Cross: not run" in subtitle(stopped.wr.plot.lines())
+    text = reported(stopped).text
+    assert "1 of 2 points was not run" in text and "no design." not in text
