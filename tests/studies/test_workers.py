@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
-from wrtoolkit.parallel.schedule import Schedule
+from wrtoolkit.parallel.sharing import Backlog
 from wrtoolkit.studies.sweep.blocks import Block
 
 PRICES = [20, 25, 30, 35]
@@ -93,14 +93,14 @@ def test_a_sweep_on_dask(river, client, tmp_path):
 @pytest.mark.parametrize("seed", range(10))
 def test_every_point_is_solved_once_however_the_turns_fall(seed):
     random = np.random.default_rng(seed)
-    schedule, in_hand = Schedule(list(range(200))), {}
-    while not schedule.finished:
+    backlog, in_hand = Backlog(list(range(200))), {}
+    while not backlog.finished:
         worker = int(random.integers(4))
         if not (taken := in_hand.pop(worker, None)):
-            in_hand[worker] = schedule.take(worker)
+            in_hand[worker] = backlog.take(worker)
         elif random.random() < 0.1:
-            schedule.lose(worker, taken, "died")
+            backlog.lose(worker, taken, "died")
         else:
             solved = taken[: random.integers(1, len(taken) + 1)]
-            schedule.hand_in(worker, taken, [Block.without_result(solved, "infeasible", [""] * len(solved))])
-    assert sorted(np.concatenate([block.points for block in schedule.blocks])) == list(range(200))
+            backlog.hand_in(worker, taken, [Block.without_result(solved, "infeasible", [""] * len(solved))])
+    assert sorted(np.concatenate([block.points for block in backlog.blocks])) == list(range(200))

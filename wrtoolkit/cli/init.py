@@ -1,14 +1,18 @@
 """``wrtoolkit init``: a folder of notebooks, example data, two workbooks and a study file."""
 
 import argparse
+import os
+import shlex
 import shutil
+import subprocess
+import sys
+import sysconfig
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import wrtoolkit as wr
-from wrtoolkit.cli.shell import command_line
 from wrtoolkit.files.atomic import atomic_path
 from wrtoolkit.files.shipped import shipped
 
@@ -68,6 +72,16 @@ def fill(folder: Path) -> tuple[list[Path], list[Path]]:
             write(target)
             written.append(place)
     return written, kept
+
+
+def command_line(*arguments: str) -> str:
+    """A ``wrtoolkit`` command to paste, which works even if this environment is not activated."""
+    found = shutil.which("wrtoolkit")
+    on_path = (
+        found is not None and Path(found).resolve().parent == Path(sysconfig.get_path("scripts")).resolve()
+    )
+    words = ["wrtoolkit", *arguments] if on_path else [sys.executable, "-m", "wrtoolkit", *arguments]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,12 +1,13 @@
 """``wrtoolkit lab``: JupyterLab on a running explorer, or a report where there is no screen."""
 
 import argparse
+import os
+import sys
 from pathlib import Path
 from typing import Any
 
 import wrtoolkit as wr
-from wrtoolkit.cli.init import EXAMPLE, fill
-from wrtoolkit.cli.shell import command_line, has_screen
+from wrtoolkit.cli.init import EXAMPLE, command_line, fill
 
 
 def add_parser(subparsers: Any) -> None:
@@ -24,6 +25,14 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--port", type=int, help="default: the first free one from 8888")
     parser.set_defaults(run=run)
+
+
+def _has_screen() -> bool:
+    """Whether a browser that is opened here would be seen."""
+    if os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        return True
+    remote = os.environ.get("SSH_CONNECTION") or os.environ.get("CI")
+    return sys.platform in ("darwin", "win32") and not remote
 
 
 def _report_instead(folder: Path) -> None:
@@ -51,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--port is {args.port}, but ports run from 0 to 65535.")
     folder = args.folder.expanduser()
     fill(folder)
-    if args.no_browser or has_screen():
+    if args.no_browser or _has_screen():
         from wrtoolkit.cli.server import serve
 
         serve(folder.resolve(), port=args.port, open_browser=not args.no_browser)

@@ -6,8 +6,7 @@ from functools import partial
 from typing import Any
 
 from wrtoolkit.parallel.progress import Progress, reporter
-from wrtoolkit.parallel.schedule import Lost, Schedule
-from wrtoolkit.parallel.sharing import TurnTaker, share
+from wrtoolkit.parallel.sharing import Backlog, Lost, TurnTaker, share
 
 
 @dataclass
@@ -39,9 +38,9 @@ def map_tasks(
 ) -> list[Any]:
     """``function`` of each item, in order. It is sent to each worker once, so it may keep a built model."""
     items = list(items)
-    make, schedule = partial(_Tasks, function, items), Schedule(list(range(len(items))))
+    make, backlog = partial(_Tasks, function, items), Backlog(list(range(len(items))))
     with reporter(progress, 0, len(items), unit) as report:
-        share(make(), make, schedule, report, workers=workers, client=client)
-    if lost := [part for part in schedule.blocks if isinstance(part, Lost)]:
+        share(make(), make, backlog, report, workers=workers, client=client)
+    if lost := [part for part in backlog.blocks if isinstance(part, Lost)]:
         raise RuntimeError(lost[0].reason)
-    return [answer.value for answer in sorted(schedule.blocks, key=lambda answer: answer.points)]
+    return [answer.value for answer in sorted(backlog.blocks, key=lambda answer: answer.points)]

@@ -15,8 +15,7 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import combine, digests
 from wrtoolkit.basin.table import Table
 from wrtoolkit.parallel.progress import Progress, reporter
-from wrtoolkit.parallel.schedule import Lost, Schedule
-from wrtoolkit.parallel.sharing import share
+from wrtoolkit.parallel.sharing import Backlog, Lost, share
 from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
@@ -108,16 +107,14 @@ def run(
     checkpoint = None if folder is None else Checkpoint(folder, job)
     blocks = checkpoint.load() if checkpoint else []
     stored = {point for block in blocks for point in block.points.tolist()}
-    schedule = Schedule(
-        [p for p in points.order() if p not in stored], checkpoint.save if checkpoint else None
-    )
+    backlog = Backlog([p for p in points.order() if p not in stored], checkpoint.save if checkpoint else None)
     try:
         with reporter(progress, len(stored), points.size, "point") as report:
             make = partial(PointSolver, job)
-            share(solver, make, schedule, lambda n: report(len(stored) + n), workers=workers, client=client)
+            share(solver, make, backlog, lambda n: report(len(stored) + n), workers=workers, client=client)
     except KeyboardInterrupt:
         pass  # the points not reached are marked, and the caller warns of them
-    for block in schedule.blocks:
+    for block in backlog.blocks:
         blocks.append(
             Block.without_result(block.points, ERROR, [block.reason]) if isinstance(block, Lost) else block
         )
