@@ -1,5 +1,7 @@
+import errno
 import os
 
+import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
@@ -95,3 +97,42 @@ def test_attributes_that_netcdf_acts_on_change_no_value(anywhere):
     basin["inflow"].attrs |= dict.fromkeys(("missing_value", "_FillValue"), 58.03)
     basin["age"] = ("node", [3.0], {"units": "days since 2001-01-01", "dtype": "bool"})
     xr.testing.assert_identical(wr.read_basin(wr.write_basin(basin, anywhere)), basin)
+
+
+def test_a_valid_range_marks_gaps_only_in_another_programs_file(tmp_path):
+    basin = wr.example("carrenleufu_node5")
+    basin["inflow"].attrs["valid_max"] = 60
+    xr.testing.assert_identical(wr.read_basin(wr.write_basin(basin, tmp_path / "ours.nc")), basin)
+    basin.to_netcdf(tmp_path / "theirs.nc")
+    with pytest.warns(UserWarning, match="valid range"), pytest.raises(wr.BasinError, match="inflow"):
+        wr.read_basin(tmp_path / "theirs.nc")
+
+
+@pytest.mark.parametrize("library_can", [True, False])
+def test_netcdf_in_a_folder_with_accents(tmp_path, monkeypatch, library_can):
+    def as_on_windows(*_, **__):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    if not library_can:
+        monkeypatch.setattr(xr.Dataset, "to_netcdf", as_on_windows)
+    basin = wr.example("carrenleufu").assign(noise=("sample", np.arange(20_000.0)))
+    path = wr.write_basin(basin, tmp_path / "José" / "río.nc")
+    xr.testing.assert_identical(read := wr.read_basin(path), basin)
+    wr.write_basin(read, path, overwrite=True)  # reading has let go of the file
+    assert [file.name for file in path.parent.iterdir()] == ["río.nc"]
+
+
+@pytest.mark.parametrize(
+    ("call", "code", "cure"),
+    [("fsync", errno.ENOSPC, "disk is full"), ("replace", errno.EACCES, "read-only")],
+)
+def test_a_fault_of_the_disk_names_the_path_and_the_cure(anywhere, monkeypatch, call, code, cure):
+    def fail(source, *_):
+        raise OSError(code, os.strerror(code), *[str(source)] * (call == "replace"))
+
+    basin = wr.example("carrenleufu_node5")
+    monkeypatch.setattr(os, call, fail)
+    with pytest.raises(OSError, match=cure) as caught:
+        wr.write_basin(basin, anywhere)
+    assert (caught.value.errno, caught.value.filename) == (code, str(anywhere))
+    assert not list(anywhere.parent.iterdir())

@@ -1,3 +1,4 @@
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -79,3 +80,59 @@ def test_a_record_that_was_saved_reads_the_same(text_file, tmp_path):
     record = wr.read_flows(text_file("date,Upper,Lower\n2001-03,1,2\n2001-04,3,\n2001-05,5,6"), "cfs")
     record.to_netcdf(tmp_path / "record.nc")
     xr.testing.assert_allclose(wr.read_flows(tmp_path / "record.nc"), record)
+
+
+def gauge_file(path, kind, values, format="NETCDF4", unlimited=False, **attrs):
+    """Written with the library itself, which leaves a masked cell unwritten."""
+    with netCDF4.Dataset(path, "w", format=format) as file:
+        file.title = "odd length"
+        file.createDimension("time", None if unlimited else len(values))
+        time = file.createVariable("time", "i2", ("time",))
+        time.units, time[:] = "days since 2001-03-01", np.arange(len(values))
+        flow = file.createVariable("q", kind, ("time",))
+        flow.setncatts({"units": "m3/s", **attrs})
+        flow[:] = values
+    return path
+
+
+@pytest.mark.parametrize("unlimited", [False, True])
+@pytest.mark.parametrize(
+    "format", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
+)
+def test_a_file_that_is_cut_short_anywhere_is_refused(tmp_path, format, unlimited):
+    whole = gauge_file(tmp_path / "whole.nc", "f4", [4, 5, 6], format, unlimited).read_bytes()
+    for folder in (tmp_path, tmp_path / "São João"):
+        folder.mkdir(exist_ok=True)
+        (folder / "copy.nc").write_bytes(whole)
+        assert_allclose(wr.read_flows(folder / "copy.nc"), [4, 5, 6])
+        for size in (len(whole) - 1, len(whole) - 9, 50):
+            (folder / f"{size}.nc").write_bytes(whole[:size])
+            for read in (wr.read_flows, wr.read_basin, wr.read_result):
+                with pytest.raises(wr.BasinError, match="download it again"):
+                    read(folder / f"{size}.nc")
+
+
+@pytest.mark.parametrize(
+    ("kind", "attrs"), [("f4", {}), ("i4", {}), ("i2", {"scale_factor": 0.5}), ("u2", {"missing_value": 7})]
+)
+def test_a_cell_that_was_never_written_is_a_gap(tmp_path, kind, attrs):
+    with netCDF4.Dataset(
+        path := gauge_file(tmp_path / "q.nc", kind, [4, 5], unlimited=True, **attrs), "a"
+    ) as file:
+        file["time"][2:4], file["q"][3] = [2, 3], 6
+    assert_allclose(wr.read_flows(path), [4, 5, np.nan, 6])
+
+
+@pytest.mark.parametrize(
+    ("kind", "attrs"),
+    [
+        ("f4", {"valid_range": [0, 100.1]}),
+        ("f8", {"valid_max": 500}),
+        ("i2", {"scale_factor": 0.1, "valid_range": np.array([0, 2000], "i2")}),
+        ("i2", {"scale_factor": 0.1, "valid_range": [0.0, 200.0]}),
+    ],
+)
+def test_a_value_outside_the_valid_range_is_a_gap(tmp_path, kind, attrs):
+    with pytest.warns(UserWarning, match="such as 900, are outside the valid range"):
+        record = wr.read_flows(gauge_file(tmp_path / "q.nc", kind, [100.1, 900, 6], **attrs))
+    assert_allclose(record, [100.1, np.nan, 6], rtol=1e-6)

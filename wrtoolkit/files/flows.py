@@ -15,9 +15,10 @@ import xarray as xr
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.grid import Grid, read_grids
 from wrtoolkit.files.measures import measure_named
+from wrtoolkit.files.netcdf_library import is_netcdf
 from wrtoolkit.files.records.axis import to_record
 from wrtoolkit.files.records.columns import no_column
-from wrtoolkit.files.records.netcdf import is_netcdf, netcdf_readings
+from wrtoolkit.files.records.netcdf import netcdf_readings
 from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.readings import Readings, table_readings
 from wrtoolkit.files.records.sections import find_tables

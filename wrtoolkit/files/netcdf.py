@@ -1,7 +1,7 @@
 """Basins and results as netCDF files."""
 
 import json
-import math
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.files.netcdf_library import never_written, open_netcdf, out_of_range, save_netcdf
 from wrtoolkit.files.tables.metadata import to_json
 
 SUFFIXES = (".nc", ".nc4", ".netcdf")
@@ -22,7 +21,8 @@ _OTHERS = "json_attributes"
 
 #: Attributes that a netCDF reader acts on, so that the values would come back changed.
 _PACKING = ("scale_factor", "add_offset", "missing_value")
-_ACTED_ON = (*_PACKING, "coordinates", "dtype", "calendar", "bounds", "CLASS", "NAME", _OTHERS)
+_RANGE = ("valid_range", "valid_min", "valid_max")
+_ACTED_ON = (*_PACKING, *_RANGE, "coordinates", "dtype", "calendar", "bounds", "CLASS", "NAME", _OTHERS)
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
@@ -36,13 +36,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path, *, overwrite: bool) -> None:
     large = [
         name for name, array in stored.data_vars.items() if array.size > 10_000 and array.dtype.kind == "f"
     ]
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        try:
-            stored.to_netcdf(
-                scratch, engine="netcdf4", encoding={n: {"zlib": True, "complevel": 1} for n in large}
-            )
-        except (ValueError, TypeError, RuntimeError, NotImplementedError) as error:
-            raise BasinError(f"{path.name} cannot be written as netCDF: {error}") from error
+    save_netcdf(
+        stored, path, overwrite=overwrite, encoding={n: {"zlib": True, "complevel": 1} for n in large}
+    )
 
 
 def _uniform(values: np.ndarray) -> np.ndarray:
@@ -70,25 +66,28 @@ def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
 
 def read_netcdf(path: Path, *, most_values: int) -> xr.Dataset:
     """The whole file in memory. Its size is checked first, as a small file can unpack to a huge one."""
-    import netCDF4
-
-    try:
-        with netCDF4.Dataset(path) as raw:
-            count = sum(math.prod(variable.shape) for variable in raw.variables.values())
-        if count > most_values:
-            raise BasinError(
-                f"{path.name} is too large: it holds {count:,} values, and the limit is {most_values:,}. "
-                "Use fewer nodes, years or traces."
-            )
-        dataset = _decoded(xr.load_dataset(path, engine="netcdf4", decode_cf=False))
+    with open_netcdf(path, most_values=most_values, decode_cf=False) as raw:
+        dataset = _decoded(raw.load())
+        if "format_version" not in raw.attrs:
+            _mark_gaps(dataset, raw, path.name)
         for attrs in (dataset.attrs, *(variable.attrs for variable in dataset.variables.values())):
             attrs.update(json.loads(attrs.pop(_OTHERS, "{}")))
-    except BasinError:
-        raise
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
-        why = getattr(error, "strerror", None) or error
-        raise BasinError(f"{path} cannot be read as netCDF ({why}). Write or copy it again.") from error
     return dataset
+
+
+def _mark_gaps(dataset: xr.Dataset, raw: xr.Dataset, source: str) -> None:
+    """Put NaN where another program's file holds no value."""
+    for name in [name for name, array in dataset.data_vars.items() if array.dtype.kind in "fiu"]:
+        stored, variable = raw.variables[name], dataset.variables[name]
+        invalid = out_of_range(stored, variable.values)
+        if invalid.any():
+            warnings.warn(
+                f"{source}: {invalid.sum():,} value(s) of {name} are outside the valid range that its "
+                "attributes give, and were read as missing. If they are right, remove those attributes.",
+                stacklevel=5,
+            )
+        if (gaps := invalid | never_written(stored)).any():
+            dataset[name] = variable.copy(data=np.where(gaps, np.nan, variable.values))
 
 
 def _decoded(raw: xr.Dataset) -> xr.Dataset:

@@ -13,6 +13,7 @@ from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.measures import Measure, measure_named, plain
+from wrtoolkit.files.netcdf_library import never_written, open_netcdf, out_of_range
 from wrtoolkit.files.records import words
 from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.readings import Readings, settle_unit
@@ -20,30 +21,26 @@ from wrtoolkit.files.records.values import drop_sentinels
 from wrtoolkit.hydrology.arguments import listing
 from wrtoolkit.hydrology.calendars import CALENDARS, from_model_dates, month_starts
 
-_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-
-
-def is_netcdf(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(4) in _SIGNATURES
-    except OSError:
-        return False  # the reader of grids says why
-
 
 def netcdf_readings(path: Path, options: Options) -> list[Readings]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", xr.SerializationWarning)  # about several marks for a gap
-            with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as file:
-                return _readings(file, path.name, options)
-    except BasinError:
-        raise
-    except (OSError, ValueError, RuntimeError, TypeError, OverflowError, KeyError, AttributeError) as error:
-        why = getattr(error, "strerror", None) or error
-        raise BasinError(
-            f"{path.name} cannot be read as netCDF ({why}). Write or download it again."
-        ) from error
+    with open_netcdf(path, decode_times=False, decode_timedelta=False, mask_and_scale=False) as file:
+        return _readings(file, path.name, options)
+
+
+def _unpacked(array: xr.DataArray, options: Options) -> np.ndarray:
+    """The numbers that a variable's stored values stand for, with NaN wherever it has none."""
+    stored = array.variable.to_base_variable().load()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)  # about several marks for a gap
+        decoded = xr.decode_cf(xr.Dataset({"_": stored}), decode_times=False, decode_timedelta=False)
+        values = decoded["_"].values.astype(float)
+    invalid = out_of_range(stored, values)
+    if invalid.any():
+        options.doubts.append(
+            f"{invalid.sum():,} value(s) of {array.name!r}, such as {values[invalid][0]:g}, are outside the "
+            "valid range that the file gives, and were read as gaps."
+        )
+    return np.where(invalid | never_written(stored), np.nan, values)
 
 
 def _readings(file: xr.Dataset, name: str, options: Options) -> list[Readings]:
@@ -73,7 +70,7 @@ def _readings(file: xr.Dataset, name: str, options: Options) -> list[Readings]:
     for key, (array, labels) in zip(chosen, arrays, strict=True):
         what = f"{name}, variable {key!r},"
         unit = settle_unit(what, _unit(array), options, firmly=True)
-        values = array.values.astype(float).reshape(clock.size, len(labels))
+        values = _unpacked(array, options).reshape(clock.size, len(labels))
         for column, label in zip(values.T, labels, strict=True):
             drop_sentinels(column, label or key, [], options)
         time, values = _dated(file, clock, values, name, options)
@@ -197,7 +194,8 @@ def _dated(
     )
     # A model may stamp a mean at the end of its step, and only the bounds tell.
     bounds = file.get(_text(clock, "bounds"))
-    counts = clock.values if bounds is None else bounds.transpose(*clock.dims, ...).values.min(axis=1)
+    counts = _unpacked(clock if bounds is None else bounds.transpose(*clock.dims, ...), options)
+    counts = counts if bounds is None else counts.min(axis=1)
     if calendar not in CALENDARS:
         raise BasinError(f"{name} has the calendar {calendar!r}, which is not known. Give calendar=.")
     if not len(counts) or not np.isfinite(counts).all():

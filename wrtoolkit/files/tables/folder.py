@@ -3,14 +3,13 @@
 import csv
 import os
 import shutil
-import uuid
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from wrtoolkit.files.atomic import atomic_path, keep_permissions
+from wrtoolkit.files.atomic import atomic_path, keep_permissions, naming_faults, scratch_in
 from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, Table
 
 #: What a table may be saved as. Excel's "Unicode Text" is a .txt.
@@ -38,13 +37,13 @@ def write_folder(
     old.sort(key=lambda path: path.name.lower() != names[0])
     if old and not overwrite:
         raise FileExistsError(f"{old[0]} exists. Choose another folder, or ask to overwrite it.")
-    stage = (folder if folder.exists() else folder.parent) / f".{uuid.uuid4().hex}.part"
-    stage.mkdir(parents=True)
+    stage = scratch_in(folder if folder.exists() else folder.parent)
     done: list[tuple[Path, Path]] = []
     # A table that is a link stays one: the file that it points to is replaced, once all else is in place.
     links = {p.name for p in old if p.name in names and p.is_symlink() and is_ours(p)}
     try:
-        with ExitStack() as linked:
+        with naming_faults(folder), ExitStack() as linked:
+            stage.mkdir(parents=True)
             for table, name in zip(tables, names, strict=True):
                 if name in links:
                     _write_csv(table, linked.enter_context(atomic_path(folder / name, overwrite=True)))
