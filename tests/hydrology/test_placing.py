@@ -5,7 +5,15 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import wrtoolkit as wr
-from wrtoolkit.hydrology import by_year, mean_year, set_curve, set_inflow, synthetic_traces
+from wrtoolkit.hydrology import (
+    by_year,
+    flow_statistics,
+    mean_year,
+    rotations,
+    set_curve,
+    set_inflow,
+    synthetic_traces,
+)
 
 
 @pytest.fixture
@@ -90,3 +98,67 @@ def test_only_the_curve_that_is_replaced_stops_being_assumed(tmp_path):
     own = xr.Dataset({"curve_volume": ("point", [0.0, 500.0]), "curve_level": ("point", [700.0, 760.0])})
     assert assumed_nodes(basin, tmp_path / "before", "storage_curve") == set("1236")
     assert assumed_nodes(set_curve(basin, own, node=3), tmp_path / "after", "storage_curve") == set("126")
+
+
+BY_MONTH = xr.DataArray(np.linspace(0.7, 1.2, 12), {"period": np.arange(1, 13)})
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_factor_by_month_gives_one_basin_from_either_side(river, gauges):
+    basin = set_inflow(river, by_year(gauges, year_start=10))
+    sorted_by_xarray = BY_MONTH * basin.inflow
+    assert sorted_by_xarray.period[0] == 1
+    expected = basin.assign(inflow=basin.inflow * BY_MONTH)
+    xr.testing.assert_equal(set_inflow(basin, sorted_by_xarray), expected)
+    assert set_inflow(river, sorted_by_xarray).period[0] == 10
+    assert set_inflow(basin, by_year(gauges, years=(1991, 1999))).period[0] == 1
+
+
+def test_without_a_record_of_the_order_the_basins_holds_with_a_warning(river, gauges):
+    basin = set_inflow(river, by_year(gauges, year_start=10)).drop_attrs()
+    with pytest.warns(UserWarning, match="taken to start with period 10"):
+        xr.testing.assert_equal(set_inflow(basin, BY_MONTH * basin.inflow).inflow, basin.inflow * BY_MONTH)
+
+
+def test_named_seasons_keep_their_order_too(river, gauges):
+    basin = set_inflow(river, by_year(gauges, {"wet": "1 Nov", "dry": "1 Mar"}))
+    factor = xr.DataArray([0.5, 0.9], {"period": ["dry", "wet"]})
+    xr.testing.assert_equal(set_inflow(basin, factor * basin.inflow).inflow, basin.inflow * factor)
+
+
+def test_months_that_were_numbered_afresh_are_left_alone(river, gauges):
+    flows = by_year(gauges, year_start=10).assign_coords(period=np.arange(1, 13))
+    assert_allclose(set_inflow(river, flows).inflow, flows.inflow.sortby("node"))
+
+
+@pytest.mark.filterwarnings("ignore:A record of")
+@pytest.mark.parametrize("function", [flow_statistics, rotations, lambda flows: synthetic_traces(flows, 2)])
+def test_all_that_depends_on_the_order_restores_it(gauges, function):
+    flows = by_year(gauges, year_start=10).inflow
+    with pytest.warns(UserWarning, match="put back as their years run: 10, 11"):
+        found = function(BY_MONTH * flows)
+    xr.testing.assert_allclose(found, function(flows * BY_MONTH))
+
+
+def test_rotations_start_in_each_year_and_wrap_round(river, gauges):
+    basin = set_inflow(river, by_year(gauges, year_start=10, years=(1991, 1993)))
+    basin["min_flow"] = xr.DataArray([0.1, 0.2, 0.3], {"year": basin.year})
+    basin["withdrawal"] = basin.inflow.isel(node=[2, 0, 1]) / 9
+    turned = set_inflow(basin, rotations(basin))
+    assert turned.trace.values.tolist() == [1991, 1992, 1993] and turned.year.values.tolist() == [1, 2, 3]
+    assert turned.period[0] == 10
+    for name in ("inflow", "duration", "min_flow", "withdrawal"):
+        assert_allclose(turned[name].sel(trace=1992), basin[name].sel(year=[1992, 1993, 1991]))
+    assert wr.validate(turned).inflow.shape == (3, 3, 3, 12)
+    assert_allclose(mean_year(turned).inflow, mean_year(basin).inflow)
+    assert rotations(gauges).inflow.shape == (10, 3, 10, 12)
+
+
+def test_rotations_need_one_whole_record(gauges):
+    for flows, message in (
+        (mean_year(gauges), "mean year has no other year"),
+        (rotations(gauges), "already have traces"),
+        (gauges.where(gauges.time != gauges.time[40]), "fill_gaps"),
+    ):
+        with pytest.raises(wr.BasinError, match=message):
+            rotations(flows)

@@ -12,7 +12,7 @@ from wrtoolkit.hydrology.periods import by_year, mean_year
 from wrtoolkit.hydrology.placing import set_curve, set_inflow
 from wrtoolkit.hydrology.routing import local_inflows, total_flows
 from wrtoolkit.hydrology.statistics import flow_statistics
-from wrtoolkit.hydrology.synthetic import synthetic_traces
+from wrtoolkit.hydrology.synthetic import rotations, synthetic_traces
 
 __all__ = [
     "by_year",
@@ -23,6 +23,7 @@ __all__ = [
     "gaps",
     "local_inflows",
     "mean_year",
+    "rotations",
     "set_curve",
     "set_inflow",
     "synthetic_traces",

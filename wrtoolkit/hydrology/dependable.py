@@ -12,9 +12,10 @@ from wrtoolkit.hydrology.periods import as_table, describe_gaps
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.routing import total_flows
 from wrtoolkit.hydrology.tables import (
-    each_stage,
+    CASE_DIMS,
+    each_case,
     first_years,
-    is_staged,
+    has_cases,
     needed_days,
     period_flows,
     spread,
@@ -34,8 +35,8 @@ def flow_duration(flows: Any, exceedance: Any = None) -> xr.DataArray:
     shares = np.atleast_1d(_PER_MILLE / 1000 if exceedance is None else exceedance)
     if shares.ndim != 1 or not all(is_number(share) and 0 <= share <= 1 for share in shares):
         raise BasinError("exceedance is a share from 0 to 1, or a list of them: write 0.95 for 95 %.")
-    if is_staged(flows):
-        return each_stage(flows, lambda one: flow_duration(one, exceedance))
+    if has_cases(flows):
+        return each_case(flows, lambda one: flow_duration(one, exceedance))
     array = as_array(flows)
     if "time" in array.dims:
         steps = read_steps(array)
@@ -66,7 +67,7 @@ def dependable_ratio(flows: Any, reliability: float, *, turbine_flow: Any = None
 
     ``flows`` are the river's total flows at the plants: a record, taken by calendar month, or what
     ``by_year`` gives. A basin, which has ``downstream``, has its local inflows summed down the river first.
-    The ratio has ``stage`` if the flows or the turbined flows have it.
+    The ratio has ``stage`` and ``future`` if the flows or the turbined flows have them.
     """
     if not (is_number(reliability) and 0 < reliability <= 1):
         raise BasinError(f"reliability is {reliability!r}. Give a share above 0, up to 1: 0.9 for 90 %.")
@@ -85,17 +86,17 @@ def dependable_ratio(flows: Any, reliability: float, *, turbine_flow: Any = None
         warnings.warn(f"{describe_gaps(missing)}, and are left out.", stacklevel=2)
     chance = trace_weights(table) if "trace" in flow.dims else xr.DataArray(1.0)
     mean = weighted_mean(flow, chance)
-    samples = flow.transpose(*mean.dims, *over)
-    weights = _weights(chance, samples.isel(dict.fromkeys(mean.dims, 0))).ravel()
-    rows = samples.values.reshape(mean.size, -1)
-    dependable = mean.copy(data=np.reshape([_reached(row, weights, reliability) for row in rows], mean.shape))
+    samples = flow.broadcast_like(mean).transpose(*mean.dims, *over)
+    rows, weights = (array.reshape(mean.size, -1) for array in (samples.values, _weights(chance, samples)))
+    reached = [_reached(row, weight, reliability) for row, weight in zip(rows, weights, strict=True)]
+    dependable = mean.copy(data=np.reshape(reached, mean.shape))
     usual = mean if turbine_flow is None else _turbined(turbine_flow, mean, flows)
     dependable = dependable.broadcast_like(usual)
     # Nothing is firm where no flow is dependable; all of it is where the flow used is no more than that.
     ratio = dependable.clip(min=0) / dependable.clip(min=usual).where(dependable > 0, 1)
     ratio.name = "firm_ratio"
     ratio.attrs = {"units": "share", "long_name": "Dependable-flow ratio", "reliability": float(reliability)}
-    return ratio.transpose("stage", "node", "period", missing_dims="ignore")
+    return ratio.transpose(*CASE_DIMS, "node", "period", missing_dims="ignore")
 
 
 def _weights(weights: xr.DataArray, like: xr.DataArray) -> np.ndarray:
@@ -135,6 +136,7 @@ def _turbined(given: Any, mean: xr.DataArray, flows: Any) -> xr.DataArray:
         ends = [min(stages[stages > first], default=np.inf) for first in stages]
         last = [int(np.where(cuts < end, cuts, -1).argmax()) for end in ends]
         flow = flow.isel(stage=last).assign_coords(stage=flows["stage"].values)
-    if "stage" in flow.dims and "stage" not in mean.dims:
-        mean = mean.expand_dims(stage=flow["stage"].values)
+    mean = mean.expand_dims(
+        {dim: flow[dim].values for dim in CASE_DIMS if dim in set(flow.dims) - set(mean.dims)}
+    )
     return matched(flow, mean, "turbine_flow")

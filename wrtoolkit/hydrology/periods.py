@@ -16,7 +16,13 @@ from wrtoolkit.hydrology.arguments import is_whole, listing, numbers, unit_facto
 from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.records import Steps, as_array, read_steps
 from wrtoolkit.hydrology.seasons import Seasons, read_seasons
-from wrtoolkit.hydrology.tables import period_days, period_flows, trace_weights, weighted_mean
+from wrtoolkit.hydrology.tables import (
+    period_days,
+    period_flows,
+    trace_weights,
+    weighted_mean,
+    year_attributes,
+)
 
 INFLOW_ATTRS = {"units": "m3/s", "long_name": "Mean flow"}
 DURATION_ATTRS = {"units": "day", "long_name": "Length of the period"}
@@ -50,7 +56,7 @@ def mean_year(flows: Any, seasons: Any = None, *, year_start: Any = None, years:
 
     ``flows`` is a record, divided as by ``by_year``; or flows over year and period, and perhaps trace;
     or a whole basin, of which every input is averaged, with traces weighted by ``probability``.
-    Each stage keeps its own mean.
+    Each stage and each future keeps its own mean.
     The mean of a basin's years is cyclic, so its ``initial_storage`` and ``final_storage`` are dropped.
 
     Periods with a gap are left out of the mean, with a warning.
@@ -92,7 +98,7 @@ def tabulate(record: Any, seasons: Any = None, year_start: Any = None, years: An
             ),
             "duration": (("year", "period"), (np.diff(edges) / DAY).reshape(shape), dict(DURATION_ATTRS)),
         },
-        {"year": chosen, "period": periods.labels},
+        {"year": ("year", chosen, year_attributes(periods.labels)), "period": periods.labels},
     )
     table["period"].attrs["first_days"] = ", ".join(periods.start_texts)
     return table.isel(node=0) if steps.nodes is None else table.assign_coords(node=steps.nodes)

@@ -10,11 +10,21 @@ from wrtoolkit.basin import annotations
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
-from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
+from wrtoolkit.hydrology.arguments import in_units, listing, matched, numbers, texts
 from wrtoolkit.hydrology.curves import RATING, STORAGE, curve_table
 from wrtoolkit.hydrology.records import as_array
 from wrtoolkit.hydrology.seasons import month_lengths, month_number
-from wrtoolkit.hydrology.tables import STAGED_DIMS, first_years, in_m3_per_s, period_days, period_flows
+from wrtoolkit.hydrology.tables import (
+    CASE_DIMS,
+    FLOW_DIMS,
+    first_years,
+    in_m3_per_s,
+    period_days,
+    period_flows,
+    recorded_order,
+    running_order,
+    with_periods,
+)
 
 
 def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
@@ -23,23 +33,28 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
     ``flows`` is what ``mean_year``, ``by_year`` or ``synthetic_traces`` gives. Flows of one site need
     the ``node`` that they belong to. Nodes that ``flows`` lacks keep their inflow.
 
-    The basin takes on the years, traces and order of periods of ``flows``, so a water year stays in order.
-    Its other inputs are matched to them by label. Flows with ``stage`` hold from each of their stages on.
+    The basin takes on the years, traces and periods of ``flows``, and its other inputs are matched to them by
+    label. A water year stays in order, even if arithmetic has sorted the months of ``flows``. Flows with
+    ``stage`` hold from each of their stages on.
     """
     if "time" in as_array(flows).dims:
         raise BasinError("This is a dated record. Divide it into periods with mean_year or by_year first.")
-    flow = period_flows(flows)
+    flows = _with_basins_days(flows, basin)
     days = period_days(flows)
-    flow, rows = _at_nodes(basin, flow, node, "flows")
-    flow, days = _in_stages(flow, basin), days if days is None else _in_stages(days, basin)
-    flow = flow.reset_coords(drop=True).transpose(*STAGED_DIMS, missing_dims="ignore")
+    flow, rows = _at_nodes(basin, period_flows(flows), node, "flows")
+    order = _order_of_periods(flow, days, basin)
+    flow = _fitted(flow, order, basin)
+    days = days if days is None else _fitted(days, order, basin)
+    flow = flow.reset_coords(drop=True).transpose(*FLOW_DIMS, missing_dims="ignore")
     _warn_of_amounts(basin, flow.sizes["period"])
     whole = len(rows) == basin.sizes["node"]
-    if "inflow" in basin and "stage" not in flow.dims:
-        _warn_of_lost_stages(basin["inflow"], rows)
+    for dim in CASE_DIMS:
+        if "inflow" in basin and dim not in flow.dims:
+            _warn_of_lost_cases(basin["inflow"], rows, dim)
     if "inflow" in basin and not whole:
         basin = basin.assign(inflow=in_m3_per_s(basin))  # by the periods' present lengths
-    replaced = ["duration"] * (days is not None) + ["inflow"] * whole
+    following = _following(flows, flow, basin)
+    replaced = ["duration"] * (days is not None) + ["inflow"] * whole + list(following)
     rest = basin.drop_vars(replaced, errors="ignore")
     if whole and "trace" in rest.dims and not _used(rest.drop_vars("probability", errors="ignore"), "trace"):
         rest = rest.drop_vars("probability", errors="ignore")
@@ -51,16 +66,16 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
     rest = rest.assign_coords({dim: flow[dim].variable for dim in flow.indexes if dim != "node"})
     old = rest["inflow"] if "inflow" in rest else xr.DataArray(np.nan)
     sizes = {**old.sizes, **flow.sizes, "node": basin.sizes["node"]}
-    sizes = {dim: sizes[dim] for dim in (*STAGED_DIMS, *old.dims) if dim in sizes}
+    sizes = {dim: sizes[dim] for dim in (*FLOW_DIMS, *old.dims) if dim in sizes}
     inflow = old.variable.set_dims(sizes).copy(deep=True)
     inflow[{"node": rows}] = flow.variable
     inflow.attrs = {**(flow.attrs if whole else {}), **_attributes(basin, "inflow", rows)}
-    placed = rest.assign(inflow=inflow)
+    placed = rest.assign(inflow=inflow, **following)
     if days is not None:
-        placed["duration"] = days.variable.copy().transpose(*STAGED_DIMS, missing_dims="ignore")
+        placed["duration"] = days.variable.copy().transpose(*FLOW_DIMS, missing_dims="ignore")
         placed["duration"].attrs["units"] = "day"
     if isinstance(flows, xr.Dataset) and "probability" in flows:
-        placed["probability"] = flows["probability"].variable
+        placed["probability"] = _in_futures(flows["probability"], basin).variable
     return placed.copy(deep=True)
 
 
@@ -127,6 +142,86 @@ def _at_nodes(basin: Any, given: Any, node: Any, name: str) -> tuple[Any, list[i
     return given, [position[text] for text in wanted]
 
 
+def _same_labels(flow: xr.DataArray, basin: xr.Dataset, dim: str) -> bool:
+    """Whether both have the same labels along ``dim``, in any order, or neither has any."""
+    own, others = ({*map(label_text, x[dim].values)} if dim in x.indexes else set() for x in (flow, basin))
+    return own == others and flow.sizes.get(dim) == basin.sizes.get(dim)
+
+
+def _with_basins_days(flows: Any, basin: Any) -> Any:
+    """Flows alone, such as ``0.9 * basin.inflow``, keep the lengths that the basin gives their periods."""
+    if not (isinstance(flows, xr.DataArray) and isinstance(basin, xr.Dataset)) or "duration" in flows.coords:
+        return flows
+    days = basin.get("duration")
+    if (
+        days is None
+        or "period" not in days.dims
+        or not all(_same_labels(flows, basin, str(d)) for d in days.dims)
+    ):
+        return flows
+    days = matched(in_units(days, "day", "duration"), flows, "duration")
+    return flows.drop_vars("inflow", errors="ignore").to_dataset(name="inflow").assign(duration=days.variable)
+
+
+def _order_of_periods(flow: xr.DataArray, days: xr.DataArray | None, basin: xr.Dataset) -> list[str] | None:
+    """The order in which the periods of ``flow`` run, if they are now in another.
+
+    xarray gives a product the order of its left factor, so ``factor * inflow`` sorts a water year's months.
+    """
+    given, recorded = running_order(flow), recorded_order(flow, days)
+    if recorded:
+        return recorded if recorded != given else None
+    is_like = all(_same_labels(flow, basin, dim) for dim in ("period", "year"))
+    if not is_like or (own := running_order(basin)) == given:
+        return None
+    is_water_year = month_lengths(given) is not None and month_number(given[0]) != 1  # no sorting makes one
+    if "year" in flow.dims:
+        warnings.warn(
+            f"The basin's years start with period {own[0]}, but the flows list period {given[0]} first. Each "
+            f"year was taken to start with period {(given if is_water_year else own)[0]}. To settle it, put "
+            "both in the right order first, with .sel(period=...).",
+            stacklevel=3,
+        )
+    return None if is_water_year else own
+
+
+def _following(flows: Any, flow: xr.DataArray, basin: xr.Dataset) -> dict[str, xr.Variable]:
+    """The basin's other inputs by year, where ``flows`` brings them along its new years, as rotations do."""
+    if not isinstance(flows, xr.Dataset) or "downstream" in flows or "trace" not in flow.dims:
+        return {}
+    found = {}
+    for name in (INPUTS.keys() - {"inflow", "duration"}) & flows.keys() & basin.keys():
+        if {"trace", "year"} <= set(flows[name].dims) and "year" in basin[name].dims:
+            labels = {
+                dim: (flow if dim in ("trace", "year", "period") else basin)[dim] for dim in flows[name].dims
+            }
+            like = xr.DataArray(
+                np.broadcast_to(0, [len(along) for along in labels.values()]), labels, list(labels)
+            )
+            found[name] = matched(flows[name], like, name).variable
+    return found
+
+
+def _fitted(given: xr.DataArray, order: list[str] | None, basin: xr.Dataset) -> xr.DataArray:
+    """``given`` with its periods in ``order``, and with the basin's futures and stages."""
+    given = with_periods(given, order) if order and "period" in given.dims else given
+    return _in_stages(_in_futures(given, basin), basin)
+
+
+def _in_futures(given: xr.DataArray, basin: xr.Dataset) -> xr.DataArray:
+    if "future" not in given.dims or "future" not in basin.dims:
+        return given
+    own, wanted = (texts(x["future"].values, "future", "The flows") for x in (given, basin))
+    if set(own) != set(wanted):
+        raise BasinError(
+            f"The flows have the futures {listing(own)}, but the basin has {listing(wanted)}. "
+            "Label both alike."
+        )
+    return given.isel(future=[own.index(label) for label in wanted]).assign_coords(
+        future=basin["future"].values
+    )
+
+
 def _in_stages(given: xr.DataArray, basin: xr.Dataset) -> xr.DataArray:
     """``given`` at each of the basin's stages, which may be more than its own."""
     if "stage" not in given.dims or "stage" not in basin.dims:
@@ -141,12 +236,12 @@ def _in_stages(given: xr.DataArray, basin: xr.Dataset) -> xr.DataArray:
     return given.isel(stage=latest).assign_coords(stage=basin["stage"].values)
 
 
-def _warn_of_lost_stages(inflow: xr.DataArray, rows: list[int]) -> None:
+def _warn_of_lost_cases(inflow: xr.DataArray, rows: list[int], dim: str) -> None:
     replaced = inflow.isel(node=rows, missing_dims="ignore").variable
-    if "stage" in replaced.dims and not replaced.broadcast_equals(replaced.isel(stage=0)):
+    if dim in replaced.dims and not replaced.broadcast_equals(replaced.isel({dim: 0})):
         warnings.warn(
-            "The basin's inflow changed from stage to stage, but these flows have no `stage`, so they now "
-            "hold in all. To keep the change, multiply them by a factor for each stage first.",
+            f"The basin's inflow changed from {dim} to {dim}, but these flows have no `{dim}`, so they now "
+            f"hold in all. To keep the change, multiply them by a factor for each {dim} first.",
             stacklevel=3,
         )
 

@@ -12,7 +12,7 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.network import loops, steps_to_sea
 from wrtoolkit.hydrology.arguments import in_units, is_number, listing, matched, texts
 from wrtoolkit.hydrology.records import as_array, read_steps
-from wrtoolkit.hydrology.tables import period_flows
+from wrtoolkit.hydrology.tables import CASE_DIMS, period_flows
 
 
 def local_inflows(totals: Any, network: Any = None, *, reach_loss: Any = None) -> Any:
@@ -48,7 +48,7 @@ def keep_flowing(traces: xr.DataArray, record: xr.DataArray, network: Any) -> xr
         totals.min(set(totals.dims) - {"node", "period"}).clip(max=0).transpose("node", "period").values
     )
     if isinstance(loss, xr.DataArray):
-        loss = loss.max([dim for dim in ("stage", "trace", "year") if dim in loss.dims], keep_attrs=True)
+        loss = loss.max([dim for dim in (*CASE_DIMS, "trace", "year") if dim in loss.dims], keep_attrs=True)
     flow = traces.transpose("node", "trace", "year", "period")
     kept = 1 - _losses(loss, flow)
     local, arriving = flow.values.copy(), np.zeros(flow.shape)
@@ -70,8 +70,9 @@ def _route(flows: Any, network: Any, reach_loss: Any, *, to_totals: bool) -> Any
         flow = period_flows(flows)
     downstream, own_loss = _parts(flows if network is None else network)
     loss = own_loss if reach_loss is None else reach_loss
-    if "stage" in getattr(loss, "dims", ()) and not {"stage", "time"} & set(flow.dims):
-        flow = flow.expand_dims(stage=loss["stage"].values)
+    for dim in CASE_DIMS[::-1]:
+        if dim in getattr(loss, "dims", ()) and not {dim, "time"} & set(flow.dims):
+            flow = flow.expand_dims({dim: loss[dim].values})
     flow = flow.transpose("node", ...)
     reaches = _reaches(downstream, flow)
     kept = 1 - _losses(loss, flow)

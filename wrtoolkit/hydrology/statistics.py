@@ -11,10 +11,11 @@ from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.periods import as_table
 from wrtoolkit.hydrology.tables import (
     TABLE_DIMS,
-    each_stage,
+    each_case,
+    has_cases,
     in_time_order,
-    is_staged,
     needed_days,
+    period_days,
     period_flows,
     spread,
 )
@@ -44,10 +45,10 @@ def flow_statistics(flows: Any, *, pooled: bool = False) -> xr.Dataset:
     Each trace has its own statistics. With ``pooled``, the years of all traces are one sample, and the
     drought figures are the mean over traces. Gaps are left out; what cannot be computed is NaN.
     """
-    if is_staged(flows):
-        return each_stage(flows, lambda one: flow_statistics(one, pooled=pooled))
+    if has_cases(flows):
+        return each_case(flows, lambda one: flow_statistics(one, pooled=pooled))
     table = as_table(flows)
-    given = in_time_order(period_flows(table))
+    given = in_time_order(period_flows(table), period_days(table))
     if given.sizes.get("year", 1) * (given.sizes.get("trace", 1) if pooled else 1) < 2:
         raise BasinError("Statistics need several years. Pass the record, or by_year(record).")
     flow = given.expand_dims([dim for dim in TABLE_DIMS if dim not in given.dims]).transpose(*TABLE_DIMS)

@@ -1,4 +1,4 @@
-"""Synthetic traces: other histories that the same river could have had."""
+"""Traces: other histories that the same river could have had, drawn afresh or started in another year."""
 
 import warnings
 from typing import Any
@@ -6,14 +6,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.checking.own_variables import set_aside
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.limits import MAX_CELLS
 from wrtoolkit.hydrology.arguments import is_whole, listing
 from wrtoolkit.hydrology.dependence import fit_kernel, unit_length
 from wrtoolkit.hydrology.marginals import SCORES, hermite_terms, quantiles
 from wrtoolkit.hydrology.periods import DURATION_ATTRS, as_table, describe_gaps
 from wrtoolkit.hydrology.routing import keep_flowing
-from wrtoolkit.hydrology.tables import each_stage, in_time_order, is_staged, needed_days, period_flows, spread
+from wrtoolkit.hydrology.tables import (
+    CASE_DIMS,
+    FLOW_DIMS,
+    counted_years,
+    each_case,
+    has_cases,
+    in_time_order,
+    needed_days,
+    period_days,
+    period_flows,
+    spread,
+)
 
 _LEAST_YEARS, _FEW_YEARS = 3, 10
 
@@ -40,16 +53,16 @@ def synthetic_traces(
     For local inflows, some of which are negative, give the ``network`` as for ``total_flows``, or pass
     a whole basin as ``flows``. No reach then loses more than the river brings, which no design could meet.
 
-    Flows that differ by ``stage`` give traces for each stage, drawn from the same random numbers.
+    Flows that differ by ``stage`` or ``future`` give traces for each, drawn from the same random numbers.
     """
-    if is_staged(flows):
-        staged = each_stage(
+    if has_cases(flows):
+        cases = each_case(
             flows, lambda one: synthetic_traces(one, n_traces, n_years, seed=seed, network=network)
         )
-        first = staged["duration"].isel(stage=0, drop=True)
-        return staged.assign(duration=first) if (staged["duration"] == first).all() else staged
+        first = cases["duration"].isel(dict.fromkeys(CASE_DIMS, 0), drop=True, missing_dims="ignore")
+        return cases.assign(duration=first) if (cases["duration"] == first).all() else cases
     table = as_table(flows)
-    given = in_time_order(period_flows(table))
+    given = in_time_order(period_flows(table), period_days(table))
     _check_record(given)
     flow = given if "node" in given.dims else given.expand_dims("node")
     sites, years, periods = flow.shape
@@ -75,7 +88,7 @@ def synthetic_traces(
             "inflow": (("trace", "node", "year", "period"), values, about),
             "duration": ("period", days, dict(DURATION_ATTRS)),
         },
-        {"trace": np.arange(1, n_traces + 1), "year": np.arange(1, n_years + 1)},
+        {"trace": np.arange(1, n_traces + 1), "year": counted_years(n_years, flow)},
     ).assign_coords(period=flow["period"].variable)
     if "node" not in given.dims:
         return traces.isel(node=0)
@@ -83,6 +96,44 @@ def synthetic_traces(
     if network is None and isinstance(flows, xr.Dataset) and "downstream" in flows:
         network = flows
     return traces if network is None else traces.assign(inflow=keep_flowing(traces["inflow"], flow, network))
+
+
+def rotations(flows: Any) -> xr.Dataset:
+    """A trace for each year in which a record might start, wrapping round to its first year after its last.
+
+    ``flows`` is a basin with years, what ``by_year`` gives, or a record, taken by calendar month. The answer
+    is for ``set_inflow``. Each trace is labelled with the year in which it starts, and its years are numbered
+    from 1. All are equally likely, and each holds exactly the water of the record.
+
+    A basin's other inputs by year, such as evaporation, are turned with its flows.
+    """
+    table = as_table(flows)
+    days = period_days(table)
+    flow = in_time_order(period_flows(table), days)
+    if "trace" in flow.dims:
+        raise BasinError("These flows already have traces. Pass the record, or select one trace.")
+    if "year" not in flow.dims:
+        raise BasinError("A mean year has no other year to start in. Pass a record, or a basin with years.")
+    if (missing := flow.isnull()).any():
+        raise BasinError(f"{describe_gaps(missing)}. Fill them with fill_gaps(record, ...).")
+    count = flow.sizes["year"]
+    if flow.size * count > MAX_CELLS:
+        raise BasinError(
+            f"{count:,} rotations make {flow.size * count:,} values, and the limit is {MAX_CELLS:,}. "
+            "Take fewer years or sites."
+        )
+    given = {"inflow": flow} | ({} if days is None else {"duration": days})
+    if isinstance(table, xr.Dataset):
+        inputs = set_aside(table).data_vars.items()
+        given |= {str(n): a for n, a in inputs if n in INPUTS and n not in given and "year" in a.dims}
+    if clashing := [name for name, array in given.items() if "trace" in array.dims]:
+        raise BasinError(f"{listing(clashing)} already has traces. Select one trace of the basin.")
+    order = {dim: flow[dim].values for dim in ("year", "period") if dim in flow.indexes}
+    record = xr.Dataset({name: array.reset_coords(drop=True) for name, array in given.items()}).sel(order)
+    source = (np.arange(count)[:, None] + np.arange(count)) % count
+    turned = record.drop_vars("year", errors="ignore").isel(year=xr.Variable(("trace", "year"), source))
+    turned = turned.assign_coords(trace=flow["year"].values, year=counted_years(count, flow))
+    return turned.transpose(*FLOW_DIMS, ..., missing_dims="ignore")
 
 
 def _check_record(flow: xr.DataArray) -> None:

@@ -1,5 +1,6 @@
 """Flows by year and period, checked and in standard units, whatever form they came in."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,23 +14,29 @@ from wrtoolkit.basin.units.conversion import needs_days, period_factors
 from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
 from wrtoolkit.hydrology.records import as_array
-from wrtoolkit.hydrology.seasons import month_lengths
+from wrtoolkit.hydrology.seasons import month_lengths, month_number
 
 TABLE_DIMS = ("trace", "node", "year", "period")
-STAGED_DIMS = ("stage", *TABLE_DIMS)
+#: Flows along these are separate cases, which are never pooled or averaged.
+CASE_DIMS = ("future", "stage")
+FLOW_DIMS = (*CASE_DIMS, *TABLE_DIMS)
+
+#: The attribute of ``year`` that lists its periods as they run. Arithmetic with an array by period may sort
+#: the periods and drop their own attributes, but it leaves those of the years.
+RUNNING_ORDER = "periods"
 
 
 def period_flows(flows: Any, name: str = "inflow") -> xr.DataArray:
     """The flows in m3/s, with their dimensions in the standard order."""
     array = as_array(flows)
-    if "period" not in array.dims or not set(array.dims) <= set(STAGED_DIMS) or not array.size:
+    if "period" not in array.dims or not set(array.dims) <= set(FLOW_DIMS) or not array.size:
         raise BasinError(
             f"{name} has dimensions ({listing(array.dims)}). Flows run over `time`, or over `period` and "
-            f"any of `year`, `node`, `trace` and `stage`, and none may be empty. Rename or select them."
+            f"any of `year`, `node`, `trace`, `stage` and `future`, none empty. Rename or select them."
         )
     for dim in map(str, array.dims):
         texts(array[dim].values, dim, name)
-    return in_m3_per_s(flows, name).transpose(*STAGED_DIMS, missing_dims="ignore")
+    return in_m3_per_s(flows, name).transpose(*FLOW_DIMS, missing_dims="ignore")
 
 
 def in_m3_per_s(flows: Any, name: str = "inflow") -> xr.DataArray:
@@ -50,16 +57,25 @@ def in_m3_per_s(flows: Any, name: str = "inflow") -> xr.DataArray:
     return (numbers(array, name) * factors).rename(array.name).assign_attrs(array.attrs, units="m3/s")
 
 
-def is_staged(flows: Any) -> bool:
-    """Whether the flows themselves, or the lengths of their periods, differ by stage."""
-    durations = flows.get("duration") if isinstance(flows, xr.Dataset) else None
-    return "stage" in (*as_array(flows).dims, *getattr(durations, "dims", ()))
+def has_cases(flows: Any) -> bool:
+    """Whether the flows themselves, or the lengths of their periods, differ by future or by stage."""
+    return bool(_case_dims(flows))
 
 
-def each_stage(flows: Any, function: Callable[[Any], Any]) -> Any:
-    """``function`` of each stage's flows, joined along ``stage``."""
-    answers = [function(flows.isel(stage=k, drop=True)) for k in range(flows.sizes["stage"])]
-    return xr.concat(answers, "stage", join="exact").assign_coords(stage=flows["stage"].values)
+def each_case(flows: Any, function: Callable[[Any], Any]) -> Any:
+    """``function`` of the flows of each future, or else of each stage, joined along that dimension."""
+    dim = _case_dims(flows)[0]
+    answers = [function(flows.isel({dim: k}, drop=True)) for k in range(flows.sizes[dim])]
+    joined = xr.concat(answers, dim, join="exact")
+    return joined.assign_coords({dim: flows[dim].values}) if dim in flows.coords else joined
+
+
+def _case_dims(flows: Any) -> list[str]:
+    weighing = (
+        [flows.get(name) for name in ("duration", "probability")] if isinstance(flows, xr.Dataset) else []
+    )
+    arrays = [as_array(flows), *(array for array in weighing if array is not None)]
+    return [dim for dim in CASE_DIMS if any(dim in array.dims for array in arrays)]
 
 
 def first_years(staged: xr.Dataset | xr.DataArray) -> np.ndarray:
@@ -74,7 +90,7 @@ def period_days(flows: Any) -> xr.DataArray | None:
     """The periods' lengths in days: the ``duration`` given, or else the months' if they are months."""
     if (isinstance(flows, xr.Dataset) and "duration" in flows) or "duration" in flows.coords:
         days = in_units(flows["duration"].reset_coords(drop=True), "day", "duration")
-        if not (days.values > 0).all() or not set(days.dims) <= {"stage", "trace", "year", "period"}:
+        if not (days.values > 0).all() or not set(days.dims) <= set(FLOW_DIMS) - {"node"}:
             raise BasinError("duration must be above 0 in every period, and the same at every node.")
         return days
     lengths = month_lengths(flows["period"].values) if "period" in flows.coords else None
@@ -97,22 +113,59 @@ def trace_weights(flows: Any) -> xr.DataArray:
     if "probability" not in (flows.variables if isinstance(flows, xr.Dataset) else flows.coords):
         return xr.DataArray(1.0)
     weights = in_units(flows["probability"].reset_coords(drop=True), "share", "probability")
-    if weights.dims != ("trace",) or weights.isnull().all():
+    if set(weights.dims) - {"future"} != {"trace"} or weights.isnull().all():
         return xr.DataArray(1.0)
-    if not ((weights.values >= 0).all() and abs(weights.values.sum() - 1) < 1e-3):
+    if not ((weights >= 0).all() and (abs(weights.sum("trace") - 1) < 1e-3).all()):
         raise BasinError("probability needs a share for every trace, and they must sum to 1.")
     return weights
 
 
-def in_time_order(flow: xr.DataArray) -> xr.DataArray:
-    """``flow`` with its years and periods in the order that they run."""
-    return flow.isel(
-        {
-            dim: np.array(time_order(list(flow[dim].values), water_year=dim == "period"))
-            for dim in ("year", "period")
-            if dim in flow.dims
-        }
-    )
+def in_time_order(flow: xr.DataArray, days: xr.DataArray | None = None) -> xr.DataArray:
+    """``flow`` with its years and periods in the order that they run. ``days`` are the periods' lengths."""
+    if "year" in flow.dims:
+        flow = flow.isel(year=time_order(list(flow["year"].values)))
+    given, recorded = running_order(flow), recorded_order(flow, days)
+    if recorded and recorded != given:
+        warnings.warn(
+            f"The periods had been put in the order {listing(given, 3)}, as arithmetic or a merge may do. "
+            f"They were put back as their years run: {listing(recorded, 3)}.",
+            stacklevel=3,
+        )
+    return with_periods(flow, recorded or given)
+
+
+def running_order(labelled: xr.DataArray | xr.Dataset) -> list[str]:
+    """The periods in the order in which a basin with these labels runs them."""
+    labels = labelled["period"].values.tolist()
+    return [label_text(labels[k]) for k in time_order(labels, water_year=True)]
+
+
+def recorded_order(flow: xr.DataArray, days: xr.DataArray | None) -> list[str] | None:
+    """The periods as ``by_year`` laid them out, if the years still tell and the periods are still those."""
+    recorded = str(flow["year"].attrs.get(RUNNING_ORDER, "")).split(", ") if "year" in flow.coords else []
+    if sorted(recorded) != sorted(running_order(flow)):
+        return None
+    if days is not None and "period" in days.dims and month_lengths(days["period"].values) is not None:
+        lengths = days.mean(set(days.dims) - {"period"}).values
+        february = [month_number(label) for label in days["period"].values].index(2)
+        if lengths[february] > lengths.min():
+            return None  # numbered afresh, so that 2 is no longer February
+    return recorded
+
+
+def with_periods(flow: xr.DataArray, order: list[str]) -> xr.DataArray:
+    """``flow`` with its periods in this order."""
+    labels = [label_text(label) for label in flow["period"].values]
+    return flow.isel(period=[labels.index(label) for label in order])
+
+
+def counted_years(count: int, flow: xr.DataArray) -> xr.Variable:
+    """Years from 1, whose periods run as those of ``flow`` do."""
+    return xr.Variable("year", np.arange(1, count + 1), year_attributes(flow["period"].values))
+
+
+def year_attributes(periods: Any) -> dict[str, str]:
+    return {RUNNING_ORDER: ", ".join(map(label_text, periods))}
 
 
 def spread(array: xr.DataArray, like: xr.DataArray) -> np.ndarray:
