@@ -13,7 +13,7 @@ RESERVOIR, HYDROPOWER, IRRIGATION, CANAL, EXCAVATION = range(len(WORKS))
 
 #: The order of dimensions in a validated basin and in a result.
 DIMENSIONS = (
-    *("stage", "trace", "node", "work", "year", "period"),
+    *("future", "stage", "trace", "node", "work", "year", "period"),
     *("point", "build_year", "lag", "crop", "user", "market"),
 )
 
@@ -45,9 +45,14 @@ class Input:
 
     @cached_property
     def allowed_dims(self) -> tuple[str, ...]:
-        """Whatever has ``period`` may also have ``year``, ``trace`` and ``stage``."""
+        """Its axes in a ``Table``. What has ``period`` may also have ``year``, ``trace`` and ``stage``."""
         extra = self.also + (("stage", "trace", "year") if "period" in self.dims else ())
         return tuple(d for d in DIMENSIONS if d in self.dims or d in extra)
+
+    @cached_property
+    def dataset_dims(self) -> tuple[str, ...]:
+        """The dimensions that it may have in a Dataset or a file: with ``stage`` comes ``future``."""
+        return ("future", *self.allowed_dims) if "stage" in self.allowed_dims else self.allowed_dims
 
     @property
     def per_work(self) -> bool:
@@ -75,6 +80,7 @@ _STAGED: dict[str, Any] = {"also": ("stage",)}
 _BY_USER: dict[str, Any] = {"also": ("user",)}
 _YEAR: dict[str, Any] = {"kind": "whole", "low": 1.0, "high": MAX_YEARS}
 _V2: dict[str, Any] = {"since": 2}
+_V3: dict[str, Any] = {"since": 3}
 _NP, _NW, _CURVE = "node period", "node work", "node point"
 
 
@@ -101,7 +107,16 @@ _group(
      "Supply taken out above the turbines, by one user or several.", {**_ZERO, **_BY_USER}),
     ("shortage_cost", _NP, "money/hm3", "Cost of shortage",
      "Where given, the withdrawal may fall short at this cost.", _BY_USER),
-    ("region", "node", "label", "Region", "A country or province, for tables.", {**_LABEL, **_V2}),
+    ("withdrawal_return", _NP, "share", "Return of the withdrawal",
+     "Share of what is delivered that comes back in the same period, at return_to or else the next node.",
+     {**_LOSS, **_BY_USER, **_V3}),
+    ("min_annual_outflow", "node", "hm3/year", "Treaty volume",
+     "The least that leaves the node by the river in each year, as at a border.", {**_STAGED, **_V3}),
+    ("annual_outflow_cost", "node", "money/hm3", "Cost of a deficit in the treaty volume",
+     "Where given, that volume may fall short at this cost.", _V3),
+    ("reach_length", "node", "km", "Reach length",
+     "The river from this node to the next, or to the mouth.", {**_ZERO, **_V3}),
+    ("region", "node", "label", "Region", "A country or province.", {**_LABEL, **_V2}),
     ("latitude", "node", "degree", "Latitude", "North of the equator, for the map.",
      {"low": -90.0, "high": 90.0, **_V2}),
     ("longitude", "node", "degree", "Longitude", "East of Greenwich, for the map.",
@@ -130,6 +145,10 @@ _group(
      "The last year that it may choose. None: the horizon.", {**_YEAR, **_V2}),
     ("phased", _NW, "bool", "Phased",
      "A timed work may be enlarged at each later stage in its range.", {**_FLAG, **_V2}),
+    ("phase_fixed_cost", _NW, "money", "Fixed cost of a later phase",
+     "Paid for each enlargement of a phased work after its first phase.", {**_ZERO, **_V3}),
+    ("phase_cost_factor", _NW, "1", "Cost factor of later phases",
+     "Multiplies the size-dependent cost of those enlargements.", {"default": 1.0, **_POSITIVE, **_V3}),
     ("annual_budget", "", "money/year", "Yearly budget",
      "The most that construction may spend in any one year.", {**_STAGED, **_V2}),
     ("requires_node", _NW, "label", "Node of the prerequisite",
@@ -154,6 +173,23 @@ _group(
      "Where given, the run starts here. Otherwise it ends where it started.", {}),
     ("final_storage", "node", "hm3", "Final storage",
      "Least storage at the end of a run that has an initial storage, which is its default.", {}),
+)
+_group(
+    "Filling and sediment",
+    ("filling_years", "node", "year", "Years of first filling",
+     "A new reservoir impounds for so long after it is finished. It and its plant serve from the year after.",
+     {**_ZERO, "kind": "whole", "high": MAX_YEARS, **_V3}),
+    ("filling_release", _NP, "m3/s", "Release while filling",
+     "Least outflow in those years. It binds, and is priced, as the minimum flow is.", {**_ZERO, **_V3}),
+    ("sediment_inflow", "node", "hm3/year", "Sediment inflow",
+     "From the node's own catchment, as the volume that it would take up in a lake.",
+     {**_ZERO, **_STAGED, **_V3}),
+    ("trap_efficiency", "node", "share", "Trap efficiency",
+     "Share of the sediment that a reservoir in service traps. None: by Brune's median curve.",
+     {"high": 1.0, **_V3}),
+    ("live_deposit_share", "node", "share", "Deposits in live storage",
+     "Share of the deposits that takes up live storage from the start.",
+     {"default": 0.5, "high": 1.0, **_V3}),
 )
 _group(
     "Hydropower",
@@ -205,7 +241,7 @@ _group(
      {**_STAGED, **_V2}),
     ("conveyance_loss", _NP, "share", "Conveyance loss",
      "Share of the diversion lost before the fields.", {**_LOSS, "below_high": True}),
-    ("return_to", "node", "label", "Node of return flow", "Where irrigation water drains to.", _LABEL),
+    ("return_to", "node", "label", "Node of return flow", "Where farms and withdrawals drain to.", _LABEL),
     ("return_fraction", "node period lag", "share", "Return fraction",
      "Share of the volume diverted in a period that returns lag periods later, wrapping round.", _LOSS),
     ("canal_to", "node", "label", "End of the canal", "Empty if the canal leaves the basin.", _LABEL),
@@ -239,7 +275,9 @@ _group(
      "Operation and maintenance, once finished.", _ZERO),
     ("rebuild_cost", _NW, "money/unit", "Rebuilding cost", "Paid at each rebuilding.", {}),
     ("rebuild_interval", _NW, "year", "Rebuilding interval", "Years between rebuildings.", {"low": 0.01}),
-    ("lifetime", _NW, "year", "Useful life", "Where given, the work has a residual value.", _POSITIVE),
+    ("lifetime", _NW, "year", "Useful life",
+     "Where given, the work has a residual value. With no rebuilding cost, it is built again when this ends.",
+     _POSITIVE),
     ("spending", "node work build_year", "share", "Spending schedule",
      "Share of the construction cost paid in each year; sums to 1. None: all paid in the base year.", _LOSS),
     ("energy_price", _NP, "money/MWh", "Energy price", "Earned by energy that no market takes.", _ZERO),
@@ -256,7 +294,8 @@ _group(
      "Share of the land under each crop. Sums to 1, or to more with a duty by crop. None: equal.",
      {"high": 1.0}),
     ("crop_delay", "node crop", "year", "Years to first harvest",
-     "Land built in year r earns from year r + delay + 1.", {**_ZERO, "kind": "whole", "high": MAX_YEARS}),
+     "Land paid for in year r earns from year r + delay + 1, once it serves.",
+     {**_ZERO, "kind": "whole", "high": MAX_YEARS}),
     ("energy_demand", "period", "GWh", "Energy demand", "To be met under least cost.", _ZERO),
     ("firm_power_demand", "", "MW", "Firm-power demand",
      "To be met under least cost.", {**_ZERO, **_STAGED}),
@@ -278,6 +317,11 @@ _group(
 _group(
     "Uncertainty",
     ("probability", "trace", "share", "Probability of the trace", "Sums to 1. None: equal.", {"high": 1.0}),
+    ("future_probability", "future", "share", "Probability of the future", "Sums to 1. None: equal.",
+     {"high": 1.0, **_V3}),
+    ("known_year", "future", "year", "Year in which the future is known",
+     "From this year on, the future can be told from all others. None: never.",
+     {**_YEAR, "low": 0.0, **_V3}),
     ("cvar_weight", "", "share", "Weight of the bad traces",
      "The design maximises (1 - weight) x expected NPV + weight x mean NPV of the worst traces.", _LOSS),
     ("cvar_share", "", "share", "Share of bad traces",

@@ -12,6 +12,7 @@ from wrtoolkit.basin.labels import label_text
 
 #: What stands in for a dimension that the basin does not have.
 PLACEHOLDERS: dict[str, list[Any]] = {
+    "future": [0],
     "stage": [1],
     "trace": [0],
     "year": [0],
@@ -39,6 +40,8 @@ class Table:
     """Each array has an axis for every dimension that its input allows.
 
     That axis is of full length, except an optional one, such as ``year``, that the input was not given.
+    With futures, a full ``stage`` axis runs through the stages of the first future, then those of the second,
+    and so on.
     """
 
     values: dict[str, np.ndarray]
@@ -51,6 +54,31 @@ class Table:
 
     def with_values(self, changed: dict[str, np.ndarray]) -> "Table":
         return replace(self, values={**self.values, **changed})
+
+    def of_future(self, future: int) -> "Table":
+        """The basin if that future, given by its position, were certain."""
+        if "future" not in self.coords:
+            return self
+        stages = len(self.labels["stage"])
+        own = {
+            name: values[future * stages : (future + 1) * stages]
+            for name, values in self.values.items()
+            if INPUTS[name].allowed_dims[:1] == ("stage",) and len(values) > 1
+        }
+        own |= {"future_probability": np.ones(1), "known_year": np.full(1, np.nan)}
+        coords = {dim: labels for dim, labels in self.coords.items() if dim != "future"}
+        return Table(self.values | own, self.labels | {"future": PLACEHOLDERS["future"]}, coords, self.attrs)
+
+    def by_future(self, values: np.ndarray, dims: tuple[str, ...]) -> tuple[np.ndarray, tuple[str, ...]]:
+        """An array with an axis for futures and one for stages, of length 1 where it changes nothing."""
+        if "future" not in self.coords or dims[:1] != ("stage",):
+            return values, dims
+        values = values.reshape(len(self.labels["future"]) if len(values) > 1 else 1, -1, *values.shape[1:])
+        for axis in (0, 1):
+            first = values.take([0], axis)
+            if ((values == first) | ((values != values) & (first != first))).all():
+                values = first
+        return values, ("future", *dims)
 
     def work(self, name: str, work: str) -> np.ndarray:
         """One kind of work's values of an input; its default if the basin has no such work."""
@@ -95,6 +123,9 @@ class Table:
         shown = not dims
         dims = dims or INPUTS[name].allowed_dims
         values = np.broadcast_to(self.values[name], mask.shape) if shown else mask
+        if "future" in self.coords and dims[:1] == ("stage",) and len(mask) > 1:
+            shape = len(self.labels["future"]), -1, *mask.shape[1:]
+            mask, values, dims = mask.reshape(shape), values.reshape(shape), ("future", *dims)
         # A value that was broadcast is one mistake, not one for every label.
         for axis, dim in enumerate(dims):
             first = values.take([0], axis)
@@ -121,7 +152,7 @@ class Table:
     def to_dataset(self) -> xr.Dataset:
         variables = {}
         for name, spec in INPUTS.items():
-            values, dims = self.values[name], spec.allowed_dims
+            values, dims = self.by_future(self.values[name], spec.allowed_dims)
             kept = [
                 d in self.coords and (size == len(self.labels[d]))
                 for d, size in zip(dims, values.shape, strict=True)

@@ -23,7 +23,7 @@ def check_range(t: Table, name: str) -> list[Problem]:
     if spec.kind == "flag":
         return t.problem(name, (values != 0) & (values != 1), "is {value}. Make it true or false.")
     problems = t.problem(name, np.isinf(values), "is infinite. Give a finite number.")
-    if spec.needed or name == "probability":
+    if spec.needed or name in ("probability", "future_probability"):
         fault = "is NaN. Give a value, and check that its labels match those of the other inputs."
         problems += t.problem(name, np.isnan(values), fault)
     low = (values <= spec.low) if spec.above_low else (values < spec.low)

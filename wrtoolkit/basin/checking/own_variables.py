@@ -13,7 +13,9 @@ from wrtoolkit.basin.inputs import INPUTS
 OWN, PREFIX = "own_variables", "own_"
 
 #: The format that first gave a meaning to each name.
-SINCE = {"stage": 2, "user": 2, "market": 2} | {name: spec.since for name, spec in INPUTS.items()}
+SINCE = {"stage": 2, "user": 2, "market": 2, "future": 3} | {
+    name: spec.since for name, spec in INPUTS.items()
+}
 
 
 def is_newer(name: object, version: int) -> bool:

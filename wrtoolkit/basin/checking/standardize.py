@@ -21,6 +21,7 @@ from wrtoolkit.basin.units.conversion import converted, currency_in_units
 from wrtoolkit.basin.units.lost_units import lost_units
 
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_PROBABILITIES = ("probability", "future_probability")
 #: Names whose nearest spelling is not what they mean.
 _MEANT = {"max_storage": "max_capacity", "capacity": "max_capacity"}
 
@@ -41,6 +42,8 @@ def standardize(basin: xr.Dataset) -> tuple[Table, list[Problem], set[str]]:
         )
     warn_of_own(basin)
     basin = set_aside(basin)
+    if "future" in basin.coords and "future" not in basin.dims:  # one future, selected from several
+        basin = basin.drop_vars("known_year", errors="ignore")
     problems = _misspelt(basin) + lost_units(basin)
     coords = _coordinates(basin, problems)
     labels = {"work": list(WORKS), **PLACEHOLDERS} | {d: _native(v) for d, v in coords.items()}
@@ -67,14 +70,14 @@ def standardize(basin: xr.Dataset) -> tuple[Table, list[Problem], set[str]]:
 
 def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np.ndarray:
     """One input as the table holds it."""
-    dims = spec.allowed_dims
+    dims = spec.dataset_dims
     given: tuple[str, ...]
     if variable is not None and hasattr(variable.data, "magnitude"):  # a pint Quantity
         variable = xr.Variable(variable.dims, variable.data.magnitude, {"units": str(variable.data.units)})
     # A basin validated without traces holds a lone probability of 1, which says nothing of later traces.
     if variable is None or (
-        spec.name == "probability"
-        and ("trace" not in table.coords or (not variable.dims and variable.values == 1))
+        spec.name in _PROBABILITIES
+        and (spec.dims[0] not in table.coords or (not variable.dims and variable.values == 1))
     ):
         values, given = np.array(spec.default), ()
     else:
@@ -86,12 +89,20 @@ def read_variable(spec: Input, variable: xr.Variable | None, table: Table) -> np
             raise BasinError([Problem(text, spec.name)])
         values = _typed(spec, variable, table).transpose([given.index(d) for d in dims if d in given])
     values = values.reshape([len(table.labels[d]) if d in given else 1 for d in dims])
+    if dims != spec.allowed_dims:
+        values, dims = _futures_as_stages(values, table), spec.allowed_dims
     if variable is not None and spec.kind in ("number", "whole") and variable.dtype.kind != "m":
         values = converted(spec, values, variable.attrs.get("units"), table)
-    varying = [d in given or d in spec.dims for d in dims]
-    shape = [len(table.labels[d]) if full else 1 for d, full in zip(dims, varying, strict=True)]
-    # An amount a month takes on the years of the duration.
+    shape = [len(table.labels[d]) if d in spec.dims else 1 for d in dims]
     return _with_defaults(spec, np.broadcast_to(values, np.broadcast_shapes(shape, values.shape)))
+
+
+def _futures_as_stages(values: np.ndarray, table: Table) -> np.ndarray:
+    """The first two axes, of futures and stages, as the one that a table has for both."""
+    if values.shape[:2] != (1, 1):
+        full = len(table.labels["future"]), len(table.labels["stage"])
+        values = np.broadcast_to(values, (*full, *values.shape[2:]))
+    return values.reshape(-1, *values.shape[2:])
 
 
 def _describe(spec: Input) -> str:
@@ -127,7 +138,7 @@ def used_dimensions(basin: xr.Dataset) -> set[Any]:
         for name, spec in INPUTS.items()
         if name in basin.variables and name != "probability"
         for d in basin.variables[name].dims
-        if d in spec.allowed_dims
+        if d in spec.dataset_dims
     }
     # Stages also say when works may come, so they count though no input varies with them.
     own = any("stage" in variable.dims for variable in basin.data_vars.variables.values())
@@ -199,7 +210,7 @@ def _label_faults(dim: str, labels: np.ndarray) -> list[str]:
 
 def _check_size(labels: dict[str, list[Any]]) -> None:
     sizes = {dim: len(labels[dim]) for dim in ("node", "year", "period", "trace")}
-    sizes |= {dim: len(labels[dim]) for dim in ("stage", "user", "market") if len(labels[dim]) > 1}
+    sizes |= {dim: len(labels[dim]) for dim in ("future", "stage", "user", "market") if len(labels[dim]) > 1}
     if (cells := math.prod(sizes.values())) > MAX_CELLS:
         product = " x ".join(f"{size:,} {dim}s" for dim, size in sizes.items())
         raise BasinError(f"{product} make {cells:,} cells; the limit is {MAX_CELLS:,}. Use fewer of them.")
@@ -231,12 +242,12 @@ def _with_defaults(spec: Input, values: np.ndarray) -> np.ndarray:
     if spec.kind == "label" or values.dtype == bool or spec.needed:
         return values
     missing = np.isnan(values)
-    if spec.name in ("crop_share", "probability"):
+    if spec.name in ("crop_share", *_PROBABILITIES):
         equal = missing.all(axis=-1, keepdims=True)
         return np.where(
             equal,
             1 / values.shape[-1],
-            values if spec.name == "probability" else np.where(missing, 0.0, values),
+            values if spec.name in _PROBABILITIES else np.where(missing, 0.0, values),
         )
     if missing.any() and not math.isnan(spec.default):
         values = np.where(missing, float(spec.default), values)
