@@ -86,7 +86,7 @@ def test_a_process_killed_while_most_blocks_wait_changes_nothing(monkeypatch, st
 def test_a_dask_worker_keeps_freed_memory_only_while_it_works_for_us():
     script = """
 import resource, numpy
-from wrtoolkit.parallel.allocator import keep_freed_memory
+from wrtoolkit.parallel.cluster_member import keep_freed_memory
 
 for keep in (True, False):
     keep_freed_memory(keep)

@@ -17,16 +17,31 @@ import threading
 from collections.abc import Callable
 from typing import IO, Any
 
-import cloudpickle
-
+from wrtoolkit.parallel.pickling import pickled_answer, pickled_work, unpickled_answer
 from wrtoolkit.parallel.workers import IN_WORKER, Pool, Worker, WorkerLost
 
 _PR_SET_PDEATHSIG = 1
 _MARK = b"\0reply\n"
-_BOOT = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from wrtoolkit.parallel.processes import serve; serve()"
-)
+#: Requests are read from a copy of the standard input, which is then emptied. On Windows, a library that
+#: looks at that input as it loads, as SciPy's BLAS does, would wait for ever behind the listening thread.
+_BOOT = """
+import os, pickle, sys
+requests = os.fdopen(os.dup(0), "rb")
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+sys.path[:] = pickle.load(requests)
+from wrtoolkit.parallel.processes import serve
+serve(requests)
+"""
+#: A worker is ended by killing it. Python's resource tracker then frees its named locks, such as the one
+#: that Pyomo makes, and need not warn of that.
+_QUIET_TRACKER = "-Wignore:resource_tracker:UserWarning"
+
+#: Options of ``Popen`` with which Ctrl+C in a terminal reaches the parent alone, which ends its children.
+SPARED_INTERRUPTS: dict[str, Any]
+if sys.platform == "win32":
+    SPARED_INTERRUPTS = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    SPARED_INTERRUPTS = {"start_new_session": True}
 
 
 class Processes(Pool):
@@ -36,12 +51,12 @@ class Processes(Pool):
         super().__init__(make)
         self._size = size
         try:
-            self._payload = cloudpickle.dumps(make) if size > 0 else b""
+            self._payload = pickled_work(make) if size > 0 else b""
         except Exception as error:  # pickling runs the user's own code
             self.trouble = f"extend or the basin cannot be sent to another process: {error}"
 
     def _new_worker(self) -> Worker | None:
-        if len(self._workers) >= self._size:
+        if self.trouble or len(self._workers) >= self._size:
             return None
         try:
             return _Process(self, self._payload)
@@ -54,11 +69,11 @@ class _Process(Worker):
     def __init__(self, pool: Pool, payload: bytes) -> None:
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _BOOT],
+            [sys.executable, "-P", _QUIET_TRACKER, "-c", _BOOT],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=one_thread | dict(os.environ) | {IN_WORKER: "1"},
-            start_new_session=True,  # an interrupt is for the caller to handle
+            **SPARED_INTERRUPTS,
         )
         self._pool, self._ready, self._stopped = pool, False, False
         self._payload = payload
@@ -101,10 +116,7 @@ class _Process(Worker):
             content = pickle.load(pipe)
         except (OSError, ValueError, EOFError, pickle.UnpicklingError):
             raise self._end() from None
-        succeeded, answer = pickle.loads(content)
-        if not succeeded:
-            raise answer
-        return answer
+        return unpickled_answer(content)
 
     def _end(self) -> WorkerLost:
         self._process.kill()
@@ -120,37 +132,38 @@ def _write(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def serve() -> None:
+def serve(requests: IO[bytes]) -> None:
     """The life of a worker. It ends as soon as its parent does, even in the middle of a solve."""
     if sys.platform == "linux":  # for a solver that never lets the listening thread run
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    held = None
 
     def listen() -> None:
         try:
             while True:
-                inbox.put(pickle.load(sys.stdin.buffer))
+                inbox.put(pickle.load(requests))
         finally:
             os._exit(0)
 
-    def reply(succeeded: bool, answer: Any) -> None:
+    def set_up() -> None:
+        nonlocal held
+        held = pickle.loads(inbox.get())()
+
+    def obey() -> Any:
+        method, args = inbox.get()
+        return getattr(held, method)(*args)
+
+    def reply(call: Callable[[], Any]) -> None:
         # As bytes, so that the parent reads it in one call and waits for its interpreter's lock only once.
-        content = pickle.dumps((succeeded, answer), pickle.HIGHEST_PROTOCOL)
+        content = pickled_answer(call)
         replies.write(_MARK)
         _write(replies, content)
 
     threading.Thread(target=listen, daemon=True).start()
-    try:
-        held = pickle.loads(inbox.get())()
-    except Exception as error:
-        reply(False, error)
-        os._exit(1)
-    reply(True, None)
-    while True:
-        method, args = inbox.get()
-        try:
-            reply(True, getattr(held, method)(*args))
-        except Exception as error:
-            reply(False, error)
+    reply(set_up)
+    while held is not None:
+        reply(obey)
+    os._exit(1)

@@ -16,7 +16,7 @@ from typing import Any
 from wrtoolkit.parallel.cluster import Cluster
 from wrtoolkit.parallel.feeding import POLL_SECONDS, Feeders, feeding
 from wrtoolkit.parallel.processes import Processes
-from wrtoolkit.parallel.workers import PYOMO_LOCK, Pool, Worker, WorkerLost, worker_count
+from wrtoolkit.parallel.workers import PYOMO_LOCK, Pool, Worker, WorkerLost, WorkerStalled, worker_count
 
 #: How long a worker goes on before it hands its results in.
 _TURN_SECONDS = 0.5
@@ -185,6 +185,9 @@ def _feed(backlog: Backlog, worker: Worker, feeders: Feeders) -> None:
                 backlog.hand_in(worker, points, worker.call("take_turn", points))
             else:
                 feeders.stopped.wait(POLL_SECONDS)
+    except WorkerStalled:
+        if points:
+            backlog.hand_in(worker, points, [])
     except WorkerLost as error:
         if points and not feeders.stopped.is_set():
             backlog.lose(worker, points, f"The process that was solving this point died ({error}).")

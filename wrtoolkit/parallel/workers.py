@@ -20,6 +20,10 @@ class WorkerLost(Exception):
     """The worker has died or left, and what it held is gone."""
 
 
+class WorkerStalled(WorkerLost):
+    """The worker was given up because it did not begin a call, so that call is not to blame."""
+
+
 class Worker(ABC):
     """Holds the object that its pool's ``make`` gives, and runs one of its methods at a time."""
 
@@ -56,7 +60,7 @@ class Pool(ABC):
         """A further worker, or None if there is no room for one now. A lost one makes room."""
         with self._lock:
             self._workers = [worker for worker in self._workers if not worker.lost]
-            worker = None if self._closed or self.trouble else self._new_worker()
+            worker = None if self._closed else self._new_worker()
             self._workers += [worker] if worker else []
             return worker
 
@@ -123,6 +127,10 @@ def worker_count(workers: int | None, client: Any = None) -> int:
         raise TypeError(
             f"client is a {type(client).__name__}. Give a dask.distributed.Client, or leave it out."
         )
+    if getattr(client, "status", None) in ("closing", "closed"):
+        raise ValueError("client is closed. Give a Client that is open, or leave it out.")
+    if getattr(client, "asynchronous", False):
+        raise ValueError("client is asynchronous. Give a Client made without asynchronous=True.")
     if workers is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if isinstance(workers, bool) or not isinstance(workers, Integral) or not 1 <= workers <= 1024:

@@ -12,9 +12,9 @@ from wrtoolkit.optimize.decomposition.block_model import BlockModel
 from wrtoolkit.optimize.decomposition.block_solver import BlockHolder, Call
 from wrtoolkit.optimize.decomposition.blocks import Block, Typical
 from wrtoolkit.optimize.errors import SolverError
-from wrtoolkit.parallel.cluster import Cluster
+from wrtoolkit.parallel.cluster import Cluster, ClusterError
 from wrtoolkit.parallel.processes import Processes
-from wrtoolkit.parallel.workers import InProcess, Pool, Worker, WorkerLost
+from wrtoolkit.parallel.workers import InProcess, Pool, Worker, WorkerLost, WorkerStalled
 
 #: A block that has been in this many workers as they died, all during one call, is taken to be the cause.
 _MOST_LOSSES = 4
@@ -40,17 +40,17 @@ class Placement:
 
     def __init__(self, typical: Typical, blocks: list[Block], clock: Clock, cores: int, client: Any) -> None:
         self.blocks, self._clock, self._here = blocks, clock, BlockHolder(typical)
+        #: Set after an interrupt. As after the time limit, a cluster's workers are then no longer awaited.
+        self.urgent = self._closed = False
         self.pool: Pool = (
             Processes(partial(BlockHolder, typical), min(cores, len(blocks)) - 1)
             if client is None
-            else Cluster(partial(BlockHolder, typical, threaded=True), client)
+            else Cluster(partial(BlockHolder, typical, threaded=True), client, hurried=self._hurried)
         )
         self._workers: list[Worker] = [InProcess(self._here)] if client is None else []
         self._home: dict[int, Worker] = {}
         self._calls: list[_Call] = []
         self._losses: Counter[int] = Counter()
-        #: Whether this process stands in for a cluster that has no worker left, which is otherwise awaited.
-        self.urgent = self._closed = False
         # An interrupt reaches only the main thread. Calls are made from another, so that none is cut in two.
         self._caller = ThreadPoolExecutor(1)
         self._starting = self._caller.submit(self._start_up)
@@ -72,7 +72,10 @@ class Placement:
         answers = self._caller.submit(self._each, call, fresh)
         while not wait([answers], _POLL_SECONDS).done:
             self._clock.tick()
-        return answers.result()
+        try:
+            return answers.result()
+        except ClusterError as error:
+            raise SolverError(str(error)) from None
 
     def typical_model(self) -> BlockModel:
         """A model of one typical trace, for the caller's own use."""
@@ -84,6 +87,9 @@ class Placement:
         self._here.close()
         self.pool.close()
         self._caller.shutdown(cancel_futures=True)
+
+    def _hurried(self) -> bool:
+        return self.urgent or self._clock.left <= 0
 
     def _start_up(self) -> list[Worker]:
         """The workers build their model while the caller does other work."""
@@ -102,9 +108,11 @@ class Placement:
         self._calls.append(call)
         answers: dict[int, Any] = {}
         while waiting := [k for k in call.among if k not in answers]:
+            arriving = {k for k in waiting if k not in self._home}
+            while arriving and not (self._recruit() or self._workers or self._closed):
+                time.sleep(_POLL_SECONDS)
             if self._closed:
                 return []
-            arriving = {k for k in waiting if k not in self._home}
             self._place(sorted(arriving))
             work: dict[Worker, dict[int, Any]] = {worker: {} for worker in self._workers if fresh}
             for k in waiting:
@@ -118,14 +126,16 @@ class Placement:
 
     def _answers(self, workers: list[Worker]) -> dict[int, Any]:
         answers: dict[int, Any] = {}
-        for worker in workers:
+        # A worker in this process does its share only when asked, and so is asked while the others work.
+        for worker in sorted(workers, key=lambda worker: not isinstance(worker, InProcess)):
             try:
                 answers |= worker.result() or {}
             except WorkerLost as error:
                 self._workers.remove(worker)
                 orphans = [k for k, home in self._home.items() if home is worker]
                 self._home = {k: home for k, home in self._home.items() if home is not worker}
-                self._losses.update(orphans)
+                if not isinstance(error, WorkerStalled):
+                    self._losses.update(orphans)
                 if any(self._losses[k] >= _MOST_LOSSES for k in orphans):
                     raise SolverError(
                         f"{_MOST_LOSSES} workers died while they held the same traces (the last: {error}). "
@@ -141,10 +151,6 @@ class Placement:
         return new
 
     def _place(self, homeless: list[int]) -> None:
-        while homeless and not (self._recruit() or self._workers):
-            if self.urgent or self._closed or self._clock.left <= 0:
-                self._workers.append(InProcess(self._here))
-            time.sleep(_POLL_SECONDS)
         load = Counter(self._home.values())
         for k in homeless:
             self._home[k] = min(self._workers, key=load.__getitem__)
