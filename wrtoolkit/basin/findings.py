@@ -67,7 +67,7 @@ class Finding:
     place: Place | None = None
     #: The first and the last project year in which it holds.
     years: tuple[int, int] | None = None
-    #: Its size in ``unit``. Of several places, that at the first.
+    #: Its size in ``unit``. Of several places, their total, or else that at the first.
     amount: float | None = None
     unit: str = ""
     #: The present value at stake, as a positive sum.

@@ -11,6 +11,8 @@ from wrtoolkit.basin.findings import Finding, Place, Severity
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
 from wrtoolkit.basin.wording import figure, listed, years
 from wrtoolkit.results.accounts import Flows
+from wrtoolkit.results.free_water import free_water
+from wrtoolkit.results.stakes import firm_power_paid_twice, works_that_may_lose
 from wrtoolkit.system import physics
 from wrtoolkit.system.design import Design
 from wrtoolkit.system.stages import Stages
@@ -40,6 +42,13 @@ def caveats(b: Arrays, design: Design, interim: list[Flows], values: dict[str, A
             "by-product, and much more may be had at little cost."
         )
         yield Finding("firm_power_not_sought", text, place=at, severity=Severity.REMARK)
+
+
+def money_caveats(b: Arrays, values: dict[str, Any]) -> Iterator[Finding]:
+    """Those that are judged by the money at stake, once ``values`` has any water values."""
+    yield from free_water(b, values)
+    yield from firm_power_paid_twice(b, values)
+    yield from works_that_may_lose(b, values)
 
 
 def schedule_warnings(b: Arrays, design: Design) -> Iterator[Finding]:

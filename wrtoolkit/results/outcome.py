@@ -15,7 +15,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER, WORK_UNIT, WORKS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows, accounts, thermal_supply
-from wrtoolkit.results.caveats import caveats
+from wrtoolkit.results.caveats import caveats, money_caveats
 from wrtoolkit.results.findings import as_texts
 from wrtoolkit.results.reliability import reliability
 from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
@@ -117,7 +117,8 @@ def outcome(b: Arrays, values: dict[str, Any], attrs: dict[str, Any]) -> Outcome
         "firm_power_demanded": lambda: b["firm_power_demand"],
         **{name: partial(b.__getitem__, name) for name in ("region", "latitude", "longitude")},
     }
-    found, values = Outcome({}, {}, {}, {}), values | as_texts(values.get("findings", ()))
+    findings = [*values.get("findings", ()), *(money_caveats(b, values) if "water_value" in values else ())]
+    found, values = Outcome({}, {}, {}, {}), values | as_texts(findings)
     for name in output_names(b.table, least_cost=attrs["objective"] == "least_cost"):
         if name in values or name in copied:
             array = np.asarray(values[name]) if name in values else np.array(copied[name]())

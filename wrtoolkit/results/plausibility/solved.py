@@ -1,27 +1,21 @@
 """Doubts that only a result shows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
-from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
+from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.results.findings import findings_of, with_findings
 from wrtoolkit.results.plausibility.places import place
 from wrtoolkit.system import physics
 
-_READ = (
-    "construction_cost",
-    "present_value",
-    "shortage",
-    "storage",
-    "closing_storage",
-    "outflow",
-    "period_days",
-)
+_READ = ("construction_cost", "present_value")
 
 #: A plan that pays may carry a small work that does not. Its loss counts from either of these shares.
 _OF_COST, _OF_NPV = 0.15, 0.3
@@ -34,18 +28,16 @@ def checked(b: Arrays, result: xr.Dataset) -> xr.Dataset:
     if result["npv"].ndim:
         raise BasinError(f"result has a design for each {result['npv'].dims[0]}. Select one with .sel.")
     labels = {dim: b.table.labels[dim] for dim in ("node", "work")}
-    return xr.Dataset(
-        {name: align("result", result[name], labels, "the basin") for name in _READ}, attrs=result.attrs
-    )
+    aligned = {name: align("result", result[name], labels, "the basin") for name in _READ}
+    return with_findings(xr.Dataset(aligned, attrs=result.attrs), findings_of(result))
 
 
 def doubts(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
     yield from _losses(b, result)
-    yield from _borrowed(b, result)
-
-
-def _mean(b: Arrays, variable: xr.Variable) -> np.ndarray:
-    return variable.mean([dim for dim in variable.dims if dim != "node"]).values[b.order["node"]]
+    # Of the result's caveats, this one comes of an input that is probably not as it was meant.
+    yield from (
+        replace(one, kind="final_storage") for one in findings_of(result) if one.kind == "net_drawdown"
+    )
 
 
 def _losses(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
@@ -89,18 +81,3 @@ def _reaches(b: Arrays) -> np.ndarray:
             if to >= 0:
                 reaches[n] |= reaches[to]
     return reaches
-
-
-def _borrowed(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
-    if not (b.final_storage < b["initial_storage"]).any():
-        return
-    used = _mean(b, result.variables["storage"] - result.variables["closing_storage"])
-    released = _mean(b, result.variables["outflow"] * result.variables["period_days"]) * HM3_PER_DAY
-    if (where := (b.final_storage < b["initial_storage"]) & (used > 0.1 * released) & (used > 1e-9)).any():
-        at = place(b, where)
-        problem = (
-            f"Over a tenth of the outflow at {at} is storage that is never put back, yet every year of the "
-            "horizon is valued as if it had that water."
-        )
-        cure = "Raise final_storage to initial_storage, or remove both for a run that ends where it began."
-        yield Finding("final_storage", problem, cure, "final_storage", at)
