@@ -105,7 +105,8 @@ def test_an_extend_from_a_module_that_the_worker_lacks(client, own_module):
         "import plant_limits\n"
         "def cap(model, basin): model.capacity['5', 'hydropower'].setub(plant_limits.MOST)",
     )
-    runs = wr.sweep(wr.example("carrenleufu_node5"), inflow_scale=[0.9, 1], extend=rules.cap, client=client)
+    basin = wr.example("carrenleufu_node5").assign(min_capacity=0.0)
+    runs = wr.sweep(basin, inflow_scale=[0.9, 1], extend=rules.cap, client=client)
     assert runs.capacity.sel(work="hydropower").values == pytest.approx(45.0)
 
 

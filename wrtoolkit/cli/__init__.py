@@ -52,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
 
     from wrtoolkit.optimize.errors import InfeasibleError, SolverError
+    from wrtoolkit.parallel.cluster_member import ClusterError
 
     try:
         with warnings.catch_warnings():
@@ -60,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader has seen enough, as ``head`` has
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (InfeasibleError, SolverError, ValueError, OSError, ImportError) as error:
+    except (InfeasibleError, SolverError, ClusterError, ValueError, OSError, ImportError) as error:
         print(f"wrtoolkit: error: {_explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

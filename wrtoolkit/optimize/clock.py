@@ -4,9 +4,9 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
 
 from wrtoolkit.optimize.errors import OutOfTime
+from wrtoolkit.parallel.progress import StatusLine, in_notebook
 
 #: A solve that has run this many seconds is long enough to show progress.
 _PATIENCE = 5.0
@@ -19,10 +19,9 @@ class Clock:
         self.deadline = self._limit = math.inf if time_limit is None else self.started + time_limit
         self.solves = 0
         self.stage, self.best = "building", math.nan
-        in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-        watched = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+        watched = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
         self._show_after = 0.0 if progress else _PATIENCE if progress is None and watched else math.inf
-        self._bar: Any = None
+        self._line = StatusLine()
         #: The deadline gives way until there is a design to report, and calls ``on_overrun`` once if it must.
         self.has_design = False
         self.on_overrun: Callable[[], None] | None = None
@@ -49,14 +48,7 @@ class Clock:
         if time.monotonic() - self.started < self._show_after:
             return
         best = "" if math.isnan(self.best) else f", best so far {self.best:,.0f}"
-        line = f"{self.stage}: {self.solves} LPs, {time.monotonic() - self.started:.0f} s{best}"
-        if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(desc=line, bar_format="{desc}", leave=False, miniters=0)
-        self._bar.set_description_str(line, refresh=False)
-        self._bar.update(0)
+        self._line.show(f"{self.stage}: {self.solves} LPs, {time.monotonic() - self.started:.0f} s{best}")
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._line.close()

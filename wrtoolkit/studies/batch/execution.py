@@ -25,6 +25,7 @@ from papermill.execute import raise_for_execution_errors, remove_error_markers
 from papermill.parameterize import parameterize_notebook
 
 from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.parallel.processes import SPARED_INTERRUPTS
 from wrtoolkit.parallel.workers import IN_WORKER
 from wrtoolkit.studies.batch.notebook import Notebook
 from wrtoolkit.studies.sweep.blocks import ERROR, INFEASIBLE, INTERRUPTED
@@ -166,7 +167,9 @@ def _attempt(run: Run, notebook: Any, stopped: threading.Event) -> tuple[str, st
         client.timeout = None
         with _watchdog(run, kernels, stopped) as killed:
             try:
-                client.execute(cwd=str(run.home), cleanup_kc=True, stdout=log, stderr=log)
+                client.execute(
+                    cwd=str(run.home), cleanup_kc=True, stdout=log, stderr=log, **SPARED_INTERRUPTS
+                )
             except Exception as error:
                 log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
                 said = log.read().decode(errors="replace").strip()

@@ -18,7 +18,7 @@ from wrtoolkit.files.atomic import atomic_path
 from wrtoolkit.parallel.cluster import Cluster
 from wrtoolkit.parallel.feeding import POLL_SECONDS, Feeders, feeding
 from wrtoolkit.parallel.progress import Progress, reporter
-from wrtoolkit.parallel.workers import Threads, Worker, WorkerLost, worker_count
+from wrtoolkit.parallel.workers import Threads, Worker, WorkerLost, WorkerStalled, worker_count
 from wrtoolkit.studies.batch import execution, ledger
 from wrtoolkit.studies.batch.execution import COMPLETED, Run, Runner
 from wrtoolkit.studies.batch.gather import FAILURES, gather, read_output, summary
@@ -92,6 +92,8 @@ def run_study(study: Study, client: Any, progress: Progress) -> tuple[xr.Dataset
                     feeders.check()
                     report(work.done)
             report(work.done)
+            if pool.trouble:
+                warnings.warn(f"The runs had fewer cores than they could. {pool.trouble}", stacklevel=3)
         runs = gather(study, work.folders)
         _save(runs, study.folder)
     if work.is_earlier and "present_value" in runs:
@@ -138,6 +140,9 @@ class _Work:
                 continue
             try:
                 self._finish(run, *worker.call("execute", run))
+            except WorkerStalled:
+                self.waiting.append(run.executed.parent)
+                return
             except WorkerLost:
                 folder = run.executed.parent
                 if folder in self._lost and not feeders.stopped.is_set():

@@ -35,7 +35,9 @@ class _Child:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # an interrupt is for the parent, which then ends the child
+            # An interrupt is for the parent, which then ends the child. Windows needs the second option.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def ask(self, request: bytes) -> tuple[Any, Exception | None]:
