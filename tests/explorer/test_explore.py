@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
+from wrtoolkit.basin.wording import figure
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.views.charts.drawing import engine
 from wrtoolkit.views.explorer import chart_grid
-from wrtoolkit.views.wording import figure
 
 
 def assert_solves(explorer, basin, **options):
@@ -30,7 +30,7 @@ def test_result_follows_the_sliders_with_no_front_end(river, screen):
     )
     assert_solves(explorer, moved)
     xr.testing.assert_allclose(explorer.basin, wr.validate(moved))
-    assert figure(explorer.result.npv.item() / 1e6, 4) in screen(explorer).text
+    assert figure(explorer.result.npv.item() / 1e6, 4, zeros=True) in screen(explorer).text
 
     screen(explorer).button("Reset").click()
     assert_solves(explorer, river)
@@ -146,7 +146,7 @@ def test_a_pinned_scenario_is_compared_with(river, screen):
     seen.set(energy_price=20)
     now = explorer.result.npv.item()
     assert explorer.pinned.npv.item() == before > now
-    assert f"▼ {figure((before - now) / 1e6)} (−{1 - now / before:.1%})" in seen.text
+    assert f"▼ {(before - now) / 1e6:.1f} million A (−{100 * (1 - now / before):.0f} %)" in seen.text
     assert "Energy price 40 A/MWh" in seen.text
 
     compared = json.dumps(seen.grid.rows)

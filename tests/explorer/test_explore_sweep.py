@@ -53,7 +53,7 @@ def test_stop_keeps_the_finished_points(seen):
     seen.panel._bar.observe(lambda change: change.new and seen.panel._stop.click(), "value")
     runs = seen.panel.run()
     assert 0 < np.isfinite(runs.npv).sum() < 900
-    assert "not reached" in seen.text
+    assert "not run" in seen.text
     assert not seen.button("Run").disabled
 
 
@@ -75,3 +75,37 @@ def test_nothing_ticked_runs_nothing(seen):
 def test_an_axis_given_as_an_option_is_refused(river):
     with pytest.raises(TypeError, match="sliders="):
         wr.explore_sweep(river, energy_price=[20, 30])
+
+
+def drawn(seen, name):
+    seen.set(show=name)
+    (rows,) = seen.grid.charts[0]["spec"]["datasets"].values()
+    return [row["value"] for row in rows if row["part"] == "point"]
+
+
+def test_show_draws_the_size_of_one_work(seen):
+    runs = seen.panel.run()
+    size = runs.capacity.sel(node="5", work="hydropower")
+    assert drawn(seen, "Plant at 5") == pytest.approx(size.values.ravel())
+    assert "Plant at 5 (MW)" in json.dumps(seen.grid.charts)
+
+
+def test_gain_and_irr_are_those_of_each_point_solved_alone(river, screen):
+    basin = river.assign(withdrawal=20.0 * (river.node == "1"), shortage_cost=1e5)
+    seen = screen(wr.explore_sweep(basin, workers=1))
+    seen.set(discount_rate_vary=False, energy_price_points=2, energy_price=(25, 50))
+    seen.set(inflow_scale_vary=True, inflow_scale=(0.5, 0.5))
+    runs = seen.panel.run()
+    points = [basin.assign(energy_price=price, inflow=0.5 * basin.inflow) for price in (25, 50)]
+    alone = [wr.appraise(point, wr.solve(point), added_value=False) for point in points]
+    gains = drawn(seen, "Gain over building nothing")
+    assert gains == pytest.approx([each.gain.item() for each in alone], rel=1e-3)
+    assert gains[0] > runs.npv.values.ravel()[0] + 1e6
+    assert drawn(seen, "IRR") == pytest.approx([100 * each.irr.item() for each in alone], rel=1e-2)
+
+
+def test_too_many_values_are_refused_and_not_cut_down(seen):
+    seen.set(discount_rate_points=500)
+    assert "from 2 to 101 values, not 500" in seen.text and seen.button("Run").disabled
+    with pytest.raises(ValueError, match="500"):
+        seen.panel.run()

@@ -1,6 +1,7 @@
 """``wrtoolkit lab`` as its user meets it: real JupyterLab, on loopback, in headless Chromium."""
 
 import json
+import re
 import time
 
 import nbformat
@@ -8,11 +9,25 @@ import pytest
 from browsing import PATIENCE, jupyter_server
 
 import wrtoolkit as wr
-from wrtoolkit.views.wording import figure
+from wrtoolkit.basin.wording import figure
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
-NPV_IS = "want => Math.abs(document.querySelector('.wr-value').textContent / want - 1) < 1e-3"
+NPV_IS = """want => {
+    const card = document.querySelector('.wr-value');
+    return Math.abs(card.title.replaceAll(',', '') / want - 1) < 1e-3;
+}"""
+
+# anywidget allows a widget's script two seconds to load. Here that time is up at once, as on a busy machine.
+IMPATIENT = """
+const timeout = AbortSignal.timeout.bind(AbortSignal);
+AbortSignal.timeout = (wait) => wait !== 2000 ? timeout(wait) : {
+    addEventListener: (_, giveUp) => { window.gaveUp = true; giveUp(); },
+};
+addEventListener("unhandledrejection", (event) => {
+    if (String(event.reason).includes("Failed to initialize model")) event.preventDefault();
+});
+"""
 
 
 @pytest.fixture(scope="module")
@@ -46,16 +61,23 @@ def run_first_cell(page):
             return
 
 
+def type_into(readout, text):
+    readout.click()
+    readout.page.keyboard.type(text)
+    readout.page.keyboard.press("Enter")
+
+
 def bars(chart):
     return chart.locator("g.mark-rect path").evaluate_all("bars => bars.map(bar => bar.getAttribute('d'))")
 
 
+@pytest.mark.filterwarnings("ignore:optional is not set")
 def test_the_lab_opens_on_a_running_explorer(lab, page, river):
     _, url, token = lab
     page.goto(f"{url}?token={token}")
     panel = page.locator(".wr-panel").first
     npv, chart = panel.locator(".wr-value").first, panel.locator(".wr-chart svg").nth(1)
-    expect(npv).to_have_text(figure(wr.solve(river).npv.item() / 1e6, 4))
+    expect(npv).to_have_text(figure(wr.solve(river).npv.item() / 1e6, 4, zeros=True))
     # The first drawing is replaced once the browser has said how wide it is.
     page.wait_for_function(
         "() => { const svg = document.querySelectorAll('.wr-chart svg')[1];"
@@ -69,7 +91,7 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
     expect(npv).not_to_have_text(first_npv)
     price = float(slider.locator(".widget-readout").inner_text())
     assert price > 30
-    expected = wr.solve(river.assign(energy_price=price)).npv.item() / 1e6
+    expected = wr.solve(river.assign(energy_price=price)).npv.item()
     page.wait_for_function(NPV_IS, arg=expected)
     assert before
     deadline = time.monotonic() + PATIENCE
@@ -80,12 +102,28 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
 
     rate = panel.locator(".wr-field", has_text="Discount rate").locator(".widget-readout")
     for typed, shown in (("10", "10.0%"), ("7.25%", "7.25%"), ("", "7.25%")):
-        rate.click()
-        page.keyboard.type(typed)
-        page.keyboard.press("Enter")
+        type_into(rate, typed)
         expect(rate).to_have_text(shown)
-    expected = wr.solve(river.assign(energy_price=price, discount_rate=0.0725)).npv.item() / 1e6
+    expected = wr.solve(river.assign(energy_price=price, discount_rate=0.0725)).npv.item()
     page.wait_for_function(NPV_IS, arg=expected)
+
+    # Beyond the end, from the middle and then from the end itself, and below the start.
+    inflow = panel.locator(".wr-field", has_text="Inflow").locator(".widget-readout")
+    cost = slider.locator(".widget-readout")
+    for readout, typed, shown in (
+        (rate, "25 %", "25.0%"),
+        (cost, "90", "90"),
+        (cost, "120", "120"),
+        (inflow, "12.5%", "12.5%"),
+    ):
+        type_into(readout, typed)
+        expect(readout).to_have_text(re.compile(rf"^{shown}(\.0)?$"))
+    beyond = river.assign(energy_price=120, discount_rate=0.25, inflow=0.125 * river.inflow)
+    page.wait_for_function(NPV_IS, arg=wr.solve(beyond).npv.item())
+    assert (rate.inner_text(), float(cost.inner_text()), inflow.inner_text()) == ("25.0%", 120, "12.5%")
+    assert float(slider.locator(".noUi-handle").get_attribute("aria-valuenow")) == 120
+    panel.get_by_role("button", name="Reset").click()
+    expect(npv).to_have_text(first_npv)
 
     panel.get_by_role("button", name="Pin to compare").click()
     expect(panel.locator(".wr-change").first).to_have_text("same as pinned")
@@ -103,9 +141,12 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
     sweeper.get_by_role("button", name="Run 25 points").click()
     expect(sweeper.locator(".wr-status")).to_have_text("25 of 25 points solved")
     expect(sweeper.locator(".wr-chart svg")).to_have_count(2)
+    for figure_name in ("IRR", "Plant at 5"):
+        sweeper.locator(".wr-field", has_text="Show").locator("select").select_option(figure_name)
+        expect(sweeper.locator(".role-title-text").first).to_have_text(f"{figure_name} across the sweep")
 
 
-def test_markup_in_a_name_shows_as_typed(lab, page, oddly_named, odd_name):
+def test_a_slow_browser_gets_its_charts_and_markup_in_a_name_shows_as_typed(lab, page, oddly_named, odd_name):
     folder, url, token = lab
     wr.write_basin(oddly_named, folder / "odd.nc")
     code = 'import wrtoolkit as wr\nwr.explore(wr.read_basin("odd.nc"), {"min_flow_scale": (0, 900)})'
@@ -114,6 +155,7 @@ def test_markup_in_a_name_shows_as_typed(lab, page, oddly_named, odd_name):
         nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)], metadata=metadata),
         folder / "odd.ipynb",
     )
+    page.add_init_script(IMPATIENT)
     page.goto(f"{url}lab/workspaces/odd/tree/odd.ipynb?token={token}")
     run_first_cell(page)
 
@@ -121,6 +163,8 @@ def test_markup_in_a_name_shows_as_typed(lab, page, oddly_named, odd_name):
     expect(panel.locator(".wr-title")).to_have_text(odd_name)
     label = panel.locator(".wr-picks text").filter(has_text=odd_name[:6]).first
     label.hover()
+    assert page.evaluate("window.gaveUp")
+    expect(panel.get_by_text("Drawing the charts")).to_be_hidden()
     expect(page.locator("#vg-tooltip-element")).to_contain_text(odd_name)
     label.click()
     expect(panel.locator(".role-title-text").filter(has_text="Water balance")).to_contain_text(odd_name)

@@ -1,14 +1,15 @@
 """The explorer on a basin with stages, and its ways from a design to a decision."""
 
 import json
+import re
 
 import pytest
 import xarray as xr
 from growing_basin import growing_basin
 
 import wrtoolkit as wr
+from wrtoolkit.basin.wording import figure
 from wrtoolkit.views.explorer.sliders import make_sliders, other_sliders
-from wrtoolkit.views.wording import figure
 
 
 @pytest.fixture
@@ -62,7 +63,7 @@ def test_a_held_design_keeps_its_sizes_and_years(seen):
     seen.set(hold=True, energy_price_scale=0.01, annual_budget_scale=0.1)
     held = seen.panel.result
     xr.testing.assert_allclose(held.stage_capacity, before.stage_capacity)
-    assert "are held" in seen.text
+    assert "are held" in seen.text and "built only because the design is held" in seen.text
     seen.set(hold=False)
     assert seen.panel.result.added_capacity.max() < 1e-6
     assert held.npv < seen.panel.result.npv
@@ -94,8 +95,12 @@ def test_gain_and_irr_are_those_of_an_appraisal(seen):
     for hold in (False, True):
         seen.set(hold=hold, energy_price_scale=0.5 + hold, inflow_scale=0.9)
         appraisal = wr.appraise(seen.panel.basin, seen.panel.result)
-        assert f"building nothing {figure(appraisal.gain.item() / 1e6, 4)} million EUR" in seen.text
-        assert f"IRR {figure(100 * appraisal.irr.item())} %" in seen.text and "points" in seen.text
+        assert (
+            f"building nothing {figure(appraisal.gain.item() / 1e6, 4, zeros=True)} million EUR" in seen.text
+        )
+        assert (
+            f"IRR {figure(100 * appraisal.irr.item(), zeros=True)} %" in seen.text and "points" in seen.text
+        )
     seen.set(hold=False, energy_price_scale=0.01)
     assert "IRR –" in seen.text and "No IRR" in seen.text
 
@@ -108,3 +113,28 @@ def test_a_baseline_that_is_kept_gives_the_gain_of_a_fresh_one(river, screen):
         seen.settle()
         assert seen.panel._shown.gain.value == pytest.approx(gain, rel=1e-4)
     assert gain > seen.panel.result.npv.item() + 1e6
+
+
+def test_a_saved_result_says_what_was_held_and_changed(river, screen, tmp_path):
+    explorer = wr.explore(river)
+    seen = screen(explorer)
+    assert not {"design", "changes"} & set(explorer.result.attrs)
+    seen.set(energy_price=45, hold=True, inflow_scale=0.8)
+    assert "Design held" in seen.text and "best that the search found" not in seen.markup
+    price = "Energy price: 45 A/MWh in place of 30 A/MWh"
+    attrs = wr.read_result(explorer.save(tmp_path / "held.nc")).attrs
+    assert attrs["design"] == "held" and attrs["design_changes"] == price
+    assert attrs["changes"].splitlines() == [price, "Inflow: 80 % of the basin's own"]
+    seen.set(hold=False)
+    seen.button("Reset").click()
+    assert not {"design", "changes", "design_changes"} & set(explorer.result.attrs)
+
+
+def test_a_change_on_a_card_has_its_own_unit(river, screen):
+    seen = screen(wr.explore(river))
+    seen.panel.pin()
+    seen.set(inflow_scale=1.001)
+    now, then = seen.panel.result, seen.panel.pinned
+    assert 1e4 < (more := (now.npv - then.npv).item()) < 1e6 < now.npv
+    assert f"million A ▲ {more:,.0f} A (+" in seen.text
+    assert re.search(r"GWh/year ▲ [\d.]+ GWh/year", seen.text)

@@ -73,3 +73,15 @@ def test_every_offered_slider_starts_at_the_basin():
     assert {"unit_cost_scale", "horizon", "min_flow_scale"} <= {slider.name for slider in offered}
     for slider in usual + offered:
         xr.testing.assert_equal(slider.applied(basin, slider.start), basin[slider.input.name].variable)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_values_of_a_sweep_are_round_and_about_evenly_spaced(river, seed):
+    slider, random = make_slider(wr.validate(river), "discount_rate"), np.random.default_rng(seed)
+    assert slider.spread(0.05, 0.12, 5) == [0.05, 0.0675, 0.085, 0.1025, 0.12]
+    assert slider.spread(0.04, 0.12, 4) == [0.04, 0.07, 0.09, 0.12]
+    low, high, count = random.integers(0, 7) / 100, random.integers(8, 20) / 100, random.integers(2, 102)
+    values = slider.spread(low, high, count)
+    assert (values[0], values[-1], len(values)) == (low, high, count)
+    assert values == pytest.approx(np.linspace(low, high, count), abs=(high - low) / (count - 1) / 4)
+    assert values == [round(value, 6) for value in values]

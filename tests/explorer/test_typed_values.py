@@ -54,3 +54,16 @@ def test_a_range_is_typed_alike(river, text):
     panel = wr.explore_sweep(river)
     panel._typing.typed("discount_rate", text)
     assert panel.controls["discount_rate"].value == (0.04, 0.12)
+
+
+def test_a_value_set_from_python_beyond_the_end_is_the_one_solved(river):
+    explorer = wr.explore(river)
+    explorer.controls["discount_rate"].value = 0.31
+    assert explorer.result.attrs["discount_rate"] == 0.31
+    explorer.controls["discount_rate"].value = 7
+    with pytest.raises(wr.BasinError, match="discount_rate"):
+        _ = explorer.result
+
+    ends = wr.explore_sweep(river).controls["inflow_scale"]
+    ends.value = (0.05, 3.5)
+    assert (ends.min, *ends.value, ends.max) == (0.05, 0.05, 3.5, 3.5)

@@ -2,44 +2,56 @@
 
 import math
 
+from wrtoolkit.basin.wording import MISSING, figure, money_scale
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.controls import tag
 from wrtoolkit.views.explorer.scenarios import Gain, Scenario
 from wrtoolkit.views.tables import Headline, headlines
-from wrtoolkit.views.wording import MISSING, STATUS_MEANINGS, figure, money_scale, unit_text
+from wrtoolkit.views.wording import STATUS_MEANINGS, unit_text
 
 #: The work without which a headline figure is always zero.
 _NEEDS = {"GWh/year": "hydropower", "MW": "hydropower", "hm3": "reservoir", "ha": "irrigation"}
 # The chart below the cards gives the same cost discounted, which is far less.
 _NAMES = {"Construction cost": "Construction, undiscounted"}
 _SETTLED = ("optimal", "locally_optimal", "converged")
+_HELD = "Only the operation was optimised. Another design may suit these settings better."
 
 
 def _signed(text: str) -> str:
     return text.replace("-", "−")
 
 
-def _change(now: float, then: float, size: float, unit: str) -> str:
-    """The difference from the pinned figure, in the card's own multiple."""
+def _amount(value: float, unit: str, currency: str) -> tuple[str, str]:
+    """A figure, and its unit with any multiple."""
+    if unit != "money":
+        return _signed(figure(value, 3 if unit == "%" else 4, zeros=True)), unit_text(unit)
+    size, multiple = money_scale(value)
+    return _signed(figure(value / size, 4, zeros=True)), f"{multiple} {currency}".strip()
+
+
+def _change(now: float, then: float, unit: str, currency: str) -> str:
+    """The difference from the pinned figure, with its own unit."""
     if math.isclose(now, then, rel_tol=5e-5, abs_tol=1e-6):
         return "same as pinned"
-    # A percentage of a loss, across zero, or of a percentage would mislead.
-    share = f" ({_signed(f'{now / then - 1:+.1%}')})" if then > 1e-6 and now >= 0 else ""
-    return (
-        f"{'▲' if now > then else '▼'} {figure(abs(now - then) / size)}{' points' if unit == '%' else share}"
-    )
+    words = ["▲" if now > then else "▼"]
+    if unit == "%":
+        words += [figure(abs(now - then)), "percentage points"]
+    else:
+        words += _amount(abs(now - then), unit, currency)
+        if then > 1e-6 and now >= 0:  # a percentage of a loss, or across zero, would mislead
+            words.append(f"({'+' if now > then else '−'}{figure(100 * abs(now / then - 1), 2)} %)")
+    return " ".join(filter(None, words))
 
 
 def _card(line: Headline, currency: str, before: Headline | None, *, waiting: bool) -> str:
-    size, multiple = money_scale(line.value) if line.unit == "money" else (1.0, "")
-    unit = f"{multiple} {currency}".strip() if line.unit == "money" else unit_text(line.unit)
     value, change = tag("value", "…" if waiting else MISSING), ""
     if math.isfinite(line.value):
-        shown = _signed(figure(line.value / size, 3 if unit == "%" else 4))
-        value = tag("value", shown, f"{line.value:,.2f}") + tag("unit", unit)
+        shown, unit = _amount(line.value, line.unit, currency)
+        value = tag("value", shown, figure(line.value, 7)) + tag("unit", unit)
         if before is not None and math.isfinite(before.value):
+            pinned = " ".join(_amount(before.value, line.unit, currency))
             change = tag(
-                "change", _change(line.value, before.value, size, unit), f"Pinned: {before.value:,.2f}"
+                "change", _change(line.value, before.value, line.unit, currency), f"Pinned: {pinned}"
             )
     label = tag("label", _NAMES.get(line.name, line.name))
     return f'<div class="wr-card">{label}<div>{value}</div>{change}</div>'
@@ -73,7 +85,10 @@ def status_badge(frame: Frame | None, seconds: float) -> str:
         return tag("badge wr-bad", "No design")
     status, gap = str(frame["status"].item()), frame.number("gap")
     words = [status.replace("_", " ").capitalize() or MISSING]
-    words += [f"gap {100 * gap:.2g} %"] if math.isfinite(gap) else []
-    words += [f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"]
+    meaning = STATUS_MEANINGS.get(status, "")
+    if frame.attrs.get("design") == "held":
+        words, meaning = ["Design held", *([] if status in _SETTLED else words)], _HELD
+    words += [f"gap {figure(100 * gap, 2)} %"] if math.isfinite(gap) else []
+    words += [f"{figure(1000 * seconds, 1)} ms" if seconds < 1 else f"{figure(seconds, 2)} s"]
     kind = "wr-good" if status in _SETTLED else "wr-doubtful"
-    return tag(f"badge {kind}", " · ".join(words), STATUS_MEANINGS.get(status, ""))
+    return tag(f"badge {kind}", " · ".join(words), meaning)

@@ -17,7 +17,8 @@ function load(library) {
   return loaded.get(library);
 }
 
-function render({model, el}) {
+async function render({model: script, el}) {
+  const model = await script.widget_manager.get_model(script.get("grid_id"));
   const grid = el.appendChild(document.createElement("div"));
   grid.className = "wr-charts";
   let cells = [];
@@ -83,6 +84,7 @@ function render({model, el}) {
       console.error(error);
     } finally {
       drawing = false;
+      grid.classList.add("wr-drawn");
     }
   }
 

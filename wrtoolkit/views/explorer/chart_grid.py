@@ -7,13 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import anywidget
+import ipywidgets as widgets
 import traitlets
 from jupyter_core.paths import jupyter_data_dir
 
 from wrtoolkit.files.atomic import atomic_path
 from wrtoolkit.views.charts import ChartError, vega_bundle
+from wrtoolkit.views.explorer import controls as ui
 
 _GAP, _NARROWEST = 12, 420
+#: The style sheet hides this once the script has drawn, so it stays if the script never runs.
+_WAITING = "Drawing the charts… If they do not appear, run this cell again."
 
 
 @cache
@@ -28,11 +32,21 @@ def _library() -> str:
     return bundle
 
 
-class ChartGrid(anywidget.AnyWidget):
-    """Charts in a grid. A chart whose spec is unchanged keeps its view, and only takes new rows."""
+class _Script(anywidget.AnyWidget):
+    """Draws a ``ChartGrid`` in the browser. Nothing of it may change once it is made."""
 
     _esm = Path(__file__).with_name("chart_grid.js").read_text(encoding="utf-8")
-    #: Apart from ``_esm``, because anywidget gives up on a module that takes two seconds to load.
+    grid_id = traitlets.Unicode().tag(sync=True)
+
+
+class ChartGrid(widgets.Widget):
+    """Charts in a grid, which ``box`` shows. A chart whose spec is unchanged only takes new rows.
+
+    This is a plain widget, and the script that draws it is another. If a script takes two seconds to load,
+    as it can on a busy machine, anywidget still runs it but drops every later message from the kernel.
+    """
+
+    #: Vega, as the text of a module.
     library = traitlets.Unicode().tag(sync=True)
     #: For each chart in turn: its Vega-Lite ``spec``, and whether it is ``wide`` enough to span the grid.
     charts: Any = traitlets.List().tag(sync=True)
@@ -52,6 +66,8 @@ class ChartGrid(anywidget.AnyWidget):
         except ChartError as error:
             self.problem = str(error)
         super().__init__(library=library)
+        waiting = ui.styled(widgets.HTML(ui.tag("hint", _WAITING)), "waiting")
+        self.box = ui.box("drawing", waiting, _Script(grid_id=self.model_id))
 
     def _columns(self) -> int:
         return 2 if self.width >= 2 * _NARROWEST + _GAP else 1

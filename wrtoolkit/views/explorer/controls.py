@@ -1,7 +1,7 @@
 """The ipywidgets that both panels are made of. Users' text is escaped here, and only here."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,14 @@ import traitlets
 import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.findings import Finding
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.views.explorer.sliders import Slider
-from wrtoolkit.views.wording import counted
 
 OBJECTIVES = {"npv": "Greatest NPV", "least_cost": "Least cost"}
 METHODS = {"slp": "Successive LPs", "paper": "The paper's iteration", "global": "Global, with proof"}
+_FINDINGS_OPEN = 3
 
 
 def styled(widget: Any, *classes: str) -> Any:
@@ -41,33 +43,72 @@ def remarks(texts: Iterable[str]) -> str:
     return "".join(tag("remark", text) for text in texts)
 
 
+def findings(found: Sequence[Finding]) -> str:
+    """The first few findings, each marked by its severity, with the rest folded away."""
+    lines = [tag(f"finding wr-finding-{finding.severity.name.lower()}", str(finding)) for finding in found]
+    if len(lines) <= _FINDINGS_OPEN + 1:
+        return "".join(lines)
+    first, rest = lines[:_FINDINGS_OPEN], lines[_FINDINGS_OPEN:]
+    return f"{''.join(first)}<details><summary>{len(rest)} more</summary>{''.join(rest)}</details>"
+
+
 def field(label: str, control: Any, unit: str = "") -> widgets.Box:
     """A control under its label. Its own description is kept for screen readers, and not shown."""
     control.description = label
     return box("field", widgets.HTML(tag("label", label) + tag("unit", unit, unit)), control)
 
 
-def _make_a_stop(widget: Any, value: Any) -> None:
-    """The browser moves a value to the nearest stop, so the step is made fine enough to have one there."""
-    finer = (float(f"1e{math.ceil(math.log10(widget.step)) - k}") for k in range(1, 8))
-    for step in (widget.step, *finer):
-        if all(abs(math.remainder(end - widget.min, step)) < 1e-6 * step for end in np.atleast_1d(value)):
-            break
-    widget.step = step
+class _Elastic(widgets.Widget):
+    """A slider that takes any value as it is given, typed or set from Python: its range and step give way.
 
+    Those of ipywidgets move to the nearest end or stop without a word.
+    """
 
-class ValueSlider(widgets.FloatSlider):
+    min: float
+    max: float
+    step: float
+
     @traitlets.validate("value")
-    def _validate_value(self, proposal: Any) -> float:
-        _make_a_stop(self, value := super()._validate_value(proposal))
+    def _validate_value(self, proposal: Any) -> Any:
+        ends = np.atleast_1d(proposal["value"]).tolist()
+        if not np.isfinite(ends).all():
+            raise traitlets.TraitError(f"A slider cannot be set to {proposal['value']}. Give a number.")
+        if tidy(ends[0]) < self.min:
+            self.min = tidy(ends[0])
+        if tidy(ends[-1]) > self.max:
+            self.max = tidy(ends[-1])
+        value = super()._validate_value(proposal)
+        self._put_stops_at(ends)
         return value
 
+    def _put_stops_at(self, values: list[float]) -> None:
+        finer = (float(f"1e{math.ceil(math.log10(self.step)) - k}") for k in range(1, 8))
+        for step in (self.step, *finer):
+            if all(abs(math.remainder(value - self.min, step)) < 1e-6 * step for value in values):
+                break
+        self.step = step
 
-class RangeSlider(widgets.FloatRangeSlider):
-    @traitlets.validate("value")
-    def _validate_value(self, proposal: Any) -> tuple[float, float]:
-        _make_a_stop(self, value := super()._validate_value(proposal))
-        return value
+    def send_state(self, key: Any = None) -> None:
+        """Tell the browser of a change, and keep it from answering.
+
+        It takes each move of the handle for the user's, even one to fit a new range, and would send back
+        a value that is out of date.
+        """
+        keys = {key} if isinstance(key, str) else set(key or ())
+        if keys.isdisjoint(("min", "max", "step", "value")) or not self.continuous_update:
+            super().send_state(key)
+            return
+        self.continuous_update: bool = False
+        super().send_state(key)
+        self.continuous_update = True
+
+
+class ValueSlider(_Elastic, widgets.FloatSlider):
+    """A slider for one value."""
+
+
+class RangeSlider(_Elastic, widgets.FloatRangeSlider):
+    """A slider for the two ends of a range."""
 
 
 def slider_widget(slider: Slider, ends: tuple[float, float] | None = None) -> Any:
@@ -80,7 +121,6 @@ def slider_widget(slider: Slider, ends: tuple[float, float] | None = None) -> An
         readout_format=slider.number_format,
         description=slider.label,
     )
-    _make_a_stop(widget, widget.value)
 
     def show_every_digit() -> None:
         widget.readout_format = slider.format_for(*np.atleast_1d(widget.value).tolist())

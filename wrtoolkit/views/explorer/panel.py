@@ -12,18 +12,19 @@ import ipywidgets as widgets
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import figure
 from wrtoolkit.views.charts.drawing.labels import harmless
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.saving import SaveBar, write
-from wrtoolkit.views.explorer.scenarios import PRICES, Scenario, Settings, Solver
+from wrtoolkit.views.explorer.scenarios import PRICES, PanelSettings, Scenario, ScenarioSolver
 from wrtoolkit.views.explorer.sliders import Slider, SliderNames, demand_slider, make_sliders, other_sliders
 from wrtoolkit.views.explorer.tabs import TabRenderer, possible_works, tabs_for
 from wrtoolkit.views.explorer.typed_values import TypedValues
-from wrtoolkit.views.explorer.worker import Worker
+from wrtoolkit.views.explorer.worker import BackgroundWorker
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.notes import all_notes, stage_notes
+from wrtoolkit.views.tables.notes import firm_power_notes, stage_notes
 
 _DEMANDS = ("energy_demand", "firm_power_demand")
 #: The inputs that each objective takes no notice of.
@@ -40,15 +41,15 @@ class Explorer(widgets.VBox):
     def __init__(
         self, basin: xr.Dataset, sliders: SliderNames, objective: str, method: str, options: dict[str, Any]
     ) -> None:
-        self._solver = Solver(basin, objective, method, options)
+        self._solver = ScenarioSolver(basin, objective, method, options)
         self._basin = basin = self._solver.basin
         made = make_sliders(basin, sliders)
-        self._grid = ChartGrid()  # first, so that its script loads while the browser is idle
+        self._grid = ChartGrid()
         super().__init__()
-        self._staging = options["staging"]
+        self._options = options
         self._currency = str(basin.attrs.get("currency") or "")
         self._works, self._slots = possible_works(basin), tabs_for(basin)
-        self._worker, self._drawing = Worker(), threading.RLock()
+        self._worker, self._drawing = BackgroundWorker(), threading.RLock()
         self._pinned: Scenario | None = None
         self._held: Scenario | None = None
         self._jobs: deque[Callable[[], None]] = deque()
@@ -104,8 +105,10 @@ class Explorer(widgets.VBox):
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the current result or, if ``path`` ends in ``.html``, its report. Returns the path."""
-        result = self.result
-        return write(result, self._basin.assign(self._shown.settings.changes(self._basin)), path, overwrite)
+        self._worker.wait()
+        shown = self._shown
+        basin = self._basin.assign(shown.settings.changes(self._basin))
+        return write(shown.dataset, basin, path, overwrite=overwrite, extend=self._options["extend"])
 
     def __repr__(self) -> str:
         return f"<Explorer of {ui.title(self._basin)}: run this cell in JupyterLab to see it>"
@@ -122,15 +125,16 @@ class Explorer(widgets.VBox):
         )
         self._pin_bar = ui.box("pinned", self._pin_note, ui.button("Unpin", "Stop comparing", self.unpin))
         self._tabs = ui.styled(widgets.ToggleButtons(options=list(self._slots)), "tabs")
-        self._notes, self._gain_notes = widgets.HTML(), widgets.HTML()
+        self._notes, self._gain_notes, self._findings = (widgets.HTML() for _ in range(3))
         self._saving = SaveBar(lambda path, overwrite: self.save(path, overwrite=overwrite), self._later)
         self._results = ui.box(
             "results",
             self._cards,
+            self._findings,
             self._gain_notes,
             self._pin_bar,
             self._tabs,
-            self._grid,
+            self._grid.box,
             self._notes,
             self._saving.box,
         )
@@ -223,12 +227,14 @@ class Explorer(widgets.VBox):
         self._tabs.value = "Node"
         self._draw()
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> PanelSettings:
         values = [(slider, ui.tidy(self.controls[slider.name].value)) for slider in self._sliders]
         moved = tuple(
             (slider, value) for slider, value in values if slider.replaces or value != ui.tidy(slider.start)
         )
-        return Settings(self.controls["objective"].value, self.controls["method"].value, moved, self._held)
+        return PanelSettings(
+            self.controls["objective"].value, self.controls["method"].value, moved, self._held
+        )
 
     def _request(self) -> None:
         with self._drawing:
@@ -290,7 +296,7 @@ class Explorer(widgets.VBox):
             self._pin_note.value = self._describe(pinned.settings) if pinned else ""
             self._remarks.value = ui.remarks(self._cautions(shown.settings))
             self._notes.value = ui.remarks(
-                [*stage_notes(frame, money=True), *all_notes(frame)] if frame else []
+                [*stage_notes(frame, money=True), *firm_power_notes(frame)] if frame else []
             )
             self.controls["hold"].disabled = frame is None and self._held is None
             ui.show(self._stage_field, len(self.controls["stage"].options) > 1)
@@ -304,10 +310,13 @@ class Explorer(widgets.VBox):
         with self._drawing:
             frame, gain = self._shown.frame, self._shown.gain
             self._cards.value = cards(self._in_stage(frame), gain, self._pinned, self._works) if frame else ""
+            # The notes below the charts say where firm power was not sought, for the stage that is shown.
+            found = [finding for finding in self._shown.findings if finding.kind != "firm_power_not_sought"]
+            self._findings.value = ui.findings(found)
             if gain is not None:
                 self._gain_notes.value = ui.remarks(gain.remarks)
 
-    def _describe(self, settings: Settings) -> str:
+    def _describe(self, settings: PanelSettings) -> str:
         values = dict(settings.moved)
         words = [
             f"{slider.label} {slider.describe(values.get(slider, slider.start), self._currency)}"
@@ -321,12 +330,12 @@ class Explorer(widgets.VBox):
     def _basin_cautions(self) -> list[str]:
         basin, remarks = self._basin, []
         if not 359 <= (days := float(basin["duration"].sum("period").mean())) <= 367:
-            remarks.append(f"The periods add up to {days:g} days, and are valued as a whole year.")
+            remarks.append(f"The periods add up to {figure(days, 4)} days, and are valued as a whole year.")
         if "work_discount_rate" in basin and basin["work_discount_rate"].notnull().any():
             remarks.append("Works with a discount rate of their own keep it.")
         return remarks
 
-    def _cautions(self, settings: Settings) -> list[str]:
+    def _cautions(self, settings: PanelSettings) -> list[str]:
         """Why a control does less than one would think."""
         basin, moved = self._basin, {slider.input.name for slider, _ in settings.moved}
         remarks = list(self._basin_cautions)
@@ -334,7 +343,7 @@ class Explorer(widgets.VBox):
             remarks.append(
                 "Sizes and years of service are held, whatever the budget. Only the operation adapts."
             )
-        if settings.method == "paper" or not self._staging:
+        if settings.method == "paper" or not self._options["staging"]:
             remarks.append("Every year is operated as the finished system, as in the paper.")
         if settings.objective == "least_cost":
             remarks.append("Least cost counts prices and benefits as zero.")

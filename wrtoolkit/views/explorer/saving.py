@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import ipywidgets as widgets
 import xarray as xr
@@ -14,13 +15,15 @@ from wrtoolkit.views.explorer import controls as ui
 _REPORT, _RESULT = (".html", ".htm"), (".nc", ".xlsx")
 
 
-def write(result: xr.Dataset, basin: xr.Dataset, path: str | os.PathLike[str], overwrite: bool) -> Path:
+def write(
+    result: xr.Dataset, basin: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool, extend: Any
+) -> Path:
     """The report, for a name that ends in ``.html``, and otherwise the result."""
     if Path(path).suffix.lower() not in _REPORT:
         return write_result(result, path, overwrite=overwrite)
     from wrtoolkit.views.report import write_report
 
-    return write_report(result, path, basin, overwrite=overwrite)
+    return write_report(result, path, basin, overwrite=overwrite, extend=extend, progress=False)
 
 
 class SaveBar:

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from wrtoolkit.basin.checking.validation import validate
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.optimize.session import Session
+from wrtoolkit.results.findings import VARIABLES, findings_of
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.studies.decisions.baseline import Baseline, Operated
 from wrtoolkit.studies.decisions.measures import gain_and_irr
@@ -31,7 +33,7 @@ def limited(options: dict[str, Any], method: str) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Settings:
+class PanelSettings:
     """``moved`` holds only the sliders that change the basin. ``held`` has the design to keep, if any."""
 
     objective: str
@@ -41,6 +43,16 @@ class Settings:
 
     def changes(self, basin: xr.Dataset) -> dict[str, xr.Variable]:
         return {slider.input.name: slider.applied(basin, value) for slider, value in self.moved}
+
+    def record(self, currency: str) -> dict[str, str]:
+        """The attributes by which a result says that it is not the plain answer for the basin as given."""
+        record = {"changes": self._in_words(currency)} if self.moved else {}
+        if self.held:
+            record |= {"design": "held", "design_changes": self.held.settings._in_words(currency)}
+        return record
+
+    def _in_words(self, currency: str) -> str:
+        return "\n".join(slider.change(value, currency) for slider, value in self.moved)
 
 
 class Gain(NamedTuple):
@@ -55,7 +67,7 @@ class Gain(NamedTuple):
 class Scenario:
     """What came of some settings: an outcome, or the reason for none. ``gain`` is worked out afterwards."""
 
-    settings: Settings
+    settings: PanelSettings
     seconds: float
     outcome: Outcome | None = None
     error: Exception | None = None
@@ -64,6 +76,17 @@ class Scenario:
     @cached_property
     def frame(self) -> Frame | None:
         return None if self.outcome is None else Frame(self.outcome)
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        values = self.outcome.values if self.outcome else {}
+        return findings_of(xr.Dataset({name: values[name] for name in VARIABLES if name in values}))
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What matters most first. Under a negative gain, that is why such works are built at all."""
+        loses = self.gain is not None and self.gain.value < 0
+        return sorted(self._findings, key=lambda finding: not (loses and finding.kind == "required_works"))
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -79,7 +102,7 @@ def _is_worthless(frame: Frame) -> bool:
     return not costs and not frame.final_capacity[:, [HYDROPOWER, IRRIGATION]].any()
 
 
-class Solver:
+class ScenarioSolver:
     """Keeps a session for each objective and method. It serves one thread at a time."""
 
     def __init__(self, basin: xr.Dataset, objective: str, method: str, options: dict[str, Any]) -> None:
@@ -89,9 +112,9 @@ class Solver:
         #: A baseline that no price or rate can change, and the other settings for which it holds.
         self._worthless: tuple[Any, Operated] | None = None
         self.basin = validate(basin).copy(deep=True)
-        self._session(Settings(objective, method, ()))  # refuses bad options now, rather than in the panel
+        self._session(PanelSettings(objective, method, ()))  # refuses bad options now, not in the panel
 
-    def _session(self, settings: Settings) -> Session:
+    def _session(self, settings: PanelSettings) -> Session:
         key = objective, method, held = settings.objective, settings.method, settings.held
         if key not in self._sessions:
             # A design that was let go is never held again.
@@ -103,16 +126,17 @@ class Solver:
             )
         return self._sessions[key]
 
-    def solve(self, settings: Settings) -> Scenario:
+    def solve(self, settings: PanelSettings) -> Scenario:
         started = time.perf_counter()
         try:
             session = self._session(settings)
             outcome = session.solve(settings.changes(self.basin))
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             return Scenario(settings, time.perf_counter() - started, error=error)
+        outcome.attrs |= settings.record(outcome.attrs["currency"])
         return Scenario(settings, time.perf_counter() - started, outcome)
 
-    def _baseline(self, settings: Settings) -> Operated:
+    def _baseline(self, settings: PanelSettings) -> Operated:
         key = objective, method = settings.objective, settings.method
         others = (
             key,
@@ -128,7 +152,7 @@ class Solver:
             self._worthless = others, found
         return found
 
-    def gain(self, settings: Settings, outcome: Outcome) -> Gain:
+    def gain(self, settings: PanelSettings, outcome: Outcome) -> Gain:
         """That of ``wr.appraise``, at the cost of one more solve, of the existing works alone."""
         try:
             baseline = self._baseline(settings)
@@ -140,6 +164,8 @@ class Solver:
             )
         value, irr, why = gain_and_irr(outcome, baseline.outcome)
         remarks = [f"No IRR. {why}"] if why else []
+        if value < 0 and settings.held:
+            remarks.insert(0, "These works lose money here, and are built only because the design is held.")
         if baseline.reason:
             unpriced = " That has no price, so the gain does not count it." if baseline.unpriced else ""
             remarks.append(f"With nothing built, {baseline.reason}.{unpriced}")

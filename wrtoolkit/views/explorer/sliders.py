@@ -10,6 +10,7 @@ import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import CURVES, INPUTS, Input
+from wrtoolkit.basin.wording import figure
 from wrtoolkit.views.wording import unit_text
 
 Range = tuple[float, float]
@@ -82,7 +83,7 @@ class Slider:
 
     def check(self, value: float) -> None:
         """Raise ``ValueError`` for a value that the input cannot take, whatever the rest of the basin."""
-        spec, text = self.input, self.describe(value, "").strip()
+        spec, text = self.input, self.describe(value, "")
         if self.scales:
             if value < 0:
                 raise ValueError(f"{text} is negative.")
@@ -100,7 +101,32 @@ class Slider:
 
     def describe(self, value: float, currency: str) -> str:
         """The value with its unit, in full."""
-        return f"{value * 100:,.6g}%" if self.percent else f"{value:,.10g} {self.unit(currency)}"
+        if self.percent:
+            return f"{figure(100 * value, 10)} %"
+        return f"{figure(value, 10)} {self.unit(currency)}".strip()
+
+    def spread(self, low: float, high: float, count: int) -> list[float]:
+        """About evenly spaced values from ``low`` to ``high``, with those between them round numbers.
+
+        Where even spacing takes more than three digits, each moves by at most a quarter of the spacing.
+        """
+        between = np.linspace(low, high, count)[1:-1].tolist()
+        spacing = (high - low) / (count - 1)
+        if self.whole:
+            between = [round(value) for value in between]
+        elif not math.isclose(spacing, float(f"{spacing:.3g}"), rel_tol=1e-9):
+            between = [round(value, -math.floor(math.log10(spacing / 2))) for value in between]
+        values = {float(f"{value:.12g}") for value in (low, *between, high)}
+        return sorted({round(value) for value in values} if self.whole else values)
+
+    def change(self, value: float, currency: str) -> str:
+        """In words, what this slider at ``value`` does to the basin."""
+        now = self.describe(value, currency)
+        if self.scales:
+            return f"{self.label}: {now} of the basin's own"
+        if self.replaces:
+            return f"{self.label}: {now} throughout, in place of the basin's own values"
+        return f"{self.label}: {now} in place of {self.describe(self.start, currency)}"
 
     def applied(self, basin: xr.Dataset, value: float) -> xr.Variable:
         """The input, with this slider at ``value``."""
@@ -236,7 +262,7 @@ def demand_slider(basin: xr.Dataset, firm_power: float) -> Slider:
 
 
 def other_sliders(basin: xr.Dataset, taken: Iterable[Slider]) -> list[Slider]:
-    """SliderNames to offer: the inputs that this basin gives a value of its own."""
+    """Sliders to offer: the inputs that this basin gives a value of its own."""
     skipped = _SHAPES | _FACTS | {slider.input.name for slider in taken}
     offered = []
     for name, spec in INPUTS.items():

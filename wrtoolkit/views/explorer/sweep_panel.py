@@ -1,32 +1,32 @@
 """The second panel: pick ranges, run a sweep over them, and see it drawn."""
 
+import contextlib
 import math
 import threading
 import warnings
 from collections import Counter
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.options import METHODS, Options, check_choice
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.studies.sweep.run import sweep
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.scenarios import limited
 from wrtoolkit.views.explorer.sliders import Slider, SliderNames, make_sliders
+from wrtoolkit.views.explorer.sweep_figures import SweepFigures
 from wrtoolkit.views.explorer.typed_values import TypedValues
-from wrtoolkit.views.explorer.worker import Worker
-from wrtoolkit.views.frame import study_dims
-from wrtoolkit.views.wording import counted
+from wrtoolkit.views.explorer.worker import BackgroundWorker
 
 _OPTIONS = ("head_at", "staging", "time_limit", "extend", "workers", "client")
 _MOST_VALUES = 101
-_OUTCOMES = {"infeasible": "infeasible", "error": "failed", "interrupted": "not reached"}
+_OUTCOMES = {"infeasible": "infeasible", "error": "failed", "interrupted": "not run"}
 
 
 class _Axis:
@@ -39,7 +39,7 @@ class _Axis:
         ends = (max(slider.low, slider.start - reach), min(slider.high, slider.start + reach))
         self.vary = widgets.Checkbox(ticked, indent=False)
         self.range = ui.slider_widget(slider, ends)
-        self.points = widgets.BoundedIntText(5, min=2, max=_MOST_VALUES)
+        self.points = widgets.IntText(5)
         self.vary.description = f"Vary {slider.label.lower()}"
         self.row = ui.box(
             "axis",
@@ -49,23 +49,7 @@ class _Axis:
         )
 
     def values(self) -> list[float]:
-        low, high = self.range.value
-        spread = np.linspace(low, high, self.points.value)
-        return sorted({round(v) if self.slider.whole else ui.tidy(v) for v in spread.tolist()})
-
-
-def _with_totals(runs: xr.Dataset, table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, str]]:
-    """The sweep with the basin-wide figures of its summary as variables, and each one's name by its title."""
-    dims = study_dims(runs)
-    totals = runs[["npv", "status"]]
-    names = {"Net present value": "npv"}
-    for column in table.select_dtypes("float").columns:
-        name, _, unit = column.partition(" (")
-        if name != "NPV":
-            name = {"Plant": "Installed power", "Reservoir": "Reservoir capacity"}.get(name, name)
-            totals[name] = (dims, table[column].to_numpy().reshape(runs["npv"].shape), {"units": unit[:-1]})
-            names[name] = name
-    return totals, names
+        return self.slider.spread(*self.range.value, self.points.value)
 
 
 class SweepExplorer(widgets.VBox):
@@ -91,10 +75,10 @@ class SweepExplorer(widgets.VBox):
         currency = str(self._basin.attrs.get("currency") or "")
         ticked = ("discount_rate", "energy_price" if objective == "npv" else "inflow")
         self._axes = [_Axis(slider, currency, slider.input.name in ticked) for slider in made]
-        self._worker, self._stopping, self._drawing = Worker(), threading.Event(), threading.RLock()
+        self._worker, self._stopping, self._drawing = BackgroundWorker(), threading.Event(), threading.RLock()
         self._running = False
         self._runs: xr.Dataset | None = None
-        self._totals: xr.Dataset | None = None
+        self._figures: SweepFigures | None = None
         self._error: Exception | None = None
         self.controls: dict[str, Any] = {
             "objective": ui.choice(ui.OBJECTIVES, objective),
@@ -108,7 +92,7 @@ class SweepExplorer(widgets.VBox):
             self.controls |= {name: axis.range, f"{name}_vary": axis.vary, f"{name}_points": axis.points}
         self._lay_out()
         ui.on_change([c for axis in self._axes for c in (axis.vary, axis.range, axis.points)], self._count)
-        ui.on_change([self.controls["show"]], self._draw)
+        ui.on_change([self.controls["show"]], self._show)
         self._count()
 
     @property
@@ -121,8 +105,8 @@ class SweepExplorer(widgets.VBox):
 
     def run(self) -> xr.Dataset:
         """Run the sweep that the controls describe, as the Run button does, and give it."""
-        if not self._picked():
-            raise ValueError("No input is ticked, so there is nothing to sweep.")
+        if refusal := self._refusal():
+            raise ValueError(refusal)
         self._worker.wait()
         self._start()
         try:
@@ -141,7 +125,7 @@ class SweepExplorer(widgets.VBox):
         """Made by the first run: a panel that is never used sends no chart library."""
         grid = ChartGrid()
         ui.on_change([grid], self._draw, "width")
-        self._results.children = [grid, self._notes]
+        self._results.children = [grid.box, self._notes]
         return grid
 
     def _lay_out(self) -> None:
@@ -152,7 +136,7 @@ class SweepExplorer(widgets.VBox):
         self._run = ui.button("Run", "Solve the basin at every point", self._start, "main")
         self._stop = ui.button("Stop", "Stop, and keep the points that are finished", self._stopping.set)
         self._bar = ui.styled(widgets.IntProgress(), "progress")
-        self._results, self._notes = ui.box("results"), widgets.HTML()
+        self._results, self._notes, self._refused = ui.box("results"), widgets.HTML(), widgets.HTML()
         choices = [
             ui.field(name.capitalize(), self.controls[name]) for name in ("objective", "method", "show")
         ]
@@ -163,6 +147,7 @@ class SweepExplorer(widgets.VBox):
                 "controls",
                 ui.box("axes", *(axis.row for axis in self._axes)),
                 ui.box("choices", *choices, ui.box("buttons", self._stop, self._run)),
+                self._refused,
                 self._typing.remark,
                 self._typing,
             ),
@@ -175,53 +160,60 @@ class SweepExplorer(widgets.VBox):
     def _picked(self) -> dict[str, list[float]]:
         return {axis.slider.name: axis.values() for axis in self._axes if axis.vary.value}
 
+    def _refusal(self) -> str:
+        """Why the controls describe no sweep, if they do not."""
+        ticked = [axis for axis in self._axes if axis.vary.value]
+        for axis in ticked:
+            if not 2 <= axis.points.value <= _MOST_VALUES:
+                return f"{axis.slider.label}: give from 2 to {_MOST_VALUES} values, not {axis.points.value}."
+        return "" if ticked else "No input is ticked, so there is nothing to sweep."
+
     def _count(self) -> None:
-        picked = self._picked()
-        size = math.prod(map(len, picked.values()))
-        self._run.description = f"Run {counted(size, 'point')}" if picked else "Run"
-        self._run.disabled = self._running or not picked
+        refusal = self._refusal()
+        size = 0 if refusal else math.prod(map(len, self._picked().values()))
+        self._refused.value = refusal and ui.tag("remark wr-refused", refusal)
+        self._run.description = f"Run {counted(size, 'point')}" if size else "Run"
+        self._run.disabled = self._running or not size
         self._stop.disabled = not self._running
+        self.controls["show"].disabled = self._running
         ui.show(self._bar, self._running)
         for axis in self._axes:
             axis.range.disabled = axis.points.disabled = not axis.vary.value
 
     def _start(self) -> None:
-        if self._running or not (axes := self._picked()):
+        if self._running or self._refusal():
             return
         chosen = {name: self.controls[name].value for name in ("objective", "method")}
-        self._running, self._bar.value = True, 0
+        arguments = {**limited(self._options, chosen["method"]), **chosen, **self._picked()}
         self._notice.value = self._notes.value = ""
+        self._in_background(lambda: self._sweep(arguments))
+
+    def _show(self) -> None:
+        if self._running:
+            return  # the job ends by drawing whatever is chosen then
+        if self._figures and self._figures.lacks(self.controls["show"].value):
+            self._in_background(lambda: None)
+        else:
+            self._draw()
+
+    def _in_background(self, job: Callable[[], None]) -> None:
+        self._running, self._bar.value = True, 0
         self._stopping.clear()
         self.add_class("wr-stale")
         self._count()
-        self._worker.submit(
-            lambda: self._sweep({**limited(self._options, chosen["method"]), **chosen, **axes})
-        )
+        self._worker.submit(lambda: self._work(job))
 
-    def _progress(self, done: int, total: int) -> None:
-        self._bar.max, self._bar.value = total, done
-        self._status.value = ui.tag("badge", f"{done:,} of {counted(total, 'point')}")
-        if self._stopping.is_set():
-            raise KeyboardInterrupt
-
-    def _sweep(self, arguments: dict[str, Any]) -> None:
+    def _work(self, job: Callable[[], None]) -> None:
+        """Do the job, appraise the points if the chosen figure needs that, and draw."""
         # The panel reports unfinished points. A warning from this thread would land under some other cell.
         warnings.filterwarnings("ignore", module=__name__)
-        self._runs = self._totals = self._error = None
         grid = self._grid
         try:
-            self._runs = runs = sweep(self._basin, progress=self._progress, **arguments)
-            self._report(runs)
-            if grid.problem:
-                self._notice.value += ui.notice("The charts could not be drawn", grid.problem)
-            if runs["npv"].notnull().any():
-                table = runs.wr.summary()
-                self._totals, names = _with_totals(runs, table)
-                self._notes.value = ui.remarks(table.attrs.get("notes", ()))
-                show = self.controls["show"]
-                kept = show.value if show.value in names.values() else "npv"
-                show.options = list(names.items())
-                show.value = kept
+            job()
+            if self._figures and self._figures.lacks(self.controls["show"].value):
+                with contextlib.suppress(KeyboardInterrupt):
+                    self._figures.appraise(partial(self._progress, doing="Appraising: "))
+            self._report()
             self._draw()
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             self._error = error if self._runs is None else None
@@ -232,7 +224,26 @@ class SweepExplorer(widgets.VBox):
             self.remove_class("wr-stale")
             self._count()
 
-    def _report(self, runs: xr.Dataset) -> None:
+    def _progress(self, done: int, total: int, doing: str = "") -> None:
+        self._bar.max, self._bar.value = total, done
+        self._status.value = ui.tag("badge", f"{doing}{done:,} of {counted(total, 'point')}")
+        if self._stopping.is_set():
+            raise KeyboardInterrupt
+
+    def _sweep(self, arguments: dict[str, Any]) -> None:
+        self._runs = self._figures = self._error = None
+        self._runs = runs = sweep(self._basin, progress=self._progress, **arguments)
+        if runs["npv"].notnull().any():
+            sliders = [axis.slider for axis in self._axes]
+            self._figures = SweepFigures(self._basin, runs, sliders, self._options.get("extend"))
+            show, names = self.controls["show"], self._figures.names
+            kept = show.value if show.value in names.values() else "npv"
+            show.options = list(names.items())
+            show.value = kept
+
+    def _report(self) -> None:
+        runs = self._runs
+        assert runs is not None
         status = runs["status"].values.ravel()
         counts = Counter(status.tolist())
         words = [f"{int(runs['npv'].count()):,} of {counted(status.size, 'point')} solved"]
@@ -249,17 +260,21 @@ class SweepExplorer(widgets.VBox):
             for key in ("infeasible", "error")
             if len(reasons := runs["reason"].values.ravel()[status == key])
         )
+        if self._grid.problem:
+            self._notice.value += ui.notice("The charts could not be drawn", self._grid.problem)
 
     def _draw(self) -> None:
         with self._drawing:
-            totals, name = self._totals, self.controls["show"].value
-            if totals is None or name not in totals:
+            figures, name = self._figures, self.controls["show"].value
+            if figures is None:
                 self._grid.draw([], [])
                 return
-            varied = sum(size > 1 for size in totals["npv"].shape)
+            shown = figures.dataset(name)
+            varied = sum(size > 1 for size in shown["npv"].shape)
             wide = varied != 2
             width = self._grid.room(wide)
-            drawn = [totals.wr.plot.lines(name, width=width)]
-            drawn += [totals.wr.plot.heatmap(name, width=width)] if varied > 1 else []
+            drawn = [shown.wr.plot.lines(name, width=width)]
+            drawn += [shown.wr.plot.heatmap(name, width=width)] if varied > 1 else []
             specs = [chart.to_dict(validate=False, context={"pre_transform": False}) for chart in drawn]
             self._grid.draw([{"spec": spec, "wide": wide} for spec in specs], [{} for _ in specs])
+            self._notes.value = ui.findings(figures.findings) + ui.remarks(figures.notes(name))

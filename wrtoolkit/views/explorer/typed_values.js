@@ -4,6 +4,7 @@ const PREFIX = "wr-input-";
 
 function render({model, el}) {
   let shown;
+  el.classList.add("wr-typing");
 
   // Listening on the way down from the document comes before the slider's own handlers.
   function listen(event) {
@@ -21,6 +22,8 @@ function render({model, el}) {
       readout.blur();
     } else {
       event.stopPropagation();
+      // A selection that stayed would make the next click place a caret, and digits would be inserted.
+      if (readout.contains(getSelection().anchorNode)) getSelection().removeAllRanges();
       const text = readout.textContent;
       if (shown === undefined || text === shown) return;
       readout.textContent = shown;

@@ -39,18 +39,19 @@ def read_number(slider: Slider, text: str) -> float:
 
 
 def enter(slider: Slider, widget: Any, text: str) -> None:
-    """Move a slider to a typed value, or a range slider to two. Its range grows to hold them."""
+    """Move a slider to a typed value, or a range slider to two."""
     ranged = isinstance(widget.value, tuple)
     values = sorted(read_number(slider, each) for each in (_BETWEEN.split(text) if ranged else [text]))
     if ranged and len(values) != 2:
         raise ValueError("type the two ends of the range, with a dash between them.")
-    with widget.hold_sync():
-        widget.min, widget.max = min(widget.min, *values), max(widget.max, *values)
-        widget.value = tuple(values) if ranged else values[0]
+    widget.value = tuple(values) if ranged else values[0]
 
 
 class TypedValues(anywidget.AnyWidget):
-    """Takes over the typing in a panel's sliders. It is unseen; ``remark`` says why a text was refused."""
+    """Takes over the typing in a panel's sliders. It is unseen; ``remark`` says why a text was refused.
+
+    Messages go only from the browser to here: see ``ChartGrid`` for why.
+    """
 
     _esm = Path(__file__).with_name("typed_values.js").read_text(encoding="utf-8")
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 
 
-class Worker:
+class BackgroundWorker:
     """Runs jobs one at a time. A job that is still waiting when another arrives is dropped.
 
     The thread lives only while there is work, so an idle widget holds nothing and a script can exit.
