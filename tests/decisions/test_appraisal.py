@@ -7,7 +7,8 @@ from plans import GWH, YEARLY, annuity, extension, town, weir
 import wrtoolkit as wr
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.studies.decisions.baseline import Baseline
-from wrtoolkit.studies.decisions.measures import gain_and_irr, internal_rate, payback_year
+from wrtoolkit.studies.decisions.measures import internal_rate, payback_year
+from wrtoolkit.studies.decisions.revaluation import gain_and_irr
 
 
 def appraised(basin, relax=False, **options):
@@ -38,7 +39,11 @@ def test_each_measure_of_an_extension_by_hand(tmp_path):
 
 def test_the_explorer_s_quick_figures_are_the_appraisal_s():
     basin, changes = extension(), {"energy_price": xr.Variable((), 70.0)}
-    gain, irr, _ = gain_and_irr(Session(basin).solve(changes), Baseline(basin).solve(changes).outcome)
+    gain, irr, _ = gain_and_irr(
+        wr.validate(basin.assign(changes)),
+        Session(basin).solve(changes),
+        Baseline(basin).solve(changes).outcome,
+    )
     found = appraised(basin.assign(changes))
     assert (gain, irr) == pytest.approx((float(found.gain), float(found.irr)))
 
@@ -87,6 +92,7 @@ def test_rates_of_return_are_the_roots_of_the_polynomial():
     for _ in range(200):
         flows = np.r_[-rng.uniform(5, 60, 2), rng.normal(4, 5, rng.integers(3, 40))]
         roots = [1 / x.real - 1 for x in np.roots(flows[::-1]) if abs(x.imag) < 1e-9 and 0 < x.real < 100]
+        roots = roots if len(roots) == 1 else [root for root in roots if root > 0]
         np.testing.assert_allclose(
             internal_rate(flows)[0], roots[0] if len(roots) == 1 else np.nan, atol=1e-7
         )

@@ -6,8 +6,8 @@ from plans import GWH, YEARLY, annuity, extension, town
 
 import wrtoolkit as wr
 from wrtoolkit.studies.decisions.appraisal import Case
-from wrtoolkit.studies.decisions.baseline import HeldDesign
 from wrtoolkit.studies.decisions.risk import longest_delay, set_back, stress
+from wrtoolkit.studies.evaluation import Evaluator
 
 
 def case_of(basin):
@@ -83,10 +83,13 @@ def test_one_ascent_finds_what_a_search_does(large, monkeypatch):
     case = case_of(basin.assign_attrs(accepted_doubts="all"))
     if large:
         monkeypatch.setattr("wrtoolkit.optimize.search.subproblem._LARGE_ROWS", 0)
-    held = HeldDesign(case.basin, case.design)
+    held = Evaluator(case.basin, held=case.design)
     held.solve(nearby=True)
     for name, scale in (("energy_price", 0.3), ("firm_power_price", 3), ("inflow", 0.8)):
         changes = {name: case.basin[name].variable * scale}
-        quick, searched = held.solve(changes, nearby=True), HeldDesign(case.basin, case.design).solve(changes)
+        quick, searched = (
+            held.solve(changes, nearby=True),
+            Evaluator(case.basin, held=case.design).solve(changes),
+        )
         assert quick.npv == pytest.approx(searched.npv, rel=2e-4)
         assert quick.outcome.values["iterations"] < searched.outcome.values["iterations"]

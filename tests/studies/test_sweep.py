@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from plans import extension
 
 import wrtoolkit as wr
 from wrtoolkit.results.variables import OUTPUTS
@@ -232,3 +233,20 @@ def test_the_bar_shows_only_when_wanted(river, capfd):
     assert capfd.readouterr() == ("", "")
     wr.sweep(river, energy_price=[20, 30], progress=True)
     assert "2/2" in capfd.readouterr().err
+
+
+def test_with_gain_each_point_is_appraised(tmp_path):
+    basin = extension(lifetime=40.0, region="East")
+    standing = basin.existing_capacity * xr.DataArray([1.0, 0.5], {"today": ["all", "half"]})
+    axes = {"discount_rate": [0.05, 0.1], "existing_capacity": standing}
+    runs = wr.sweep(basin, gain=True, workers=1, folder=tmp_path, **axes)
+    for rate, today in ((0.05, "all"), (0.1, "half")):
+        one = basin.assign(discount_rate=rate, existing_capacity=standing.sel(today=today, drop=True))
+        direct, point = wr.appraise(one, wr.solve(one)), runs.sel(discount_rate=rate, today=today)
+        for name in ("gain", "irr", "baseline_npv"):
+            assert point[name] == pytest.approx(float(direct[name]), rel=1e-6)
+        assert point.region_gain.sel(region_name="East") == pytest.approx(float(direct.gain))
+    xr.testing.assert_identical(wr.sweep(basin, gain=True, workers=1, folder=tmp_path, **axes), runs)
+    wr.write_result(runs, tmp_path / "runs.xlsx")
+    with pytest.raises(ValueError, match="differs from this one"):
+        wr.sweep(basin, workers=1, folder=tmp_path, **axes)

@@ -8,9 +8,10 @@ import xarray as xr
 
 import wrtoolkit as wr
 from wrtoolkit.parallel.tasks import map_tasks
+from wrtoolkit.studies.evaluation import SOLVE_OPTIONS
 from wrtoolkit.studies.sweep.job import Job
 from wrtoolkit.studies.sweep.points import Points
-from wrtoolkit.studies.sweep.run import SOLVE_OPTIONS, run
+from wrtoolkit.studies.sweep.run import run
 
 
 def npv(basin, **options):

@@ -217,7 +217,7 @@ def test_a_requirement_with_no_price(planned):
     assert not lacking(
         planned(town()),
         "The plan does not pay for itself, but something must be built.",
-        "cannot meet its requirements with inflow down 20 % or urban demand up 20 %",
+        "cannot meet its requirements with inflow down 20 % or water demand up 20 %",
     )
     page = planned(extension(energy_demand=26.28), {"objective": "least_cost"})
     cost = 2 + 0.06 * annuity(1, 20)

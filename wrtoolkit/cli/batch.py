@@ -35,19 +35,25 @@ def _client(address: str | None) -> Any:
 
 
 def run(args: argparse.Namespace) -> int:
+    from wrtoolkit.basin.findings import Severity
+    from wrtoolkit.results.findings import findings_of
     from wrtoolkit.studies.batch import ledger
     from wrtoolkit.studies.batch.gather import FAILURES, summary
     from wrtoolkit.studies.batch.run import run_study
     from wrtoolkit.studies.batch.study import read_study
+    from wrtoolkit.studies.caveats import worst_of_each_kind
     from wrtoolkit.studies.sweep.blocks import INTERRUPTED
 
     study = read_study(args.study, {"folder": args.folder, "workers": args.workers})
     with _client(args.scheduler) as client:
         runs, kept = run_study(study, client, None)
     table = summary(runs)
-    brief = table.drop(columns=["reason", "executed_notebook"], errors="ignore")
+    brief = table.drop(columns=["reason", "caveats", "executed_notebook"], errors="ignore")
     money = {"npv": "{:,.0f}".format}
     print(brief.to_string(index=False, na_rep="", max_rows=_SHOWN_RUNS, formatters=money))
+    for finding in worst_of_each_kind(findings_of(runs)):
+        if finding.severity < Severity.REMARK:
+            print(f"\nCaveat of some or all runs: {finding}")
     failed = table[table["status"].isin(FAILURES)]
     for point, row in failed[failed["status"] != INTERRUPTED].head(_SHOWN_RUNS).iterrows():
         print(f"\n{study.labels[point]}: {row['status']}\n  " + row["reason"].replace("\n", "\n  "))

@@ -1,8 +1,11 @@
-"""Holding a design as it is, and the other settings that studies of a design share."""
+"""Holding a result's design as it is, while a study varies the inputs.
 
-import hashlib
+A study hands a design on as the variables of a result that state it, since those mean the same in every
+basin. Each session reads them into the ``Design`` of its own stages.
+"""
+
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,14 +15,10 @@ from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.optimize.session import Session
+from wrtoolkit.studies.evaluation import Changes, Evaluator, Operated
 from wrtoolkit.studies.sweep.axes import COST_TERMS
-from wrtoolkit.studies.sweep.run import SOLVE_OPTIONS
 
 REOPTIMIZED, HELD = "reoptimized", "held"
-
-#: ``"reoptimized"``, ``"held"`` at the basin's own optimum, or a result whose design is held.
-Design = str | xr.Dataset
 
 #: The variables of a result that state its design, each with its value where there is no work.
 _DESIGN = {
@@ -30,6 +29,8 @@ _DESIGN = {
     "construction_year": np.nan,
     "stage_capacity": 0.0,
 }
+#: Two operations of one design are the same if their NPVs agree to this share.
+_SAME = 2e-5
 _SIZES = ("min_capacity", "max_capacity", "existing_capacity")
 _CHOICES = (
     *("optional", "exclusive_group", "capital_budget", "annual_budget"),
@@ -37,22 +38,35 @@ _CHOICES = (
 )
 
 
-def split(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """``solve``'s options, and the other keywords."""
-    options = {name: keywords.get(name, default) for name, default in SOLVE_OPTIONS.items()}
-    return options, {name: value for name, value in keywords.items() if name not in options}
+class Repriced:
+    """A held design whose NPV is known, operated again under other inputs."""
+
+    def __init__(self, evaluator: Evaluator, npv: float) -> None:
+        self.npv, self._evaluator, again = npv, evaluator, evaluator.solve(nearby=True).npv
+        #: One local solve takes the place of a search only where it finds what the search found.
+        self.nearby = bool(again >= npv - _SAME * abs(npv))
+        again = again if self.nearby else evaluator.solve().npv
+        # A result that was cut short may be operated better now. That is no effect of the inputs.
+        self._offset = float(np.nan_to_num(npv - again))
+
+    def at(self, changes: Changes) -> tuple[float, Operated]:
+        found = self._evaluator.solve(changes, nearby=self.nearby)
+        return found.npv + self._offset, found
 
 
 def with_design(
-    basin: xr.Dataset, design: Design, options: dict[str, Any], varied: Iterable[str] = ()
+    basin: xr.Dataset, design: str | xr.Dataset, options: dict[str, Any], varied: Iterable[str] = ()
 ) -> tuple[xr.Dataset, dict[str, Any], str]:
-    """The validated basin, the options of a ``Session`` that solves it with ``design``, and its word."""
+    """The validated basin, the options of an ``Evaluator`` that solves it with ``design``, and its word.
+
+    ``design`` is ``"reoptimized"``, ``"held"`` at the basin's own optimum, or a result whose design is held.
+    """
     basin = validate(basin)
     if isinstance(design, str) and design in (REOPTIMIZED, "reoptimised"):
         return basin, options, REOPTIMIZED
     check_varied(varied, f"Use design={REOPTIMIZED!r}.")
     if isinstance(design, str) and design == HELD:
-        design = Session(basin, **options).solve({}).to_dataset()
+        design = Evaluator(basin, **options).solve().required().to_dataset()
     if not isinstance(design, xr.Dataset) or not {"capacity", "built"} <= set(design.data_vars):
         given = repr(design) if isinstance(design, str) else "not a result"
         raise ValueError(
@@ -104,19 +118,10 @@ def design_of(basin: xr.Dataset, result: xr.Dataset, name: str = "design") -> xr
             f"above the basin's max_capacity of {largest[n, w]:g}. Give a result of this basin."
         )
     design["capacity"] = design["capacity"].clip(max=largest)
-    # A sweep's folder tells by this whether it holds the points of the same design.
-    content = b"".join(np.ascontiguousarray(array.values).tobytes() for array in design.values())
-    return design.assign_attrs(digest=hashlib.sha256(content).hexdigest()[:32])
+    return design
 
 
 def without(design: xr.Dataset, dropped: np.ndarray, left: np.ndarray) -> xr.Dataset:
     """The design with some works cut back to the sizes ``left``. Both arrays are by (node, work)."""
     blanks = _DESIGN | {"capacity": left, "built": left > 0, "stage_capacity": left}
     return design.copy(data={k: np.where(dropped, blanks[str(k)], v.values) for k, v in design.items()})
-
-
-def explained(reason: str) -> str:
-    """Why a held design fails, with what the diagnosis cannot know."""
-    if "- min_capacity" not in reason:
-        return reason
-    return f"{reason}\nHere min_capacity is the design's irrigated land, and what it lacks goes dry."

@@ -14,11 +14,13 @@ from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.options import Options
 from wrtoolkit.hydrology.periods import mean_year
 from wrtoolkit.optimize.errors import InfeasibleError
-from wrtoolkit.optimize.session import Session
-from wrtoolkit.optimize.solve import solve
 from wrtoolkit.results.audit import audit
+from wrtoolkit.results.findings import findings_of, with_findings
 from wrtoolkit.results.variables import FORMAT_VERSION
-from wrtoolkit.studies.held_design import design_of, explained
+from wrtoolkit.studies.caveats import by_subject
+from wrtoolkit.studies.decisions.baseline import stopped_early
+from wrtoolkit.studies.evaluation import Evaluator, maximized
+from wrtoolkit.studies.held_design import design_of
 
 _MONEY = {
     "promised_npv": "NPV that the mean year promises",
@@ -63,23 +65,25 @@ def mean_year_loss(
             _check_given(name, given, options)
     if best is not None and best.attrs.get("input_hash") != fingerprint(basin):
         raise BasinError("best is not a result of this basin. Give wr.solve(basin), or leave it out.")
-    design = solve(mean_year(basin), **options) if design is None else design
-    holding = Session(basin, **options, held=design_of(basin, design))
-    best = solve(basin, **options) if best is None else best
+    options = {"progress": None, "workers": None} | options
+    # Only the solve on all the flows warns, since the other two would say the same of the same inputs.
+    if design is None:
+        design = Evaluator(mean_year(basin), **options).solve().required().to_dataset()
+    holding = Evaluator(basin, **options, held=design_of(basin, design))
+    if best is None:
+        best = Evaluator(basin, **options).solve(alone=True).required().to_dataset()
     try:
-        held = holding.solve(alone=True).to_dataset()
+        held = holding.solve().required().to_dataset()
     except InfeasibleError as error:
-        reason = explained(f"The mean year's design cannot meet the requirements on these flows. {error}")
+        reason = f"The mean year's design cannot meet the requirements on these flows. {error}"
         warnings.warn(reason, stacklevel=2)
         lacking = error.shortfall.rename({name: f"shortfall_{name}" for name in error.shortfall.data_vars})
         return _comparison(design, None, best, np.nan, "infeasible", reason).assign(lacking.data_vars)
-    loss = _objective(basin, best) - _objective(basin, held)
+    loss = maximized(basin, best) - maximized(basin, held)
     if loss < 0 and audit(basin, held).attrs["worst"] < 1e-5:
         # The search is local, and has just been shown a better design that keeps the budgets too.
         best, loss = held, 0.0
-    unsettled = [
-        str(r["status"].item()) for r in (design, held, best) if str(r["status"].item()).endswith("_limit")
-    ]
+    unsettled = [str(each["status"].item()) for each in (design, held, best) if stopped_early(each["status"])]
     reason = "A solve stopped early, so the loss may be too large or too small." if unsettled else ""
     return _comparison(design, held, best, loss, unsettled[0] if unsettled else "feasible", reason)
 
@@ -94,11 +98,6 @@ def _check_given(name: str, result: Any, options: dict[str, Any]) -> None:
     for option, used in used_options.items():
         if used != wanted[option]:
             raise BasinError(f"{name} was solved with {option}={used!r}. Give the same {option} here.")
-
-
-def _objective(basin: xr.Dataset, result: xr.Dataset) -> float:
-    weight = float(basin["cvar_weight"])
-    return (1 - weight) * float(result["npv"]) + weight * float(result.get("cvar", result["npv"]))
 
 
 def _comparison(
@@ -132,4 +131,6 @@ def _comparison(
     if "trace" in best.coords:
         found = found.assign_coords(trace=best["trace"].values)
     notes = {key: best.attrs[key] for key in _NOTES if key in best.attrs}
+    subjects = {"The mean year's design": design if held is None else held, "The best design": best}
+    found = with_findings(found, by_subject({name: findings_of(each) for name, each in subjects.items()}))
     return found.assign_attrs(notes, kind="mean_year_loss", format_version=FORMAT_VERSION)

@@ -12,7 +12,10 @@ from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import unit_attribute
 from wrtoolkit.parallel.progress import Progress
-from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, values_of, with_design
+from wrtoolkit.results.findings import VARIABLES, findings_of, with_findings
+from wrtoolkit.studies.caveats import beyond, worst_of_each_kind
+from wrtoolkit.studies.evaluation import split
+from wrtoolkit.studies.held_design import REOPTIMIZED, values_of, with_design
 from wrtoolkit.studies.sweep.axes import MAX_POINTS, input_of
 from wrtoolkit.studies.sweep.blocks import INTERRUPTED
 from wrtoolkit.studies.sweep.job import Job
@@ -44,7 +47,7 @@ _INDICES = {
     "sobol": {"S1": "Share of NPV's variance due to the input alone", "ST": "Share with its interactions"},
     "morris": {"mu_star": "Mean size of the input's effect over its range", "sigma": "Spread of that effect"},
 }
-_KEPT = ("npv", "status")
+_KEPT = ("npv", "status", *VARIABLES)
 _Folder = str | os.PathLike[str] | None
 
 
@@ -52,7 +55,7 @@ def sensitivity(
     basin: xr.Dataset,
     *,
     change: float = 0.2,
-    design: Design = REOPTIMIZED,
+    design: str | xr.Dataset = REOPTIMIZED,
     workers: int | None = None,
     client: Any = None,
     folder: _Folder = None,
@@ -75,15 +78,19 @@ def sensitivity(
         own = basin[name].reset_coords(drop=True) if name in INPUTS else xr.DataArray(1.0)
         axes[name] = own.astype(float).expand_dims(run=count).copy()
         axes[name][2 * k + 1], axes[name][2 * k + 2] = pair
-    runs = _solved(Job(Points(basin, axes), options, _KEPT), word, workers, client, folder, progress)
+    runs = _solved(Job(Points(basin, axes), options, _KEPT), workers, client, folder, progress)
     if np.isnan(runs["npv"][0]):
         raise ValueError(f"The basin as it is has no result to compare with. {runs['reason'].values[0]}")
     warn_of_trouble(runs)
     pairs = {
         name: (("input", "side"), runs[name].values[1:].reshape(-1, 2), runs[name].attrs)
-        for name in (*_KEPT, "reason")
+        for name in ("npv", "status", "reason")
     }
-    return xr.Dataset(
+    findings = findings_of(runs.isel(run=0))
+    settings = [f"With {name} at {value:g}" for name, pair in bounds.items() for value in pair]
+    for k, setting in enumerate(settings, start=1):
+        findings += [finding.about(setting) for finding in beyond(findings, findings_of(runs.isel(run=k)))]
+    found = xr.Dataset(
         {
             **pairs,
             "base_npv": ((), runs["npv"].values[0], {"units": "money", "long_name": "NPV of the basin"}),
@@ -92,6 +99,7 @@ def sensitivity(
         coords=_labels(basin, bounds),
         attrs=_attributes(runs, kind="sensitivity", design=word),
     )
+    return with_findings(found, findings)
 
 
 def sensitivity_indices(
@@ -101,7 +109,7 @@ def sensitivity_indices(
     samples: int | None = None,
     seed: int = 0,
     change: float = 0.2,
-    design: Design = REOPTIMIZED,
+    design: str | xr.Dataset = REOPTIMIZED,
     workers: int | None = None,
     client: Any = None,
     folder: _Folder = None,
@@ -131,7 +139,7 @@ def sensitivity_indices(
     problem = {"num_vars": len(bounds), "names": list(bounds), "bounds": [list(b) for b in bounds.values()]}
     drawn = _sample(problem, sobol, int(samples), seed)
     axes = {name: xr.DataArray(column, dims="sample") for name, column in zip(bounds, drawn.T, strict=True)}
-    runs = _solved(Job(Points(basin, axes), options, _KEPT), word, workers, client, folder, progress)
+    runs = _solved(Job(Points(basin, axes), options, _KEPT), workers, client, folder, progress)
     npv = runs["npv"].values
     if (missing := np.flatnonzero(np.isnan(npv))).size:
         at = ", ".join(f"{name}={value:g}" for name, value in zip(bounds, drawn[missing[0]], strict=True))
@@ -152,7 +160,8 @@ def sensitivity_indices(
                 {"units": unit, "long_name": text},
             )
     attrs = _attributes(runs, kind="indices", design=word, analysis=analysis, points=npv.size, seed=seed)
-    return xr.Dataset(variables, coords=_labels(basin, bounds), attrs=attrs)
+    indices = xr.Dataset(variables, coords=_labels(basin, bounds), attrs=attrs)
+    return with_findings(indices, worst_of_each_kind(findings_of(runs)))
 
 
 def _sample(problem: dict[str, Any], sobol: bool, samples: int, seed: int) -> np.ndarray:
@@ -208,16 +217,10 @@ def _bounds(
     return {name: ends(name, pair) for name, pair in ranges.items()}
 
 
-def _solved(
-    job: Job, design: str, workers: int | None, client: Any, folder: _Folder, progress: Progress
-) -> xr.Dataset:
+def _solved(job: Job, workers: int | None, client: Any, folder: _Folder, progress: Progress) -> xr.Dataset:
     runs = run(job, workers=workers, client=client, folder=folder, progress=progress)
     if (runs["status"] == INTERRUPTED).any():
         raise KeyboardInterrupt  # a part of such a study answers nothing; a folder keeps the points
-    if design == HELD:
-        runs["reason"] = runs["reason"].copy(
-            data=[explained(text) for text in runs["reason"].values.tolist()]
-        )
     return runs
 
 

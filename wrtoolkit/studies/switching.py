@@ -1,6 +1,5 @@
 """The value of an input at which a project stops, or starts, paying."""
 
-import itertools
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -8,15 +7,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import brentq
 
 from wrtoolkit.basin.errors import BasinError, refuse
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.options import check_choice
 from wrtoolkit.basin.table import unit_attribute
 from wrtoolkit.optimize.errors import InfeasibleError
-from wrtoolkit.optimize.session import Session
-from wrtoolkit.studies.decisions.baseline import Baseline, Changes
-from wrtoolkit.studies.held_design import HELD, REOPTIMIZED, Design, explained, split, values_of, with_design
+from wrtoolkit.results.findings import as_texts
+from wrtoolkit.studies.caveats import findings_in
+from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings, stopped_early
+from wrtoolkit.studies.evaluation import Evaluator, only_options
+from wrtoolkit.studies.held_design import REOPTIMIZED, values_of, with_design
+from wrtoolkit.studies.roots import NoValue, RootFinder
 from wrtoolkit.studies.sweep.axes import input_of
 from wrtoolkit.studies.sweep.points import Points
 
@@ -24,9 +26,9 @@ from wrtoolkit.studies.sweep.points import Points
 #: two solves, and has their rounding.
 _NOTHING, _SAME = 1e-9, 1e-6
 _PRECISION = 1e-6
-_SECANTS = 50
 _STEPS = (1.5, 2.5, 5.0, 12.0, 40.0, 200.0, 1000.0)
-_HALVINGS = 12
+#: No way has more steps than this.
+_MOST_STEPS = len(_STEPS) + 4
 
 
 def switching_value(
@@ -34,7 +36,7 @@ def switching_value(
     name: str,
     *,
     between: Sequence[float] | None = None,
-    design: Design = REOPTIMIZED,
+    design: str | xr.Dataset = REOPTIMIZED,
     of: str = "npv",
     **options: Any,
 ) -> xr.DataArray:
@@ -53,11 +55,10 @@ def switching_value(
     options
         Those of ``solve``.
 
-    Gives a single number, with its unit. Raises ``ValueError`` if NPV does not reach zero.
+    Gives a single number, with its unit and the ``caveats`` of the plan there as attributes. Raises
+    ``ValueError`` if NPV does not reach zero.
     """
-    options, unknown = split(options)
-    if unknown:
-        raise TypeError(f"switching_value has no option {next(iter(unknown))!r}.")
+    options = only_options("switching_value", options)
     spec = input_of(name)
     scales = name != spec.name
     if spec.kind not in ("number", "whole") or (scales and spec.kind == "whole"):
@@ -88,7 +89,9 @@ def switching_value(
     value = search.crossing(start, ways)
     unit = "share" if scales else unit_attribute(spec, basin["work"].values.tolist())
     attrs = {"units": unit, "long_name": f"Switching value of {name}", "design": word, "of": of}
-    return xr.DataArray(value, name=name, attrs=attrs)
+    return xr.DataArray(
+        value, name=name, attrs=attrs | {"caveats": as_texts(search.findings_at(value))["caveats"]}
+    )
 
 
 def ends(name: str, pair: Any) -> tuple[float, float]:
@@ -117,126 +120,70 @@ class _Search:
     def __init__(
         self, basin: xr.Dataset, name: str, options: dict[str, Any], design: str, *, whole: bool, gain: bool
     ) -> None:
-        self._basin, self._name, self._design, self._whole = basin, name, design, whole
-        self._session = Session(basin, **options)
-        self._baseline = (
-            Baseline(basin, extend=options["extend"], **vars(self._session.options)) if gain else None
-        )
+        self._basin, self._name, self._design = basin, name, design
+        self._plan = Evaluator(basin, **options)
+        self._baseline = Baseline(basin, **options) if gain else None
         self._measure = "The gain" if gain else "NPV"
+        self._finder = RootFinder(self._margin, precision=_PRECISION, whole=whole)
         self._npv: dict[float, float] = {}
+        self._findings: dict[float, list[Finding]] = {}
         self._obstacles: dict[float, str] = {}
         self._gross, self._nothing = 0.0, _SAME if gain else _NOTHING
 
-    def npv(self, value: float) -> float:
-        """NaN where the basin cannot be solved."""
-        value = round(value) if self._whole else value
-        if value not in self._npv:
-            try:
-                changes = Points(self._basin, {self._name: [value]}).changes(0)
-                found = self._session.solve(changes).values
-                nothing = self._baseline_npv(changes)
-            except (InfeasibleError, BasinError) as error:
-                self._npv[value] = math.nan
-                self._obstacles[value] = explained(str(error)) if self._design == HELD else str(error)
-            else:
-                if str(found["status"]).endswith("_limit"):
-                    text = f"The solve at {self._name}={value:g} hit its {found['status']}; NPV may be low."
-                    warnings.warn(text, stacklevel=2)
-                self._npv[value] = float(found["npv"]) - nothing
-                self._gross = self._gross or float(np.abs(found["present_value"]).sum())
-        return self._npv[value]
-
-    def _baseline_npv(self, changes: Changes) -> float:
-        if self._baseline is None:
-            return 0.0
-        found = self._baseline.solve(changes)
-        if found.outcome is None:
-            raise InfeasibleError(f"With the existing works alone, {found.reason}. Put a price on that.")
-        return found.npv
-
-    def margin(self, value: float) -> float:
-        """Above zero only if the project pays, so that a stretch where NPV is flat at zero has an edge."""
-        return self.npv(value) - max(self._nothing * self._gross, 1e-12)
+    def _margin(self, value: float) -> float:
+        """NPV beyond the solver's rounding, so exactly 0 where nothing is built. NaN where there is none."""
+        try:
+            changes = Points(self._basin, {self._name: [value]}).changes(0)
+            found = self._plan.solve(changes).required()
+            npv, findings = float(found.values["npv"]), findings_in(found)
+            if self._baseline is not None:
+                nothing = self._baseline.solve(changes)
+                if nothing.outcome is None:
+                    raise InfeasibleError(
+                        f"With the existing works alone, {nothing.reason}. Put a price on that."
+                    )
+                npv, findings = npv - nothing.npv, [*findings, *baseline_findings(nothing)]
+        except (InfeasibleError, BasinError) as error:
+            self._obstacles[value] = str(error)
+            return math.nan
+        if stopped_early(status := found.values["status"]):
+            warnings.warn(
+                f"The solve at {self._name}={value:g} hit its {status}; NPV may be low.", stacklevel=2
+            )
+        self._npv[value], self._findings[value] = npv, findings
+        self._gross = self._gross or float(np.abs(found.values["present_value"]).sum())
+        return math.copysign(max(abs(npv) - max(self._nothing * self._gross, 1e-12), 0.0), npv)
 
     def crossing(self, start: float, ways: list[Iterator[float]]) -> float:
-        """Walk each way in turn until paying turns into not paying, or the reverse."""
-        last = [start] * len(ways)
-        for values in itertools.zip_longest(*ways):
-            for k, value in enumerate(values):
-                if value is not None and (bracket := self._bracket(last[k], value)):
-                    return self._edge(*bracket)
-                last[k] = last[k] if value is None else value
-        raise ValueError(self._why_not())
-
-    def _bracket(self, one: float, other: float) -> tuple[float, float] | None:
-        """Two solvable values within these, of which just one pays."""
-        if math.isnan(self.margin(one)):
-            one, other = other, one
-        if math.isnan(self.margin(one)):
-            return None
-        beyond = other
-        for _ in range(_HALVINGS):  # NPV may reach zero just before the basin turns infeasible
-            if math.isnan(self.margin(other)):
-                beyond = other
-            elif (self.margin(one) > 0) != (self.margin(other) > 0):
-                return one, other
-            elif other == beyond:
-                break
-            else:
-                one = other
-            other = (one + beyond) / 2
-        return None
-
-    def _edge(self, one: float, other: float) -> float:
-        paying, losing = (one, other) if self.margin(one) > 0 else (other, one)
-        if self._whole:
-            paying, losing = round(paying), round(losing)
-            while abs(paying - losing) > 1:
-                middle = (paying + losing) // 2
-                paying, losing = (middle, losing) if self._solved(middle) > 0 else (paying, middle)
-            return paying
-        step = _PRECISION * max(abs(one), abs(other))
-        if self.npv(losing) < -self._nothing * self._gross:
-            value = float(brentq(self._solved, one, other, xtol=step, maxiter=200))
-        else:
-            value = self._flat_edge(paying, losing, step)
-        gains = [npv for at, npv in self._npv.items() if abs(at - value) <= 2 * step]
-        if (jump := max(gains) - min(gains)) > 1e-3 * self._gross:
-            at = f"{self._name}={value:g}"
+        """Take a step along each way in turn, until paying turns into not paying, or the reverse."""
+        walks = [self._finder.along(start, way) for way in ways]
+        steps = (next(walk, None) for walk in walks * _MOST_STEPS)
+        try:
+            root = next((root for root in steps if root is not None), None)
+        except NoValue as gap:
+            at = f"{self._name}={gap.at:g}"
+            raise ValueError(f"The search for zero NPV met {at}: {self._obstacles[gap.at]}") from None
+        if root is None:
+            raise ValueError(self._why_not())
+        near = [npv for at, npv in self._npv.items() if math.isclose(at, root, rel_tol=20 * _PRECISION)]
+        if near and (jump := max(near) - min(near)) > 1e-3 * self._gross:
+            at = f"{self._name}={root:g}"
             text = f"{self._measure} does not pass through zero at {at}: it jumps there by {jump:,.0f}."
-            warnings.warn(text, stacklevel=4)
-        return value
+            warnings.warn(text, stacklevel=3)
+        return root
 
-    def _flat_edge(self, paying: float, losing: float, step: float) -> float:
-        """A flat side says nothing of where its edge is, so the secants come from the side that pays."""
-        farther, misses = None, 0
-        while abs(losing - paying) > step:
-            share = 0.5
-            if farther is not None and (drop := self.margin(farther) - self.margin(paying)) > 0:
-                secant = self.margin(paying) / drop * (paying - farther) / (losing - paying)
-                least = step / 2 / abs(losing - paying)
-                # A secant that keeps overshooting gives way to halving, which always ends.
-                if secant < 1 + least and misses < 2 and len(self._npv) < _SECANTS:
-                    share = min(max(secant, least), 1 - least)
-            value = paying + share * (losing - paying)
-            if self._solved(value) > 0:
-                farther, paying, misses = paying, value, 0
-            else:
-                losing, misses = value, misses + 1
-        return paying
-
-    def _solved(self, value: float) -> float:
-        if math.isnan(margin := self.margin(value)):
-            raise ValueError(f"The search for zero NPV met {self._name}={value:g}: {self._obstacles[value]}")
-        return margin
+    def findings_at(self, value: float) -> list[Finding]:
+        """Those of the nearest plan that still pays. Beyond the root there may be no plan to speak of."""
+        paying = [at for at in self._findings if self._finder(at) > 0]
+        return self._findings[min(paying, key=lambda at: abs(at - value))]
 
     def _why_not(self) -> str:
-        solved = {at: npv for at, npv in self._npv.items() if not math.isnan(npv)}
+        solved = self._npv
         if not solved:
             return f"No {self._name} that was tried can be solved. {next(iter(self._obstacles.values()))}"
         low, high = min(solved), max(solved)
         text = (
-            f"{self._measure} {'stays above' if self.margin(low) > 0 else 'never rises above'} zero "
+            f"{self._measure} {'stays above' if self._finder(low) > 0 else 'never rises above'} zero "
             f"for {self._name} from {low:g} ({solved[low]:,.0f}) to {high:g} ({solved[high]:,.0f}), "
             f"with the design {self._design}."
         )

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.files.netcdf_library import open_netcdf
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.batch.ledger import NOTEBOOK, RESULT, read_record
 from wrtoolkit.studies.batch.study import Study
@@ -20,7 +21,8 @@ FAILURES = (INFEASIBLE, ERROR, INTERRUPTED)
 
 def read_output(folder: Path) -> xr.Dataset:
     """Times stay as they are stored, so that a variable in days stays a number."""
-    return xr.load_dataset(folder / RESULT, engine="netcdf4", decode_timedelta=False)
+    with open_netcdf(folder / RESULT, decode_timedelta=False) as stored:
+        return stored.load()
 
 
 def gather(study: Study, folders: list[Path]) -> xr.Dataset:
@@ -60,11 +62,13 @@ def gather(study: Study, folders: list[Path]) -> xr.Dataset:
 
 
 def summary(runs: xr.Dataset) -> pd.DataFrame:
-    """A row a run: its parameters, its status, and its NPV or, lacking that, every single number."""
+    """A row a run: its parameters, status and caveats, and its NPV or, lacking that, every single number."""
     dims = runs.attrs["sweep_dims"].split()
     single = [str(name) for name, variable in runs.data_vars.items() if set(variable.dims) <= set(dims)]
     figures = ["npv"] if "npv" in single else [name for name in single if runs[name].dtype.kind in "iuf"]
-    wanted = [name for name in ("status", *figures, "reason", "executed_notebook") if name in single]
+    wanted = [
+        name for name in ("status", *figures, "reason", "caveats", "executed_notebook") if name in single
+    ]
     if not dims:
         return pd.DataFrame({name: [runs[name].item()] for name in wanted})
     table = runs[wanted].to_dataframe(dim_order=dims).reset_index()

@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.files.atomic import atomic_path
+from wrtoolkit.files.netcdf_library import save_netcdf
 from wrtoolkit.parallel.cluster import Cluster
 from wrtoolkit.parallel.feeding import POLL_SECONDS, Feeders, feeding
 from wrtoolkit.parallel.progress import Progress, reporter
@@ -188,7 +189,7 @@ def _output_fault(study: Study, folder: Path) -> str:
     if OUTPUT not in study.notebook.parameters:
         return ""
     if not (folder / ledger.RESULT).exists():
-        return f"The notebook wrote nothing to {OUTPUT}. End it with result.to_netcdf({OUTPUT})."
+        return f"The notebook wrote nothing to {OUTPUT}. End it with wr.write_result(result, {OUTPUT})."
     try:
         read_output(folder)
     except (OSError, ValueError, RuntimeError) as error:
@@ -197,8 +198,7 @@ def _output_fault(study: Study, folder: Path) -> str:
 
 
 def _save(runs: xr.Dataset, folder: Path) -> None:
-    with atomic_path(folder / ledger.GATHERED, overwrite=True) as scratch:
-        runs.to_netcdf(scratch, engine="netcdf4")
+    save_netcdf(runs, folder / ledger.GATHERED, overwrite=True)
     # A spreadsheet would take such text for a formula.
     table = summary(runs).map(
         lambda v: f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v

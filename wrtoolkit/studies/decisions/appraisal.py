@@ -2,29 +2,33 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.schedule import Schedule
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.model.extension import Extension
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.progress import Progress
-from wrtoolkit.parallel.tasks import map_tasks
-from wrtoolkit.results.variables import FORMAT_VERSION, OUTPUTS
+from wrtoolkit.results.findings import findings_of, with_findings
+from wrtoolkit.results.stakes import why_built
+from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.decisions import measures
-from wrtoolkit.studies.decisions.baseline import HeldDesign, Operated, standing_design
+from wrtoolkit.studies.decisions.added_value import added_values
+from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings, stopped_early
+from wrtoolkit.studies.decisions.energy_cost import levelized_cost
 from wrtoolkit.studies.decisions.matching import basin_of, in_order_of
-from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, COSTS, RESIDUAL, Difference, Measure
-from wrtoolkit.studies.held_design import design_of, without
+from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, RESIDUAL, Difference, Measure
+from wrtoolkit.studies.decisions.revaluation import Revaluation
+from wrtoolkit.studies.evaluation import Evaluator, Operated, options_of
+from wrtoolkit.studies.held_design import Repriced, design_of
 from wrtoolkit.system.calendar import discount
-
-WHOLE_BASIN, NO_REGION = "(whole basin)", "(no region)"
 
 #: The variables of an appraisal: dimensions, unit and meaning.
 VARIABLES = {
@@ -49,13 +53,13 @@ VARIABLES = {
     "construction_cost": ("node work", "money", "Construction cost, undiscounted"),
     "added_value": ("node work", "money", "NPV lost without the work and those that need it"),
     "added_value_reason": ("node work", "label", "Why a work has no added value, or a remark on it"),
+    "needed": ("node work", "bool", "Whether a requirement with no price fails without the work"),
+    "dependants": ("node work", "1", "New works that are dropped with it"),
     "baseline_shortfall": ("", "label", "What the existing works cannot supply"),
     "reason": ("measure", "label", "Why a measure has no value, or a remark on it"),
-    "caveats": ("", "label", "What the appraisal cannot vouch for, a line each"),
 }
 MEASURES = ("baseline_npv", "gain", "irr", "benefit_cost_ratio", "payback_year", "levelized_cost")
 
-_POWER_WORKS = ("reservoir", "hydropower", "excavation")
 _NOTES = ("title", "currency", "input_hash", "objective", "head_at", "versions")
 
 
@@ -64,7 +68,7 @@ def appraise(
     result: xr.Dataset,
     *,
     relax: bool = False,
-    added_value: bool = True,
+    added_value: bool | Literal["all"] = True,
     extend: Extension | None = None,
     workers: int | None = None,
     client: Any = None,
@@ -76,7 +80,8 @@ def appraise(
     options, and ``gain`` is the plan's NPV less that. ``net_cash_flow``, ``irr``, ``benefit_cost_ratio``,
     ``payback_year``, ``levelized_cost`` and ``region_gain`` are all taken on that difference.
     ``added_value`` is the NPV that is lost if a work and those that need it are dropped. A measure with no
-    meaning is NaN, and ``reason`` or ``added_value_reason`` says why.
+    meaning is NaN, and ``reason`` or ``added_value_reason`` says why. ``caveats`` has the plan's own,
+    and those of the appraisal.
 
     Parameters
     ----------
@@ -85,7 +90,8 @@ def appraise(
         rest on it are NaN. With ``relax=True`` the requirement is met as far as it can be: land goes dry and
         earns nothing, and the plan gets no credit for the water that it secures.
     added_value
-        ``False`` leaves that out, and saves a solve for each work.
+        It takes a solve for each work, so ``False`` leaves it out. In a large basin only the works that
+        move the most money are valued, unless this is ``"all"``.
     extend
         The function that the result was solved with, if any.
     workers, client, progress
@@ -108,39 +114,29 @@ _WITHOUT_EXTENSION = (
 )
 
 
-@dataclass(frozen=True)
-class _Operator:
-    """Operates any design of one basin. It is sent to other processes."""
-
-    basin: xr.Dataset
-    options: dict[str, Any]
-
-    def __call__(self, design: xr.Dataset) -> tuple[float, Operated]:
-        found = HeldDesign(self.basin, design, **self.options).solve()
-        return found.npv, replace(found, outcome=None)
-
-
 class Case:
     """A plan with its basin and its baseline. Arrays by node and work are in the basin's order."""
 
     def __init__(
         self, basin: xr.Dataset, result: xr.Dataset, *, relax: bool = False, extend: Extension | None = None
     ) -> None:
-        if isinstance(result, xr.Dataset) and "planned_npv" in result:
+        if isinstance(result, xr.Dataset) and result.attrs.get("kind") == "simulation":
             raise ValueError(
                 "This is a simulation, and its baseline would be operated with foresight. Appraise the "
                 "result that was simulated."
             )
         self.basin, self.result = basin_of(basin, result)
-        self.options: dict[str, Any] = {**vars(Options.of(result.attrs)), "extend": extend, "relax": relax}
-        self.design, self.standing = design_of(self.basin, self.result), standing_design(self.basin)
+        self.options: dict[str, Any] = options_of(result) | {"extend": extend, "relax": relax}
+        self._nothing = Baseline(self.basin, **self.options)
+        self.design, self.standing = design_of(self.basin, self.result), self._nothing.design
         self.plan = in_order_of(self.basin, self.result)
+        if "annual_energy" not in self.plan:  # a result of format 1
+            again = Evaluator(self.basin, held=self.design, **self.options).solve().required()
+            self.plan["annual_energy"] = again.values["annual_energy"]
         size, left = self.design["capacity"].values, self.standing["capacity"].values
         self.added = np.where(size > left + 1e-6 * np.maximum(left, 1), size - left, 0.0)
         self.new = (self.added > 0) | (self.plan["construction_cost"] > 0)
-        self.baseline = Operated(None)
-        if self.new.any():
-            self.baseline = HeldDesign(self.basin, self.standing, **self.options).solve()
+        self.baseline = self._nothing.solve() if self.new.any() else Operated(None)
         if self.baseline.failed:
             raise SolverError(f"With the existing works alone, {self.baseline.reason}.")
         #: The baseline's variables. A plan that builds nothing is its own baseline.
@@ -151,13 +147,33 @@ class Case:
         #: The same, where something is built.
         self.gains = self.difference if self.new.any() else None
         self.rate = float(self.basin["discount_rate"])
-        rates = self.basin["work_discount_rate"].fillna(self.rate)
-        self.own_rates = bool(((rates != self.rate) & (size > 0)).any())
-        self._rates = rates
+        self.work_rates = self.basin["work_discount_rate"].fillna(self.rate)
+        self.own_rates = bool(((self.work_rates != self.rate) & (size > 0)).any())
 
-    def appraisal(self, *, added_value: bool = True, **running: Any) -> xr.Dataset:
+    @cached_property
+    def revaluation(self) -> Revaluation:
+        """Of the gain, or of the plan's own NPV where there is no gain to count."""
+        options = Options.of(self.result.attrs)
+        if self.gains is None:
+            return Revaluation(self.basin, options, Difference.of(self.plan), [self.design])
+        return Revaluation(self.basin, options, self.gains, [self.design, self.standing])
+
+    @cached_property
+    def held_plan(self) -> Repriced:
+        return Repriced(Evaluator(self.basin, held=self.design, **self.options), float(self.plan["npv"]))
+
+    @cached_property
+    def held_baseline(self) -> Repriced:
+        return Repriced(self._nothing, self.baseline.npv)
+
+    def irr_without_residual(self) -> Measure:
+        return self.revaluation.rate_of_return(lambda money: money.net - money.cash[:, RESIDUAL])
+
+    def appraisal(self, *, added_value: bool | Literal["all"] = True, **running: Any) -> xr.Dataset:
         years = len(self.plan["cash_flow"] if self.difference is None else self.difference.cash)
-        coords = {dim: self.basin[dim].values for dim in ("node", "work", "trace") if dim in self.basin.dims}
+        coords: dict[str, Any] = {
+            dim: self.basin[dim].values for dim in ("node", "work", "trace") if dim in self.basin.dims
+        }
         coords |= {"project_year": np.arange(years), "account": np.array(ALL_ACCOUNTS)}
         found = self._measures()
         values: dict[str, Any] = {name: value for name, (value, _) in found.items()}
@@ -169,12 +185,15 @@ class Case:
             "construction_cost": self.plan["construction_cost"],
             "baseline_shortfall": self.baseline.reason,
             "reason": np.array([found[name][1] for name in MEASURES]),
-            "caveats": "\n".join(self._caveats()),
         }
-        regions = self._regions(values["node_gain"], values["account_gain"][-1])
+        regions = measures.by_region(
+            self.basin["region"].values, values["node_gain"], values["account_gain"][-1]
+        )
         values["region_gain"] = list(regions.values())
+        findings = [*findings_of(self.result), *self._findings()]
         if added_value:
-            values["added_value"], values["added_value_reason"] = self._added_values(running)
+            of_works, left_out = added_values(self, every=added_value == "all", **running)
+            values, findings = values | of_works, findings + left_out
         variables = {
             name: xr.Variable(dims.split(), values[name], {"units": unit, "long_name": meaning})
             for name, (dims, unit, meaning) in VARIABLES.items()
@@ -188,7 +207,8 @@ class Case:
         attrs |= Options.of(self.result.attrs).attrs | {"kind": "appraisal", "format_version": FORMAT_VERSION}
         attrs |= {"discount_rate": self.rate, "horizon": int(self.basin["horizon"])}
         attrs["relaxed"] = str(self.baseline.relaxed and self.baseline.unpriced).lower()
-        return xr.Dataset(variables, coords | {"region": list(regions), "measure": list(MEASURES)}, attrs)
+        coords |= {"region": list(regions), "measure": list(MEASURES)}
+        return with_findings(xr.Dataset(variables, coords, attrs), findings)
 
     def _measures(self) -> dict[str, Measure]:
         if self.base is None or self.difference is None:
@@ -197,19 +217,19 @@ class Case:
             )
             cure = "" if self.options["relax"] else ", or appraise with relax=True"
             found = dict.fromkeys(MEASURES, (np.nan, f"{why} Put a price on that{cure}."))
-            powered = self.standing["capacity"].isel(work=self._power_works).any()
-            return found if powered else found | {"levelized_cost": self._levelized_cost(None)}
+            powered = self.standing["capacity"].reindex(work=["hydropower"], fill_value=0.0).any()
+            return found if powered else found | {"levelized_cost": levelized_cost(self, None)}
         found = {"baseline_npv": (float(self.base["npv"]), ""), "gain": (self.difference.gain, "")}
         if not self.new.any():
             return dict.fromkeys(MEASURES, (np.nan, "The plan builds nothing.")) | found
-        rate, remark = measures.internal_rate(self.difference.net)
+        rate, remark = self.revaluation.rate_of_return()
         if self.own_rates and not remark:
             remark = "Some works have their own discount rate, so there is no one rate to set this against."
         return found | {
             "irr": (rate, remark),
             "benefit_cost_ratio": measures.benefit_cost_ratio(self.difference.present),
             "payback_year": self._payback(self.difference),
-            "levelized_cost": self._levelized_cost(self.base),
+            "levelized_cost": levelized_cost(self, self.base),
         }
 
     def _discounted(self, difference: Difference) -> np.ndarray:
@@ -230,35 +250,6 @@ class Case:
             remark = "The plan pays back only through the residual value of its works at the horizon."
         return year, remark
 
-    @property
-    def _power_works(self) -> np.ndarray:
-        return np.isin(self.basin["work"].values, _POWER_WORKS)
-
-    def _levelized_cost(self, base: Mapping[str, np.ndarray] | None) -> Measure:
-        """The price at which the added energy would just pay for the added works. It nets their residual."""
-        power = self._power_works
-        if not self.new[:, power].any() or "hydropower" not in self.basin["work"]:
-            return np.nan, "The plan adds no reservoir, plant or excavation that makes energy."
-        plan = self.plan
-        if "annual_energy" not in plan:  # a result of format 1
-            again = HeldDesign(self.basin, self.design, **self.options).solve().outcome
-            if again is None:
-                return np.nan, "This result does not say what energy each year has. Solve the basin again."
-            plan = {**plan, "annual_energy": again.values["annual_energy"]}
-        rates = self._rates.sel(work="hydropower").values
-
-        def worth(values: Mapping[str, np.ndarray]) -> np.ndarray:
-            energy = values["annual_energy"]
-            factors = discount(rates, np.arange(len(energy))[:, None])
-            cost = -values["present_value"][:, power][..., [*COSTS, RESIDUAL]].sum()
-            return np.array([cost, (energy * factors).sum()])
-
-        cost, energy = worth(plan) - (0 if base is None else worth(base))
-        value, remark = measures.levelized_cost(cost, energy, worth(plan)[1])
-        if not remark and self.new[:, ~power].any():
-            remark = "Energy bears the whole cost of the reservoirs, and is net of what new diversions take."
-        return value, remark
-
     def _money(self, years: int) -> dict[str, Any]:
         plan, base, accounts = self.plan, self.base, len(ALL_ACCOUNTS)
         unknown = Difference(np.nan, np.full((years, accounts), np.nan), np.full(accounts, np.nan))
@@ -272,8 +263,7 @@ class Case:
             "discounted_net_cash_flow": self._discounted(difference),
             "account_cash_flow": difference.cash,
             "account_gain": difference.present,
-            "node_gain": less_baseline("present_value").sum(axis=(1, 2))
-            + less_baseline("shortage_present_value"),
+            "node_gain": measures.by_node(plan) - (np.nan if base is None else measures.by_node(base)),
         }
         if "trace_npv" in plan:
             values |= {
@@ -282,84 +272,40 @@ class Case:
             }
         return values
 
-    def _regions(self, node_gain: np.ndarray, thermal: float) -> dict[str, float]:
-        """Thermal supply belongs to no node, and so to no region."""
-        labels = self.basin["region"].values.tolist()
-        gains: dict[str, float] = {}
-        for label, gain in zip(labels, node_gain, strict=True):
-            region = label or (NO_REGION if any(labels) else WHOLE_BASIN)
-            gains[region] = gains.get(region, 0.0) + gain
-        if np.nan_to_num(thermal):
-            gains[WHOLE_BASIN] = gains.get(WHOLE_BASIN, 0.0) + thermal
-        return gains
-
-    def _caveats(self) -> Iterator[str]:
-        if self.baseline.relaxed:
-            counted = (
-                "That has no price, so the gain counts nothing for mending it."
-                if self.baseline.unpriced
-                else "Land then goes dry, and earns nothing."
+    def _findings(self) -> Iterator[Finding]:
+        if self.baseline.outcome is not None:
+            yield from baseline_findings(self.baseline)
+        explained = any(finding.kind == "required_works" for finding in findings_of(self.result))
+        if self.gains is not None and self.gains.gain < 0 and not explained:
+            b = Arrays(checked_table(self.basin))
+            yield from why_built(b, b.inward(self.new, ("node", "work"), False))
+        if stopped_early(self.plan["status"]):
+            yield Finding(
+                "plan_unsettled", "The search for the plan stopped early, so a better one may exist."
             )
-            yield f"With the existing works alone, {self.baseline.reason}. {counted}"
-        if self.base is not None and str(self.base["status"]).endswith("_limit"):
-            yield "The search for the baseline's best operation stopped early, so the gain may be too high."
         if (implied := self.standing["capacity"].values > self.basin["existing_capacity"].values).any():
-            yield (
+            text = (
                 "A required work whose min_capacity costs nothing to build is taken to stand today at that "
-                f"size: {self._listed(implied)}."
+                f"size: {self.named(implied)}."
             )
+            yield Finding("taken_to_stand", text, severity=Severity.REMARK)
         if (free := self.new & ~self.plan["construction_cost"].any(axis=1, keepdims=True)).any():
-            yield (
-                f"The gain includes works that cost nothing to build: {self._listed(free)}. If they stand "
-                "today, give their existing_capacity."
-            )
+            text = f"The gain includes works that cost nothing to build: {self.named(free)}."
+            yield Finding("free_works", text, "If they stand today, give their existing_capacity.")
         if "trace_npv" in self.plan and self.basin["cvar_weight"] > 0:
-            yield (
+            text = (
                 "The measures are expected values. The design gives up some of those to do better on the "
                 "worst traces (cvar_weight)."
             )
+            yield Finding("expected_values", text, severity=Severity.REMARK)
         if self.result.attrs.get("measure") == "system_firm_power":
-            yield "The plan keeps a floor on firm power, and the alternatives are operated without it."
+            text = "The plan keeps a floor on firm power, and the alternatives are operated without it."
+            yield Finding("floor_not_kept", text)
         if "extend" in self.result.attrs and self.options["extend"] is None:
-            yield _WITHOUT_EXTENSION
+            yield Finding("extension_not_kept", _WITHOUT_EXTENSION)
 
-    def _listed(self, works: np.ndarray, most: int = 4) -> str:
+    def named(self, works: np.ndarray) -> str:
+        """The works of a mask by node and work, in words."""
         nodes, kinds = (self.basin[dim].values.tolist() for dim in ("node", "work"))
         kinds = ["plant" if kind == "hydropower" else kind for kind in kinds]
-        names = [f"the {kinds[w]} at {nodes[n]!r}" for n, w in np.argwhere(works)]
-        return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-    def _dependants(self) -> dict[tuple[int, ...], np.ndarray]:
-        """For each new work, a mask of it and of the new works that need it, however indirectly."""
-        b, dims = Arrays(checked_table(self.basin)), OUTPUTS["capacity"].dims
-        schedule = Schedule(b)
-        stands = b.inward(self.standing["capacity"].values, dims) > b.existing
-        new, found = b.inward(self.new, dims, False), {}
-        for first in map(tuple, np.argwhere(new).tolist()):
-            only = np.zeros_like(new)
-            only[first] = True
-            gone = only.copy()
-            for work in schedule.order:
-                gone[work] |= any(gone[other] and not stands[other] for other in schedule.prerequisites(work))
-            found[tuple(np.argwhere(b.outward(only, dims)[1])[0].tolist())] = b.outward(gone, dims)[1]
-        return found
-
-    def _added_values(self, running: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        groups, left = self._dependants(), self.standing["capacity"].values
-        # Dropping all that is new leaves the baseline, which is solved already.
-        rest = [work for work, gone in groups.items() if (self.new & ~gone).any()]
-        designs = [without(self.design, groups[work], left) for work in rest]
-        solved = map_tasks(_Operator(self.basin, self.options), designs, unit="work", **running)
-        alternatives = dict(zip(rest, solved, strict=True))
-        values, reasons = np.full(self.new.shape, np.nan), np.full(self.new.shape, "", dtype=object)
-        reasons[~self.new] = "The plan does not build it."
-        for work, gone in groups.items():
-            npv, found = alternatives.get(work, (self.baseline.npv, self.baseline))
-            values[work], others = self.plan["npv"] - npv, gone & self.new
-            others[work] = False
-            said = [f"Dropped with {self._listed(others)}."] if others.any() else []
-            if found.reason:
-                uncounted = ", which is not counted" if found.relaxed and found.unpriced else ""
-                said.append(f"Without it, {found.reason}{uncounted}.")
-            reasons[work] = " ".join(said)
-        return values, reasons.astype(str)
+        return listed(f"the {kinds[w]} at {nodes[n]!r}" for n, w in np.argwhere(works))

@@ -1,7 +1,7 @@
 """Named designs, each held and operated in every one of many futures."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,22 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.errors import refuse
+from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.options import Options
+from wrtoolkit.basin.wording import counted, listed
 from wrtoolkit.parallel.progress import Progress, reporter
+from wrtoolkit.results.findings import VARIABLES, as_texts, findings_of
+from wrtoolkit.studies.caveats import by_subject
 from wrtoolkit.studies.decisions.baseline import standing_design
-from wrtoolkit.studies.held_design import check_varied, design_of, explained, split
+from wrtoolkit.studies.evaluation import options_of, split
+from wrtoolkit.studies.held_design import check_varied, design_of
 from wrtoolkit.studies.sweep.blocks import INTERRUPTED
 from wrtoolkit.studies.sweep.job import Job
 from wrtoolkit.studies.sweep.points import Points
 from wrtoolkit.studies.sweep.run import run, warn_of_trouble
 
-_KEPT = ("npv", "status", "service_year")
+_KEPT = ("npv", "status", "service_year", *VARIABLES)
 _MEANINGS = {
     "regret": ("money", "NPV of the best design at the point, less this one's"),
     "max_regret": ("money", "Greatest regret; NaN for a design that fails where another does not"),
@@ -47,6 +51,8 @@ def compare(
     ``npv``, ``regret`` and ``gain`` are by ``design`` and the axes. Regret is against the best of these
     designs at the point, and gain is over building nothing. Where a design fails they are NaN, and ``status``
     and ``reason`` say why. Its ``max_regret`` is then NaN too, unless every design fails there.
+    ``caveats`` has each design's at each point. It warns if the design with the highest NPV leaves a
+    requirement that has no price unmet for longer than another does.
 
     Parameters
     ----------
@@ -84,8 +90,6 @@ def compare(
     warn_of_trouble(found)
     _warn_of_other_years(named, held, found["service_year"])
     found = found.drop_vars("service_year").assign(_regrets(found["npv"], baseline["npv"]))
-    reasons = [explained(text) for text in found["reason"].values.ravel().tolist()]
-    found["reason"] = found["reason"].copy(data=np.reshape(reasons, found["reason"].shape))
     found["baseline_reason"] = baseline["reason"].assign_attrs(long_name="Why the baseline has no result")
     for name in ("capacity", "construction_cost", "service_year"):
         values = [
@@ -96,9 +100,17 @@ def compare(
     for dim in points.dims:  # tables hold an axis at the basin's own value while they vary another
         if dim in INPUTS and len(own := np.unique(points.basin[dim])) == 1 and own.dtype.kind == "f":
             found[dim].attrs["given"] = float(own[0])
-    attrs = {name: value for name, value in found.attrs.items() if name != "caveats"}
-    return found.drop_attrs(deep=False).assign_attrs(
-        attrs, kind="comparison", sweep_dims=" ".join(("design", *points.dims))
+    findings = by_subject({f"Design {name!r}": findings_of(found.sel(design=name)) for name in named})
+    for leader, finding in _unfair_leads(found, points.dims):
+        warnings.warn(str(finding), stacklevel=2)
+        findings.insert(0, finding)
+        for name, line in as_texts([finding]).items():
+            texts = found[name].loc[{"design": leader}]
+            found[name].loc[{"design": leader}] = texts.where(texts == "", line + "\n" + texts)
+    return found.assign_attrs(
+        caveats="\n".join(map(str, findings)),
+        kind="comparison",
+        sweep_dims=" ".join(("design", *points.dims)),
     )
 
 
@@ -115,7 +127,7 @@ def _named(designs: Mapping[Any, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 
 def _shared_options(named: dict[str, xr.Dataset]) -> dict[str, Any]:
-    used = [vars(Options.of(result.attrs)) for result in named.values() if "objective" in result.attrs]
+    used = [options_of(result) for result in named.values() if "objective" in result.attrs]
     return {key: value for key, value in (used or [{}])[0].items() if all(one[key] == value for one in used)}
 
 
@@ -137,6 +149,37 @@ def _regrets(npv: xr.DataArray, baseline: xr.DataArray) -> dict[str, xr.DataArra
         name: found[name].drop_attrs(deep=False).assign_attrs(units=unit, long_name=meaning)
         for name, (unit, meaning) in _MEANINGS.items()
     }
+
+
+def _unfair_leads(found: xr.Dataset, dims: tuple[str, ...]) -> Iterator[tuple[str, Finding]]:
+    """Each design that is best somewhere while it fails an unpriced requirement for longer than another."""
+    names, said = found["design"].values.tolist(), set()
+    texts = found[[*VARIABLES, "npv", "best"]].transpose("design", *dims)
+    for point in map(tuple, np.argwhere((found["caveats"] != "").any("design").transpose(*dims).values)):
+        here = texts.isel(dict(zip(dims, point, strict=True)))
+        if (best := here["best"].item()) in said or not best:
+            continue
+        solved = [name for name in names if here["npv"].sel(design=name).notnull()]
+        unmet = {name: _unmet(here.sel(design=name)) for name in solved}
+        years = {name: len(_years_of(each)) for name, each in unmet.items()}
+        if years[rival := min(solved, key=years.__getitem__)] < years[best]:
+            said.add(best)
+            what = listed(dict.fromkeys(finding.variable for finding in unmet[best]))
+            text = (
+                f"Design {best!r} has the highest NPV, but with it {what} falls short for "
+                f"{counted(years[best], 'year')}, against {years[rival]} with design {rival!r}. That has no "
+                "price, so NPV and regret leave it out."
+            )
+            cure = "Put a price on it before you choose."
+            yield best, Finding("unfair_lead", text, cure, unmet[best][0].variable, severity=Severity.SERIOUS)
+
+
+def _unmet(result: xr.Dataset) -> list[Finding]:
+    return [finding for finding in findings_of(result) if finding.kind == "unmet_requirement"]
+
+
+def _years_of(findings: list[Finding]) -> set[int]:
+    return {year for each in findings if each.years for year in range(each.years[0], each.years[1] + 1)}
 
 
 def _warn_of_other_years(named: dict[str, xr.Dataset], held: list[xr.Dataset], years: xr.DataArray) -> None:

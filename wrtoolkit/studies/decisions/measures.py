@@ -1,25 +1,29 @@
 """The measures of an appraisal, on plain arrays. Each gives a value, and why it has none or a remark."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
-from wrtoolkit.results.outcome import Outcome
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.results.variables import ACCOUNTS
+from wrtoolkit.studies.roots import RootFinder
 
 #: A result's accounts, then the two that belong to no work.
 ALL_ACCOUNTS = (*ACCOUNTS, "shortage", "thermal")
 COSTS = [ALL_ACCOUNTS.index(name) for name in ("construction", "maintenance", "rebuild")]
 CONSTRUCTION, RESIDUAL = ALL_ACCOUNTS.index("construction"), ALL_ACCOUNTS.index("residual")
 
+WHOLE_BASIN, NO_REGION = "(whole basin)", "(no region)"
+
 Measure = tuple[float, str]
 
 #: Two solves of one system agree to this share of the money that changes hands, and at worst to the second.
 _ROUNDING, _SAME_SYSTEM = 1e-7, 1e-3
-#: Values of ln(1 + rate) between which a rate of return is looked for: -99 % to 10,000 %, densest near 0.
-_FORCES = 0.05 * np.sinh(np.linspace(-1, 1, 800) * np.arcsinh(np.log(100) / 0.05))
+#: Rates between which a rate of return is looked for: -99 % to 10,000 %, densest near 0.
+_RATES = np.expm1(0.05 * np.sinh(np.linspace(-1, 1, 800) * np.arcsinh(np.log(100) / 0.05)))
+#: Where the cash flow must be drawn up again for each rate, only every so manyth is tried.
+_STRIDE = 17
 
 
 @dataclass(frozen=True)
@@ -66,37 +70,67 @@ def _present(values: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.r_[of_works, values["shortage_present_value"].sum(), values["thermal_present_value"]]
 
 
-def gain_and_irr(plan: Outcome, baseline: Outcome) -> tuple[float, float, str]:
-    """The two figures that a live view needs, and why there is no rate of return, if there is none."""
-    difference = Difference.between(plan.values, baseline.values)
-    return difference.gain, *internal_rate(difference.net)
+def by_node(values: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The present value of all that is spent, earned and lost at each node."""
+    return np.asarray(values["present_value"].sum(axis=(1, 2)) + values["shortage_present_value"])
 
 
-def internal_rate(net: np.ndarray) -> Measure:
-    """The one rate at which a yearly cash flow is worth nothing."""
-    years = np.flatnonzero(net)
-    flows = net[years]
+def by_region(labels: np.ndarray, at_nodes: np.ndarray, thermal: float) -> dict[str, float]:
+    """Money by node, added up by the nodes' ``labels``. Thermal supply belongs to no node or region."""
+    sums: dict[str, float] = {}
+    unnamed = NO_REGION if any(labels) else WHOLE_BASIN
+    for label, amount in zip(labels.tolist(), at_nodes, strict=True):
+        sums[label or unnamed] = sums.get(label or unnamed, 0.0) + amount
+    if np.nan_to_num(thermal):
+        sums[WHOLE_BASIN] = sums.get(WHOLE_BASIN, 0.0) + thermal
+    return sums
+
+
+def internal_rate(net: np.ndarray | Callable[[float], np.ndarray]) -> Measure:
+    """The rate at which a yearly cash flow is worth nothing. The flow may be a function of that rate.
+
+    Of several such rates, a single positive one is the rate of return, and the remark lists the others.
+    """
+    flows_at = net if callable(net) else lambda _: net
+
+    def worth(growth: float) -> float:
+        """At a rate of ``growth`` - 1. It is scaled, since only the sign matters."""
+        flows = flows_at(growth - 1)
+        years = np.flatnonzero(flows)
+        exponents = -np.log(growth) * years
+        return float(np.exp(exponents - exponents.max(initial=-np.inf)) @ flows[years])
+
+    finder = RootFinder(worth, precision=1e-13)
+    first, *stops = (1 + _RATES[:: _STRIDE if callable(net) else 1]).tolist()
+    crossings = [
+        (growth - 1, finder(stop) <= 0)
+        for stop, growth in zip(stops, finder.along(first, stops), strict=True)
+        if growth is not None
+    ]
+    if not crossings:
+        return np.nan, _why_no_rate(flows_at(0.0))
+    candidates = crossings if len(crossings) == 1 else [each for each in crossings if each[0] > 0]
+    if len(candidates) != 1:
+        rates = _percentages(rate for rate, _ in crossings)
+        return np.nan, f"The rate of return is not unique: the gain is zero at {rates}. Go by the gain."
+    rate, falls = candidates[0]
+    if not falls:
+        above = _percentages([rate])
+        return np.nan, f"The returns come before the costs, so the plan pays only at rates above {above}."
+    others = _percentages(other for other, _ in crossings if other != rate)
+    return rate, others and f"The gain is also zero at {others}, which is no return."
+
+
+def _percentages(rates: Iterable[float]) -> str:
+    return listed((f"{100 * rate:.1f} %" for rate in rates), None)
+
+
+def _why_no_rate(flows: np.ndarray) -> str:
     if not (flows < 0).any():
-        return np.nan, "No year costs more than it brings, so there is no outlay to earn a return on."
+        return "No year costs more than it brings, so there is no outlay to earn a return on."
     if not (flows > 0).any():
-        return np.nan, "No year brings more than it costs, so the outlay is never returned at any rate."
-
-    def worth(force: np.ndarray | float) -> np.ndarray:
-        exponents = -np.multiply.outer(force, years)  # scaled, since only the sign matters
-        return np.asarray(np.exp(exponents - exponents.max(axis=-1, keepdims=True)) @ flows)
-
-    # With one change of sign there is one root (Descartes), so the ends of the range bracket it.
-    forces = _FORCES if np.count_nonzero(np.diff(flows > 0)) > 1 else _FORCES[[0, -1]]
-    pays = worth(forces) > 0
-    rates = [np.expm1(brentq(worth, forces[k], forces[k + 1])) for k in np.flatnonzero(np.diff(pays))]
-    if not rates:
-        return np.nan, f"The gain is {'above' if pays[0] else 'below'} zero at every rate."
-    listed = " and ".join(f"{100 * rate:.1f} %" for rate in rates)
-    if len(rates) > 1:
-        return np.nan, f"The rate of return is not unique: the gain is zero at {listed}. Go by the gain."
-    if not pays[0]:
-        return np.nan, f"The returns come before the costs, so the plan pays only at rates above {listed}."
-    return float(rates[0]), ""
+        return "No year brings more than it costs, so the outlay is never returned at any rate."
+    return f"The gain is {'above' if flows.sum() > 0 else 'below'} zero at every rate."
 
 
 def benefit_cost_ratio(present: np.ndarray) -> Measure:
@@ -117,10 +151,3 @@ def payback_year(discounted: np.ndarray) -> Measure:
     if (gaps := np.flatnonzero(np.diff(owing) > 1)).size:
         remark = f"The plan first pays back in year {owing[gaps[0]] + 1}, and later spending undoes that."
     return float(owing[-1] + 1), remark
-
-
-def levelized_cost(cost: float, energy: float, all_energy: float) -> Measure:
-    """From present values: of money, of the energy added in GWh, and of all the plan's energy."""
-    if not energy > 1e-5 * all_energy:
-        return np.nan, "The plan adds no energy."
-    return cost / (1e3 * energy), ""

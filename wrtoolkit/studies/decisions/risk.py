@@ -9,15 +9,11 @@ import xarray as xr
 from wrtoolkit.parallel.tasks import map_tasks
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.decisions.appraisal import Case
-from wrtoolkit.studies.decisions.baseline import Changes, HeldDesign, Operated
-from wrtoolkit.studies.decisions.measures import (
-    ALL_ACCOUNTS,
-    CONSTRUCTION,
-    RESIDUAL,
-    Difference,
-    Measure,
-    internal_rate,
-)
+from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, Difference, Measure
+from wrtoolkit.studies.decisions.revaluation import Revaluation
+from wrtoolkit.studies.held_design import Repriced
+from wrtoolkit.studies.roots import NoValue, RootFinder
+from wrtoolkit.studies.sweep.axes import COST_TERMS
 from wrtoolkit.system.calendar import discount
 
 
@@ -32,6 +28,7 @@ class Factor(NamedTuple):
 
 CAPITAL, RATE = "Construction cost", "Discount rate"
 FACTORS = {
+    CAPITAL: Factor(COST_TERMS, ("construction",), most=100.0),
     "Running costs": Factor(
         ("om_cost", "rebuild_cost", "energy_cost", "pumping_price"), ("maintenance", "rebuild")
     ),
@@ -43,16 +40,26 @@ FACTORS = {
     RATE: Factor(("discount_rate", "work_discount_rate")),
     "Inflow": Factor(("inflow",), least=0.25, most=4.0),
     "Power demand": Factor(("market_demand", "energy_demand", "firm_power_demand"), most=4.0),
-    "Urban demand": Factor(("withdrawal",), most=4.0),
+    "Water demand": Factor(("withdrawal",), most=4.0),
 }
+#: What is paid for having a work, however it is operated.
+_OF_WORKS = {*COST_TERMS, "om_cost", "rebuild_cost"}
+
 #: Shares of overrun and years of delay.
 SETBACKS = ((0.2, 0), (0.5, 0), (0.0, 2), (0.0, 4), (0.2, 2))
+#: The accounts that a delay leaves where they are.
+_CAPITAL = [ALL_ACCOUNTS.index(name) for name in ("construction", "rebuild", "residual")]
 
-_CAPITAL = [CONSTRUCTION, RESIDUAL]
-#: A switching value is found to this much of the input, or until the gain is this share of the plan's.
-_PRECISION, _TRIES = 0.005, 8
-#: Two operations of one design are the same if their NPVs agree to this share.
-_SAME = 2e-5
+#: A switching value is found to this much of the input, and the scale at which a plan fails to this much.
+_PRECISION, _REACH = 0.005, 0.05
+
+
+class _Gain(NamedTuple):
+    """Where there is no ``value``, ``failure`` is ``plan``, ``baseline``, ``solver`` or ``range``."""
+
+    value: float
+    reason: str = ""
+    failure: str = ""
 
 
 def stress(case: Case, *, change: float = 0.2, **running: Any) -> xr.Dataset:
@@ -61,120 +68,141 @@ def stress(case: Case, *, change: float = 0.2, **running: Any) -> xr.Dataset:
     It is laid out as ``wr.sensitivity`` gives it, with the gain as ``npv``. The baseline moves with the plan.
     Where there is no gain to count, it is the plan's own NPV that moves, and nothing switches.
     """
-    whole, sides = Difference.of(case.plan), (1 - change, 1 + change)
-    money, used = case.gains or whole, whole.present != 0
-    designs = [(case.design, whole.gain)]
-    if case.gains is not None and case.base is not None:
-        designs.append((case.standing, float(case.base["npv"])))
-        used |= Difference.of(case.base).present != 0
-    gain, capital = money.gain, money.present[_CAPITAL].sum()
-    ignored = (
-        {"market_demand"}
-        if case.options["objective"] == "least_cost"
-        else {"energy_demand", "firm_power_demand"}
-    )
-    inputs = {
-        name: [key for key in factor.inputs if key not in ignored and case.basin[key].fillna(0).any()]
-        for name, factor in FACTORS.items()
-        if not factor.accounts or any(used[ALL_ACCOUNTS.index(account)] for account in factor.accounts)
-    }
-    tasks = [(name, keys) for name, keys in inputs.items() if keys]
-    found = map_tasks(_Stressor(case, designs, sides), tasks, unit="risk factor", **running)
-    rows = {name: row for (name, _), row in zip(tasks, found, strict=True)}
-    if capital:
-        # A held design is operated alike whatever it cost, so this needs no solve.
-        def overrun(scale: float) -> Measure:
-            return gain + (scale - 1) * capital, ""
+    sides, tasks = (1 - change, 1 + change), _factors_of(case)
+    held = [case.held_plan, case.held_baseline] if case.gains else [case.held_plan]
+    stressor = _Stressor(case.basin, held, case.revaluation, sides, own_rates=case.own_rates)
+    rows = map_tasks(stressor, tasks.items(), unit="risk factor", **running)
 
-        rows = {CAPITAL: _row(overrun, gain, sides, Factor((), most=100.0) if case.gains else None)} | rows
-    ends, switches = (np.array([row[k] for row in rows.values()], dtype=object) for k in (0, 1))
-    ends, switches = ends.reshape(-1, 2, 2), switches.reshape(-1, 2)
+    def at_sides(field: str, kind: type) -> xr.Variable:
+        values = [getattr(end, field) for ends, _ in rows for end in ends]
+        return xr.Variable(("input", "side"), np.array(values, dtype=kind).reshape(-1, 2))
+
     measure = "Gain over building nothing" if case.gains else "Net present value"
     return xr.Dataset(
         {
-            "base_npv": gain,
+            "base_npv": case.revaluation.difference.gain,
             "value": (("input", "side"), np.tile(sides, (len(rows), 1))),
-            "npv": (("input", "side"), ends[..., 0].astype(float)),
-            "reason": (("input", "side"), ends[..., 1].astype(str)),
-            "switching_value": ("input", switches[:, 0].astype(float)),
-            "switching_reason": ("input", switches[:, 1].astype(str)),
+            "npv": at_sides("value", float),
+            "reason": at_sides("reason", str),
+            "failure": at_sides("failure", str),
+            "switching_value": ("input", np.array([scale for _, (scale, _) in rows], dtype=float)),
+            "switching_reason": ("input", np.array([why for _, (_, why) in rows], dtype=str)),
         },
-        {"input": [f"{name}_scale" for name in rows], "side": ["low", "high"]},
+        {"input": [f"{name}_scale" for name in tasks], "side": ["low", "high"]},
         {"kind": "sensitivity", "design": "held", "measure": measure}
         | {"currency": case.result.attrs.get("currency", ""), "format_version": FORMAT_VERSION},
     )
 
 
-class _Varied:
-    """A design whose NPV is known, under other inputs."""
-
-    def __init__(self, held: HeldDesign, npv: float) -> None:
-        self._held, again = held, held.solve(nearby=True).npv
-        # One ascent takes the place of a search only where it finds what the search found.
-        self._nearby = bool(again >= npv - _SAME * abs(npv))
-        again = again if self._nearby else held.solve().npv
-        # A result that was cut short may be operated better now. That is no effect of the inputs.
-        self._offset = float(np.nan_to_num(npv - again))
-
-    def at(self, changes: Changes) -> tuple[float, Operated]:
-        found = self._held.solve(changes, nearby=self._nearby)
-        return found.npv + self._offset, found
+def _factors_of(case: Case) -> dict[str, list[str]]:
+    """The factors that bear on this plan, each with those of its inputs that the basin has."""
+    used = Difference.of(case.plan).present != 0
+    if case.gains is not None and case.base is not None:
+        used |= Difference.of(case.base).present != 0
+    least_cost = case.options["objective"] == "least_cost"
+    ignored = {"market_demand"} if least_cost else {"energy_demand", "firm_power_demand"}
+    inputs = {
+        name: [key for key in factor.inputs if key not in ignored and case.basin[key].fillna(0).any()]
+        for name, factor in FACTORS.items()
+        if not factor.accounts or any(used[ALL_ACCOUNTS.index(account)] for account in factor.accounts)
+    }
+    return {name: keys for name, keys in inputs.items() if keys}
 
 
 class _Stressor:
-    """Keeps the models of the plan and of any baseline from one factor to the next."""
+    """Keeps the models of the plan and of any baseline, which are ``held``, from one factor to the next."""
 
     def __init__(
-        self, case: Case, designs: list[tuple[xr.Dataset, float]], sides: tuple[float, float]
+        self,
+        basin: xr.Dataset,
+        held: list[Repriced],
+        revaluation: Revaluation,
+        sides: tuple[float, float],
+        *,
+        own_rates: bool,
     ) -> None:
-        self._basin, self._designs, self._options = case.basin, designs, case.options
-        self._gain, self._sides = designs[0][1] - sum(npv for _, npv in designs[1:]), sides
-        self._varied: list[_Varied] = []
+        self._basin, self._held, self._revaluation, self._sides = basin, held, revaluation, sides
+        self._base = revaluation.difference.gain
+        #: Whether it is the NPV itself that operation makes greatest.
+        self._risk_neutral = not ("trace" in basin.dims and basin["cvar_weight"] > 0)
+        self._own_rates = own_rates
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_varied": []}
-
-    def __call__(self, task: tuple[str, list[str]]) -> tuple[list[Measure], Measure]:
+    def __call__(self, task: tuple[str, list[str]]) -> tuple[list[_Gain], Measure]:
         name, inputs = task
-        self._varied = self._varied or [
-            _Varied(HeldDesign(self._basin, design, **self._options), npv) for design, npv in self._designs
+        known, npvs = {1.0: _Gain(self._base)}, {1.0: [design.npv for design in self._held]}
+
+        def gain(scale: float) -> float:
+            if scale not in known:
+                known[scale] = self._without_solving(name, inputs, scale) or self._solved(inputs, scale, npvs)
+            return known[scale].value
+
+        for side in self._sides:
+            gain(side)
+        ends = [known[side] for side in self._sides]
+        if name == RATE or not self._held[1:]:
+            return ends, (np.nan, "")
+        limits = FACTORS[name].least, FACTORS[name].most
+        # The side that moves the gain towards zero, or on which the plan fails. If neither does, either may.
+        left = np.nan_to_num([end.value * np.sign(self._base) for end in ends], nan=-np.inf)
+        tried = [int(left.argmin())] if left.min() < (1 - _PRECISION / 10) * abs(self._base) else [0, 1]
+        found = [
+            _switching(gain, known, self._sides[k], limits[k])
+            for k in tried
+            if not (FACTORS[name].accounts and self._keeps_its_sign(inputs, npvs, self._sides[k], limits[k]))
         ]
-
-        def gain(scale: float) -> Measure:
-            changes = {key: self._basin[key].variable * scale for key in inputs}
-            if name == RATE and max(float(rate.fillna(0).max()) for rate in changes.values()) >= 1:
-                return np.nan, "the rate is 100 % or more"
-            npv, plan = self._varied[0].at(changes)
-            if plan.outcome is None or plan.unpriced:
-                return np.nan, plan.reason
-            nothing, baseline = self._varied[1].at(changes) if self._varied[1:] else (0.0, plan)
-            if baseline.outcome is None:
-                return np.nan, f"with the existing works alone, {baseline.reason}"
-            return npv - nothing, ""
-
-        return _row(
-            gain, self._gain, self._sides, FACTORS[name] if self._varied[1:] and name != RATE else None
+        if switches := [(abs(scale - 1), scale) for scale, _ in found if scale == scale]:
+            return ends, (min(switches)[1], "")
+        if notes := [why for _, why in found if why]:
+            return ends, (np.nan, " ".join(notes))
+        reach = " or ".join(changed_by(limits[k]) for k in tried)
+        return ends, (
+            np.nan,
+            f"The gain stays {'above' if self._base > 0 else 'below'} zero even at {reach}.",
         )
 
+    def _without_solving(self, name: str, inputs: list[str], scale: float) -> _Gain | None:
+        """A held design is operated alike whatever its works cost, and at any one discount rate."""
+        if _OF_WORKS.issuperset(inputs):
+            return _Gain(self._revaluation.scaled(inputs, scale).gain)
+        if name != RATE:
+            return None
+        if scale * max(float(self._basin[key].fillna(0).max()) for key in inputs) >= 1:
+            return _Gain(np.nan, "the rate is 100 % or more", "range")
+        if self._own_rates or not self._risk_neutral:
+            return None
+        return _Gain(self._revaluation.gain_at(scale * float(self._basin["discount_rate"])))
 
-def _row(
-    gain: Callable[[float], Measure], base: float, sides: tuple[float, float], factor: Factor | None
-) -> tuple[list[Measure], Measure]:
-    """With no ``factor``, no switching value is sought."""
-    ends = [gain(side) for side in sides]
-    if factor is None:
-        return ends, (np.nan, "")
-    # The side that moves the gain towards zero, or on which the plan fails. If neither does, either may yet.
-    left = np.nan_to_num([value * np.sign(base) for value, _ in ends], nan=-np.inf)
-    tried = [int(left.argmin())] if left.min() < (1 - _PRECISION / 10) * abs(base) else [0, 1]
-    limits = factor.least, factor.most
-    found = [_switching(gain, base, sides[k], ends[k], limits[k]) for k in tried]
-    if switches := [(abs(scale - 1), scale) for scale, _ in found if scale == scale]:
-        return ends, (min(switches)[1], "")
-    if notes := [why for _, why in found if why]:
-        return ends, (np.nan, " ".join(notes))
-    reach = " or ".join(changed_by(limits[k]) for k in tried)
-    return ends, (np.nan, f"The gain stays {'above' if base > 0 else 'below'} zero even at {reach}.")
+    def _changes(self, inputs: list[str], scale: float) -> dict[str, xr.Variable]:
+        return {key: self._basin[key].variable * scale for key in inputs}
+
+    def _solved(self, inputs: list[str], scale: float, npvs: dict[float, list[float]]) -> _Gain:
+        changes = self._changes(inputs, scale)
+        npv, plan = self._held[0].at(changes)
+        if plan.outcome is None or plan.unpriced:
+            return _Gain(np.nan, plan.reason, "solver" if plan.failed else "plan")
+        nothing, baseline = self._held[1].at(changes) if self._held[1:] else (0.0, plan)
+        if baseline.outcome is None:
+            reason = f"with the existing works alone, {baseline.reason}"
+            return _Gain(np.nan, reason, "solver" if baseline.failed else "baseline")
+        npvs[scale] = [npv, nothing]
+        return _Gain(npv - nothing)
+
+    def _keeps_its_sign(
+        self, inputs: list[str], npvs: dict[float, list[float]], side: float, limit: float
+    ) -> bool:
+        """Whether a price can be shown not to turn the gain, as far as ``limit``, by one solve or none.
+
+        A design's NPV is convex in a price, so beyond two of its values it lies above the line through them.
+        If that line for the better design is still above the worse one at the limit, it is so all the way.
+        """
+        if side not in npvs or not self._risk_neutral:
+            return False
+        better, worse = (0, 1) if self._base > 0 else (1, 0)
+        now = np.array(npvs[1.0])
+        least = now + (np.array(npvs[side]) - now) * (limit - 1) / (side - 1)
+        if least[better] <= least[worse]:
+            return False
+        return bool(least[better] > self._held[worse].at(self._changes(inputs, limit))[0])
 
 
 def changed_by(scale: float) -> str:
@@ -183,65 +211,58 @@ def changed_by(scale: float) -> str:
 
 
 def _switching(
-    gain: Callable[[float], Measure], base: float, scale: float, found: Measure, limit: float
+    gain: Callable[[float], float], known: dict[float, _Gain], side: float, limit: float
 ) -> Measure:
-    """Secants from the basin's own value outward. The gain is nearly linear, so two or three do.
-
-    NaN with no reason means that the gain keeps its sign as far as the ``limit``.
-    """
-    if not base:
+    """From the basin's own value outward. NaN with no reason: the gain keeps its sign to the ``limit``."""
+    if not (base := gain(1.0)):
         return 1.0, ""
-    near, near_gain = 1.0, base
-    crossed: tuple[float, float] | None = None
-    failed: tuple[float, str] | None = None
-    for _ in range(_TRIES):
-        value, why = found
-        other = near, near_gain
-        if np.isnan(value):
-            failed, crossed = (scale, why), None
-        elif value * base > 0:
-            near, near_gain = scale, value
-        else:
-            crossed = other = scale, value
-        other = crossed or other
-        slope = (other[1] - near_gain) / (other[0] - near) if other[0] != near else 0.0
-        zero = near - near_gain / slope if slope * base * (limit - 1) < 0 else limit
-        if zero != limit and (abs(zero - scale) < _PRECISION or abs(value) < _PRECISION * abs(base) / 10):
-            return zero, ""
-        if crossed is None and failed is not None and (zero - failed[0]) * (limit - 1) >= 0:
-            if abs(failed[0] - near) < 10 * _PRECISION + 1e-9:
-                break
-            zero = (near + failed[0]) / 2
-        elif crossed is None and near == limit:
-            return np.nan, ""
-        scale = float(np.clip(zero, min(1.0, limit), max(1.0, limit)))
-        found = gain(scale)
-    if crossed is not None:
-        return zero, ""
-    if failed is not None:
-        return np.nan, f"The plan fails first: at {changed_by(failed[0])}, {failed[1]}."
-    return np.nan, f"The gain has not reached zero at {changed_by(near)}."
+    slope = np.nan_to_num((gain(side) - base) / (side - 1))
+    small = _PRECISION * max(abs(slope), abs(base) / 10)
+    finder = RootFinder(gain, precision=_PRECISION / 2, small=small, reach=_REACH)
+    finder.values |= {scale: found.value for scale, found in known.items()}
+    try:
+        for root in finder.along(1.0, finder.heading(1.0, side, limit)):
+            if root is not None:
+                return root, ""
+    except NoValue:
+        pass
+    reached = sorted((scale for scale in known if (scale - 1) * (limit - 1) > 0), key=lambda x: abs(x - 1))
+    for scale in reached:
+        if known[scale].failure:
+            return np.nan, f"The plan fails first: at {changed_by(scale)}, {known[scale].reason}."
+    return np.nan, "" if reached[
+        -1
+    ] == limit else f"The gain has not reached zero at {changed_by(reached[-1])}."
 
 
 def set_back(case: Case, overrun: float, delay: int) -> tuple[float, Measure]:
     """The gain and the rate of return if construction costs more, or the works serve later than planned.
 
-    In a delay the money is spent as planned. All else that the plan changes comes that many years later,
-    and what would then fall after the horizon is lost.
+    In a delay the works are paid for and rebuilt as planned. All else that the plan changes comes that many
+    years later, and what would then fall after the horizon is lost.
     """
-    assert case.difference is not None
-    cash, horizon = case.difference.cash, int(case.basin["horizon"])
-    capital = cash[:, _CAPITAL].sum(axis=1)
-    running = case.difference.net - capital
-    later = np.zeros_like(running)
-    later[delay : horizon + 1] = running[: max(horizon + 1 - delay, 0)]
-    lost = (later - running) @ discount(np.array(case.rate), np.arange(len(running)))
-    gain = case.difference.gain + overrun * case.difference.present[_CAPITAL].sum() + lost
-    return float(gain), internal_rate((1 + overrun) * capital + later)
+    horizon = int(case.basin["horizon"])
+    gain = _delayed_gain(case, case.revaluation.scaled(COST_TERMS, 1 + overrun), delay)
+    rate = case.revaluation.rate_of_return(
+        lambda money: _delayed(money, delay, horizon), COST_TERMS if overrun else (), 1 + overrun
+    )
+    return gain, rate
 
 
 def longest_delay(case: Case) -> int | None:
     """The most years of delay after which the plan still pays. None if it does not pay on time."""
-    delays = range(int(case.basin["horizon"]) + 1)
-    first = next((delay for delay in delays if set_back(case, 0.0, delay)[0] <= 0), len(delays))
+    delays, money = range(int(case.basin["horizon"]) + 1), case.revaluation.difference
+    first = next((delay for delay in delays if _delayed_gain(case, money, delay) <= 0), len(delays))
     return first - 1 if first else None
+
+
+def _delayed(money: Difference, delay: int, horizon: int) -> np.ndarray:
+    capital = money.cash[:, _CAPITAL].sum(axis=1)
+    later = np.zeros_like(capital)
+    later[delay : horizon + 1] = (money.net - capital)[: max(horizon + 1 - delay, 0)]
+    return np.asarray(capital + later)
+
+
+def _delayed_gain(case: Case, money: Difference, delay: int) -> float:
+    lost = _delayed(money, delay, int(case.basin["horizon"])) - money.net
+    return float(money.gain + lost @ discount(np.array(case.rate), np.arange(len(lost))))

@@ -13,17 +13,17 @@ from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.options import Options
 from wrtoolkit.optimize.errors import InfeasibleError, SolverError
-from wrtoolkit.optimize.session import Session
 from wrtoolkit.parallel.progress import Progress
 from wrtoolkit.parallel.tasks import map_tasks
-from wrtoolkit.studies.decisions.baseline import Baseline
+from wrtoolkit.results.findings import findings_of, with_findings_along
+from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings
 from wrtoolkit.studies.decisions.objectives import (
     ConstructionCost,
     Objective,
     SystemFirmPower,
     objective_named,
 )
-from wrtoolkit.studies.held_design import split
+from wrtoolkit.studies.evaluation import Evaluator, maximized, only_options
 from wrtoolkit.studies.sweep.blocks import ERROR, INFEASIBLE, Block, stack
 from wrtoolkit.studies.sweep.run import warn_of_trouble
 
@@ -71,9 +71,7 @@ def tradeoff(
     options
         Those of ``solve``.
     """
-    options, unknown = split(options)
-    if unknown:
-        raise TypeError(f"tradeoff has no option {next(iter(unknown))!r}.")
+    options = only_options("tradeoff", options)
     given = _checked(points, limits)
     basin = validate(basin)
     shaping = Options(
@@ -95,7 +93,7 @@ def tradeoff(
     )
 
     designs = [result for result in (ends[0], *solved.values()) if isinstance(result, xr.Dataset)]
-    amounts, scores = np.array([(objective.of(result), _score(basin, result)) for result in designs]).T
+    amounts, scores = np.array([(objective.of(result), maximized(basin, result)) for result in designs]).T
     blocks = []
     for k, limit in enumerate(values):
         allowed = objective.sign * (amounts - limit) <= slack
@@ -122,8 +120,11 @@ def tradeoff(
     }
     found = stack(blocks, {"limit": len(values)}, {"limit": xr.Variable("limit", values, label)})
     warn_of_trouble(found)
-    nothing = Baseline(basin, **vars(shaping)).solve().npv
-    found["gain"] = (found["npv"] - nothing).assign_attrs(
+    nothing = Baseline(basin, **options | {"method": "slp"} | vars(shaping)).solve()
+    of_gain = list(baseline_findings(nothing))
+    each = [[*findings_of(found.isel(limit=k)), *of_gain] for k in range(len(values))]
+    found = with_findings_along(found, "limit", each)
+    found["gain"] = (found["npv"] - nothing.npv).assign_attrs(
         units="money", long_name="Gain over building nothing"
     )
     found.attrs = {name: value for name, value in ends[0].attrs.items() if name != "caveats"}
@@ -157,12 +158,6 @@ def _spaced(best: float, loose: float, points: int, sign: int) -> np.ndarray:
         return np.array([loose])
     tight = best + sign * _ROOM * span if abs(best) > _SAME * span else 0.0
     return np.linspace(min(tight, loose), max(tight, loose), points)
-
-
-def _score(basin: xr.Dataset, result: xr.Dataset) -> float:
-    """What the solver maximises."""
-    weight = float(basin["cvar_weight"])
-    return (1 - weight) * float(result["npv"]) + weight * float(result.get("cvar", result["npv"]))
 
 
 def _point(result: xr.Dataset, amount: float, objective: Objective, *, own: bool) -> xr.Dataset:
@@ -207,7 +202,7 @@ class _Solver:
         elif bound < np.inf:
             options["extend"] = limit
         try:
-            return Session(basin, **options).solve().to_dataset()
+            return Evaluator(basin, **options).solve().required().to_dataset()
         except InfeasibleError as error:
             return INFEASIBLE, str(error)
         except SolverError as error:

@@ -36,14 +36,14 @@ _OPTIONS = (
     "client",
     "folder",
 )
-#: Dimensions that basins gained with format 2. In a basin that lacks one, it is free to sweep along.
-_LATER_DIMENSIONS = ("stage", "user", "market")
-#: Results that came with format 2. A sweep may have had such a name before, and keeps it.
+#: Dimensions that basins gained after format 1. In a basin that lacks one, it is free to sweep along.
+_LATER_DIMENSIONS = ("stage", "user", "market", "future")
+#: Results that came after format 1. A sweep may have had such a name before, and keeps it.
 _LATER_RESULTS = {
     *("caveats", "added_capacity", "service_year", "construction_year", "stage_capacity", "spending_limit"),
     *("annual_energy", "user_shortage", "min_flow_deficit", "harvested_area", "fallow_area", "market_sales"),
     *("market_limit", "system_firm_power", "pumping_energy", "region", "latitude", "longitude"),
-    "findings",
+    *("findings", "filling_volume", "deposits", "sediment_outflow", "connected_length", "future_npv"),
 }
 _TAKEN = {*DIMENSIONS, *OUTPUTS, *(d for output in OUTPUTS.values() for d in output.dims), "reason"}
 # No result has a dimension "point", and it is a natural name for the points of a sweep.

@@ -75,7 +75,7 @@ def stack(blocks: list[Block], sizes: Mapping[str, int], coords: Mapping[str, xr
         if dtype.kind in "iu" and name != "iterations" and padded:
             dtype = np.dtype(float)  # a missing count must not read as zero
         # One long reason must not widen every point's text.
-        stored = object if name in ("status", "reason", "caveats", "findings") else dtype
+        stored = object if name in ("status", "reason", "caveats", "findings", "irr_reason") else dtype
         blank = "" if stored is object else _BLANKS.get(dtype.kind, np.nan)
         whole = np.full((size, *(len(labels[dim]) for dim in dims)), blank, dtype=stored)
         for k in holders:

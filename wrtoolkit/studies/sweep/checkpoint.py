@@ -104,6 +104,7 @@ def _question(job: Job) -> dict[str, str]:
     extend, held = options.pop("extend", None), options.pop("held", None)
     for name in ("verbose", "staging"):
         options.pop(name, None)
+    options |= {"gain": True} if job.gain else {}
     axes: list[Any] = [points.dims, points.shape]
     for step in points.steps:
         values = step.values.astype(float) if step.values.dtype.kind in "biuf" else step.values.astype(str)

@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.optimize.errors import InfeasibleError
-from wrtoolkit.optimize.session import Session
 from wrtoolkit.parallel.sharing import TurnTaker
 from wrtoolkit.results.outcome import Outcome
+from wrtoolkit.studies.decisions.baseline import Baseline
+from wrtoolkit.studies.evaluation import Evaluator, Operated, with_inputs
 from wrtoolkit.studies.sweep.blocks import ERROR, INFEASIBLE, Block
+from wrtoolkit.studies.sweep.gains import REGION_NAME, with_gain
 from wrtoolkit.studies.sweep.points import Points
 
 
 @dataclass(frozen=True)
 class Job:
-    """``options`` are those of ``Session``. ``keep`` names the result variables to keep; None is all."""
+    """``options`` are those of an ``Evaluator``. ``keep`` names the result variables to keep; None is all."""
 
     points: Points
     options: dict[str, Any]
     keep: tuple[str, ...] | None = None
+    #: Whether each point is set against building nothing.
+    gain: bool = False
 
     @property
     def staging(self) -> bool:
@@ -34,18 +37,28 @@ class PointSolver(TurnTaker):
     def __init__(self, job: Job) -> None:
         super().__init__()
         self.job = job
-        self._session = Session(job.points.basin, **job.options)
+        self._open()
+
+    def _open(self) -> None:
+        basin, options = self.job.points.basin, self.job.options
+        self._evaluator = Evaluator(basin, **options)
+        self._baseline = Baseline(basin, relax=True, **options) if self.job.gain else None
 
     def attempt(self, point: int) -> Outcome | tuple[str, str]:
         try:
-            return self._session.solve(self.job.points.changes(point))
-        except InfeasibleError as error:
-            return INFEASIBLE, str(error)
+            changes = self.job.points.changes(point)
+            found = self._evaluator.solve(changes)
+            if found.outcome is None:
+                return failure(found)
+            if self._baseline is None:
+                return found.outcome
+            return with_gain(
+                with_inputs(self.job.points.basin, changes), found.outcome, self._baseline.solve(changes)
+            )
         except BasinError as error:
             return ERROR, str(error)
         except Exception as error:
-            # The model may be half changed, and must not spoil the next point.
-            self._session = Session(self.job.points.basin, **self.job.options)
+            self._open()  # the model may be half changed, and must not spoil the next point
             return ERROR, f"{type(error).__name__}: {error}"
 
     def pack(self, finished: list[tuple[int, Any]]) -> Iterator[Block]:
@@ -67,7 +80,13 @@ class PointSolver(TurnTaker):
             yield Block(np.array(points), values, dims, coords, dict(first.attrs))
 
 
+def failure(found: Operated) -> tuple[str, str]:
+    """The status and the reason of a point that has no result."""
+    return ERROR if found.failed else INFEASIBLE, str(found.error)
+
+
 def _layout(outcome: Outcome) -> tuple[Any, ...]:
     """What may differ between the results of one sweep, beside their numbers."""
     stages = tuple(outcome.coords.get("stage", ()))
-    return *outcome.values, stages, len(outcome.coords["project_year"]), outcome.attrs["horizon"]
+    regions = tuple(outcome.coords.get(REGION_NAME, ()))
+    return *outcome.values, stages, regions, len(outcome.coords["project_year"]), outcome.attrs["horizon"]

@@ -73,9 +73,6 @@ class Points:
                 warnings.warn(f"{axis} changes nothing: the basin's {bare} is 0 or absent.", stacklevel=3)
 
 
-Plan = Points
-
-
 class _Change:
     """One axis as plain arrays, so that a point costs no xarray indexing."""
 

@@ -19,6 +19,8 @@ from wrtoolkit.parallel.sharing import Backlog, Lost, share
 from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
+from wrtoolkit.studies.evaluation import SOLVE_OPTIONS
+from wrtoolkit.studies.sweep import gains
 from wrtoolkit.studies.sweep.blocks import ERROR, INTERRUPTED, Block, stack
 from wrtoolkit.studies.sweep.checkpoint import Checkpoint
 from wrtoolkit.studies.sweep.job import Job, PointSolver
@@ -26,17 +28,6 @@ from wrtoolkit.studies.sweep.points import Points
 
 #: Bytes of one sweep's results.
 MAX_BYTES = 4 * 2**30
-
-#: ``solve``'s options, with their defaults.
-SOLVE_OPTIONS: dict[str, Any] = {
-    "objective": "npv",
-    "method": "slp",
-    "head_at": "mean",
-    "staging": True,
-    "time_limit": None,
-    "extend": None,
-    "verbose": False,
-}
 
 
 def sweep(
@@ -49,6 +40,7 @@ def sweep(
     time_limit: float | None = None,
     extend: Callable[..., Any] | None = None,
     verbose: bool = False,
+    gain: bool | None = None,
     workers: int | None = None,
     client: Any = None,
     folder: str | os.PathLike[str] | None = None,
@@ -71,6 +63,10 @@ def sweep(
     ----------
     objective, method, head_at, staging, time_limit, extend, verbose
         As in ``solve``, for each point.
+    gain
+        Also set each point against building nothing there, which takes a second, quicker solve. That adds
+        ``gain``, ``baseline_npv`` and ``irr``, and with regions ``region_gain`` and ``region_npv``. By
+        default it is done where a treaty's volume is swept.
     workers
         Processes to use, this one included. By default all cores, if the sweep is long enough to gain.
     client
@@ -85,7 +81,10 @@ def sweep(
     )
     points = Points(basin, axes)
     points.warn_of_idle_scales()
-    runs = run(Job(points, options), workers=workers, client=client, folder=folder, progress=progress)
+    if gain is None:
+        gain = any(step.spec.name == "min_annual_outflow" for step in points.steps)
+    job = Job(points, options, gain=bool(gain))
+    runs = run(job, workers=workers, client=client, folder=folder, progress=progress)
     warn_of_trouble(runs)
     return runs
 
@@ -169,11 +168,13 @@ def _as_dataset(job: Job, blocks: list[Block], template: Block) -> xr.Dataset:
     layout = Outcome({}, {}, points.table.coords, {})
     names = {name for block in (model, *blocks) for name in block.values}
     model.variable_attrs = {name: layout.variable_attrs(name) for name in names & OUTPUTS.keys()}
+    model.variable_attrs |= gains.ATTRS
     runs = stack(
         blocks if solved else [*blocks, template],
         dict(zip(points.dims, points.shape, strict=True)),
         points.coords,
     )
+    runs = gains.with_blanks(runs, points.dims) if job.gain else runs
     attrs = {key: points.basin.attrs[key] for key in ("title", "currency") if points.basin.attrs.get(key)}
     options = SOLVE_OPTIONS | job.options
     attrs |= {key: options[key] for key in ("objective", "method", "head_at")}

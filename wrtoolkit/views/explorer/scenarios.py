@@ -14,8 +14,9 @@ from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.results.findings import VARIABLES, findings_of
 from wrtoolkit.results.outcome import Outcome
-from wrtoolkit.studies.decisions.baseline import Baseline, Operated
-from wrtoolkit.studies.decisions.measures import gain_and_irr
+from wrtoolkit.studies.decisions.baseline import Baseline
+from wrtoolkit.studies.decisions.revaluation import gain_and_irr
+from wrtoolkit.studies.evaluation import Operated, with_inputs
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.sliders import Slider
 
@@ -162,8 +163,9 @@ class ScenarioSolver:
             return Gain(
                 math.nan, math.nan, [f"There is no gain to show: with nothing built, {baseline.reason}."]
             )
-        value, irr, why = gain_and_irr(outcome, baseline.outcome)
-        remarks = [f"No IRR. {why}"] if why else []
+        basin = with_inputs(self.basin, settings.changes(self.basin))
+        value, irr, why = gain_and_irr(basin, outcome, baseline.outcome)
+        remarks = [f"No IRR. {why}" if math.isnan(irr) else why] if why else []
         if value < 0 and settings.held:
             remarks.insert(0, "These works lose money here, and are built only because the design is held.")
         if baseline.reason:
