@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from wrtoolkit.views.tables.readable import readable
+from wrtoolkit.views.tables.formatting import readable
 
 
 def test_a_long_finding_is_not_cut_short():

@@ -2,7 +2,8 @@ import pytest
 from pages import Page
 
 import wrtoolkit as wr
-from wrtoolkit.views.wording import STATUS_MEANINGS, money
+from wrtoolkit.basin.wording import money
+from wrtoolkit.views.wording import STATUS_MEANINGS
 
 
 @pytest.fixture(scope="module")

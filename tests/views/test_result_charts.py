@@ -85,7 +85,7 @@ def test_spread_and_reliability(stochastic, simulation, rows):
     assert rows(spread, "marked").npv[0] == pytest.approx(float(stochastic.npv))
     town = stochastic.reliability.isel(node=2).sel(supply="withdrawal").item()
     shares = rows(stochastic.wr.plot.reliability(), "share")
-    assert 1 > shares[shares.supply.str.endswith("urban supply")].share.iloc[0] == pytest.approx(town)
+    assert 1 > shares[shares.supply.str.endswith(": supply")].share.iloc[0] == pytest.approx(town)
     planned, reached = rows(simulation.wr.plot.against_plan(), "bar").value[:2]
     assert planned == pytest.approx(1.25 * reached)
     with pytest.raises(ValueError, match=r"wr\.simulate"):

@@ -122,9 +122,9 @@ def test_supply_against_demand(plan, rows):
     chart = plan.wr.plot.supply_demand()
     supply, demand = (rows(chart, part).groupby("panel").value.agg(list) for part in ("supply", "demand"))
     assert supply["System firm power (MW)"] == pytest.approx([10, 22, 38])
-    assert demand["Urban supply (hm³/year)"] == pytest.approx([6 * HM3] * 3)
-    assert supply["Urban supply (hm³/year)"] == pytest.approx([5.5 * HM3, 5.5 * HM3, 4.75 * HM3])
-    assert demand["Market sales (GWh/year)"] == pytest.approx([80] * 3)
+    assert demand["Water supply (hm³/year)"] == pytest.approx([6 * HM3] * 3)
+    assert supply["Water supply (hm³/year)"] == pytest.approx([5.5 * HM3, 5.5 * HM3, 4.75 * HM3])
+    assert demand["Sales to Export (GWh/year)"] == pytest.approx([50] * 3)
     assert demand["Harvested land (ha)"] == pytest.approx([1500] * 3)
     assert "Firm power (MW)" not in supply
 

@@ -4,8 +4,9 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
+from wrtoolkit.basin.wording import money, percent
 from wrtoolkit.views.tables import text_summary
-from wrtoolkit.views.wording import figure, money, percent
+from wrtoolkit.views.wording import significant
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +89,7 @@ def test_a_sweep_has_a_row_for_each_point(runs, result):
     )
     failed = table.loc[(0.08, 40, 0.01)]
     assert failed["Status"] == "infeasible" and failed["Reason"] and np.isnan(failed["Plant (MW)"])
-    assert text_summary(runs).count("\n") == 15
+    assert text_summary(runs).count("\n0.") == 12
 
 
 def test_a_simulation_stands_beside_its_plan(simulation):
@@ -152,7 +153,7 @@ def test_a_real_simulation_shows_its_caveats(basin, result):
 
 
 def test_wording():
-    assert [figure(x) for x in (0.01234, 9.996, 1234.5, -1e-9, np.nan)] == [
+    assert [significant(x) for x in (0.01234, 9.996, 1234.5, -1e-9, np.nan)] == [
         "0.0123",
         "10.0",
         "1,234",

@@ -10,8 +10,8 @@ from wrtoolkit.views import tables
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.plot_accessor import DatasetCharts, FlowCharts
 from wrtoolkit.views.tables import decisions
-from wrtoolkit.views.tables.notes import stage_notes, study_caveats
-from wrtoolkit.views.tables.readable import readable
+from wrtoolkit.views.tables.formatting import readable
+from wrtoolkit.views.tables.notes import future_notes, grave_notes, stage_notes, study_caveats
 
 
 class DatasetAccessor:
@@ -26,7 +26,11 @@ class DatasetAccessor:
 
     def _table(self, make: Callable[..., pd.DataFrame], stage: Any, *args: Any) -> pd.DataFrame:
         frame = Frame(self._dataset, stage)
-        return readable(make(frame, *args), *stage_notes(frame))
+        return readable(make(frame, *args), *stage_notes(frame), *future_notes(frame), *grave_notes(frame))
+
+    def _table_of_all_stages(self, make: Callable[..., pd.DataFrame], *args: Any) -> pd.DataFrame:
+        frame = Frame(self._dataset)
+        return readable(make(frame, *args), *future_notes(frame), *grave_notes(frame))
 
     def _study_table(self, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
         return readable(make(self._dataset), *study_caveats(self._dataset))
@@ -57,7 +61,7 @@ class DatasetAccessor:
 
     def economic_table(self, node: Any = None) -> pd.DataFrame:
         """Present values by account and work, costs negative: Table 4. With no node, for the whole basin."""
-        return readable(tables.economic_table(Frame(self._dataset), node))
+        return self._table_of_all_stages(tables.economic_table, node)
 
     def reliability_table(self, *, stage: Any = None) -> pd.DataFrame:
         """Reliability, resilience and vulnerability of each supply, as shares."""
@@ -69,12 +73,26 @@ class DatasetAccessor:
 
     def schedule_table(self) -> pd.DataFrame:
         """Each work's existing and added size, when it is paid for and when it enters service."""
-        return readable(tables.schedule_table(Frame(self._dataset)))
+        return self._table_of_all_stages(tables.schedule_table)
+
+    def decision_table(self) -> pd.DataFrame:
+        """Of a plan with futures: what to commit to now, and what to do and when in each future."""
+        frame = Frame(self._dataset)
+        return readable(tables.decision_table(frame), *grave_notes(frame))
+
+    def water_balance_table(self, *, compare: xr.Dataset | None = None, stage: Any = None) -> pd.DataFrame:
+        """Each region's inflow, use and losses in a mean year, and what crosses each of its borders.
+
+        ``compare`` is another result of the same basin, which is set beside it.
+        """
+        frame = Frame(self._dataset, stage)
+        return self._table(
+            tables.water_balance_table, stage, None if compare is None else frame.beside(compare, stage)
+        )
 
     def stage_table(self) -> pd.DataFrame:
         """The whole basin's works, supply and demand, with a column for each stage."""
-        frame = Frame(self._dataset)
-        return readable(tables.stage_table(frame), *tables.firm_power_notes(frame))
+        return self._table_of_all_stages(tables.stage_table)
 
     def deficit_table(self, *, stage: Any = None) -> pd.DataFrame:
         """How much each user and each minimum flow lacks, and how often."""

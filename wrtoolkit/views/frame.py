@@ -1,6 +1,7 @@
 """One result as plain arrays in time order. Tables and charts read this, because xarray is slow in detail."""
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +10,17 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.checking.validation import validate
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import HYDROPOWER, INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.results.findings import VARIABLES as FINDINGS
+from wrtoolkit.results.findings import findings_of
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
 from wrtoolkit.views.network import River
 from wrtoolkit.views.wording import long_name, setting_text
 
-_DIMS = {dim for output in OUTPUTS.values() for dim in output.dims}
+_DIMS = {dim for output in OUTPUTS.values() for dim in output.dims} - {"future"}
 _FIXED_LABELS = {"work": tuple(WORKS), "account": ACCOUNTS, "supply": SUPPLIES}
 
 #: Below this, in its own unit, a capacity or a flow is the solver's rounding.
@@ -73,20 +78,34 @@ class Frame:
     """A result, a simulation or one point of a sweep, given as a Dataset or as a session's outcome.
 
     It shows the works and the operation of one ``stage``, by default the last. Money covers all stages.
+    Of a result with futures it shows one ``future``, by default the likeliest, with that future's own NPV.
     ``basin`` supplies what the result does not hold, such as coordinates.
     """
 
     solved = True
 
-    def __init__(self, result: Any, stage: Any = None, basin: xr.Dataset | None = None) -> None:
+    def __init__(
+        self, result: Any, stage: Any = None, basin: xr.Dataset | None = None, future: Any = None
+    ) -> None:
         chosen: dict[str, str] = {}
+        if not isinstance(result, xr.Dataset) and "future" in result.coords:
+            result = result.to_dataset()
+        #: The labels of the futures, and the one that is shown. Empty and None where there are none.
+        self.futures: list[Any] = []
+        self.future: Any = None
         if isinstance(result, xr.Dataset):
-            result = one_point(result)
+            self._whole = result = one_point(result)
+            if "future" in result.coords:
+                self.futures = np.atleast_1d(result["future"].values).tolist()
+                result = in_future(result, future)
+                self.future = result["future"].item()
+            self.dataset = result
             chosen = chosen_settings(result)
             self._values = {name: variable.values for name, variable in result.variables.items()}
             self._dims = {name: variable.dims for name, variable in result.variables.items()}
             coords = {dim: result[dim].values for dim in _DIMS if dim in result.coords or dim in result.dims}
         else:
+            self._outcome = result
             self._values, self._dims, coords = result.values, result.dims, result.coords
         if "period" in chosen:
             raise ValueError("Yearly figures need every period. Use the result without selecting by period.")
@@ -95,6 +114,7 @@ class Frame:
         chosen.pop("stage", None)
         # Picking a year or a trace narrows the operation, but money and firm power remain those of all.
         self.settings = [text for name, text in chosen.items() if name not in ("year", "trace")]
+        self.future_setting = chosen.get("future", "")
         self._chosen, self._basin = list(chosen.values()), basin
         self.attrs = dict(result.attrs)
         self.currency = str(self.attrs.get("currency") or "")
@@ -120,6 +140,28 @@ class Frame:
         for name in ("capacity", "days"):
             vars(other).pop(name, None)
         return other
+
+    def beside(self, result: Any, stage: Any = None) -> "Frame":
+        """Another result to set beside this one: in the same future, and in any ``stage`` asked for."""
+        other = Frame(result)
+        if self.future in other.futures and self.future != other.future:
+            other = Frame(result, future=self.future)
+        return other.in_year(None if stage is None else self.stage)
+
+    def each_future(self) -> list["Frame"]:
+        """The result in each of its futures, or itself if it has none."""
+        if len(self.futures) < 2:
+            return [self]
+        return [Frame(self._whole, self.stage, self._basin, label) for label in self.futures]
+
+    @cached_property
+    def future_weights(self) -> np.ndarray:
+        """The probability of each future."""
+        return future_weights(self._whole).values if len(self.futures) > 1 else np.ones(1)
+
+    def expected(self, figure: Callable[["Frame"], Any]) -> float:
+        """The mean of a figure over the futures."""
+        return float(self.future_weights @ [figure(each) for each in self.each_future()])
 
     def each_stage(self) -> list["Frame"]:
         """The result in each of its stages, or itself if it has none."""
@@ -163,8 +205,9 @@ class Frame:
     def __getitem__(self, name: str) -> np.ndarray:
         """A variable in this stage, with the other dimensions of its row in ``OUTPUTS``."""
         if name not in self._arrays:
-            dims = OUTPUTS[name.removeprefix("planned_").removeprefix("promised_")].dims
-            self._arrays[name] = self.array(name, *(dim for dim in dims if dim != "stage"))
+            row = OUTPUTS.get(name.removeprefix("planned_").removeprefix("promised_"))
+            dims = self.dims(name) if row is None else row.dims
+            self._arrays[name] = self.array(name, *(dim for dim in dims if dim not in ("stage", "future")))
             if name == "firm_power":  # on a long record, the solver leaves a few watts where there is none
                 power = self._arrays[name]
                 self._arrays[name] = np.where(power < 1e-5 * self.capacity[:, HYDROPOWER], 0.0, power)
@@ -203,12 +246,23 @@ class Frame:
         return self.array(name, *dims)
 
     @cached_property
+    def dataset(self) -> xr.Dataset:
+        """The result that is shown, with all its stages."""
+        return self._outcome.to_dataset()
+
+    @cached_property
+    def basin(self) -> xr.Dataset | None:
+        """The validated basin in the future that is shown, if one was given."""
+        basin = None if self._basin is None else validate(self._basin)
+        return in_future(basin, self.future) if basin is not None and "future" in basin.dims else basin
+
+    @cached_property
     def places(self) -> np.ndarray:
         """Each node's longitude and latitude, from the basin if one was given. NaN where there is none."""
         names = ("longitude", "latitude")
-        if self._basin is None:
+        if (basin := self.basin) is None:
             return np.column_stack([self.get(name, np.full(len(self.nodes), np.nan)) for name in names])
-        basin, nodes = validate(self._basin), {"node": self.labels("node")}
+        nodes = {"node": self.labels("node")}
         return np.column_stack([align("basin", basin[name], nodes, "the result").values for name in names])
 
     def number(self, name: str) -> float:
@@ -231,6 +285,12 @@ class Frame:
     def least_cost(self) -> bool:
         return self.attrs.get("objective") == "least_cost"
 
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What the result cannot vouch for, with what matters most first."""
+        texts = {name: np.asarray(self._values[name]).item() for name in FINDINGS if name in self}
+        return findings_of(xr.Dataset(texts, attrs=self.attrs))
+
     @property
     def held(self) -> bool:
         """Whether the sizes and years were given, so that only the operation was solved."""
@@ -239,6 +299,11 @@ class Frame:
     @property
     def simulated(self) -> bool:
         return "planned_npv" in self
+
+    @property
+    def without_foresight(self) -> bool:
+        """Whether an operator followed rules: in a simulation, or in a solve with ``foresight=False``."""
+        return self.simulated or "foresight_npv" in self
 
     @cached_property
     def names(self) -> list[str]:
@@ -322,6 +387,7 @@ class BasinFrame(Frame):
 
     def __init__(self, basin: xr.Dataset, stage: Any = None) -> None:
         basin = validate(basin)
+        basin = in_future(basin) if "future" in basin.dims else basin
         renamed = {
             "max_capacity": "capacity",
             "inflow": "local_inflow",
@@ -341,6 +407,39 @@ class BasinFrame(Frame):
         for node in self.river.order:
             if (below := self.river.downstream[node]) >= 0:
                 flow[:, below] += flow[:, node]
+
+
+def in_future(dataset: xr.Dataset, future: Any = None) -> xr.Dataset:
+    """A result or a basin in the future that is asked for, or else in the likeliest, with that one's NPV."""
+    if "future" in dataset.dims:
+        labels = [label_text(label) for label in dataset["future"].values.tolist()]
+        if future is not None and label_text(future) not in labels:
+            raise ValueError(
+                f"There is no future {future!r}. The futures are {listed(map(repr, labels), 30)}."
+            )
+        likeliest = int(future_weights(dataset).values.argmax())
+        dataset = dataset.isel(future=likeliest if future is None else labels.index(label_text(future)))
+    return dataset.assign(npv=dataset["future_npv"]) if "future_npv" in dataset else dataset
+
+
+def future_weights(dataset: xr.Dataset) -> xr.DataArray:
+    """The probability of each future, among those that the Dataset still holds."""
+    given = dataset.get("future_probability", 1.0) * xr.ones_like(dataset["future"], dtype=float)
+    given = given.where(given.sum("future") > 0, 1.0)
+    return given / given.sum("future")
+
+
+def over_futures(study: xr.Dataset) -> xr.Dataset:
+    """A study with each figure that differs by future replaced by its expectation."""
+    if "future" not in study.dims or "future" in study_dims(study):  # a sweep's own axis may bear that name
+        return study
+    weights = future_weights(study)
+    means = {
+        name: (array * weights).sum("future", skipna=False).assign_attrs(array.attrs)
+        for name, array in study.items()
+        if "future" in array.dims and array.dtype.kind in "fiub"
+    }
+    return study.isel(future=0, drop=True).assign(means)
 
 
 def one_point(dataset: xr.Dataset) -> xr.Dataset:

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from wrtoolkit.views.frame import BasinFrame, Frame, is_basin, one_point
-from wrtoolkit.views.tables.notes import study_caveats
+from wrtoolkit.views.tables.notes import grave_notes, study_caveats
 
 _WIDTH = 720
 
@@ -72,13 +72,12 @@ class DatasetCharts(FlowCharts):
         **options: Any,
     ) -> Any:
         from wrtoolkit.views.charts import chart
+        from wrtoolkit.views.charts.drawing.parts import with_caveats
 
         unsolved = name in ("schematic", "map") and is_basin(self._data)
         frame = BasinFrame(self._data, stage) if unsolved else Frame(self._data, stage, basin)
-        other = (
-            None if compare is None else Frame(compare).in_year(frame.stage if stage is not None else None)
-        )
-        return chart(name, frame, compare=other, **options)
+        other = None if compare is None else frame.beside(compare, stage)
+        return with_caveats(chart(name, frame, compare=other, **options), grave_notes(frame))
 
     def _of_study(self, chart: Any) -> Any:
         from wrtoolkit.views.charts.drawing.parts import with_caveats
@@ -109,6 +108,21 @@ class DatasetCharts(FlowCharts):
     ) -> Any:
         """Water level through time, in every reservoir or at the node or nodes given."""
         return self._draw("level", compare, node=node, stage=stage, width=width)
+
+    def rule_curves(
+        self,
+        rules: xr.Dataset | None = None,
+        node: Any = None,
+        *,
+        basin: xr.Dataset | None = None,
+        stage: Any = None,
+        width: int = _WIDTH,
+    ) -> Any:
+        """Each reservoir's target and the zones in which supplies are cut, over its storage in each year.
+
+        ``rules`` are by default those of ``wr.rule_curves``. ``basin`` adds dead storage and flood space.
+        """
+        return self._draw("rule_curves", rules=rules, node=node, basin=basin, stage=stage, width=width)
 
     def water_balance(
         self, node: Any = None, *, by: str | None = None, stage: Any = None, width: int = _WIDTH
@@ -158,6 +172,10 @@ class DatasetCharts(FlowCharts):
         """When each work is built, and when it serves."""
         return self._draw("timeline", width=width)
 
+    def plan_tree(self, *, width: int = _WIDTH) -> Any:
+        """A plan with futures as a tree through time: what is begun now, and what follows in each future."""
+        return self._draw("plan_tree", width=width)
+
     def spending(self, *, width: int = _WIDTH) -> Any:
         """What construction spends in each year, against the yearly budget."""
         return self._draw("spending", width=width)
@@ -167,7 +185,7 @@ class DatasetCharts(FlowCharts):
         return self._draw("capacity", width=width)
 
     def supply_demand(self, *, width: int = _WIDTH) -> Any:
-        """Energy, firm power, urban supply and harvests against their demands, in each stage."""
+        """Energy, firm power, each market's sales, water and harvests against their demands, by stage."""
         return self._draw("supply_demand", width=width)
 
     def land(self, node: Any = None, *, by: str | None = None, stage: Any = None, width: int = _WIDTH) -> Any:

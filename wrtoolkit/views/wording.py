@@ -1,12 +1,13 @@
-"""How figures, units and statuses are written for a reader."""
+"""The reader's names for works, accounts, units and statuses. ``basin.wording`` formats the numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
+from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import figure, money
 from wrtoolkit.results.variables import OUTPUTS
 
 STATUS_MEANINGS = {
@@ -57,61 +58,49 @@ ACCOUNT_NAMES = {
 }
 
 SUPPLY_NAMES = {
-    "withdrawal": "urban supply",
+    "withdrawal": "supply",
     "min_flow": "minimum flow",
     "irrigation": "irrigation",
     "firm_power": "firm power",
 }
-
-MISSING = "–"
 
 
 def status_meaning(status: str, *, held: bool = False) -> str:
     return (STATUS_MEANINGS | HELD_MEANINGS if held else STATUS_MEANINGS).get(status, "")
 
 
-def counted(number: int, noun: str) -> str:
-    """``1 node``, ``2 nodes``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def significant(value: float, digits: int = 3) -> str:
+    """A figure with its trailing zeros, such as ``2.00``, which show how precise it is."""
+    return figure(value, digits, zeros=True)
 
 
-def enumerated(names: Sequence[str], most: int = 4) -> str:
-    """``A, B and C``, or ``A, B, C and 7 others``."""
-    shown = [*names[: most - 1], f"{len(names) - most + 1} others"] if len(names) > most else list(names)
-    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+def signed(text: str) -> str:
+    """With a true minus sign, as a page or a chart sets it."""
+    return f"−{text[1:]}" if text.startswith("-") else text
 
 
-def figure(value: float, digits: int = 3) -> str:
-    """At least ``digits`` significant figures, with thousands separators and never an exponent."""
-    if not math.isfinite(value):
-        return MISSING
-    if abs(value) < 5e-7:
-        return "0"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))))
-    return f"{value:,.{min(decimals, 6)}f}"
+def signed_money(value: float, currency: str = "") -> str:
+    return signed(money(value, currency))
 
 
-def percent(share: float) -> str:
-    """To a tenth of a per cent. A supply that ever fails never reads 100 %."""
-    if not math.isfinite(share):
-        return MISSING
-    return f"{min(round(100 * share, 1), 99.9 if share < 1 - 1e-9 else math.inf):g} %"
+def rate_text(rate: float) -> str:
+    return signed(f"{100 * rate:.1f} %")
 
 
-def money_scale(largest: float) -> tuple[float, str]:
-    """The multiple in which sums up to ``largest`` read best, and its name."""
-    for size, name in ((1e9, "billion"), (1e6, "million")):
-        if abs(largest) >= size:
-            return size, name
-    return 1.0, ""
+def lowered(name: str) -> str:
+    """One of our own headings, to stand within a sentence."""
+    return name[:1].lower() + name[1:]
 
 
-def money(value: float, currency: str = "") -> str:
-    """``84.97 million USD``."""
-    if not math.isfinite(value):
-        return MISSING
-    size, name = money_scale(value)
-    return " ".join(filter(None, (figure(value / size, 4) if name else f"{round(value):,}", name, currency)))
+def work_name(node: Any, work: str) -> str:
+    """``Falls: plant``. A bare number would not be read as a node."""
+    text = label_text(node)
+    return f"{'Node ' * text.isdecimal()}{text}: {WORK_NAMES[work].lower()}"
+
+
+def size_text(size: float, work: str, *, more: bool = False) -> str:
+    """``12.0 MW``, or ``12.0 MW more``."""
+    return f"{significant(size)} {unit_text(WORKS[work])}{' more' * more}"
 
 
 def money_unit(attrs: Mapping[Any, Any]) -> str:
@@ -141,7 +130,9 @@ def long_name(name: str) -> str:
     scaled = name.removesuffix("_scale")
     if scaled in INPUTS:
         return f"{'Inflow' if scaled == 'inflow' else INPUTS[scaled].long_name} scale"
-    return name.capitalize() if name in (*DIMENSIONS, "account", "design", "gain", "regret") else name
+    return (
+        name.capitalize() if name in (*DIMENSIONS, "account", "design", "future", "gain", "regret") else name
+    )
 
 
 def setting_text(name: str, value: Any) -> str:

@@ -26,8 +26,8 @@ from wrtoolkit.views.charts.drawing.engine import ChartError
 from wrtoolkit.views.charts.drawing.labels import harmless_rows
 from wrtoolkit.views.charts.drawing.offline import vega_bundle
 from wrtoolkit.views.charts.drawing.parts import Rows, View, note
-from wrtoolkit.views.charts.operation import power, reservoirs, risk, supply, water
-from wrtoolkit.views.charts.plan import money, stages
+from wrtoolkit.views.charts.operation import power, reservoirs, risk, rules, supply, water
+from wrtoolkit.views.charts.plan import money, stages, tree
 from wrtoolkit.views.charts.river import map, profile, schematic
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.notes import firm_power_notes
@@ -39,6 +39,7 @@ CHARTS: dict[str, tuple[Callable[[Frame, View], Rows], Callable[[Frame, View], A
     "map": (map.rows, map.spec),
     "storage": (reservoirs.storage_rows, reservoirs.storage_spec),
     "level": (reservoirs.level_rows, reservoirs.level_spec),
+    "rule_curves": (rules.rows, rules.spec),
     "water_balance": (water.balance_rows, water.balance_spec),
     "water_value": (water.value_rows, water.value_spec),
     "energy": (power.energy_rows, power.energy_spec),
@@ -47,6 +48,7 @@ CHARTS: dict[str, tuple[Callable[[Frame, View], Rows], Callable[[Frame, View], A
     "present_value": (money.value_rows, money.value_spec),
     "cash_flow": (money.cash_rows, money.cash_spec),
     "timeline": (stages.timeline_rows, stages.timeline_spec),
+    "plan_tree": (tree.rows, tree.spec),
     "spending": (stages.spending_rows, stages.spending_spec),
     "capacity": (stages.capacity_rows, stages.capacity_spec),
     "supply_demand": (stages.balance_rows, stages.balance_spec),
@@ -72,7 +74,9 @@ def spec_key(name: str, frame: Frame) -> tuple[Any, ...]:
         key += tuple(firm_power_notes(frame))
     if name == "spending":
         key += (np.isfinite(frame.get("spending_limit", np.nan)).any(),)
-    if name in ("storage", "level", "map", "supply_demand", "capacity"):
+    if name == "rule_curves":
+        key += (*rules.zone_names(frame), frame.without_foresight)
+    if name in ("storage", "level", "rule_curves", "map", "supply_demand", "capacity"):
         key += ((frame.capacity > 0).tobytes(),)
     return key
 

@@ -16,12 +16,13 @@ from wrtoolkit.basin import annotations
 from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text, time_order
+from wrtoolkit.basin.wording import MISSING, counted, figure, listed
 from wrtoolkit.results.plausibility import review
-from wrtoolkit.views.report import cells
+from wrtoolkit.views.frame import in_future
 from wrtoolkit.views.report.cells import ACROSS, Cells
 from wrtoolkit.views.report.page import Section
 from wrtoolkit.views.report.verdict import Paragraph
-from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, long_name, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, long_name, lowered, signed, significant, unit_text
 
 #: By a word in an input's name, or else by its group: the kind of work without which it has no effect.
 _NEEDS = {
@@ -52,7 +53,7 @@ def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list
     lead = f"{counted(len(found), 'doubt')} about the inputs."
     said = [Paragraph(lead, " ".join(found[:_MOST_DOUBTS] + more))] if found else []
     if assumed:
-        names = enumerated([name[0].lower() + name[1:] for name in assumed], _MOST_ASSUMED)
+        names = listed([lowered(name) for name in assumed], _MOST_ASSUMED)
         text = f"In whole or in part: {names}. Under Assumptions, each such figure has a star."
         said.append(Paragraph("Some inputs are assumed.", text))
     return said
@@ -88,7 +89,11 @@ def _inputs(section: Section, basin: xr.Dataset) -> list[str]:
         "An input that is not listed is absent or at its default. Money is in constant prices.",
         f"A star ({ASSUMED_MARK}) marks a figure that the basin gives as assumed." if reader.starred else "",
     )
-    section.text(_runoff(basin))
+    if "future" in basin["inflow"].dims:
+        for label in basin["future"].values.tolist():
+            section.text(f"In the future “{label_text(label)}”, {lowered(_runoff(basin.sel(future=label)))}")
+    else:
+        section.text(_runoff(in_future(basin)))
     section.table(Cells(["Throughout the basin"], [("Value", ""), ("Input", "")], general, [0, 1]))
     nodes, works = [label_text(node) for node in basin["node"].values], basin["work"].values.tolist()
     labels = [[node, f"{WORK_NAMES[work]}, {unit_text(WORKS[work])}"] for node in nodes for work in works]
@@ -121,7 +126,7 @@ def _runoff(basin: xr.Dataset) -> str:
     volume = (basin["inflow"] * basin["duration"] * HM3_PER_DAY).sum(["node", "period"])
     volume = volume.sortby("stage").isel(stage=-1) if "stage" in volume.dims else volume
     expected = volume.weighted(basin["probability"]).mean("trace") if "trace" in volume.dims else volume
-    text = f"The local inflows add up to {figure(mean := float(expected.mean()))} hm³ in a mean year"
+    text = f"The local inflows add up to {significant(mean := float(expected.mean()))} hm³ in a mean year"
     text += " of the last stage" * ("stage" in basin["inflow"].dims)
     if volume.size < 2 or not mean > 0:
         return f"{text}."
@@ -131,12 +136,10 @@ def _runoff(basin: xr.Dataset) -> str:
 
 def _number(value: float, digits: int) -> str:
     """Without an exponent, so that a slip of a thousand shows."""
-    if not value:
-        return "0"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     # Twelve columns have no room for the digits of a figure that is next to nothing.
-    text = f"{value:,.{min(decimals, 12 if digits > 4 else max(decimals - 3, 4))}f}"
-    return cells.signed(text.rstrip("0").rstrip(".") if decimals else text)
+    if digits <= 4 and 0 < abs(value) < 0.1:
+        digits = max(1, 5 + math.floor(math.log10(abs(value))))
+    return signed(figure(value, digits))
 
 
 class _Reader:
@@ -181,6 +184,8 @@ class _Reader:
         ]
         if spec.name == "probability":
             return xr.Variable((), "trace" in self._basin.dims)
+        if "future" in spec.dims:
+            return xr.Variable((), "future" in self._basin.dims)
         if "node" not in spec.dims or not kinds:
             return xr.Variable((), True)
         return (self._works & xr.Variable("work", self._basin["work"].values == kinds[0])).any("work")
@@ -252,16 +257,16 @@ class _Reader:
                 work = basin["work"].values[place[1]] if len(place) > 1 else "reservoir"
                 units = [unit_text(spec.unit_for(work), self._currency) for spec in specs]
                 picks = np.unique(np.linspace(0, len(curve) - 1, _MOST_POINTS).round().astype(int))
-                listed = "; ".join(
+                cell = "; ".join(
                     " / ".join(_number(v, 6) for v in curve[k, used]) + ASSUMED_MARK * bool(marked[k])
                     for k in picks
                 )
-                listed += f" ({len(picks)} of {len(curve):,} points)" * (len(picks) < len(curve))
+                cell += f" ({len(picks)} of {len(curve):,} points)" * (len(picks) < len(curve))
                 name = f"{specs[0].long_name.split(':')[0]}, {' / '.join(np.array(units)[used])}"
                 where = label_text(basin["node"].values[place[0]]) + f": {WORK_NAMES[work].lower()}" * (
                     len(place) > 1
                 )
-                yield [where, name], [listed], False
+                yield [where, name], [cell], False
 
 
 def _span(years: list[str]) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import MISSING, percent
 from wrtoolkit.views import tables
 from wrtoolkit.views.frame import NEGLIGIBLE
-from wrtoolkit.views.wording import MISSING, WORK_NAMES, figure, money, percent, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, signed, significant, unit_text
 
 #: The most periods that fit across a page.
 ACROSS = 12
@@ -36,14 +37,6 @@ def heading(title: Any) -> tuple[str, str]:
         name, _, unit = str(title).partition(" (")
     unit = unit.removesuffix(")")
     return name, unit_text(unit) if unit.startswith(("hm3", "m3/s", "km2")) else unit
-
-
-def signed(text: str) -> str:
-    return f"−{text[1:]}" if text.startswith("-") else text
-
-
-def sum_text(value: float, currency: str) -> str:
-    return signed(money(value, currency))
 
 
 def figures(values: Any, digits: int = 4) -> list[str]:
@@ -78,10 +71,12 @@ def from_frame(
     corner: list[str] | None = None,
     total: str = "",
     by_cell: Container[str] = (),
+    alike: bool = False,
 ) -> Cells:
     """One of our DataFrames, with money in millions where it runs to that.
 
     ``total`` labels a last row of sums. In the columns of ``by_cell``, each figure has its own decimals.
+    If the columns are ``alike``, all figures have the same.
     """
     table = tables.in_millions(pd.DataFrame(table), attrs)
     levels = [str(name) for name in table.index.names]
@@ -93,6 +88,7 @@ def from_frame(
         for key in (table.index if len(levels) > 1 else zip(table.index))
     ]
     columns, prose = {}, []
+    largest = [np.nanmax(table.abs().to_numpy(), initial=0)] if alike else []
     for title, values in table.items():
         if not pd.api.types.is_numeric_dtype(values):
             texts = [unit_text(text) if title == "Unit" else label_text(text) for text in values]
@@ -101,7 +97,7 @@ def from_frame(
             continue
         numbers = [*values.astype(float), *([values.sum()] if total else [])]
         if title in by_cell:
-            columns[title] = [signed(figure(v, 4)) if abs(v) > NEGLIGIBLE else MISSING for v in numbers]
+            columns[title] = [signed(significant(v, 4)) if abs(v) > NEGLIGIBLE else MISSING for v in numbers]
         elif str(title).endswith("(share)"):
             columns[str(title).removesuffix(" (share)")] = [percent(share) for share in numbers]
         elif str(title).endswith(("(year)", "(points)")):
@@ -109,7 +105,7 @@ def from_frame(
         elif str(title).endswith("level (m)"):
             columns[title] = figures(numbers)
         else:
-            columns[title] = blanked(numbers)
+            columns[title] = blanked([*numbers, *largest])[: len(numbers)]
     labels += [[total, *[""] * (len(levels) - 1)]] * bool(total)
     corner = corner or [level.replace("_", " ").capitalize() for level in levels]
     return from_columns(corner, labels, columns, [len(table)], prose)

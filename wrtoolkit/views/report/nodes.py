@@ -9,7 +9,7 @@ from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import ACROSS, Cells
 from wrtoolkit.views.report.page import Section
-from wrtoolkit.views.wording import figure
+from wrtoolkit.views.wording import significant
 
 
 def fill(section: Section, frame: Frame) -> None:
@@ -75,12 +75,12 @@ def _node(frame: Frame, node: int) -> dict[str, Any]:
     design = tables.design_table(frame, name).iloc[:, 0]
     if not tables.figures.firm_power_sought(frame)[node]:
         design = design.rename({"Firm power (MW)": "Firm power, not sought (MW)"})
-    notes = [note for note in tables.firm_power_notes(frame, node) if "not sought" not in note]
+    notes = tables.notes.peaking_notes(frame, node)
     return {
         "name": frame.names[node],
         "place": f"flows to {frame.names[below]}" if below >= 0 else "outlet",
         "design": [
-            (*cells.heading(title), figure(value, 4 if "(" in title else 3))
+            (*cells.heading(title), significant(value, 4 if "(" in title else 3))
             for title, value in design.items()
             if value > NEGLIGIBLE
         ],

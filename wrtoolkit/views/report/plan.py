@@ -7,20 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.findings import Severity
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
+from wrtoolkit.basin.wording import counted, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
 from wrtoolkit.views.report import assumptions, cells, nodes, risk, worth
 from wrtoolkit.views.report.page import Page, Section
 from wrtoolkit.views.report.settings import Settings, is_slow
-from wrtoolkit.views.report.verdict import Paragraph, rate_text, unbuilt, verdict
+from wrtoolkit.views.report.verdict import Paragraph, unbuilt, verdict
 from wrtoolkit.views.tables.figures import plants, system_firm_power_sought
-from wrtoolkit.views.wording import WORK_NAMES, counted, figure, money, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, lowered, rate_text, signed, significant, size_text, unit_text
 
 if TYPE_CHECKING:
     from wrtoolkit.studies.decisions.appraisal import Case
 
+
+#: The verdict has room for this many of the gravest caveats. The others follow it.
+_MOST_GRAVE = 3
 
 _NO_BASIN = (
     "This report was written without the basin, so it has no rate of return or risk runs, and does not list "
@@ -38,7 +43,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     frame = Frame(result, basin=basin)
     if settings.running.get("workers") is settings.running.get("client") is None and not is_slow(result):
         settings = replace(settings, running=settings.running | {"workers": 1})
-    appraisal_part, works, schedule, economics, risks, operation, assumed, by_node, record = (
+    appraisal_part, works, schedule, economics, risks, operation, by_region, assumed, by_node, record = (
         page.section(key, title)
         for key, title in (
             ("appraisal", "Appraisal"),
@@ -47,6 +52,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
             ("economics", "Economics"),
             ("risk", "Risk"),
             ("operation", "Operation"),
+            ("regions", "Water by region"),
             ("assumptions", "Assumptions"),
             ("nodes", "Node by node"),
             ("record", "How this was computed"),
@@ -59,12 +65,16 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
 
     case, appraisal, unappraised = _appraised(frame, basin, result, settings)
     if appraisal is not None:
-        worth.gain(appraisal_part, appraisal)
+        worth.gain(appraisal_part, frame, appraisal)
     if appraisal is not None and basin is not None:
         _left_out(works, frame, unbuilt(frame, basin, appraisal))
+    _regions(by_region, frame, case)
     income = worth.cash_flow(economics, frame, case, appraisal)
     page.verdict = [] if frame.simulated else verdict(frame, basin, appraisal)
-    page.verdict[1:1] = [Paragraph(*note) for note in tables.notes.origin(frame.attrs)]
+    page.verdict[1:1] = [
+        *(Paragraph(*note) for note in tables.notes.origin(frame.attrs)),
+        *(Paragraph("Caveat.", note) for note in tables.notes.grave_notes(frame)[:_MOST_GRAVE]),
+    ]
     page.verdict += [Paragraph("Not appraised.", unappraised)] * bool(unappraised) + income
     page.verdict += risk.fill(risks, frame, case, settings)
     if basin is not None:
@@ -106,7 +116,12 @@ def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None) -> None:
         meaning += " The operation assumes that future inflows are known; an operator would reach less."
     sound = status in ("optimal", "locally_optimal", "simulated")
     page.notices.append((f"Status: {status.replace('_', ' ')}", meaning, not sound))
-    page.notices += [("Caveat", note, True) for note in tables.all_notes(frame)]
+    page.notices += [
+        ("Caveat", str(finding), finding.severity != Severity.REMARK)
+        for finding in tables.caveats(frame)
+        if str(finding) not in (paragraph.text for paragraph in page.verdict)
+    ]
+    page.notices += [("Caveat", note, True) for note in tables.firm_power_notes(frame)]
 
 
 def _scope(frame: Frame) -> list[str]:
@@ -121,25 +136,29 @@ def _scope(frame: Frame) -> list[str]:
     scope.append(f"a horizon of {counted(int(frame.attrs.get('horizon', frame.horizon)), 'year')}")
     if "discount_rate" in frame.attrs and not any("Discount rate" in text for text in frame.settings):
         scope.append(f"discounted at {wording.setting_text('discount_rate', frame.attrs['discount_rate'])}")
-    picked = [text[0].lower() + text[1:] for text in frame.operation_settings if text not in frame.settings]
+    picked = [lowered(text) for text in frame.operation_settings if text not in frame.settings]
     return scope + frame.settings + [f"operation shown for {text}" for text in picked]
 
 
 def _headlines(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[tuple[str, str, str]]:
     def amount(name: str, value: float) -> tuple[str, str, str]:
         number, _, rest = money(value, frame.currency).partition(" ")
-        return name, cells.signed(number), rest
+        return name, signed(number), rest
 
     if appraisal is not None and appraisal["new"].any():
         gain, rate, ratio, year, cost = (float(appraisal[name]) for name in appraisal["measure"].values[1:])
         cards = (
             (gain, amount("Gain over building nothing", gain)),
             (rate, ("Internal rate of return", rate_text(rate).removesuffix(" %"), "%")),
-            (ratio, ("Benefit-cost ratio", cells.signed(f"{ratio:.2f}"), "")),
+            (ratio, ("Benefit-cost ratio", signed(f"{ratio:.2f}"), "")),
             (year, ("Payback, discounted", f"Year {year:g}", "")),
             (
                 cost,
-                ("Levelised cost", figure(cost), f"{frame.currency}/MWh" if frame.currency else "per MWh"),
+                (
+                    "Levelised cost",
+                    significant(cost),
+                    f"{frame.currency}/MWh" if frame.currency else "per MWh",
+                ),
             ),
         )
         yield from (card for value, card in cards if value == value)
@@ -150,7 +169,7 @@ def _headlines(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[tuple[str
             standing = frame.existing_capacity.any() or (
                 appraisal is not None and appraisal["baseline_capacity"].any()
             )
-            yield name + ", in all" * bool(standing), figure(value), unit_text(unit)
+            yield name + ", in all" * bool(standing), significant(value), unit_text(unit)
 
 
 def _search(frame: Frame) -> list[tuple[str, str]]:
@@ -173,11 +192,11 @@ def _works(section: Section, frame: Frame, basin: xr.Dataset | None, backdrop: A
     table = tables.works_table(frame).drop(columns="Outflow (m3/s)")
     if not tables.figures.firm_power_sought(frame).any():
         table = table.drop(columns="Firm power (MW)", errors="ignore")
-    listed = [node for node in frame.river.order if (table.iloc[node].abs() > NEGLIGIBLE).any()]
-    if not listed:
+    shown = [node for node in frame.river.order if (table.iloc[node].abs() > NEGLIGIBLE).any()]
+    if not shown:
         section.text("Nothing is built.")
         return
-    section.table(cells.from_frame(table.iloc[listed], frame.attrs, total="All nodes"))
+    section.table(cells.from_frame(table.iloc[shown], frame.attrs, total="All nodes"))
     section.aside(
         "Sizes are totals, with what stands today." * bool(frame.existing_capacity.any()),
         "Construction is undiscounted. A node's net present value (NPV) leaves out what its works add to the",
@@ -211,7 +230,11 @@ def _falls(frame: Frame) -> bool:
 
 def _left_out(section: Section, frame: Frame, sizes: np.ndarray) -> None:
     rows = [
-        ([frame.names[node], WORK_NAMES[work]], [f"{figure(sizes[node, k])} {unit_text(WORKS[work])}"], False)
+        (
+            [frame.names[node], WORK_NAMES[work]],
+            [size_text(sizes[node, k], work)],
+            False,
+        )
         for k, work in enumerate(WORKS)
         for node in frame.river.order
         if sizes[node, k]
@@ -269,10 +292,26 @@ def _operation(section: Section, frame: Frame) -> None:
     section.chart("water_value", frame)
 
 
+def _regions(section: Section, frame: Frame, case: "Case | None") -> None:
+    if "region" not in frame:
+        return
+    baseline = case.baseline.outcome if case is not None else None
+    table = tables.water_balance_table(frame, None if baseline is None else frame.beside(baseline), "Without")
+    table = table.rename(columns={"This result (hm3/year)": "With the plan (hm3/year)"})
+    section.text(
+        "Each region's water in a mean year, once the plan is finished.",
+        "Without the plan, the works that stand today are operated at their best." * (baseline is not None),
+    )
+    section.aside(*table.attrs["notes"])
+    for region in table.index.unique("region"):
+        section.heading(region)
+        section.table(cells.from_frame(table.loc[region], frame.attrs, alike=True))
+
+
 def _system(frame: Frame) -> list[str]:
     if len(plants(frame)) < 2 or "system_firm_power" not in frame:
         return []
-    together, apart = figure(frame.number("system_firm_power")), figure(frame["firm_power"].sum())
+    together, apart = significant(frame.number("system_firm_power")), significant(frame["firm_power"].sum())
     unsought = "No price is put on the first figure, so more may be had at little cost."
     return [
         f"As one system the plants hold {together} MW; their own firm powers add up to {apart} MW.",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import MISSING, counted, listed, percent
 from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies.sensitivity import tornado
 from wrtoolkit.views.frame import Frame
@@ -15,9 +16,9 @@ from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import Cells
 from wrtoolkit.views.report.page import WIDTH, Section
 from wrtoolkit.views.report.settings import Settings
-from wrtoolkit.views.report.verdict import Paragraph, rate_text
+from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
-from wrtoolkit.views.wording import MISSING, SUPPLY_NAMES, counted, enumerated, figure, money_unit, percent
+from wrtoolkit.views.wording import lowered, money_unit, rate_text, signed_money, significant
 
 if TYPE_CHECKING:
     from wrtoolkit.studies.decisions.appraisal import Case
@@ -82,7 +83,7 @@ def _traces(section: Section, frame: Frame, case: "Case | None") -> list[str]:
     if case is None or case.gains is None or case.base is None:
         return []
     gains = case.plan["trace_npv"] - case.base["trace_npv"]
-    low, high = (cells.sum_text(value, frame.currency) for value in (gains.min(), gains.max()))
+    low, high = (signed_money(value, frame.currency) for value in (gains.min(), gains.max()))
     said = f"The chance of a loss over the traces is {percent(case.plan['trace_probability'] @ (gains < 0))}."
     section.text(f"The gain runs from {low} to {high}.", said)
     return [said]
@@ -124,25 +125,23 @@ def _stressed(section: Section, case: "Case", running: dict[str, Any]) -> list[s
     order = np.argsort(-np.nan_to_num(swings, nan=np.inf), kind="stable")
     section.table(cells.from_frame(table.iloc[order], study.attrs))
 
-    said, words = [], [name[0].lower() + name[1:] for name in names]
+    said, words = [], [lowered(name) for name in names]
     turns = [_turn(words[k], switches[k]) for k in np.argsort(np.abs(switches - 1)) if switches[k] > 0.005][
         :3
     ]
     if turns:
-        said.append(f"The plan {'stops paying' if base > 0 else 'would pay'} with {_either(turns)}.")
+        said.append(
+            f"The plan {'stops paying' if base > 0 else 'would pay'} with {listed(turns, None, last='or')}."
+        )
     faults = study["reason"].str
     unmet = (faults.contains("falls short|cannot be met") & ~faults.startswith("with the existing")).values
     if failing := [_turn(words[k], study["value"].values[k, side]) for k, side in np.argwhere(unmet)]:
-        said.append(f"The plan cannot meet its requirements with {_either(failing)}.")
+        said.append(f"The plan cannot meet its requirements with {listed(failing, None, last='or')}.")
     return said
 
 
 def _turn(name: str, scale: float) -> str:
     return f"{name} {'up' if scale > 1 else 'down'} {abs(100 * (scale - 1)):,.0f} %"
-
-
-def _either(texts: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def _setbacks(section: Section, frame: Frame, case: "Case") -> list[str]:
@@ -224,7 +223,7 @@ def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list
         "Plants have their dry years at different times, so these do not add up." * (len(sites) > 1),
     )
     kind = list(columns)[-1][0]
-    dry, mean = (figure(columns[kind, name][-1]) for name in ("P90", "mean"))
+    dry, mean = (significant(columns[kind, name][-1]) for name in ("P90", "mean"))
     made = f"The plants make at least {dry} GWh" if len(sites) > 1 else f"The plant makes at least {dry} GWh"
     return [f"{made} in 90 % of years, against a mean of {mean}, as {kind.lower()}."]
 
@@ -234,7 +233,10 @@ def _reliability(frame: Frame) -> Cells:
     table, sought = tables.reliability_table(frame), firm_power_sought(frame)
     asked = [supply != "firm_power" or sought[frame.position(node)] for node, supply in table.index]
     table = table[(table.iloc[:, 0] < 1) & np.array(asked, dtype=bool)]
-    labels = [[label_text(node), SUPPLY_NAMES[supply]] for node, supply in table.index]
+    labels = [
+        [label_text(node), tables.supply.supply_name(frame, frame.position(node), supply)]
+        for node, supply in table.index
+    ]
     columns = {name: [percent(share) for share in shares] for name, shares in table.items()}
     return cells.from_columns(["Node", "Supply"], labels, columns)
 
@@ -256,7 +258,7 @@ def _failures(section: Section, run: Frame) -> list[str]:
     places: dict[str, list[str]] = {}
     for (node, supply), _, _ in table.rows:
         places.setdefault(supply, []).append(run.names[run.position(node)])
-    return [f"{supply} at {enumerated(names, 3)}" for supply, names in places.items()]
+    return [f"{supply} at {listed(names, 3)}" for supply, names in places.items()]
 
 
 def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, last: str) -> Cells:
@@ -264,7 +266,7 @@ def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, las
     for measure, subject, unit, planned, reached in rows:
         values = np.array([planned, reached, reached - planned])
         if unit == "money":
-            texts = [cells.sum_text(value, currency) for value in values]
+            texts = [signed_money(value, currency) for value in values]
         else:
             scale, unit = (100, "%") if unit == "share" else (1, unit)
             texts = [f"{text} {unit}" for text in cells.figures(scale * values)]
@@ -311,10 +313,10 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", run: Frame, no
             "The gain rises because building nothing loses more without foresight than the plan does."
         )
     if firm := [row[3:] for row in rows if row[0] == "Firm power"]:
-        section.aside(*(note for note in tables.firm_power_notes(plan) if "not sought" not in note))
+        section.aside(*tables.notes.peaking_notes(plan))
     failing = _failures(section, run)
-    section.caution(note for note in tables.caveats(run) if note not in tables.caveats(plan))
-    planned, reached = (cells.sum_text(value, plan.currency) for value in rows[0][3:])
+    section.caution(str(finding) for finding in tables.caveats(run) if finding not in plan.findings)
+    planned, reached = (signed_money(value, plan.currency) for value in rows[0][3:])
     # Where building nothing is worth nothing, the gain has no row of its own.
     gains = case.gains is not None and np.isfinite(nothing) and not plan.least_cost
     text = f"Simulated without foresight, the {'gain' if gains else rows[0][0].lower().split(' over')[0]} is "
@@ -325,7 +327,7 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", run: Frame, no
     if firm:
         before, after = firm[0] if system_firm_power_sought(plan) else np.sum(firm, axis=0)
         if after < 0.99 * before:
-            text += f", and firm power is {figure(after)} instead of {figure(before)} MW"
+            text += f", and firm power is {significant(after)} instead of {significant(before)} MW"
     free = " Some of that has no price, and is not counted." * (
         str(run["status"].item()) == "unpriced_failures"
     )

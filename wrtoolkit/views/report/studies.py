@@ -12,18 +12,19 @@ from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS, WORKS
+from wrtoolkit.basin.wording import MISSING, counted, listed
 from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.charts.studies import sweeps
 from wrtoolkit.views.charts.studies.sensitivity import tornado
 from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, study_dims
 from wrtoolkit.views.report import assumptions, cells
-from wrtoolkit.views.report.cells import Cells, sum_text
+from wrtoolkit.views.report.cells import Cells
 from wrtoolkit.views.report.page import WIDTH, Page, Section
 from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables import decisions
 from wrtoolkit.views.tables.notes import study_caveats
-from wrtoolkit.views.wording import MISSING, WORK_NAMES, counted, enumerated, figure, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, lowered, signed_money, significant, unit_text, work_name
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 200, 8, 8
 
@@ -47,7 +48,7 @@ def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
         _tradeoff(page, study)
     else:
         _sweep(page, study)
-    page.scope += [text[0].lower() + text[1:] for text in chosen_settings(study).values()]
+    page.scope += [lowered(text) for text in chosen_settings(study).values()]
     _failures(page.section("failures", "Points with no result"), study)
     _statuses(page, study)
     if basin is not None:
@@ -92,7 +93,7 @@ def _axes(study: xr.Dataset, dims: list[str]) -> list[str]:
 
 def _statuses(page: Page, study: xr.Dataset) -> None:
     counts = Counter(study["status"].values.ravel().tolist())
-    text = enumerated([f"{count:,} {status.replace('_', ' ')}" for status, count in counts.most_common()], 9)
+    text = listed([f"{count:,} {status.replace('_', ' ')}" for status, count in counts.most_common()], 9)
     local = " A design that is locally optimal is not proven to be the best." * ("locally_optimal" in counts)
     page.notices.append(
         ("Status of the points", f"{text}.{local}", bool(counts.keys() - {"optimal", "locally_optimal"}))
@@ -114,12 +115,15 @@ def _failures(section: Section, study: xr.Dataset) -> None:
 
 def _sizes(section: Section, study: xr.Dataset, dim: str, titles: list[tuple[str, str]]) -> None:
     sizes = decisions.sizes_table(study, dim)
-    labels = [[decisions.work_name(node, work), unit_text(WORKS[work])] for node, work in sizes.index]
+    labels = [[work_name(node, work), unit_text(WORKS[work])] for node, work in sizes.index]
     for k in range(0, len(titles), _MOST_COLUMNS):
         rows = [
             (
                 label,
-                [figure(size, 4) if size > NEGLIGIBLE else MISSING for size in row[k : k + _MOST_COLUMNS]],
+                [
+                    significant(size, 4) if size > NEGLIGIBLE else MISSING
+                    for size in row[k : k + _MOST_COLUMNS]
+                ],
                 False,
             )
             for label, row in zip(labels, sizes.to_numpy().tolist(), strict=True)
@@ -168,7 +172,7 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Paragraph]:
     count = study["npv"].size // len(regrets)
     if regrets.notna().any():
         safest = regrets.idxmin()
-        text = f"It is at most {sum_text(regrets[safest], currency)} behind the best of these designs"
+        text = f"It is at most {signed_money(regrets[safest], currency)} behind the best of these designs"
         own = study["regret"].sel(design=safest).transpose(*axes).fillna(-1).values
         if regrets[safest] > 1e-9 * float(abs(study["npv"]).max()):
             text += f", at {_point(study, np.unravel_index(own.argmax(), own.shape), axes)}."
@@ -190,13 +194,13 @@ def _choice(study: xr.Dataset, currency: str) -> Iterator[Paragraph]:
             said.append(f"pays at {int(decisions.pays(one).sum())}")
         if failures := int(one["npv"].isnull().sum()):
             said.append(f"fails at {failures}")
-        worst = f" Its greatest regret is {sum_text(regrets[name], currency)}." * bool(regrets[name] > 0)
+        worst = f" Its greatest regret is {signed_money(regrets[name], currency)}." * bool(regrets[name] > 0)
         turns = [
-            f" With {axis.lower()} alone varied, it {text[0].lower()}{text[1:]}"
+            f" With {axis.lower()} alone varied, it {lowered(text)}"
             for (design, axis), text in breaks[breaks["Break-even"].notna()]["Finding"].items()
             if design == name
         ]
-        yield Paragraph(f"“{name}”.", f"{enumerated(said)}.{worst}{''.join(turns)}")
+        yield Paragraph(f"“{name}”.", f"{listed(said)}.{worst}{''.join(turns)}")
     if breaks["Break-even"].notna().any() and (held := breaks.attrs["notes"][1:]):
         yield Paragraph("One axis at a time.", held[0])
 
@@ -205,7 +209,7 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
     from wrtoolkit.studies.decisions.objectives import OBJECTIVES
 
     title, unit = study["achieved"].attrs["long_name"], unit_text(decisions.measure_unit(study))
-    measure, capped = title[0].lower() + title[1:], study.attrs["limit_kind"] == "cap"
+    measure, capped = lowered(title), study.attrs["limit_kind"] == "cap"
     page.kind, page.scope = (
         "Trade-off",
         [f"net present value against {measure}", counted(study.sizes["limit"], "limit")],
@@ -215,7 +219,7 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
         is_money = study["achieved"].attrs["units"] == "money"
         number = f"{float(f'{value:.4g}') if abs(value) < 1e3 else round(value):,.10g}"
         named = "" if unit.lower() in measure.lower().split() else unit
-        return sum_text(value, page.currency) if is_money else f"{number} {named}".strip()
+        return signed_money(value, page.currency) if is_money else f"{number} {named}".strip()
 
     solved = study[["achieved", "npv"]].to_dataframe()[["achieved", "npv"]].dropna().drop_duplicates()
     achieved, npv = solved.sort_values("achieved", ascending=not capped).to_numpy().T
@@ -225,7 +229,7 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
             text += " A work counts whatever its size, and can be left out only if it is optional."
         page.verdict = [Paragraph("There is nothing to trade.", text)]
     else:
-        best, whole = sum_text(npv[0], page.currency), sum_text(npv[0] - npv[-1], page.currency)
+        best, whole = signed_money(npv[0], page.currency), signed_money(npv[0] - npv[-1], page.currency)
         page.verdict = [
             Paragraph("The best net present value", f"is {best}, with {measure} at {amount(achieved[0])}."),
             Paragraph(
@@ -240,7 +244,7 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
         if (way - lost)[knee := int((way - lost).argmax())] > 0.1:
             text = (
                 f"Going to {amount(achieved[knee])} is {100 * way[knee]:.0f} % of the way, and gives up "
-                f"{sum_text(npv[0] - npv[knee], page.currency)}, or {100 * lost[knee]:.0f} % of that sum."
+                f"{signed_money(npv[0] - npv[knee], page.currency)}, or {100 * lost[knee]:.0f} % of that sum."
             )
             page.verdict.append(
                 Paragraph(
@@ -265,11 +269,11 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
 def _choices(section: Section, runs: xr.Dataset) -> list[Paragraph]:
     table, solved = decisions.choices_table(runs), int(runs["npv"].count())
     section.table(cells.from_frame(table, runs.attrs, by_cell=["Least added", "Most added"]))
-    counts = {decisions.work_name(*work): count for work, count in table["Built at (points)"].items()}
+    counts = {work_name(*work): count for work, count in table["Built at (points)"].items()}
     always = [name for name, count in counts.items() if count == solved]
     some = [f"{name} ({count} of {solved})" for name, count in counts.items() if count < solved]
     lists = ("Built at every point with a design.", always), ("Built at some.", some)
-    return [Paragraph(lead, f"{enumerated(names, 8)}.") for lead, names in lists if names]
+    return [Paragraph(lead, f"{listed(names, 8)}.") for lead, names in lists if names]
 
 
 def _sweep(page: Page, runs: xr.Dataset) -> None:
@@ -279,8 +283,8 @@ def _sweep(page: Page, runs: xr.Dataset) -> None:
     if failed < npv.size:
         low, high = (np.unravel_index(find(npv), npv.shape) for find in (np.nanargmin, np.nanargmax))
         text = (
-            f"from {sum_text(npv[low], page.currency)}, at {_point(runs, low)}, "
-            f"to {sum_text(npv[high], page.currency)}, at {_point(runs, high)}. "
+            f"from {signed_money(npv[low], page.currency)}, at {_point(runs, low)}, "
+            f"to {signed_money(npv[high], page.currency)}, at {_point(runs, high)}. "
             "That is the whole basin's, with any works that stand today."
         )
         page.verdict.append(Paragraph("The net present value runs", text))

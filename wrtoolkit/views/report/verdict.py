@@ -10,10 +10,11 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.inputs import IRRIGATION, WORKS
+from wrtoolkit.basin.wording import counted, listed, money
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.stages import histories
 from wrtoolkit.views.tables.supply import land
-from wrtoolkit.views.wording import WORK_NAMES, counted, enumerated, figure, money, setting_text, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, rate_text, setting_text, signed_money, significant, size_text
 
 _MOST_NAMED = 6
 _PLURALS = {work: f"{name.lower()}s" for work, name in WORK_NAMES.items()} | {"irrigation": "irrigation"}
@@ -27,10 +28,6 @@ class Paragraph(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.lead} {self.text}".strip()
-
-
-def rate_text(rate: float) -> str:
-    return f"{100 * rate:.1f} %".replace("-", "−")
 
 
 def by_work(frame: Frame, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
@@ -69,7 +66,7 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
 
     gain, baseline, npv = (float(appraisal[name]) for name in ("gain", "baseline_npv", "npv"))
     lacks, built = appraisal["baseline_shortfall"].item(), amount(float(appraisal["construction_cost"].sum()))
-    total = money(npv, frame.currency).replace("-", "−", int(npv < 0))
+    total = signed_money(npv, frame.currency)
     expected = "is expected to " * (len(frame.traces) > 1)
     if not appraisal["new"].any():
         worth = f"As it stands, the basin has a net present value of {total}."
@@ -139,11 +136,11 @@ def _regions(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
     if len(gains) < 2 or losers.empty:
         return
 
-    def listed(regions: pd.Series, verb: str) -> str:
+    def with_sums(regions: pd.Series, verb: str) -> str:
         sums = [f"{name} {verb} {money(abs(gain), frame.currency)}" for name, gain in regions.items()]
-        return enumerated(sums, _MOST_NAMED)
+        return listed(sums, _MOST_NAMED)
 
-    text = listed(losers, "loses") + ("" if winners.empty else f", while {listed(winners, 'gains')}")
+    text = with_sums(losers, "loses") + ("" if winners.empty else f", while {with_sums(winners, 'gains')}")
     how = "Money counts where it is spent or earned, before any payment between regions."
     yield Paragraph("Not every region gains.", f"Against building nothing, {text}. {how}")
 
@@ -158,7 +155,7 @@ def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:
         "irr": lambda x: f"The internal rate of return is {rate_text(x)}{against * one_rate}.",
         "benefit_cost_ratio": lambda x: f"The benefit-cost ratio is {x:.2f}.",
         "payback_year": lambda x: f"With discounting, it pays back in year {x:g}.",
-        "levelized_cost": lambda x: f"The added energy has a levelised cost of {figure(x)} {unit}.",
+        "levelized_cost": lambda x: f"The added energy has a levelised cost of {significant(x)} {unit}.",
     }
     for name, sentence in sentences.items():
         value, why = float(appraisal[name]), appraisal["reason"].sel(measure=name).item()
@@ -180,9 +177,7 @@ def _building(frame: Frame, standing: np.ndarray) -> Iterator[Paragraph]:
                 begun[year] = min(paid[0], begun.get(year, paid[0]))
             size, excess = size - excess, 0.0  # what format 1 states as a work to build may stand already
             if size > NEGLIGIBLE * max(before, 1):
-                text = (
-                    f"{figure(size)} {unit_text(WORKS[work])}{' more' * bool(before)} at {frame.names[node]}"
-                )
+                text = f"{size_text(size, work, more=bool(before))} at {frame.names[node]}"
                 years.setdefault(np.nan_to_num(year), {}).setdefault(work, []).append((size, text))
                 before += size
     for year in sorted(years):
@@ -192,10 +187,10 @@ def _building(frame: Frame, standing: np.ndarray) -> Iterator[Paragraph]:
             named, rest = (sites, []) if len(sites) <= _MOST_NAMED else (sites[:4], sites[4:])
             texts = [text for _, text in named]
             if rest:
-                total = figure(sum(size for size, _ in rest))
-                texts.append(f"{total} {unit_text(WORKS[work])} at {counted(len(rest), 'other node')}")
+                total = size_text(sum(size for size, _ in rest), work)
+                texts.append(f"{total} at {counted(len(rest), 'other node')}")
             noun = _PLURALS[work] if len(sites) > 1 else WORK_NAMES[work]
-            kinds.append(f"{noun.capitalize()}: {enumerated(texts, _MOST_NAMED)}.")
+            kinds.append(f"{noun.capitalize()}: {listed(texts, _MOST_NAMED)}.")
         start = f" from year {begun[year]}" if year in begun else ""
         yield Paragraph(f"Build{start}, to serve from year {year:g}." if year else "Build.", " ".join(kinds))
 
@@ -210,9 +205,7 @@ def _named(frame: Frame, works: np.ndarray, standing: np.ndarray) -> str:
         if nodes:
             noun = _PLURALS[work] if len(nodes) > 1 else WORK_NAMES[work].lower()
             addition = f"addition{'s' * (len(nodes) > 1)} to the " * more
-            groups.append(
-                f"the {addition}{noun} at {enumerated([frame.names[n] for n in nodes], _MOST_NAMED)}"
-            )
+            groups.append(f"the {addition}{noun} at {listed([frame.names[n] for n in nodes], _MOST_NAMED)}")
     return "; ".join(groups) if len(groups) > 2 else ", and ".join(groups)
 
 
@@ -286,7 +279,7 @@ def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[P
         if full:
             said.append(
                 f"The yearly budget is spent in full in year{'s' * (len(full) > 1)} "
-                f"{enumerated(list(map(str, full)), 8)}."
+                f"{listed(list(map(str, full)), 8)}."
             )
     if said:
         yield Paragraph("At a limit.", " ".join(said))
@@ -299,10 +292,10 @@ def _shortfalls(frame: Frame) -> Iterator[Paragraph]:
     said = []
     for amounts, whole, text in (
         (fallow, (harvested + fallow).sum(), "of the irrigated land is left fallow"),
-        (lacking, (lacking + supplied).sum(), "of the urban demand is not met"),
+        (lacking, (lacking + supplied).sum(), "of the demand for water is not met"),
     ):
         if amounts.sum() > 0.01 * whole + NEGLIGIBLE:
             worst = [frame.names[k] for k in np.argsort(-amounts) if amounts[k] > 0.01 * amounts.sum()]
-            said.append(f"{100 * amounts.sum() / whole:.0f} % {text}, at {enumerated(worst)}")
+            said.append(f"{100 * amounts.sum() / whole:.0f} % {text}, at {listed(worst)}")
     if said:
         yield Paragraph("Left short.", f"On average, {'; and '.join(said)}.")

@@ -6,24 +6,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wrtoolkit.basin.wording import money
+from wrtoolkit.results.findings import findings_of
 from wrtoolkit.results.variables import ACCOUNTS
 from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells, nodes
 from wrtoolkit.views.report.page import WIDTH, Section
-from wrtoolkit.views.report.verdict import Paragraph, rate_text
+from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables import decisions
 from wrtoolkit.views.tables.stages import histories
-from wrtoolkit.views.wording import ACCOUNT_NAMES, money, money_unit
+from wrtoolkit.views.wording import ACCOUNT_NAMES, money_unit, rate_text, signed_money
 
 if TYPE_CHECKING:
     from wrtoolkit.studies.decisions.appraisal import Case
 
 
-def gain(section: Section, appraisal: xr.Dataset) -> None:
+def gain(section: Section, frame: Frame, appraisal: xr.Dataset) -> None:
     attrs, unit = appraisal.attrs, money_unit(appraisal.attrs)
-    section.caution(appraisal["caveats"].item().splitlines())
+    told = set(map(str, frame.findings))
+    section.caution(text for text in map(str, findings_of(appraisal)) if text not in told)
     if not appraisal["new"].any():
         return
     if np.isfinite(appraisal["gain"]):
@@ -137,6 +140,6 @@ def _residual(section: Section, frame: Frame, case: "Case | None") -> None:
         from wrtoolkit.studies.decisions.measures import internal_rate
 
         rate, _ = internal_rate(case.difference.net - case.difference.cash[:, at])
-        gain = cells.sum_text(case.difference.gain - case.difference.present[at], frame.currency)
+        gain = signed_money(case.difference.gain - case.difference.present[at], frame.currency)
         returns = f", and the rate of return {rate_text(rate)}" if rate == rate else ""
         section.text(f"Without it the gain is {gain}{returns}.")

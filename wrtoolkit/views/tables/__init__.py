@@ -1,8 +1,8 @@
 """Tables, as pandas frames whose columns are named ``Name (unit)``.
 
 ``summaries.summary`` picks the main table for a Dataset: start there. ``result`` has the tables of one
-result, ``figures`` what they share with the charts, ``notes`` what must be said beside them, and ``text``
-sets them as text.
+result, ``figures`` what they share with the charts, ``notes`` what must be said beside them, and
+``formatting`` sets their figures. ``decisions`` has those of appraisals, comparisons and trade-offs.
 """
 
 from wrtoolkit.views.tables.figures import (
@@ -13,7 +13,10 @@ from wrtoolkit.views.tables.figures import (
     present_values,
     supplies,
 )
+from wrtoolkit.views.tables.formatting import column_text, in_millions
+from wrtoolkit.views.tables.futures import decision_table, future_table
 from wrtoolkit.views.tables.notes import all_notes, caveats, firm_power_notes
+from wrtoolkit.views.tables.regions import water_balance_table
 from wrtoolkit.views.tables.result import (
     RELIABILITIES,
     data_sheet,
@@ -24,9 +27,8 @@ from wrtoolkit.views.tables.result import (
     works_table,
 )
 from wrtoolkit.views.tables.stages import schedule_table, stage_table
-from wrtoolkit.views.tables.summaries import summary
+from wrtoolkit.views.tables.summaries import summary, text_summary
 from wrtoolkit.views.tables.supply import deficit_table, land_table, market_table
-from wrtoolkit.views.tables.text import column_text, in_millions, text_summary
 
 __all__ = [
     "RELIABILITIES",
@@ -35,10 +37,12 @@ __all__ = [
     "caveats",
     "column_text",
     "data_sheet",
+    "decision_table",
     "deficit_table",
     "design_table",
     "economic_table",
     "firm_power_notes",
+    "future_table",
     "headlines",
     "in_millions",
     "land_table",
@@ -53,5 +57,6 @@ __all__ = [
     "summary",
     "supplies",
     "text_summary",
+    "water_balance_table",
     "works_table",
 ]

@@ -1,16 +1,14 @@
 """The tables of an appraisal, a comparison and a trade-off."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.views.frame import NEGLIGIBLE, numbers_cases
-from wrtoolkit.views.tables.readable import readable
-from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, enumerated, long_name, money_unit, setting_text
+from wrtoolkit.views.tables.formatting import readable
+from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, long_name, money_unit, setting_text
 
 _MAKERS = {"appraisal": "wr.appraise", "comparison": "wr.compare", "tradeoff": "wr.tradeoff"}
 
@@ -34,11 +32,6 @@ def expect(dataset: xr.Dataset, kind: str) -> xr.Dataset:
         shared = ["baseline_npv", "baseline_reason", "best"]
         return dataset.drop_vars(shared).expand_dims("design").assign(dataset[shared].drop_vars("design"))
     return dataset
-
-
-def work_name(node: Any, work: str) -> str:
-    text = label_text(node)
-    return f"{'Node ' * text.isdecimal()}{text}: {WORK_NAMES[work].lower()}"
 
 
 def summary(dataset: xr.Dataset) -> pd.DataFrame:
@@ -176,7 +169,7 @@ def break_even_table(comparison: xr.Dataset) -> pd.DataFrame:
         ["design", "axis"]
     )
     held = [f"{axis_name(dim).lower()} {axis_labels(comparison, dim)[centre[dim]]}" for dim in axes]
-    notes = [f"The axes that are not varied stay at {enumerated(held, 9)}."] if len(axes) > 1 else []
+    notes = [f"The axes that are not varied stay at {listed(held, 9)}."] if len(axes) > 1 else []
     how = "A break-even value is interpolated between two points, and is rough if they are far apart."
     return readable(table, how, *notes)
 
@@ -195,13 +188,13 @@ def _break_even(line: xr.Dataset, dim: str) -> tuple[float, str]:
         said.append(f"Stops paying {side} about {near} (between {labels[k]} and {labels[k + 1]})")
     elif known.any():
         where = "throughout" if known.all() else "wherever it has a gain to count"
-        losing = enumerated(labels[known & ~good].tolist())
+        losing = listed(labels[known & ~good].tolist())
         mixed = f"Does not pay at {losing}" if good.any() else "Does not pay at any point"
         said.append(f"Pays {where}" if good[known].all() else mixed)
     if failed.any():
-        said.append(f"Fails at {enumerated(labels[failed].tolist())}")
+        said.append(f"Fails at {listed(labels[failed].tolist())}")
     if (no_baseline := ~known & ~failed).any():
-        said.append(f"Building nothing is no alternative at {enumerated(labels[no_baseline].tolist())}")
+        said.append(f"Building nothing is no alternative at {listed(labels[no_baseline].tolist())}")
     return value, ". ".join(said) + "."
 
 

@@ -1,5 +1,6 @@
 """Figures drawn from a result, which tables, charts and the explorer share."""
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,9 +8,7 @@ import numpy as np
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.results.variables import ACCOUNTS, SUPPLIES
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.wording import (
-    SUPPLY_NAMES,
-)
+from wrtoolkit.views.tables.supply import supply_name
 
 
 class Headline(NamedTuple):
@@ -23,8 +22,7 @@ class Headline(NamedTuple):
 def headlines(frame: Frame) -> list[Headline]:
     """The objective first. Firm power is among them only as far as it was sought."""
     npv, built = frame.number("npv"), frame.capacity.sum(0)
-    expected = "Expected " if len(frame.traces) > 1 else ""
-    objective = f"{expected}{'total cost' if frame.least_cost else 'net present value'}".capitalize()
+    objective = _objective(frame, expected=len(frame.traces) > 1)
     sought = firm_power_sought(frame)
     firm = [Headline("Firm power", float(frame["firm_power"][sought].sum()), "MW")] if sought.any() else []
     if system_firm_power_sought(frame) and (len(plants(frame)) > 1 or not firm):
@@ -38,6 +36,22 @@ def headlines(frame: Frame) -> list[Headline]:
         Headline("Reservoir capacity", float(built[RESERVOIR]), "hm3"),
         Headline("Irrigated land", float(built[IRRIGATION]), "ha"),
     ]
+
+
+def expected_headlines(frame: Frame) -> list[Headline]:
+    """The headlines of the whole plan: with futures, each is the mean over them."""
+    if len(frame.futures) < 2:
+        return headlines(frame)
+    means: dict[tuple[str, str], float] = defaultdict(float)
+    for weight, each in zip(frame.future_weights, frame.each_future(), strict=True):
+        for name, value, unit in headlines(each):
+            means[name, unit] += weight * value
+    objective, *others = (Headline(name, value, unit) for (name, unit), value in means.items())
+    return [objective._replace(name=_objective(frame, expected=True)), *others]
+
+
+def _objective(frame: Frame, *, expected: bool) -> str:
+    return f"{'expected ' * expected}{'total cost' if frame.least_cost else 'net present value'}".capitalize()
 
 
 def plants(frame: Frame) -> list[int]:
@@ -102,7 +116,7 @@ def plan_figures(frame: Frame) -> list[tuple[str, str, str, float, float]]:
     return rows + [
         (
             "Reliability",
-            f"{frame.names[node]}: {SUPPLY_NAMES[name]}",
+            f"{frame.names[node]}: {supply_name(frame, node, name)}",
             "share",
             planned[node, k],
             reached[node, k],

@@ -6,80 +6,93 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.findings import Finding, Severity, ranked
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import counted, listed
+from wrtoolkit.results.findings import UNKNOWN, findings_of
+from wrtoolkit.results.findings import VARIABLES as FINDINGS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
-from wrtoolkit.views.wording import counted, enumerated
 
-_NOT_SOUGHT = "Firm power was not sought"
+_NOT_SOUGHT = "firm_power_not_sought"
 _MOST_CAVEATS = 8
 
+OVER_FUTURES = "Sizes, costs and output are means over the futures."
 
-def caveats(frame: Frame) -> list[str]:
-    """What the result says that it cannot vouch for."""
-    text = frame["caveats"].item() if "caveats" in frame else frame.attrs.get("caveats", "")
-    return [line for line in label_text(text).splitlines() if line.strip()]
+
+def caveats(frame: Frame) -> list[Finding]:
+    """The result's findings, but for the one that ``firm_power_notes`` says more exactly."""
+    return [finding for finding in frame.findings if finding.kind != _NOT_SOUGHT]
+
+
+def grave_notes(frame: Frame) -> list[str]:
+    """The caveats that no figure of this result should be read without."""
+    return [str(finding) for finding in frame.findings if finding.severity == Severity.SERIOUS]
 
 
 def all_notes(frame: Frame) -> list[str]:
-    """The notes on firm power, and the caveats that do not repeat them."""
-    said = firm_power_notes(frame)
-    repeated = _NOT_SOUGHT if any(note.startswith(_NOT_SOUGHT) for note in said) else ()
-    return said + [line for line in caveats(frame) if not line.startswith(repeated)]
+    """The caveats, gravest first, and then the notes on firm power."""
+    return [*map(str, caveats(frame)), *firm_power_notes(frame)]
 
 
 def origin(attrs: Mapping[Any, Any]) -> list[tuple[str, str]]:
     """Whether the design was held and which inputs were changed, each as its first words and the rest."""
 
-    def listed(name: str) -> str:
+    def lines(name: str) -> str:
         return "; ".join(line for line in str(attrs.get(name, "")).splitlines() if line)
 
     notes = []
     if attrs.get("design") == "held":
         text = "Its sizes and years were given, and only its operation was solved. Another may suit better."
         if "design_changes" in attrs:
-            at = listed("design_changes")
+            at = lines("design_changes")
             text += (
                 f" It was found with these changes: {at}." if at else " It was found for the basin as given."
             )
         notes.append(("The design was held.", text))
-    if changes := listed("changes"):
+    if changes := lines("changes"):
         notes.append(("Inputs were changed.", f"{changes}."))
     return notes
 
 
 def study_caveats(study: xr.Dataset) -> list[str]:
-    """What a study says of itself, and what the results in it cannot vouch for, each once and with its place.
+    """What a study and the results in it cannot vouch for, gravest first and each with its place.
 
-    A caveat is placed by its design, plan or case where it has one, and by how many points have it.
+    Of a kind that several points of one design have, only the gravest is told.
     """
-    notes = [line for line in str(study.attrs.get("caveats", "")).splitlines() if line.strip()]
-    if "caveats" not in study:
-        return notes
-    texts = study["caveats"]
+    texts = study.get("caveats", xr.DataArray(""))
     named = next((dim for dim in ("design", "plan", "case") if dim in texts.dims), None)
-    texts = texts.transpose(named, ...) if named else texts
-    found: dict[str, np.ndarray] = {}
-    for index, text in np.ndenumerate(texts.values):
-        for line in filter(str.strip, label_text(text).splitlines()):
-            if line.startswith(_NOT_SOUGHT):
-                continue
-            found.setdefault(line, np.zeros(texts.shape, bool))[index] = True
-    for line, where in found.items():
-        place = ""
-        if named and not where.all():
-            has = where.reshape(len(where), -1)
-            labels = [f"“{label_text(label)}”" for label in study[named].values[has.any(axis=1)].tolist()]
-            place = f"{named.capitalize()}{'s' * (len(labels) > 1)} {enumerated(labels)}"
-            if not has[has.any(axis=1)].all():
-                place += f", at {has.any(axis=0).sum():,} of {counted(has.shape[1], 'point')}"
-        elif not where.all():
-            place = f"At {where.sum():,} of {counted(where.size, 'point')}"
-        if line not in notes:
-            notes.append(f"{place}: {line}" if place else line)
+    values = (texts.transpose(named, ...) if named else texts).values
+    lines = [set(label_text(text).splitlines()) for text in values.ravel().tolist()]
+    own = findings_of(study.drop_vars(FINDINGS, errors="ignore"))
+    #: For each kind, the lines that say it and where they stand, by design and point.
+    kinds: dict[Any, list[tuple[str, np.ndarray]]] = {}
+    for finding in ranked([*findings_of(study), *own]):
+        has = np.reshape([str(finding) in each for each in lines], (len(values) if named else 1, -1))
+        alike = finding.kind != UNKNOWN and has.shape[1] > 1 and has.any()
+        key = (finding.kind, finding.variable, has.any(axis=1).tobytes()) if alike else str(finding)
+        if finding.kind != _NOT_SOUGHT:
+            kinds.setdefault(key, []).append((str(finding), has))
+    notes = []
+    for found in kinds.values():
+        place = _place(study, named, np.any([has for _, has in found], axis=0), several=len(found) > 1)
+        notes.append(f"{place[:1].upper()}{place[1:]}: {found[0][0]}" if place else found[0][0])
     if len(notes) > _MOST_CAVEATS:
         notes[_MOST_CAVEATS:] = [f"The variable caveats has {len(notes) - _MOST_CAVEATS:,} more."]
     return notes
+
+
+def _place(study: xr.Dataset, named: str | None, has: np.ndarray, *, several: bool) -> str:
+    """``design “large”, at 2 of 6 points``. Empty for what holds everywhere alike."""
+    if not has.any():
+        return ""
+    words, holders = [], has.any(axis=1)
+    if named and not holders.all():
+        labels = [f"“{label_text(label)}”" for label in study[named].values[holders].tolist()]
+        words.append(f"{named}{'s' * (len(labels) > 1)} {listed(labels)}")
+    if several or not has[holders].all():
+        words.append(f"at {has.any(axis=0).sum():,} of {counted(has.shape[1], 'point')}")
+    return ", ".join(words) + ", and at one of them" * several
 
 
 def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
@@ -92,9 +105,16 @@ def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
     ]
 
 
+def future_notes(frame: Frame) -> list[str]:
+    """Which future a table shows, where the reader did not pick it."""
+    if len(frame.futures) < 2:
+        return []
+    return [f"This is the future “{label_text(frame.future)}”. For another, use .sel(future=...)."]
+
+
 def not_sought(where: str) -> str:
     return (
-        f"{_NOT_SOUGHT}{where}: with no price or demand for it, a plant's figure is "
+        f"Firm power was not sought{where}: with no price or demand for it, a plant's figure is "
         "a by-product of the operation, and more may cost little."
     )
 
@@ -115,11 +135,16 @@ def firm_power_notes(frame: Frame, node: int | None = None) -> list[str]:
     """Where firm power was not sought, and why it may exceed all that a plant ever puts out."""
     built, sought, notes = [k for k in plants(frame) if node in (None, k)], firm_power_sought(frame), []
     if unsought := [frame.names[k] for k in built if not sought[k]]:
-        where = "" if len(unsought) == len(built) else f" at {enumerated(unsought)}"
+        where = "" if len(unsought) == len(built) else f" at {listed(unsought)}"
         if system_firm_power_sought(frame):
             where = f"{where or ' plant by plant'}, but only for the system"
         notes.append(not_sought(where))
+    return notes + peaking_notes(frame, node)
+
+
+def peaking_notes(frame: Frame, node: int | None = None) -> list[str]:
+    """Where firm power exceeds all that a plant ever puts out, because it counts peak hours."""
     greatest = np.max(1000 * frame["energy"] / (24 * frame.days), axis=(0, 2, 3))
-    if above := [frame.names[k] for k in built if exceeds(frame["firm_power"][k], greatest[k])]:
-        notes.append(above_output(enumerated(above)))
-    return notes
+    built = [k for k in plants(frame) if node in (None, k)]
+    above = [frame.names[k] for k in built if exceeds(frame["firm_power"][k], greatest[k])]
+    return [above_output(listed(above))] if above else []

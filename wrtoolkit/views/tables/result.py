@@ -15,13 +15,10 @@ from wrtoolkit.results.variables import ACCOUNTS
 from wrtoolkit.system import physics
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import mean_head, mean_output, plan_figures, present_values, supplies
+from wrtoolkit.views.tables.formatting import readable
 from wrtoolkit.views.tables.notes import firm_power_notes
-from wrtoolkit.views.tables.readable import readable
-from wrtoolkit.views.wording import (
-    ACCOUNT_NAMES,
-    WORK_NAMES,
-    money_unit,
-)
+from wrtoolkit.views.tables.supply import deliveries
+from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, money_unit
 
 RELIABILITIES = {
     "reliability": "Periods met",
@@ -29,6 +26,9 @@ RELIABILITIES = {
     "resilience": "Resilience",
     "vulnerability": "Vulnerability",
 }
+
+_SIZES = [f"{WORK_NAMES[work]} ({unit})" for work, unit in WORKS.items()]
+_OUTPUT = ["Firm power (MW)", "Energy (GWh/year)"]
 
 #: The columns of the paper's Table 3.
 _PHYSICAL = {
@@ -44,29 +44,31 @@ _PHYSICAL = {
 _USES = {
     "irrigation_flow": "Irrigation (m3/s)",
     "canal_flow": "Canal (m3/s)",
-    "urban_flow": "Urban supply (m3/s)",
+    "urban_flow": "Supply (m3/s)",
     "shortage": "Shortage (m3/s)",
     "min_flow_deficit": "Minimum-flow deficit (m3/s)",
     "pumping_energy": "Pumping (GWh)",
 }
 
 
-def works_table(frame: Frame) -> pd.DataFrame:
-    """A row for each node. A kind of work has a column if it is built anywhere."""
-    columns = {
-        f"{WORK_NAMES[work]} ({unit})": sizes
-        for (work, unit), sizes in zip(WORKS.items(), frame.capacity.T, strict=True)
-        if sizes.any()
-    }
-    if frame.solved and frame.capacity[:, HYDROPOWER].any():
-        columns["Firm power (MW)"] = frame["firm_power"]
-        columns["Energy (GWh/year)"] = frame.totals(frame["energy"])
+def works_table(frame: Frame, *, every_work: bool = False) -> pd.DataFrame:
+    """A row for each node. A kind of work has a column if it is built anywhere, or with ``every_work``."""
+    columns = dict(zip(_SIZES, frame.capacity.T, strict=True))
+    if frame.solved:
+        columns |= dict(zip(_OUTPUT, (frame["firm_power"], frame.totals(frame["energy"])), strict=True))
     columns[f"{'Outflow' if frame.solved else 'Natural flow'} (m3/s)"] = frame.means(frame["outflow"])
     if frame.solved:
         unit = money_unit(frame.attrs)
         columns[f"Construction ({unit})"] = frame["construction_cost"].sum(1)
         columns[f"NPV ({unit})"] = frame["present_value"].sum((1, 2)) + frame["shortage_present_value"]
-    return pd.DataFrame(columns, index=pd.Index(frame.labels("node"), name="node")) + 0.0
+    table = pd.DataFrame(columns, index=pd.Index(frame.labels("node"), name="node")) + 0.0
+    return table if every_work else used_columns(table)
+
+
+def used_columns(works: pd.DataFrame) -> pd.DataFrame:
+    """A table of works without the kinds that are built nowhere."""
+    unused = [title for title in _SIZES if not works[title].any()]
+    return works.drop(columns=unused + _OUTPUT * (_SIZES[HYDROPOWER] in unused), errors="ignore")
 
 
 def plan_table(frame: Frame) -> pd.DataFrame:
@@ -83,12 +85,17 @@ def physical_table(frame: Frame, node: Any, by: str = "step") -> pd.DataFrame:
     """The upper half of the paper's Table 3."""
     at, bins = frame.position(node), frame.bins(by)
     uses = {name: title for name, title in _USES.items() if (frame.steps(name)[:, at] > NEGLIGIBLE).any()}
-    columns = {
-        title: (frame.totals if name.endswith("energy") else frame.means)(
-            frame.steps(name)[:, at : at + 1], by
-        )[0]
-        for name, title in (_PHYSICAL | uses).items()
-    }
+    columns = {}
+    for name, title in (_PHYSICAL | uses).items():
+        if name == "urban_flow":
+            columns |= {
+                f"{user} (m3/s)": frame.means(flow[:, at : at + 1], by)[0]
+                for user, flow in deliveries(frame).items()
+                if (flow[:, at] > NEGLIGIBLE).any()
+            }
+        else:
+            over_bins = frame.totals if name.endswith("energy") else frame.means
+            columns[title] = over_bins(frame.steps(name)[:, at : at + 1], by)[0]
     if by == "step" and frame.years:
         index = pd.MultiIndex.from_product(
             [frame.labels("year"), frame.labels("period")], names=["year", "period"]

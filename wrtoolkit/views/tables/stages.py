@@ -8,8 +8,10 @@ import pandas as pd
 from wrtoolkit.basin.arrays import HM3_PER_DAY
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.supply import land, yearly_min_flow_deficit
-from wrtoolkit.views.wording import WORK_NAMES, figure, money_unit
+from wrtoolkit.views.tables.formatting import readable
+from wrtoolkit.views.tables.notes import firm_power_notes
+from wrtoolkit.views.tables.supply import land, markets, yearly_min_flow_deficit
+from wrtoolkit.views.wording import WORK_NAMES, money_unit, significant
 
 #: What stands for the stage in a result that has none.
 FINISHED = "Finished system"
@@ -72,7 +74,7 @@ def schedule_table(frame: Frame) -> pd.DataFrame:
             existing + added,
             float(paid[0]) if paid else np.nan,
             additions[0][0] if additions else 1.0,
-            ", ".join(f"{figure(size)} in year {year:g}" for year, size in additions[1:]),
+            ", ".join(f"{significant(size)} in year {year:g}" for year, size in additions[1:]),
             frame["construction_cost"][node, list(WORKS).index(work)],
         )
         for node, work, existing, additions, paid in histories(frame)
@@ -91,6 +93,16 @@ def schedule_table(frame: Frame) -> pd.DataFrame:
     return table if any(table["Enlarged by"]) else table.drop(columns="Enlarged by")
 
 
+def several_markets(frame: Frame) -> list[str]:
+    """The markets' names, if there is more than one. One of them may drive the timing, so each is shown."""
+    named = markets(frame)[:-1]
+    return named if len(named) > 1 else []
+
+
+def market_titles(market: str) -> tuple[str, str]:
+    return f"Sales to {market} (GWh/year)", f"Demand of {market} (GWh/year)"
+
+
 def stage_figures(frame: Frame) -> dict[str, float]:
     """Works, supply and demand of the whole basin in the frame's stage, for a mean year."""
 
@@ -105,6 +117,10 @@ def stage_figures(frame: Frame) -> dict[str, float]:
         return frame.number(name) if name in frame else 0.0
 
     built, (harvested, fallow) = frame.capacity.sum(0), land(frame)
+    by_market = {}
+    for k, market in enumerate(several_markets(frame)):
+        for title, name in zip(market_titles(market), ("market_sales", "market_limit"), strict=True):
+            by_market[title] = float(frame.totals(frame.steps(name, "market")[..., k]).sum())
     return {
         f"{WORK_NAMES['reservoir']} (hm3)": built[RESERVOIR],
         f"{WORK_NAMES['hydropower']} (MW)": built[HYDROPOWER],
@@ -114,13 +130,14 @@ def stage_figures(frame: Frame) -> dict[str, float]:
         "Energy demand (GWh/year)": yearly("energy_demanded"),
         "Market sales (GWh/year)": yearly("market_sales", "market"),
         "Market demand (GWh/year)": yearly("market_limit", "market"),
+        **by_market,
         "Pumping (GWh/year)": yearly("pumping_energy"),
         "Firm power (MW)": float(frame["firm_power"].sum()),
         "System firm power (MW)": number("system_firm_power"),
         "Thermal power (MW)": number("thermal_power"),
         "Firm-power demand (MW)": number("firm_power_demanded"),
-        "Urban supply (hm3/year)": volume("urban_flow"),
-        "Urban demand (hm3/year)": volume("urban_flow") + volume("shortage"),
+        "Water supply (hm3/year)": volume("urban_flow"),
+        "Water demand (hm3/year)": volume("urban_flow") + volume("shortage"),
         "Minimum-flow deficit (hm3/year)": float(yearly_min_flow_deficit(frame).sum()),
         "Harvested land (ha)": float(frame.weights @ harvested.sum((1, 3)).mean(1)),
         "Fallow land (ha)": float(frame.weights @ fallow.sum((1, 3)).mean(1)),
@@ -131,4 +148,4 @@ def stage_table(frame: Frame) -> pd.DataFrame:
     """A column for each stage, and a row for each figure that is not always zero."""
     table = pd.DataFrame({each.stage or FINISHED: stage_figures(each) for each in frame.each_stage()})
     used = table[np.isfinite(table).all(axis=1) & (table.abs() > NEGLIGIBLE).any(axis=1)]
-    return used.rename_axis(columns="stage") + 0.0
+    return readable(used.rename_axis(columns="stage") + 0.0, *firm_power_notes(frame))

@@ -1,5 +1,6 @@
 """The main table of whatever a Dataset holds: a result, a basin or a study."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,21 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.views.frame import NEGLIGIBLE, BasinFrame, Frame, find_stage, is_basin, study_dims
+from wrtoolkit.basin.wording import counted, money
+from wrtoolkit.views.frame import (
+    NEGLIGIBLE,
+    BasinFrame,
+    Frame,
+    find_stage,
+    is_basin,
+    over_futures,
+    study_dims,
+)
+from wrtoolkit.views.tables.figures import expected_headlines
+from wrtoolkit.views.tables.formatting import in_millions, readable, text_table
+from wrtoolkit.views.tables.futures import decision_table
 from wrtoolkit.views.tables.notes import (
+    OVER_FUTURES,
     above_output,
     all_notes,
     exceeds,
@@ -17,13 +31,8 @@ from wrtoolkit.views.tables.notes import (
     stage_notes,
     study_caveats,
 )
-from wrtoolkit.views.tables.readable import readable
-from wrtoolkit.views.tables.result import plan_table, works_table
-from wrtoolkit.views.wording import (
-    WORK_NAMES,
-    counted,
-    money_unit,
-)
+from wrtoolkit.views.tables.result import plan_table, used_columns, works_table
+from wrtoolkit.views.wording import WORK_NAMES, money_unit, significant, status_meaning
 
 
 def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
@@ -40,11 +49,25 @@ def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
     if study_dims(dataset):
         return readable(_sweep_table(dataset, stage), *study_caveats(dataset))
     frame = Frame(dataset, stage)
-    table = plan_table(frame) if frame.simulated else works_table(frame)
-    if "region" in frame and not frame.simulated:
-        table.insert(0, "Region", frame["region"])
+    if len(frame.futures) > 1:
+        table = pd.concat(
+            [_result_table(each) for each in frame.each_future()], keys=frame.futures, names=["future"]
+        )
+    else:
+        table = _result_table(frame)
+    if not frame.simulated:
+        table = used_columns(table)
     made = [" ".join(note) for note in origin(frame.attrs)]
     return readable(table, *made, *stage_notes(frame, money=True), *all_notes(frame))
+
+
+def _result_table(frame: Frame) -> pd.DataFrame:
+    if frame.simulated:
+        return plan_table(frame)
+    table = works_table(frame, every_work=True)
+    if "region" in frame:
+        table.insert(0, "Region", frame["region"])
+    return table
 
 
 def _in_stage(runs: xr.Dataset, stage: Any) -> xr.Dataset:
@@ -58,7 +81,9 @@ def _in_stage(runs: xr.Dataset, stage: Any) -> xr.Dataset:
 
 
 def _sweep_table(runs: xr.Dataset, stage: Any) -> pd.DataFrame:
-    notes, stages = [], sorted(runs["stage"].values.tolist()) if "stage" in runs.dims else []
+    whole, runs = runs, over_futures(runs)
+    notes = [] if runs is whole else [OVER_FUTURES]
+    stages = sorted(runs["stage"].values.tolist()) if "stage" in runs.dims else []
     stage = None if stage is None else find_stage(stages, stage)
     if stages and any("stage" in array.dims for array in runs.values()):
         runs = _in_stage(runs, stage)
@@ -129,7 +154,7 @@ def _indices_table(study: xr.Dataset) -> pd.DataFrame:
 def _designs_table(study: xr.Dataset) -> pd.DataFrame:
     """The design made for the mean year, beside the best one for the inflows as they vary."""
     unit = money_unit(study.attrs)
-    study = study.sel(design=["mean_year", "best"])
+    study = over_futures(study).sel(design=["mean_year", "best"])
     columns = {
         f"NPV promised ({unit})": [float(study["promised_npv"]), float(study["best_npv"])],
         f"NPV reached ({unit})": [float(study["reached_npv"]), float(study["best_npv"])],
@@ -141,3 +166,42 @@ def _designs_table(study: xr.Dataset) -> pd.DataFrame:
     columns["Firm power (MW)"] = study["firm_power"].sum("node", min_count=1).values.tolist()
     table = pd.DataFrame(columns, index=study.indexes["design"])
     return table.assign(Reason=[reason, ""]) if (reason := study["reason"].item()) else table
+
+
+def text_summary(result: xr.Dataset) -> str:
+    """``summary`` for a terminal, under the headline figures and the status."""
+    lines = [str(result.attrs["title"]), ""] if result.attrs.get("title") else []
+    table = summary(result)
+    notes = [line for note in table.attrs.get("notes", ()) for line in textwrap.wrap(note, 100)]
+    table = in_millions(table, result.attrs)
+    if "npv" not in result or study_dims(result):
+        return "\n".join(lines + text_table(table) + notes)
+    frame = Frame(result)
+    if len(frame.futures) > 1 and not frame.simulated:
+        decided = decision_table(frame)
+        plan = text_table(in_millions(decided, result.attrs), by_cell=True) if len(decided) else []
+        lines += [*plan, *decided.attrs["notes"], ""]
+    facts = {
+        name: money(value, frame.currency) if unit == "money" else f"{significant(value, 4)} {unit}"
+        for k, (name, value, unit) in enumerate(expected_headlines(frame))
+        if value or not k
+    }
+    if "Construction cost" in facts:
+        facts["Construction cost"] += ", undiscounted"
+    if len(frame.futures) > 1:
+        facts["Futures"] = f"{len(frame.futures)}, over which these figures are means"
+    if thermal := frame.expected(lambda each: each.number("thermal_present_value")):
+        facts["Thermal supply"] = f"{money(-thermal, frame.currency)} of the total cost"
+    status = str(frame["status"].item())
+    facts["Status"] = f"{status}. {status_meaning(status, held=frame.held)}".removesuffix(". ")
+    if np.isfinite(gap := frame.number("gap")):
+        facts["Proven gap"] = f"{100 * gap:.2g} %"
+    width = max(map(len, facts))
+    for name, text in facts.items():
+        lines += textwrap.wrap(
+            text, 100, initial_indent=f"{name:<{width}}  ", subsequent_indent=" " * (width + 2)
+        )
+    lines += ["", *text_table(table, by_cell=frame.simulated), *([""] if notes else []), *notes]
+    if source := result.attrs.get("source"):
+        lines += ["", *textwrap.wrap(f"Source: {source}", 100)]
+    return "\n".join(lines)

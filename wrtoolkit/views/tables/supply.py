@@ -26,9 +26,28 @@ class Deficit(NamedTuple):
 
 
 def water_supplies(frame: Frame) -> list[str]:
-    """Each user, or else urban supply; then minimum flow."""
+    """Each user, or else plain supply; then minimum flow."""
     users = [label_text(user) for user in frame.labels("user")] if "user_shortage" in frame else []
     return [*(users or [SUPPLY_NAMES["withdrawal"]]), SUPPLY_NAMES["min_flow"]]
+
+
+def deliveries(frame: Frame) -> dict[str, np.ndarray]:
+    """The withdrawals that are delivered, by step and node, as ``Supply`` or ``Supply to`` each user."""
+    users = [f"Supply to {label_text(user)}" for user in frame.labels("user")]
+    if "user_flow" in frame:
+        return dict(zip(users, np.moveaxis(frame.steps("user_flow", "user"), -1, 0), strict=True))
+    return {users[0] if len(users) == 1 else "Supply": frame["urban_flow"]}
+
+
+def supply_name(frame: Frame, node: int, supply: str) -> str:
+    """One of ``SUPPLIES`` at a node. A withdrawal bears its user's name where the node has only one."""
+    if supply != "withdrawal" or not frame.labels("user"):
+        return SUPPLY_NAMES[supply]
+    if "user_flow" not in frame:
+        return water_supplies(frame)[0] if len(frame.labels("user")) == 1 else SUPPLY_NAMES[supply]
+    asked = (frame.steps("user_flow", "user") + frame.steps("user_shortage", "user"))[:, node]
+    users = np.flatnonzero((asked > NEGLIGIBLE).any(axis=(0, 1, 2)))
+    return water_supplies(frame)[users[0]] if len(users) == 1 else SUPPLY_NAMES[supply]
 
 
 def _beyond_rounding(lacking: np.ndarray, supplied: np.ndarray) -> np.ndarray:

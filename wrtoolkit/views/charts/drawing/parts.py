@@ -12,10 +12,11 @@ from typing import Any
 import altair as alt
 import numpy as np
 
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.views.charts.drawing.labels import LETTER, fitted, legend, lookup, shortened
 from wrtoolkit.views.charts.drawing.theme import BLUE, INK, MUTED, NAVY, PALE, RULE, SKY, WIDTH
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.wording import counted, figure
+from wrtoolkit.views.wording import signed, significant
 
 Rows = list[dict[str, Any]]
 
@@ -37,6 +38,8 @@ class View:
     by: str | None = None
     width: int = WIDTH
     backdrop: Any = None
+    #: Operating rules, in the form of ``wr.rule_curves``.
+    rules: Any = None
 
 
 def plain(value: Any) -> float | None:
@@ -73,7 +76,9 @@ def amount(channel: Any, field: str, title: str | None, **options: Any) -> Any:
     return channel(field=field, type="quantitative", title=title and caption(title), axis=axis, **options)
 
 
-def listed(field: str, title: str | None = None, *, names: Sequence[str] = (), most: int = 34) -> alt.Y:
+def down_the_side(
+    field: str, title: str | None = None, *, names: Sequence[str] = (), most: int = 34
+) -> alt.Y:
     """Names down the side, in the order of the rows' ``order``. Give all the ``names`` that may occur."""
     order: Any = {"field": "order", "op": "min"}
     axis = {"labelColor": INK, "maxExtent": 400, **fitted(names, most)}
@@ -105,8 +110,8 @@ def brief(value: float) -> str:
         (1, "", 0.005),
     ):
         if abs(value) >= least:
-            return figure(value / size).replace("-", "−") + suffix
-    return "0" if value == value else figure(value)
+            return signed(significant(value / size)) + suffix
+    return "0" if value == value else significant(value)
 
 
 def shades(values: np.ndarray, *, zero: bool = False) -> tuple[dict[str, Any], np.ndarray]:

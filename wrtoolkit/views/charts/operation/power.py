@@ -9,7 +9,7 @@ from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, mean_output, plants, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes
-from wrtoolkit.views.wording import figure
+from wrtoolkit.views.wording import significant
 
 _SYSTEM = "All plants together"
 _POWERS = {"Installed": theme.PALE, "Mean output": theme.SKY, "Firm": theme.NAVY}
@@ -57,7 +57,7 @@ def _firm_row(
         # The longest bar goes first, so that it hides no other.
         for key, (colour, power) in sorted(powers, key=lambda item: -item[1][1] * (1 - 1e-4 * item[0]))
     ]
-    text = f"{figure(firm)} of {figure(installed)}{'' if sought else ' (not sought)'}"
+    text = f"{significant(firm)} of {significant(installed)}{'' if sought else ' (not sought)'}"
     rows.append({"part": "label", **plant, "power": plain(installed), "text": text})
     return [*rows, {"part": "compared", **plant, "power": plain(theirs)}] if theirs == theirs else rows
 
@@ -80,7 +80,7 @@ def firm_rows(frame: Frame, view: View) -> Rows:
 def firm_spec(frame: Frame, view: View) -> alt.LayerChart:
     place = {
         "x": parts.amount(alt.X, "power", "Power (MW)", stack=None),
-        "y": parts.listed("node", names=frame.names),
+        "y": parts.down_the_side("node", names=frame.names),
     }
     tips = [tip("node", "Plant")]
     figures = [

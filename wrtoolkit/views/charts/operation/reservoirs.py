@@ -6,11 +6,11 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import RESERVOIR
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.views.charts.drawing import parts
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.charts.drawing.theme import BLUE, MUTED, PALE
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.wording import counted
 
 
 def storage_rows(frame: Frame, view: View) -> Rows:

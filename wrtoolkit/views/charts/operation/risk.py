@@ -3,24 +3,30 @@
 import altair as alt
 import numpy as np
 
+from wrtoolkit.basin.wording import counted, money, percent
 from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.parts import SHARE, WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.tables import RELIABILITIES, all_notes, plan_figures, supplies
-from wrtoolkit.views.wording import SUPPLY_NAMES, counted, figure, money, percent, with_unit
+from wrtoolkit.views.tables import RELIABILITIES, firm_power_notes, plan_figures, supplies
+from wrtoolkit.views.tables.supply import supply_name, water_supplies
+from wrtoolkit.views.wording import SUPPLY_NAMES, significant, with_unit
 
 _MEASURES = {"Periods met": theme.SKY, "Years met in full": theme.NAVY}
 _SIDES = {"Planned": theme.RULE, "Reached": theme.BLUE}
 
 
 def _subjects(frame: Frame) -> list[str]:
-    return [f"{node}: {supply}" for node in frame.names for supply in SUPPLY_NAMES.values()]
+    return [
+        f"{node}: {supply}"
+        for node in frame.names
+        for supply in dict.fromkeys([*SUPPLY_NAMES.values(), *water_supplies(frame)])
+    ]
 
 
 def reliability_rows(frame: Frame, view: View) -> Rows:
     rows: Rows = []
     for order, (node, k, supply) in enumerate(supplies(frame)):
-        about = {"supply": f"{frame.names[node]}: {SUPPLY_NAMES[supply]}", "order": order}
+        about = {"supply": f"{frame.names[node]}: {supply_name(frame, node, supply)}", "order": order}
         about |= {name: percent(frame[name][node, k]) for name in RELIABILITIES}
         for key, (name, colour) in enumerate(zip(RELIABILITIES, _MEASURES.values(), strict=False)):
             rows.append(
@@ -37,7 +43,7 @@ def reliability_spec(frame: Frame, view: View) -> alt.LayerChart:
         "x": alt.X(
             "share:Q", title="Reliability (%)", stack=None, scale={"domain": [0, 1]}, axis={"format": "%"}
         ),
-        "y": parts.listed("supply", names=_subjects(frame), most=40),
+        "y": parts.down_the_side("supply", names=_subjects(frame), most=40),
     }
     tips = [tip("supply", "Supply"), *(tip(name, title) for name, title in RELIABILITIES.items())]
     drawn = [
@@ -118,7 +124,7 @@ def plan_rows(frame: Frame, view: View) -> Rows:
         share = unit == "share"
         about = {"panel": with_unit(measure, "%" if share else unit, frame.currency), "subject": subject}
         for (side, _), value in zip(_SIDES.items(), values, strict=True):
-            text = percent(value) if share else money(value) if unit == "money" else figure(value)
+            text = percent(value) if share else money(value) if unit == "money" else significant(value)
             size = plain(100 * value if share else value)
             rows.append({"part": "bar", **about, "order": order, "side": side, "value": size, "text": text})
             rows[-1]["right"] = max(size or 0, 0)
@@ -128,7 +134,7 @@ def plan_rows(frame: Frame, view: View) -> Rows:
 def plan_spec(frame: Frame, view: View) -> alt.FacetChart:
     if not frame.simulated:
         raise ValueError("There is no plan to compare with: this chart needs what wr.simulate gives.")
-    y = parts.listed("subject", names=[*frame.names, *_subjects(frame)], most=30)
+    y = parts.down_the_side("subject", names=[*frame.names, *_subjects(frame)], most=30)
     y["axis"] = {**y["axis"], "minExtent": 170}
     sides = {"domain": list(_SIDES)}
     bars = part("bar").encode(
@@ -153,6 +159,6 @@ def plan_spec(frame: Frame, view: View) -> alt.FacetChart:
         "Simulation against the plan",
         "Planned with perfect foresight, reached without it",
         *frame.stage_settings,
-        *all_notes(frame),
+        *firm_power_notes(frame),
         width=view.width,
     )

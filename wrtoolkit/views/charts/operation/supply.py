@@ -28,7 +28,7 @@ def deficit_rows(frame: Frame, view: View) -> Rows:
         if asked in (None, node)
     }
     rows = bars.rows(frame.bins(by), names, bars.with_colours(series, len(names) - 1))
-    supplies = "urban supply or minimum flow" if knows_deficit_steps(frame) else "urban supply"
+    supplies = "supply or minimum flow" if knows_deficit_steps(frame) else "supply"
     return rows or parts.note(f"No {supplies} falls short")
 
 
@@ -108,7 +108,10 @@ def land_spec(frame: Frame, view: View) -> alt.LayerChart:
     place = (
         {"x": bars.time_axis(frame, "year", view.width), "y": parts.amount(alt.Y, "area", "Land (ha)")}
         if by_year
-        else {"x": parts.amount(alt.X, "area", "Land (ha)"), "y": parts.listed("when", names=frame.names)}
+        else {
+            "x": parts.amount(alt.X, "area", "Land (ha)"),
+            "y": parts.down_the_side("when", names=frame.names),
+        }
     )
     tips = [tip("when", "Year" if by_year else "Node"), tip("use", "Use"), tip("area", "Land (ha)", WHOLE)]
     colour = parts.keyed(_uses(frame), view.width)

@@ -1,5 +1,7 @@
 """Where a node's water comes from and goes, and what more of it would be worth."""
 
+from itertools import cycle
+
 import altair as alt
 import numpy as np
 
@@ -8,6 +10,7 @@ from wrtoolkit.basin.inputs import RESERVOIR
 from wrtoolkit.views.charts.drawing import bars, parts, theme
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.tables.supply import deliveries
 from wrtoolkit.views.wording import with_unit
 
 _TERMS = {
@@ -20,10 +23,14 @@ _TERMS = {
     "Outflow, not turbined": "#F3DDA6",
     "Irrigation": theme.GREEN,
     "Canal": theme.PINK,
-    "Urban supply": theme.VERMILION,
-    "Evaporation, losses": theme.EARTH,
-    "Into storage": theme.GREY,
 }
+_LAST_TERMS = {"Evaporation, losses": theme.EARTH, "Into storage": theme.GREY}
+_USER_COLOURS = (theme.VERMILION, "#F4A582", "#8E1B00", "#E8798A")
+
+
+def _terms(frame: Frame) -> dict[str, str]:
+    """Each term of a node's balance, with its colour."""
+    return _TERMS | dict(zip(deliveries(frame), cycle(_USER_COLOURS))) | _LAST_TERMS
 
 
 def main_node(frame: Frame) -> str:
@@ -51,13 +58,14 @@ def balance_rows(frame: Frame, view: View) -> Rows:
         np.maximum(drawn_down, 0),
         -mean(at("outflow") - spilled),
         -mean(spilled),
-        *(-mean(at(f"{use}_flow")) for use in ("irrigation", "canal", "urban")),
+        *(-mean(at(f"{use}_flow")) for use in ("irrigation", "canal")),
+        *(-mean(flow[:, node : node + 1]) for flow in deliveries(frame).values()),
         -mean(at("storage_loss_flow") + at("evaporation_flow")),
         np.minimum(drawn_down, 0),
     )
     rows = [
         {"part": "flow", "when": when, "term": term, "key": key, "colour": colour, "flow": plain(value)}
-        for key, ((term, colour), flow) in enumerate(zip(_TERMS.items(), flows, strict=True))
+        for key, ((term, colour), flow) in enumerate(zip(_terms(frame).items(), flows, strict=True))
         for when, value in zip(bins, flow.tolist(), strict=True)
         if abs(value) > NEGLIGIBLE
     ]
@@ -72,7 +80,7 @@ def balance_spec(frame: Frame, view: View) -> alt.LayerChart:
         .encode(
             x=bars.time_axis(frame, by, view.width),
             y=parts.amount(alt.Y, "flow", "Flow (m³/s)", stack="zero"),
-            color=parts.keyed(list(_TERMS), view.width),
+            color=parts.keyed(list(_terms(frame)), view.width),
             order="key:Q",
             tooltip=[tip("term", "Term"), tip("when", "When"), tip("flow", "Flow (m³/s)", FIGURE)],
         )
@@ -119,7 +127,7 @@ def value_spec(frame: Frame, view: View) -> alt.LayerChart:
     axis = {**parts.thinned(frame.periods, room), "domain": False, "ticks": False}
     cells = part("value").encode(
         x=alt.X("when:O", title="Period", scale={"domain": frame.periods}, axis=axis),
-        y=parts.listed("node", names=frame.names),
+        y=parts.down_the_side("node", names=frame.names),
         tooltip=[tip("node", "Node"), tip("when", "Period"), tip("value", title, ",.2~f")],
     )
     colour = parts.shaded(title, parts.shades(_values(frame), zero=True)[0])

@@ -8,7 +8,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables import present_values
-from wrtoolkit.views.wording import ACCOUNT_NAMES, money, with_unit
+from wrtoolkit.views.wording import ACCOUNT_NAMES, lowered, signed_money, with_unit
 
 _NOTHING = "Nothing is spent or earned"
 
@@ -22,7 +22,7 @@ def _style(account: str) -> dict[str, object]:
 
 
 def _text(value: float) -> str:
-    return money(value).replace(" million", " M").replace(" billion", " bn").replace("-", "−")
+    return signed_money(value).replace(" million", " M").replace(" billion", " bn")
 
 
 def _by_account(frame: Frame, view: View) -> dict[str, float]:
@@ -78,17 +78,18 @@ def value_spec(frame: Frame, view: View) -> alt.LayerChart:
     title = with_unit("Present value", "money", frame.currency)
     tips = [tip("account", "Account"), tip("value", title, WHOLE)]
     if view.by == "node":
-        place = {"x": parts.amount(alt.X, "value", title), "y": parts.listed("node", names=frame.names)}
+        place = {
+            "x": parts.amount(alt.X, "value", title),
+            "y": parts.down_the_side("node", names=frame.names),
+        }
         colour, node = parts.keyed(list(ACCOUNT_NAMES.values()), view.width), tip("node", "Node")
         drawn = [
             part("bar").mark_bar().encode(**place, color=colour, order="key:Q", tooltip=[node, *tips]),
-            _net_marks(70).encode(
-                **place, tooltip=[node, tip("value", f"Net {title[0].lower()}{title[1:]}", WHOLE)]
-            ),
+            _net_marks(70).encode(**place, tooltip=[node, tip("value", f"Net {lowered(title)}", WHOLE)]),
         ]
         heading, remark, step = "Present value by node", "Diamond: net", 28 if len(frame.nodes) <= 12 else 22
     else:
-        y = parts.listed("account")
+        y = parts.down_the_side("account")
         span = {"x": parts.amount(alt.X, "start", title), "x2": "end:Q", "y": y, "tooltip": tips}
         drawn = [
             part("bar")

@@ -11,31 +11,35 @@ from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, View, part
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, system_firm_power_sought
 from wrtoolkit.views.tables.notes import firm_power_notes
-from wrtoolkit.views.tables.stages import FINISHED, histories, spending, stage_figures
-from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text, with_unit
+from wrtoolkit.views.tables.stages import (
+    FINISHED,
+    histories,
+    market_titles,
+    several_markets,
+    spending,
+    stage_figures,
+)
+from wrtoolkit.views.wording import WORK_NAMES, significant, unit_text, with_unit, work_name
 
 _PHASES = {"Existing": theme.RULE, "Under construction": "#F3B562", "In service": theme.BLUE}
 _SIZES = {"Existing": theme.RULE, "Added": theme.BLUE}
 _SOURCES = {"From the river": theme.BLUE, "Thermal": theme.GREY}
 _YEARS = "Years after the base year"
+_SALES = "Market sales (GWh/year)"
 
 #: Each panel's title, and the figures of a stage that are its supply, its thermal supply and its demand.
 _BALANCES = {
     "Energy (GWh/year)": ("Energy (GWh/year)", "Thermal energy (GWh/year)", "Energy demand (GWh/year)"),
     "Firm power (MW)": ("Firm power (MW)", "Thermal power (MW)", "Firm-power demand (MW)"),
     "System firm power (MW)": ("System firm power (MW)", "", ""),
-    "Market sales (GWh/year)": ("Market sales (GWh/year)", "", "Market demand (GWh/year)"),
-    "Urban supply (hm³/year)": ("Urban supply (hm3/year)", "", "Urban demand (hm3/year)"),
+    _SALES: (_SALES, "", "Market demand (GWh/year)"),
+    "Water supply (hm³/year)": ("Water supply (hm3/year)", "", "Water demand (hm3/year)"),
     "Harvested land (ha)": ("Harvested land (ha)", "", "planted"),
 }
 
 
 def _style(palette: dict[str, str], name: str) -> dict[str, Any]:
     return {"state": name, "key": list(palette).index(name)}
-
-
-def _work_name(frame: Frame, node: int, work: str) -> str:
-    return f"{frame.names[node]}: {WORK_NAMES[work].lower()}"
 
 
 def _runs(years: list[int]) -> list[tuple[int, int]]:
@@ -51,7 +55,7 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
     for order, (node, work, existing, additions, paid) in enumerate(histories(frame)):
         if not additions:
             continue
-        unit, about = unit_text(WORKS[work]), {"work": _work_name(frame, node, work), "order": order}
+        unit, about = unit_text(WORKS[work]), {"work": work_name(frame.names[node], work), "order": order}
         steps = [(1.0, existing, "Existing")] if existing else []
         for year, added in additions:
             steps.append((year, added + (steps[-1][1] if steps else 0), "In service"))
@@ -60,7 +64,7 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
             ("Under construction", first, last, "") for first, last in _runs(paid)
         ]
         spans += [
-            (state, first, min(last, frame.horizon), f"{figure(total)} {unit}")
+            (state, first, min(last, frame.horizon), f"{significant(total)} {unit}")
             for (first, total, state), last in zip(steps, ends, strict=True)
         ]
         for state, first, last, size in spans:
@@ -76,10 +80,10 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
 
 
 def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
-    names = [_work_name(frame, node, work) for node in range(len(frame.nodes)) for work in WORKS]
+    names = [work_name(frame.names[node], work) for node in range(len(frame.nodes)) for work in WORKS]
     axis = {"tickMinStep": 1, "tickCount": 10, "format": "d", "labelFlush": False}
     x = alt.X("start:Q", title=_YEARS, scale={"nice": False, "zero": True}, axis=axis)
-    place = {"x": x, "y": parts.listed("work", names=names, most=38)}
+    place = {"x": x, "y": parts.down_the_side("work", names=names, most=38)}
     tips = [tip("work", "Work"), tip("state", "State"), tip("years", "Years"), tip("size", "Size")]
     bar = {**place, "x2": "end:Q", "color": parts.coloured("state", _PHASES), "tooltip": tips}
     ink: Any = {"expr": f"datum.state == 'Existing' ? '{theme.INK}' : 'white'"}
@@ -111,7 +115,7 @@ def spending_rows(frame: Frame, view: View) -> Rows:
     else:
         works = list(WORKS)
         items = [
-            (k, _work_name(frame, node, works[w]), w, theme.WORK_COLOURS[works[w]], spent[k, node, w])
+            (k, work_name(frame.names[node], works[w]), w, theme.WORK_COLOURS[works[w]], spent[k, node, w])
             for k, node, w in np.argwhere(spent > 0.005).tolist()
         ]
     rows: Rows = [
@@ -172,13 +176,13 @@ def capacity_rows(frame: Frame, view: View) -> Rows:
             rows += [
                 {"part": "size", **about, **_style(_SIZES, s), "size": plain(v)} for s, v in shown.items()
             ]
-            text = " + ".join(map(figure, shown.values()))
+            text = " + ".join(map(significant, shown.values()))
             rows.append({"part": "label", **about, "size": plain(sizes[node]), "text": text})
     return rows or parts.note("Nothing stands or is built")
 
 
 def capacity_spec(frame: Frame, view: View) -> alt.FacetChart:
-    y = parts.listed("node", names=frame.names, most=24)
+    y = parts.down_the_side("node", names=frame.names, most=24)
     y["axis"] = {**y["axis"], "minExtent": 140}
     place = {"x": parts.amount(alt.X, "size", None, axis={"tickCount": 4}), "y": y}
     tips = [tip("node", "Node"), tip("panel", "Work"), tip("state", "Part"), tip("size", "Size", FIGURE)]
@@ -199,9 +203,15 @@ def _balances(frame: Frame) -> dict[str, list[tuple[float, ...]]]:
     stages = [stage_figures(each) for each in frame.each_stage()]
     for figures in stages:
         figures["planted"] = figures["Harvested land (ha)"] + figures["Fallow land (ha)"]
+    panels = {}
+    for title, names in _BALANCES.items():
+        if title == _SALES and (markets := several_markets(frame)):
+            panels |= {sales: (sales, "", demand) for sales, demand in map(market_titles, markets)}
+        else:
+            panels[title] = names
     found = {
         title: [tuple(figures.get(name, 0.0) for name in names) for figures in stages]
-        for title, names in _BALANCES.items()
+        for title, names in panels.items()
     }
     for title, sought in (
         ("Firm power (MW)", firm_power_sought),
@@ -251,6 +261,7 @@ def balance_spec(frame: Frame, view: View) -> alt.FacetChart:
         columns=2 if len(shown) == 4 and most == 3 else max(1, min(len(shown), most)),
         width=view.width,
         height=140,
+        names=list(shown),
     )
     return parts.titled(
         chart,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.hydrology import flow_duration
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.tables import TABLE_DIMS, in_time_order, period_flows
@@ -14,7 +15,7 @@ from wrtoolkit.views.charts.drawing import labels, parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, part, plain, tip
 from wrtoolkit.views.frame import find_stage, operated_stages
-from wrtoolkit.views.wording import counted, setting_text
+from wrtoolkit.views.wording import setting_text
 
 _FLOW = "Flow (m³/s)"
 

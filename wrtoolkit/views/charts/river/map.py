@@ -10,6 +10,7 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.labels import LETTER, letters, lookup, shortened
 from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
@@ -23,7 +24,7 @@ from wrtoolkit.views.charts.river.schematic import (
 )
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.geojson import Outline, read_outlines
-from wrtoolkit.views.wording import WORK_NAMES, counted
+from wrtoolkit.views.wording import WORK_NAMES
 
 _KM_A_DEGREE = 111.2
 

@@ -6,12 +6,13 @@ import altair as alt
 import numpy as np
 
 from wrtoolkit.basin.inputs import HYDROPOWER
+from wrtoolkit.basin.wording import MISSING
 from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.labels import shortened
 from wrtoolkit.views.charts.drawing.parts import Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.figures import mean_head
-from wrtoolkit.views.wording import MISSING, figure
+from wrtoolkit.views.wording import significant
 
 #: How far a pool reaches upstream of its dam, where dams are one apart.
 _POOL = 0.62
@@ -49,9 +50,9 @@ def rows(frame: Frame, view: View) -> Rows:
         dam, power = k + 0.8, frame.capacity[node, HYDROPOWER]
         about = {"node": frame.nodes[node], "high": plain(high[k]), "low": plain(low[k])}
         about |= {
-            "tail": figure(tail[k], 4),
-            "head": figure(head[k]),
-            "power": figure(power) if power else MISSING,
+            "tail": significant(tail[k], 4),
+            "head": significant(head[k]),
+            "power": significant(power) if power else MISSING,
         }
         # Where a pool backs up to the dam above, it starts at that dam's foot.
         drowned = k > 0 and high[k] >= foot[k - 1]
@@ -62,7 +63,7 @@ def rows(frame: Frame, view: View) -> Rows:
             for at in (start, dam):
                 add(kind, at, site=k, y=plain(level), y2=plain(min(bed, foot[k])))
         add("dam", dam, **about, y=plain(high[k] + 0.012 * relief), y2=plain(foot[k]))
-        facts = f"{figure(power)} MW · {figure(head[k])} m" if power else ""
+        facts = f"{significant(power)} MW · {significant(head[k])} m" if power else ""
         add("label", dam, node=names[node], facts=facts, y=plain(high[k]), crowded=len(sites) > 8)
         if power:
             add("plant", dam, **about, y=plain(foot[k]))

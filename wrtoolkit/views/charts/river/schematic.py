@@ -13,7 +13,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.labels import letters, shortened
 from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.wording import WORK_NAMES, figure, unit_text
+from wrtoolkit.views.wording import WORK_NAMES, significant, unit_text
 
 RIVER = "#8CC6EC"
 
@@ -67,11 +67,11 @@ def rows(frame: Frame, view: View) -> Rows:
 def about_node(frame: Frame, node: int, flow: np.ndarray) -> dict[str, str]:
     """A node's name, works and mean flow, for its tooltip."""
     works = ", ".join(
-        f"{WORK_NAMES[work].lower()} {figure(size)} {unit_text(unit)}"
+        f"{WORK_NAMES[work].lower()} {significant(size)} {unit_text(unit)}"
         for work, unit in WORKS.items()
         if (size := frame.size(node, work))
     )
-    return {"node": frame.nodes[node], "works": works or "none", "flow": figure(flow[node])}
+    return {"node": frame.nodes[node], "works": works or "none", "flow": significant(flow[node])}
 
 
 def work_symbols(frame: Frame, node: int) -> list[dict[str, Any]]:
@@ -170,7 +170,12 @@ def _columns(frame: Frame, layout: _Layout, flow: np.ndarray) -> Rows:
             drawn.append({"part": "key", **symbol(work, 70), "x": left, "y": _HEADER})
         for node in np.flatnonzero(values) if work else range(len(values)):
             length = 0.9 * width * max(values[node], 0) / max(values.max(), 1e-9)
-            cell = {"x": left, "x2": float(left + length), "y": layout.y[node], "text": figure(values[node])}
+            cell = {
+                "x": left,
+                "x2": float(left + length),
+                "y": layout.y[node],
+                "text": significant(values[node]),
+            }
             drawn.append({"part": "cell", **cell, "colour": theme.WORK_COLOURS.get(work, theme.SKY)})
     return drawn
 

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import counted
 from wrtoolkit.hydrology import flow_statistics
 from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, part, plain, tip
 from wrtoolkit.views.charts.river.flows import at_nodes, sites
-from wrtoolkit.views.wording import counted
 
 _BY_PERIOD = {
     "mean_flow": "Mean (m³/s)",

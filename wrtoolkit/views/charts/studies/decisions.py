@@ -12,7 +12,7 @@ from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.labels import fitted
 from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.tables import decisions as tables
-from wrtoolkit.views.wording import figure, unit_text, with_unit
+from wrtoolkit.views.wording import significant, unit_text, with_unit, work_name
 
 #: A chart of regret has room for this many points.
 _MOST_POINTS = 60
@@ -31,7 +31,7 @@ def _signed_bars(
         | {"colour": theme.VERMILION if value < 0 else theme.BLUE}
         for order, (name, value) in enumerate(values.items())
     ]
-    bars = part("bar").encode(y=parts.listed("name", names=list(values)))
+    bars = part("bar").encode(y=parts.down_the_side("name", names=list(values)))
     chart = parts.layers(
         parts.zero_line("x"),
         bars.mark_bar(height={"band": 0.72}).encode(
@@ -48,7 +48,7 @@ def _signed_bars(
 
 def added_value(appraisal: xr.Dataset, width: int) -> Any:
     column = tables.added_value_table(appraisal).filter(like="Added value").iloc[:, 0]
-    values = {tables.work_name(*work): value for work, value in column.items()}
+    values = {work_name(*work): value for work, value in column.items()}
     chart, rows = _signed_bars(values, "Work", _money("Added value", appraisal), width, "Nothing is built")
     remarks = ("The NPV lost without the work and those that need it", "The bars do not add up to the gain")
     return with_rows(parts.titled(chart, "What each work adds", *remarks, width=width), rows)
@@ -121,7 +121,10 @@ def _cells(
     axis = {"orient": "top", "domain": False, "ticks": False, "labelAngle": 0 if room > 50 else -45}
     axis |= fitted(columns, max(int(room / 6.2), 12))
     x = alt.X("column:O", title=titles[0] or None, scale={"domain": columns}, axis=axis)
-    place: dict[str, Any] = {"x": x, "y": parts.listed("name", titles[1] or None, names=names, most=40)}
+    place: dict[str, Any] = {
+        "x": x,
+        "y": parts.down_the_side("name", titles[1] or None, names=names, most=40),
+    }
     drawn = [
         part("cell").mark_rect(stroke="white").encode(**place, color=colour, tooltip=tips),
         part("failed").mark_rect(stroke="white", color=theme.RULE).encode(**place, tooltip=tips[:2]),
@@ -221,12 +224,12 @@ def tradeoff(study: xr.Dataset, width: int) -> Any:
 def designs(study: xr.Dataset, width: int) -> Any:
     sizes = tables.sizes_table(tables.expect(study, "tradeoff"), "limit")
     columns = [f"{k + 1}: {parts.brief(limit)}" for k, limit in enumerate(sizes.columns)]
-    names = [f"{tables.work_name(node, work)} ({unit_text(WORKS[work])})" for node, work in sizes.index]
+    names = [f"{work_name(node, work)} ({unit_text(WORKS[work])})" for node, work in sizes.index]
     shares = sizes.div(sizes.max(axis=1), axis=0).to_numpy()
     rows: Rows = [
         {"part": "cell" if size == size else "failed", "name": names[k], "order": k, "column": columns[c]}
         | {"size": plain(size), "value": plain(shares[k, c]), "dark": bool(shares[k, c] > 0.7)}
-        | {"text": (parts.brief(size) if size >= 1e4 else figure(size)) if shares[k, c] > 1e-6 else ""}
+        | {"text": (parts.brief(size) if size >= 1e4 else significant(size)) if shares[k, c] > 1e-6 else ""}
         for (k, c), size in np.ndenumerate(sizes.to_numpy())
     ]
     colour = alt.Color("value:Q", scale={"domain": [0, 1], "range": [theme.WASH, theme.BLUE]}, legend=None)

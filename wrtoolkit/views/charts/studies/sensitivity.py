@@ -6,12 +6,13 @@ import altair as alt
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.wording import money
 from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.charts.studies.sweeps import Slice
 from wrtoolkit.views.frame import study_dims
-from wrtoolkit.views.wording import long_name, money, setting_text, with_unit
+from wrtoolkit.views.wording import long_name, setting_text, with_unit
 
 _SIDES = {"Input low": theme.ORANGE, "Input high": theme.BLUE}
 _INDICES = {
@@ -52,7 +53,7 @@ def _input_name(name: str, names: list[str]) -> str:
 
 
 def _inputs(rows: Rows) -> alt.Y:
-    return parts.listed("input", names=[row["input"] for row in rows if "input" in row], most=40)
+    return parts.down_the_side("input", names=[row["input"] for row in rows if "input" in row], most=40)
 
 
 def _design(study: xr.Dataset) -> str:

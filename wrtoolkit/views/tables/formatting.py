@@ -1,4 +1,6 @@
-"""A DataFrame that shows money as 172,400,000 and not as 1.724000e+08."""
+"""How a table's figures are set: in a notebook, where money reads 172,400,000 and not 1.724000e+08, in the
+report, and in a terminal.
+"""
 
 import textwrap
 from html import escape
@@ -7,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrtoolkit.views.wording import MISSING
+from wrtoolkit.basin.wording import MISSING, money_scale
+from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.wording import money_unit, significant
 
 #: A column that needs no more decimals than this has been rounded, or was typed, and is shown as it is.
 _MOST_DECIMALS = 5
@@ -71,3 +75,43 @@ def readable(table: pd.DataFrame, *notes: str) -> Readable:
     if every := list(dict.fromkeys([*table.attrs.get("notes", ()), *notes])):
         made.attrs["notes"] = every
     return made
+
+
+def column_text(values: Any, digits: int = 4) -> list[str]:
+    """A column's figures with one number of decimals, so that they line up."""
+    numbers = np.asarray(values, dtype=float)
+    largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
+    decimals = int(np.clip(digits - 1 - np.floor(np.log10(largest)), 0, 3)) if largest > NEGLIGIBLE else 0
+    return [
+        f"{round(v, decimals) + 0.0:,.{decimals}f}" if np.isfinite(v) else MISSING for v in numbers.tolist()
+    ]
+
+
+def in_millions(table: pd.DataFrame, attrs: Any) -> pd.DataFrame:
+    """The table with its columns of money in millions, if they run to that."""
+    unit = money_unit(attrs)
+    sums = [name for name in table.columns if str(name).endswith(f"({unit})")]
+    if not sums or money_scale(np.nan_to_num(table[sums].abs().to_numpy()).max(initial=0))[0] == 1:
+        return table
+    multiple = f"(million {unit})" if attrs.get("currency") else "(millions)"
+    scaled = table.assign(**{name: table[name] / 1e6 for name in sums})
+    return scaled.rename(columns={name: name.removesuffix(f"({unit})") + multiple for name in sums})
+
+
+def text_table(table: pd.DataFrame, by_cell: bool = False) -> list[str]:
+    """Names over units over figures, in ASCII but for the user's own labels."""
+    columns, labelled = [], table.index.nlevels
+    flat = table.reset_index()
+    for k, title in enumerate(flat.columns):
+        name, _, unit = str(title).partition(" (")
+        values = flat.iloc[:, k]
+        numeric = k >= labelled and pd.api.types.is_float_dtype(values)
+        if numeric:
+            cells = [significant(v, 4) for v in values] if by_cell else column_text(values)
+            cells = ["-" if cell == MISSING or not v else cell for cell, v in zip(cells, values, strict=True)]
+        else:
+            cells = [" ".join(str(value).splitlines()) for value in values]
+        cells = [name, unit.removesuffix(")"), *cells]
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    return [line for row in zip(*columns, strict=True) if (line := "  ".join(row).rstrip())]

@@ -1,0 +1,121 @@
+"""The views of a plan that adapts, and of a river that several regions share."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from basins import river
+from growing_basin import growing_basin
+
+import wrtoolkit as wr
+from wrtoolkit.views.charts import CHARTS
+
+HM3 = 365 * 0.0864
+
+
+@pytest.fixture(scope="module")
+def adapting():
+    """Three plans that start alike. The weir grows in year 9 unless in a slump, and a boom adds a plant."""
+    basin = growing_basin()
+    largest = {"slump": [22.0, 0], "middling": [30.0, 0], "boom": [30.0, 8.0]}
+    plans = []
+    for sizes in largest.values():
+        own = basin.copy(deep=True)
+        own["max_capacity"][:2, 0] = sizes
+        plans.append(wr.solve(own))
+    whole = xr.concat(plans, "future", data_vars="all", join="exact").assign_coords(future=list(largest))
+    chance = xr.DataArray([0.2, 0.5, 0.3], dims="future")
+    single = {name: plans[0][name] for name in ("status", "caveats", "findings")}
+    known = ("future", [4.0, 7.0, np.nan])
+    return whole.assign(
+        **single, future_npv=whole.npv, npv=chance @ whole.npv, future_probability=chance, known_year=known
+    )
+
+
+def test_the_table_tells_what_to_commit_to_from_what_can_wait(adapting):
+    table = adapting.wr.decision_table()
+    found = table[["Added", "Total", "Spending from (year)", "In service from (year)", "Construction (EUR)"]]
+    expected = {
+        ("Commit now", "Weir"): [12, 22, 2, 3, 12e6],
+        ("If middling", "Weir"): [8, 30, 8, 9, 8e6],
+        ("If boom", "Weir"): [8, 30, 8, 9, 8e6],
+        ("If boom", "Falls"): [8, 8, 8, 9, 8e6],
+    }
+    assert [key[:2] for key in found.index] == list(expected)
+    np.testing.assert_allclose(found, list(expected.values()), rtol=1e-5)
+    assert table["Known from (year)"].tolist()[1:] == [7, 7, 7]
+    assert "If slump, nothing more is built." in table.attrs["notes"]
+
+
+def test_what_is_begun_while_two_futures_look_alike_is_listed_once(adapting):
+    later = adapting.assign(known_year=("future", [4.0, 20.0, 20.0]), **_without_falls(adapting))
+    assert later.wr.decision_table().index.unique("decision").tolist() == [
+        "Commit now",
+        "If middling or boom",
+    ]
+
+
+def _without_falls(result):
+    names = ["capacity", "built", "added_capacity", "stage_capacity"]
+    return {name: result[name].where(result.node != "Falls", 0) for name in names}
+
+
+def test_the_tree_forks_when_a_future_is_known(adapting, rows):
+    chart = adapting.wr.plot.plan_tree()
+    assert rows(chart, "fork")["start"].tolist() == [3.5, 3.5, 6.5, 6.5]
+    names = [text.split(" · ")[0] for text in rows(chart, "branch")["text"]]
+    assert names == ["Commit now", "If slump", "If middling or boom", "If middling", "If boom"]
+
+
+def test_every_view_shows_the_likeliest_future_or_the_one_that_is_picked(adapting, rows):
+    for name in CHARTS.keys() - {"against_plan", "plan_tree"}:
+        assert "Future middling" in " ".join(getattr(adapting.wr.plot, name)().title.subtitle), name
+    assert "This is the future “middling”" in adapting.wr.schedule_table().attrs["notes"][0]
+    for future in adapting.future.values:
+        net = adapting.sel(future=future).wr.economic_table().loc["Net", "Total"]
+        assert net == pytest.approx(float(adapting.future_npv.sel(future=future)))
+    summary = adapting.wr.summary()
+    assert summary["Plant (MW)"].groupby("future", sort=False).sum().tolist() == pytest.approx([22, 30, 38])
+
+
+def test_each_market_has_its_own_panel(adapting, rows):
+    chart = adapting.wr.plot.supply_demand()
+    demand = rows(chart, "demand").groupby("panel")["value"].max()
+    assert demand[["Sales to City (GWh/year)", "Sales to Export (GWh/year)"]].tolist() == [30, 50]
+
+
+def test_each_region_s_water_balances_by_hand(reported):
+    basin = river(
+        {"hill": "border", "border": "town", "town": ""},
+        {"hill": 10.0, "town": 1.0},
+        region={"hill": "Upland", "border": "Upland", "town": "Lowland"},
+        reach_loss={"border": 0.1},
+        withdrawal={"town": 2.0},
+        max_capacity={("hill", "irrigation"): 4000.0},
+        unit_cost={("hill", "irrigation"): 100.0},
+        return_to={"hill": "town"},
+    ).assign(irrigation_duty=1.0, irrigation_benefit=500.0, return_fraction=0.25, discount_rate=0.1)
+    result = wr.solve(basin)
+    expected = {
+        ("Upland", "Local inflow"): 10,
+        ("Upland", "Return flow"): 1,
+        ("Upland", "Irrigation"): -4,
+        ("Upland", "Other losses"): -0.6,
+        ("Upland", "To Lowland"): -6.4,
+        ("Lowland", "Local inflow"): 1,
+        ("Lowland", "From Upland"): 6.4,
+        ("Lowland", "Supply"): -2,
+        ("Lowland", "Out of the basin, by river"): -5.4,
+    }
+    assert (result.wr.water_balance_table().iloc[:, 0] / HM3).to_dict() == pytest.approx(expected)
+    upland = reported(result, basin, risk=False).table("Without hm³/year")
+    assert upland.loc["To Lowland"].tolist() == pytest.approx([-6.4 * HM3, -9 * HM3, 2.6 * HM3], abs=0.06)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_water_is_unaccounted_for_however_the_regions_are_cut(multipurpose, seed):
+    labels = np.random.default_rng(seed).choice(["A", "B", "C"], multipurpose.sizes["node"])
+    table = multipurpose.assign(region=("node", labels)).wr.water_balance_table().iloc[:, 0]
+    assert "Not accounted for" not in table.index.unique("term")
+    for (region, term), volume in table.items():
+        if term.startswith("To "):
+            assert table[term.removeprefix("To "), f"From {region}"] == pytest.approx(-volume)

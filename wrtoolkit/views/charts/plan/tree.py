@@ -1,0 +1,124 @@
+"""A plan that adapts, as a tree through time. Each work has a row of its own, so no label hides another."""
+
+from typing import Any
+
+import altair as alt
+import numpy as np
+
+from wrtoolkit.basin.wording import percent
+from wrtoolkit.views.charts.drawing import parts, theme
+from wrtoolkit.views.charts.drawing.labels import LETTER, shortened
+from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
+from wrtoolkit.views.frame import Frame
+from wrtoolkit.views.tables.futures import Addition, branch_name, branches
+from wrtoolkit.views.wording import size_text, work_name
+
+_PHASES = {"Under construction": "#F3B562", "In service": theme.PALE}
+#: Years that are drawn after the last event.
+_TAIL = 6
+
+
+def rows(frame: Frame, view: View) -> Rows:
+    if len(frame.futures) < 2:
+        return parts.note("This result has no futures to adapt to")
+    tree, frames = branches(frame), frame.each_future()
+    events = [year for branch in tree for year in (branch.start, *(each.serves for each in branch.additions))]
+    last = min(frame.horizon, max(2 * max(events), max(events) + _TAIL)) if max(events) else frame.horizon
+    letters_a_year = (view.width - 40) / (last + 1) / LETTER
+    found: Rows = []
+    heads: list[int] = []
+
+    def label(text: str, start: float) -> dict[str, Any]:
+        """A label runs on from its year, or else ends at the chart's edge."""
+        text = shortened([text], int(letters_a_year * last))[0]
+        return {"text": text, "at": min(start, last + 0.5 - len(text) / letters_a_year)}
+
+    row = 0
+    for branch in tree:
+        heads.append(row)
+        name, chance = (
+            branch_name(frame, branch),
+            frame.future_weights[branch.futures].sum(),
+        )
+        facts = (
+            [name] if branch.parent is None else [name, f"known in year {branch.start:g}", percent(chance)]
+        )
+        if len(branch.futures) == 1:
+            facts.append(
+                f"NPV {parts.brief(frames[branch.futures[0]].number('npv'))} {frame.currency}".strip()
+            )
+        start, end = branch.start - 0.5, min(branch.end, last + 1) - 0.5
+        found.append(
+            {"part": "branch", "row": row, "start": start, "end": end, **label(" · ".join(facts), start)}
+        )
+        if branch.parent is not None:
+            found.append({"part": "fork", "row": heads[branch.parent], "to": row, "start": start})
+        for addition in branch.additions:
+            row += 1
+            found += _addition_rows(frame, addition, last, {"row": row, "decision": name})
+            found.append(
+                {"part": "label", "row": row, **label(_described(frame, addition), addition.serves - 0.5)}
+            )
+        if not branch.additions:
+            row += 1
+            text = (
+                "Nothing is begun"
+                if np.isfinite(branch.end) or branch.parent is None
+                else "Nothing more is built"
+            )
+            found.append({"part": "idle", "row": row, **label(text, start)})
+        row += 1
+        found.append({"part": "gap", "row": row})
+        row += 1
+    return found[:-1]
+
+
+def _described(frame: Frame, addition: Addition) -> str:
+    size = size_text(addition.size, addition.work, more=bool(addition.before))
+    return f"{work_name(frame.names[addition.node], addition.work)}, {size}"
+
+
+def _addition_rows(frame: Frame, addition: Addition, last: float, about: dict[str, Any]) -> Rows:
+    about = about | {"work": _described(frame, addition), "begun": addition.begun, "serves": addition.serves}
+    edges = np.minimum([addition.begun, addition.serves, np.inf], last + 1) - 0.5
+    return [
+        {"part": "work", **about, "state": state, "start": float(start), "end": float(end)}
+        for state, start, end in zip(_PHASES, edges[:-1], edges[1:], strict=True)
+        if end > start
+    ]
+
+
+def spec(frame: Frame, view: View) -> alt.LayerChart:
+    axis = {"tickMinStep": 1, "tickCount": 10, "format": "d", "labelFlush": False}
+    x = alt.X("start:Q", title="Years after the base year", scale={"nice": False, "zero": False}, axis=axis)
+    y = alt.Y("row:O", axis=None, scale={"type": "point", "padding": 1.1})
+    tips = [
+        tip("decision", "Decision"),
+        tip("work", "Work"),
+        tip("begun", "Spending from year"),
+        tip("serves", "In service from year"),
+    ]
+    words = {"x": "at:Q", "y": y, "text": "text:N"}
+    line: dict[str, Any] = {"color": theme.NAVY, "strokeWidth": 2.5, "strokeCap": "round", "aria": False}
+    drawn = [
+        part("gap").mark_point(size=0, stroke=None, aria=False).encode(y=y),
+        part("work")
+        .mark_bar(height=15)
+        .encode(x=x, x2="end:Q", y=y, color=parts.coloured("state", _PHASES), tooltip=tips),
+        part("fork").mark_rule(**line).encode(x=x, y=y, y2="to:O"),
+        part("branch").mark_rule(**line).encode(x=x, x2="end:Q", y=y),
+        part("fork").mark_circle(color=theme.NAVY, size=90, opacity=1, aria=False).encode(x=x, y=y),
+        part("branch")
+        .mark_text(align="left", dx=7, dy=-10, fontWeight="bold", fontSize=11.5)
+        .encode(**words),
+        part("label").mark_text(align="left", dx=7, aria=False).encode(**words),
+        part("idle").mark_text(align="left", dx=7, color=theme.MUTED, fontStyle="italic").encode(**words),
+    ]
+    return parts.titled(
+        parts.layers(*drawn, width=view.width, height={"step": 19}),
+        "The plan through time",
+        "The line forks where a future can be told apart",
+        "Under each branch: what is begun on it",
+        *(text for text in frame.settings if text != frame.future_setting),
+        width=view.width,
+    )
