@@ -11,7 +11,9 @@ from wrtoolkit.basin.inputs import INPUTS
 
 
 def contents(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    return {
+        p.relative_to(folder).as_posix().lower(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
+    }
 
 
 def test_nothing_is_overwritten_unasked(anywhere):
@@ -33,7 +35,7 @@ def test_replacing_a_folder_leaves_no_stale_table_and_keeps_the_users_files(tmp_
     wr.write_basin(basin, tmp_path, overwrite=True)
     xr.testing.assert_identical(wr.read_basin(tmp_path), basin)
     assert not list(tmp_path.glob("crops*"))
-    assert contents(tmp_path).items() >= (own | {"Evaporation.csv.bak": b"my,own,figures"}).items()
+    assert contents(tmp_path).items() >= (own | {"evaporation.csv.bak": b"my,own,figures"}).items()
 
 
 @pytest.mark.parametrize("failing", [0, 5, 14])

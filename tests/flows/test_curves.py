@@ -87,3 +87,59 @@ def test_numbers_that_are_left_out_draw_a_warning(workbook):
         wr.read_curve(workbook(Table=rows, Older=[[100, 1], [110, 30]]))
     said = " ".join(str(warning.message) for warning in caught)
     assert all(part in said for part in ("'Max pool 25'", "'Spill (m3/s)'", "'Older'"))
+
+
+LAKES = {"Tarn": [(200, 5), (210, 40)], "Mere": [(400, 60), (410, 150), (420, 300)]}
+
+
+def lakes(heading, order=("Tarn", "Mere")):
+    rows = [f"{name},{level},{volume}" for name in order for level, volume in LAKES[name]]
+    return "\n".join([f"{heading},Level (m),Volume (hm3)", *rows])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (lakes("Reservoir"), None),
+        (lakes("DamName", ("Mere", "Tarn")), None),
+        (lakes("Embalse").replace("Tarn,210", ",210").replace("Mere,41", ",41"), None),
+        (lakes("Kohde"), {"node": "Kohde"}),
+    ],
+)
+def test_a_curve_for_each_reservoir(text_file, text, columns):
+    curves = wr.read_curve(text_file(text), columns=columns)
+    for found in (curves, wr.thin_curve(curves, 0)):
+        for name, points in LAKES.items():
+            own = found[["curve_level", "curve_volume"]].sel(node=name).dropna("point")
+            assert_allclose(own.to_array().T, points)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lakes("Kohde"), "several curves.*'Tarn' and 'Mere'.*'node': 'Kohde'"),
+        ("Survey,Level,Volume\n1990,100,1\n1990,110,25\n2020,100,0\n2020,110,20", "column 'Survey'"),
+        ("Level,Volume\nTarn\n200,5\n210,40\nMere\n400,60\n420,300", "line 6.*under 'Mere'"),
+        ("Level,Volume\n400,60\n410,150\n420,300\n200,5\n210,40", "line 5.*another curve"),
+        ("Level,Volume\n200,5\n210,40\n\n400,60\n420,300", "line 5.*another curve"),
+    ],
+)
+def test_several_curves_are_never_merged(text_file, text, message):
+    with pytest.raises(wr.BasinError, match=message):
+        wr.read_curve(text_file(text), METRIC)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Zone,Level,Volume\ndead,100,0\ndead,105,5\nlive,110,20\nlive,115,50",
+        "Reservoir,Level,Volume\nTarn,100,0\nTarn,105,5\nTarn,110,20\nTarn,115,50",
+        "Level,Volume\n110,20\n115,50\n100,0\n105,5",
+        "Level,Volume\n100,0\n110,20\n105,5\n115,50",
+        "Level,Volume\n100,0\n105,5\nPage 2\nLevel,Volume\n110,20\n115,50",
+    ],
+)
+def test_the_parts_of_one_curve_stay_one(text_file, text):
+    assert_allclose(wr.read_curve(text_file(text), METRIC).curve_volume, [0, 5, 20, 50])

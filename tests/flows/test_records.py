@@ -289,11 +289,6 @@ def test_a_mark_that_also_groups_thousands_is_asked_for(read):
         read(daily(3), ["12.340", "-999", "11.225"])
 
 
-def test_a_short_row_between_blanks_is_refused(text_file):
-    with pytest.raises(wr.BasinError, match=r"line 3.*short"):
-        wr.read_flows(text_file("date  A  B\n2001-03-01  1  2\n2001-03-02     3\n2001-03-03  4  5"), "m3/s")
-
-
 def test_a_site_named_like_a_quantity_is_pointed_out(text_file):
     with pytest.warns(UserWarning, match="'Price'"):
         wr.read_flows(text_file("date,Green,Price\n2001-03-01,1,2\n2001-03-02,3,4"), "m3/s")

@@ -10,7 +10,9 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.files.curve_sites import check_one_curve, labels_in, site_column
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.grid import Grid, column_letters, read_grids
 from wrtoolkit.files.measures import (
@@ -73,6 +75,8 @@ def read_curve(
     over ``point``, by rising level. A table of level and flow gives ``rating_level`` (m) and ``rating_flow``
     (m3/s). A table with both is read as a rating if ``units`` or ``columns`` has the key ``"flow"``.
 
+    A column that names several reservoirs gives a curve for each along ``node``, the shorter padded with NaN.
+
     Every row is kept: ``thin_curve`` makes a table short enough to solve. Numbers that are not read draw
     a warning.
 
@@ -83,7 +87,8 @@ def read_curve(
     units
         For headings that name none, such as ``{"level": "ft", "volume": "acre-ft"}``.
     columns
-        Headings or letters, where they cannot be told, such as ``{"volume": "Total Storage"}``.
+        Headings or letters, where they cannot be told, such as ``{"volume": "Total Storage"}``. The key
+        ``"node"`` is for the column that names the reservoirs.
     sheet
         The name of a workbook's sheet, or its position from 0.
     decimal
@@ -120,19 +125,45 @@ def read_curve(
     sizes = [_size(grid, name, headings[at], given.get(name), kind) for name, at in places.items()]
     columns_read = list(places.values())
     rows = _point_rows(grid, start, columns_read)
-    values = _points(grid, start, rows, places, decimal) * sizes
-    doubts = _unread(grid, rows, headings, columns_read, all_named=len(chosen) >= 2)
+    values = _points(grid, start, rows, places, decimal)
+    sites = _site_column(grid, headings, rows, columns_read, chosen)
+    labels = np.array([""] * len(rows) if sites is None else labels_in(grid, rows, sites))
+    used = columns_read if sites is None else [*columns_read, sites]
+    doubts = _unread(grid, rows, headings, used, all_named=len(chosen.keys() - {"node"}) >= 2)
+    curves = {}
+    for label in dict.fromkeys(labels.tolist()):
+        own, points = np.array(rows)[labels == label].tolist(), values[labels == label]
+        doubts += check_one_curve(grid, headings, own, used, points)
+        curves[label] = _rising(grid, own, places, points, label) * sizes
     if others := [repr(other.sheet) for other in grids if other is not grid and holds_numbers(other)]:
         doubts.append(
             f"Sheets left out: {', '.join(others)}. Give sheet={grid.sheet!r} to stop this warning."
         )
-    for doubt in doubts:
+    for doubt in dict.fromkeys(doubts):
         warnings.warn(f"{grid.name}: {doubt}", stacklevel=2)
+    if len(curves) * (longest := max(map(len, curves.values()))) > limits.MAX_CELLS:
+        raise BasinError(f"{grid.name} has too many curves: the limit is {limits.MAX_CELLS:,} points in all.")
+    padded = np.full((len(places), len(curves), longest), np.nan)
+    for at, points in enumerate(curves.values()):
+        padded[:, at, : len(points)] = points.T
     variables = {
-        kind[name]: ("point", values[:, k], {"units": _QUANTITIES[name][1], "long_name": name})
+        kind[name]: (("node", "point"), padded[k], {"units": _QUANTITIES[name][1], "long_name": name})
         for k, name in enumerate(places)
     }
-    return xr.Dataset(variables, attrs={"source": grid.name})
+    found = xr.Dataset(variables, attrs={"source": grid.name})
+    return found.isel(node=0) if sites is None else found.assign_coords(node=list(curves))
+
+
+def _site_column(
+    grid: Grid, headings: list[str], rows: list[int], read: list[int], chosen: dict[str, str]
+) -> int | None:
+    if "node" not in chosen:
+        return site_column(grid, headings, rows, read)
+    if not (found := _candidates("node", headings, chosen)):
+        raise BasinError(f"{grid.name} has no column {chosen['node']!r}. Its headings are {headings}.")
+    if grid.text(rows[0], found[0]) == "":
+        raise grid.error(rows[0], found[0], "this row names no node. Write its name.")
+    return found[0]
 
 
 def _by_quantity(option: str, given: Mapping[str, str] | None) -> dict[str, str]:
@@ -140,7 +171,7 @@ def _by_quantity(option: str, given: Mapping[str, str] | None) -> dict[str, str]
         return {}
     if isinstance(given, Mapping):
         short = {re.sub("^(curve|rating)_", "", str(key)): str(value) for key, value in given.items()}
-        if set(short) <= set(_QUANTITIES):
+        if set(short) <= {*_QUANTITIES, *["node"] * (option == "columns")}:
             return short
     raise BasinError(
         f"{option}={given!r} must be a dict with any of the keys 'level', 'volume', 'area' and 'flow'."
@@ -194,8 +225,10 @@ def _headings(grid: Grid, start: int) -> list[str]:
         texts = [grid.text(row, column) for column in range(len(headings))]
         if grid.separator == " ":
             texts = split_at_blanks(" ".join(texts))
-        if sum(map(bool, texts)) < 2:
+        if sum(map(bool, texts)) < 2 and any(headings):
             break
+        if sum(map(bool, texts)) < 2:
+            continue  # a name between the headings and the rows
         headings = [f"{a} {b}".strip() for a, b in zip([*texts, *[""] * 100], headings, strict=False)]
         if "level" in (found := set(map(_quantity, headings))) and found & {"volume", "flow"}:
             break
@@ -294,8 +327,8 @@ def _point_rows(grid: Grid, start: int, columns: list[int]) -> list[int]:
 def _points(
     grid: Grid, start: int, rows: list[int], places: dict[str, int], decimal: str | None
 ) -> np.ndarray:
-    """A row for each point and a column for each of ``places``, by rising level."""
-    columns, second = list(places.values()), list(places)[1]
+    """A row for each point and a column for each of ``places``, as the file has them."""
+    columns = list(places.values())
     above = grid.rows[start - 1]
     headless = (
         grid.separator == "," and start and above[1] != "" == above[-1] and grid.width - 1 not in columns
@@ -315,9 +348,18 @@ def _points(
                 f"{extra!r} has no heading, so a comma may have split a number. Put that number in quotes."
             )
             raise grid.error(row, grid.width - 1, problem)
+    return values
+
+
+def _rising(grid: Grid, rows: list[int], places: dict[str, int], values: np.ndarray, site: str) -> np.ndarray:
+    """One curve's points by rising level."""
+    columns, second = list(places.values()), list(places)[1]
     values, first = np.unique(values, axis=0, return_index=True)
     if len(values) < 2:
-        raise BasinError(f"{grid.name} has fewer than two points of level and {second}. Check the table.")
+        whose = f" for {site!r}" if site else ""
+        raise BasinError(
+            f"{grid.name} has fewer than two points of level and {second}{whose}. Check the table."
+        )
     # Surveys wobble, but a large fall is a slip of the pen or a second table.
     falls = np.maximum.accumulate(values[:, 1]) - values[:, 1] > 0.01 * np.ptp(values[:, 1])
     if falls.any():
@@ -328,6 +370,7 @@ def _points(
             columns[1],
             f"the {second} falls to {grid.text(row, columns[1])} from "
             f"{grid.text(before, columns[1])} at a lower "
-            f"level ({grid.where(before)}). Correct whichever is wrong.",
+            f"level ({grid.where(before)}). Correct whichever is wrong. If they are of two reservoirs, add a "
+            "column headed 'reservoir'.",
         )
     return values

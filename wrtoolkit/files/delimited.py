@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.files.aligned import FixedColumns
 
 #: Stands for any run of blanks.
 BLANKS = " "
 
 _SEPARATORS = "\t;|,"  # in order of preference: a comma is the likeliest to be something else
+_SAMPLE = 3_000  # lines that show where fixed columns lie
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.I)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -54,13 +56,16 @@ def _lines(text: str) -> Iterator[str]:
     return (match[0] for match in _LINE.finditer(text))
 
 
-def split_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and fields."""
+def split_rows(text: str, separator: str, name: str, aligned: set[int]) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and fields. Lines cut by their fixed columns are added to ``aligned``."""
     skipped = 1 if _DECLARED.match(text) else 0
     lines: Iterable[str] = islice(_lines(text), skipped, None)
     if separator == BLANKS:
+        columns = FixedColumns(islice(_lines(text), skipped, _SAMPLE))
         for number, line in enumerate(lines, skipped + 1):
-            yield number, [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
+            if cells := columns.cut(line):
+                aligned.add(number)
+            yield number, cells or ([a or b for a, b in _WORD.findall(line)] if '"' in line else line.split())
         return
     quotes = 0
 

@@ -22,7 +22,7 @@ from wrtoolkit.files.records.netcdf import netcdf_readings
 from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.readings import Readings, table_readings
 from wrtoolkit.files.records.sections import find_tables
-from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.files.records.unread import holds_numbers
 from wrtoolkit.hydrology.arguments import is_whole
 from wrtoolkit.hydrology.calendars import CALENDARS
@@ -41,6 +41,7 @@ def read_flows(
     missing: float | str | Sequence[float | str] | None = None,
     repeated: Literal["first", "last", "mean"] | None = None,
     water_year: Literal["start", "end"] | None = None,
+    year_start: int | None = None,
     last_year: int | None = None,
     timezone: str | None = None,
     calendar: str | None = None,
@@ -77,6 +78,8 @@ def read_flows(
         Which to take of different flows for one time.
     water_year
         Whether a water year is labelled by the year of its start or of its end.
+    year_start
+        The month in which a water year starts, if the order of the rows or columns does not show it.
     last_year
         The latest year that a two-digit year may mean; by default the present one.
     timezone
@@ -97,6 +100,8 @@ def read_flows(
         raise BasinError(f"units={units!r} is not a unit of flow. Try 'm3/s', 'cfs' or 'acre-ft/month'.")
     if last_year is not None and not (is_whole(last_year) and 100 <= last_year <= 9999):
         raise BasinError(f"last_year={last_year!r} must be a year such as 1999.")
+    if year_start is not None and not (is_whole(year_start) and 1 <= year_start <= 12):
+        raise BasinError(f"year_start={year_start!r} must be the number of a month, such as 10 for October.")
     _check_timezone(timezone)
     gaps = None if missing is None else _listed(missing)
     given = Options(
@@ -107,6 +112,7 @@ def read_flows(
         gaps,
         repeated,
         water_year,
+        year_start and int(year_start),
         last_year and int(last_year),
         timezone,
         calendar,
@@ -165,7 +171,7 @@ def _check_timezone(timezone: str | None) -> None:
         ) from None
 
 
-def _readings(tables: list[Table], options: Options) -> list[Readings]:
+def _readings(tables: list[FlowTable], options: Options) -> list[Readings]:
     read, refusals = [], []
     for table in tables:
         try:
@@ -183,9 +189,9 @@ def _readings(tables: list[Table], options: Options) -> list[Readings]:
     return readings
 
 
-def _tell_sites_apart(read: list[tuple[Table, list[Readings]]], options: Options) -> None:
+def _tell_sites_apart(read: list[tuple[FlowTable, list[Readings]]], options: Options) -> None:
     """Tables with the same headings are one record, unless they share dates. Then their titles name them."""
-    by_site: dict[str, list[tuple[Table, Readings]]] = {}
+    by_site: dict[str, list[tuple[FlowTable, Readings]]] = {}
     for table, parts in read:
         for part in parts:
             by_site.setdefault(part.site, []).append((table, part))

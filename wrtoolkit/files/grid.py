@@ -49,6 +49,10 @@ class Grid:
     guessed_encoding: str | None = None
     #: False for .xls, where a percentage is a plain number and an error value is an empty cell.
     has_formats: bool = True
+    #: The day from which a date that is written as a plain number counts.
+    day_zero: datetime = worksheets.DAY_ZERO
+    #: The numbers of the lines whose empty cells were told by their fixed columns.
+    aligned: set[int] = field(default_factory=set)
 
     @property
     def width(self) -> int:
@@ -126,7 +130,7 @@ def read_grids(
     if data.startswith(worksheets.SIGNATURES):
         room = MAX_GRID_CELLS
         for worksheet in worksheets.sheets(data, name, sheet):
-            grid = Grid(name, worksheet.title, has_formats=worksheet.has_formats)
+            grid = Grid(name, worksheet.title, has_formats=worksheet.has_formats, day_zero=worksheet.day_zero)
             _fill_merged(_filled(grid, worksheet.rows, strip, room), worksheet.merged)
             room -= len(grid.rows) * grid.width
             yield grid
@@ -145,7 +149,7 @@ def read_grids(
         raise BasinError(f"separator={separator!r} must be one character, such as ';', or ' ' for blanks.")
     _refuse_large_text(text, separator, name)
     grid = Grid(name, separator=separator, guessed_encoding=guess)
-    yield _filled(grid, delimited.split_rows(text, separator, name), strip, MAX_GRID_CELLS)
+    yield _filled(grid, delimited.split_rows(text, separator, name, grid.aligned), strip, MAX_GRID_CELLS)
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -17,7 +17,7 @@ _NUMBER = r"1(?:[,. ]?000){1,3}'?s?|'?000'?s?|10(?:\^|\*\*|e)[369]|1e\+?0?[369]"
 _SCALE = "|".join((*unit_names.SCALES, _NUMBER))
 _UNIT = re.compile(
     rf"(?<![a-z0-9])(?P<unit>(?:(?:x ?)?(?:{_SCALE})\.? ?(?:of |de |x |\* ?)?){{0,2}}(?:{_NAME})"
-    rf"(?:(?: ?/ ?| per | por | par | pro )(?:{_TIME})|[ .*·]?(?:{_TIME})(?:\^|\*\*)?-1"
+    rf"(?:(?: ?/ ?| per | por | par | pro | al )(?:{_TIME})|[ .*·]?(?:{_TIME})(?:\^|\*\*| )?-1"
     r"| (?:s|sec|day|month))?"
     rf"(?:,? ?(?:x|\*|in) ?(?:{_SCALE}))?)(?![a-z0-9])(?P<more> ?/ ?[a-z0-9]+| per [a-z0-9]+| km-2)?"
 )

@@ -32,6 +32,11 @@ _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 #: How the file of a workbook starts.
 SIGNATURES = (_ZIP, _XLS)
 
+#: The day from which a sheet counts its dates, unless it was made on an old Macintosh.
+DAY_ZERO, _MAC_DAY_ZERO = datetime(1899, 12, 30), datetime(1904, 1, 1)
+# The record of an .xls file that tells which.
+_DATE_MODE = re.compile(rb"\x22\x00\x02\x00([\x00\x01])\x00")
+
 #: The first and last row, numbered from 1, and the first and last column, from 0.
 Range = tuple[int, int, int, int]
 
@@ -51,6 +56,7 @@ class Worksheet:
     rows: Iterable[tuple[int, list[Any]]]
     #: Complete once the rows have been read.
     merged: list[Range]
+    day_zero: datetime
     has_formats: bool = True
 
 
@@ -107,7 +113,7 @@ def _xlsx_sheets(archive: zipfile.ZipFile, stream: IO[bytes], name: str) -> Iter
         part = sheet._worksheet_path  # openpyxl gives no merged cells for a sheet that it streams
         _, merged = scans.get(part) or _scan(archive, part, name)
         rows = _rows(sheet, formulas and formulas[sheet.title], f"{name}, sheet {sheet.title!r}")
-        yield Worksheet(sheet.title, rows, merged)
+        yield Worksheet(sheet.title, rows, merged, values.epoch)
 
 
 def _open(stream: IO[bytes], *, data_only: bool) -> Any:
@@ -217,13 +223,15 @@ def _xls_sheets(data: bytes, name: str) -> Iterator[Worksheet]:
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    mode = _DATE_MODE.search(data)
+    day_zero = _MAC_DAY_ZERO if mode and mode[1] == b"\x01" else DAY_ZERO
     for title in book.sheet_names:
         sheet = book.get_sheet_by_name(title)
         if sheet.height * sheet.width > _MAX_VISITED_CELLS:
             raise _too_many_cells(name)
         rows = [list(map(_plain_value, row)) for row in sheet.to_python(skip_empty_area=False)]
         merged = [(a[0] + 1, z[0] + 1, a[1], z[1]) for a, z in sheet.merged_cell_ranges or ()]
-        yield Worksheet(title, enumerate(rows, 1), merged, has_formats=False)
+        yield Worksheet(title, enumerate(rows, 1), merged, day_zero, has_formats=False)
 
 
 _TABLE, _OFFICE, _TEXT = (
@@ -234,10 +242,15 @@ _TABLE, _OFFICE, _TEXT = (
 def _ods_sheets(archive: zipfile.ZipFile, name: str) -> Iterator[Worksheet]:
     with archive.open("content.xml") as xml:
         events = iterparse(xml, ("start", "end"))
+        day_zero = DAY_ZERO
         for event, element in events:
+            if element.tag == f"{_TABLE}null-date" and (day := element.get(f"{_TABLE}date-value")):
+                day_zero = datetime.fromisoformat(day[:10])
             if element.tag == f"{_TABLE}table" and event == "start":
                 title, merged = element.get(f"{_TABLE}name", ""), list[Range]()
-                yield Worksheet(title, _ods_rows(events, merged, f"{name}, sheet {title!r}"), merged)
+                yield Worksheet(
+                    title, _ods_rows(events, merged, f"{name}, sheet {title!r}"), merged, day_zero
+                )
             elif event == "end":
                 element.clear()
 

@@ -142,15 +142,27 @@ def _currency(currency: str) -> tuple[str, float]:
 
 
 def normalized(text: str) -> str:
-    """Text without accents, superscripts or typographic signs, in its own letter case."""
+    """Text without accents, superscripts or typographic signs, in its own letter case. Units are in Latin."""
     if not text.isascii():
         # A superscript 3 that has been through the wrong code page.
         text = re.sub(r"(?<=[mM])(?:Â³|ï¿½|[\ufffdłі¸])(?=/)", "3", text).replace("Â", "")
         text = re.sub(r"(?<=[\d)])(?=[⁺⁻⁰¹²³⁴-⁹])", "^", text)
-        text = unicodedata.normalize("NFKD", text.translate(str.maketrans("‘’´º", "'''°")))
-        text = "".join(c for c in text if not unicodedata.combining(c))
+        text = _unaccented(text.translate(str.maketrans("‘’´º", "'''°")))
         text = text.translate(str.maketrans("−–‐×⋅∙⁄∕", "---x··//"))
+        for spelling, latin in () if text.isascii() else _other_scripts():
+            text = spelling.sub(latin, text)
+    if "<" in text or "{" in text:  # powers as a web page or LaTeX writes them
+        text = re.sub(r"<sup>(-?\d)</sup>|\$?\^\{(-?\d)\}\$?", lambda power: f"^{power[1] or power[2]}", text)
     return " ".join(text.replace("m?/s", "m3/s").replace("_", " ").split())
+
+
+def _unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@cache
+def _other_scripts() -> list[tuple[re.Pattern[str], str]]:
+    return [(re.compile(_unaccented(name), re.I), latin) for name, latin in unit_names.OTHER_SCRIPTS.items()]
 
 
 @dataclass(frozen=True)
@@ -167,7 +179,7 @@ _POWER = re.compile(r" ?(?:\^|\*\*) ?[({]?(-?\d)[)}]?(?![\d.])|( ?-[1-4]|[1-4])(
 _SIGNS = {
     "open": r"[(\[]",
     "close": r"[)\]]",
-    "per": r"/|per|por|par|pro",
+    "per": r"/|per|por|par|pro|al(?= sec)",
     "yearly": r"p\.? ?a|annually|yearly",
     "apart": r"[,;]|in(?= (?!per\b|/|[a-z]+[\^*]*-1))",
     "price year": r"(?:fy ?)?(?:19[5-9]\d|20\d\d)(?:[-/]\d\d)?(?![.,]\d)|'\d\d",

@@ -13,8 +13,8 @@ _3 = r"(?:\^|\*\*)?3"
 _2 = r"(?:\^|\*\*)?2"
 _CUBIC = r"cu(?:bic|\.)? ?"
 _SQUARE = r"sq(?:uare|\.)? ?"
-_METRE = r"met(?:er|re|ro)s?"
-_LITRE = r"lit(?:er|re|ro)s?"
+_METRE = r"(?:met(?:er|re|ro)s?|metri)"
+_LITRE = r"(?:lit(?:er|re|ro)s?|litri|ltrs?)"
 _FEET = r"(?:feet|foot|ft)"
 _ACRE_FOOT = rf"ac(?:re)?s?[-. ]*{_FEET}"
 
@@ -23,7 +23,7 @@ FLOWS = {
     r"cfs|cusecs?|ft3s(?![\^*]*-1)|second[- ]feet": FOOT**3,
     r"kcfs": 1e3 * FOOT**3,
     r"cms|cumecs?|m3s(?![\^*]*-1)|m3ps": 1.0,
-    r"lps": 1e-3,
+    r"lps|l(?:s|sec)(?:\^|\*\*)?-1": 1e-3,
     r"mld": 1e3 / DAY,
     r"mgd": 1e6 * GALLON / DAY,
     r"gpm": GALLON / 60,
@@ -33,13 +33,14 @@ VOLUMES = {
     rf"(?:hm|mm){_3}|mcm|gl|giga{_LITRE}|{_CUBIC}hecto{_METRE}": 1e6,
     rf"[kgb]m{_3}|bcm|{_CUBIC}(?:km|kilo{_METRE})": 1e9,
     rf"dam{_3}|ml|mega{_LITRE}": 1e3,
-    rf"m{_3}|{_CUBIC}(?:{_METRE}|m)|{_METRE} cub(?:icos|es)": 1.0,
-    rf"(?:ft|feet){_3}|{_CUBIC}{_FEET}": FOOT**3,
+    rf"m{_3}|{_CUBIC}(?:{_METRE}|m\.?(?=/)|m)|{_METRE} cub(?:icos?|es?|i)|kubi[ck] ?meters?": 1.0,
+    r"(?:mc|cbm)(?= ?/| ?s-1)": 1.0,
+    rf"(?:ft|feet|pies?|pi){_3}|{_CUBIC}{_FEET}|(?:pies|pieds|pes) cub(?:icos|es)|cft(?= ?/)": FOOT**3,
     rf"[kt]af|k ?{_ACRE_FOOT}": 1e3 * ACRE * FOOT,
     rf"maf|m{_ACRE_FOOT}": 1e6 * ACRE * FOOT,
     rf"af|{_ACRE_FOOT}": ACRE * FOOT,
     r"tmc(?: ?ft)?": 1e9 * FOOT**3,
-    rf"{_LITRE}|lt?s?(?= ?/| s-1)": 1e-3,
+    rf"{_LITRE}|lt?s?(?= ?/|[ .*·]s[\^*]*-1| per )|dm{_3}": 1e-3,
 }
 AREAS = {
     rf"km{_2}|{_SQUARE}(?:km|kilo{_METRE})": 1e6,
@@ -56,21 +57,22 @@ LENGTHS = {
     r"mm": 1e-3,
 }
 TIMES = {
-    r"s|secs?|segs?|seconde?s?|segundos?|sek": 1.0,
+    r"s|secs?|segs?|second[eo]?s?|segundos?|sek|sekund[ae]?|sn|det|detik|dtk|giay": 1.0,
     r"mins?|minutes?": 60.0,
     r"h|hrs?|hours?|horas?": 3600.0,
-    r"d|days?|dias?|jours?|j|tage?": DAY,
+    r"d|days?|dias?|jours?|j|tage?|giorno": DAY,
     r"wk|weeks?": 7 * DAY,
 }
-MONTH = r"mo|mon|mth|months?|mes|meses|mois|monate?"
-YEAR_NAMES = r"a|y|yrs?|years?|anos?|ans?|annum|jahre?"
+MONTH = r"mo|mon|mth|months?|mes|meses|mois|monate?|mese"
+YEAR_NAMES = r"a|y|yrs?|years?|anos?|ans?|annum|jahre?|anno"
 
 #: By dimension: all that may stand in a text that is known to be a unit.
 NAMES: dict[str, dict[str, float]] = {
     "flow": FLOWS | {r"cmd": 1 / DAY, r"cmh": 1 / 3600, r"afy": ACRE * FOOT / YEAR, r"gpd": GALLON / DAY},
     "volume": VOLUMES
     | {
-        rf"l|lts?|dm{_3}": 1e-3,
+        r"l|lts?": 1e-3,
+        r"mc|cbm": 1.0,
         rf"kl|kilo{_LITRE}": 1.0,
         r"mmc|mcum": 1e6,
         r"cf|cft": FOOT**3,
@@ -108,6 +110,31 @@ NAMES: dict[str, dict[str, float]] = {
     "share": {r"%|percent(?:age)?|per cent|pct": 0.01, r"‰": 1e-3, r"share|fraction|ratio|p\.?u": 1.0},
 }
 
+#: Units in other scripts, without their accents, and the Latin spelling that takes the place of each.
+OTHER_SCRIPTS = {
+    r"\bтыс(?:яч\w*|\.|\b)": "thousand ",
+    r"\bмлн\b\.?": "million ",
+    r"\bмлрд\b\.?": "billion ",
+    r"\bкуб\.? ?км\b\.?|\bкм(?:\^?3|\.? ?куб\b\.?)": "km3",
+    r"\bкуб\.? ?м\b\.?|\bм(?:\^?3|\.? ?куб\b\.?)|μ3|κυβ\.? ?μ\b\.?|م ?[3٣]": "m3",
+    r"متر ?م[كک]عب|מ[\"״]ק|ลบ\.?ม\.?": "m3",
+    r"\bкм\^?2": "km2",
+    r"(?<=[(\[])м(?=[)\]])|^м$|(?<=, )м$|(?<=[(\[])米(?=[)\]])|^米$": "m",
+    r"\bл(?= ?/)": "l",
+    r"立方米|立方公尺|立方メートル|立米": "m3",
+    r"平方公里|平方千米": "km2",
+    r"(?:公?升|リットル)(?=[/每毎])": "l",
+    r"百[万萬](?=m3)": " million ",
+    r"[万萬](?=m3)": " 10^4 ",
+    r"[亿億](?=m3)": " 10^8 ",
+    r"千(?=m3)": " 1000 ",
+    r"秒m3|m3[每毎]秒": "m3/s",
+    r"(?<=[3l]) ?(?:/ ?|[每毎]| в | بر )(?:(?:c|с|сек\w*|δευτ\w*|ث\w*|שניי?ה)\b\.?|秒|초|วินาที)": "/s",
+    r"(?<=[3l]) ?(?:/ ?|[每毎]| в )(?:(?:сут\w*|день|يوم)\b\.?|[日天])": "/day",
+    r"(?<=[3l]) ?(?:/ ?|[每毎]| в )(?:(?:мес\w*|شهر)\b\.?|月)": "/month",
+    r"(?<=[3l]) ?(?:/ ?|[每毎]| в )(?:(?:год|سنة)\b|年)": "/year",
+}
+
 #: Multipliers in words.
 SCALES = {
     r"hundreds?": 1e2,
@@ -115,7 +142,7 @@ SCALES = {
     # In Spanish and Portuguese mil is a thousand. In English it is a million, so it needs a metric word.
     r"miles(?= de | m3)|mil(?= ?(?:de )?(?:h?m\^?3|ha|hect|metro|l/|mill))": 1e3,
     r"lakhs?|lacs?": 1e5,
-    r"millions?|millon(?:es)?|milhoes|millionen|mio|mill|mln": 1e6,
+    r"millions?|millon(?:es)?|milhoes|millionen|milioni|mio|mill|mln": 1e6,
     r"crores?": 1e7,
     r"billions?|milliards?|bilhoes|mrd|bln": 1e9,
     r"trillions?": 1e12,

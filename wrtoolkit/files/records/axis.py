@@ -7,7 +7,10 @@ import pandas as pd
 
 from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.files.grid import Grid
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.files.figures import is_number
+from wrtoolkit.files.grid import Grid, column_letters
+from wrtoolkit.files.records import dates
 from wrtoolkit.files.records.options import Options
 from wrtoolkit.files.records.readings import Readings
 from wrtoolkit.hydrology.calendars import DAY, is_eve_of_local_day, month_starts, months_since_1970, seconds
@@ -243,6 +246,11 @@ def _one_a_time(
         when = when.removesuffix("T23:59:59")
         if min(rows) < 0:
             raise BasinError(f"{grid.name} has two different flows for {when}. {cure}")
+        if labels := _differing_labels(grid, rows, columns):
+            cure = (
+                f"The rows also differ in {labels}. If that tells sites or quantities apart, head its column "
+                "'site' or 'parameter'. If not, delete one row, or give repeated='first', 'last' or 'mean'."
+            )
         raise grid.error(
             rows[1],
             columns[1],
@@ -255,3 +263,15 @@ def _one_a_time(
     if options.repeated == "mean":
         return time[starts], np.add.reduceat(value, starts) / (ends - starts)
     return time[starts], value[ends - 1 if options.repeated == "last" else starts]
+
+
+def _differing_labels(grid: Grid, rows: list[int], flows: list[int]) -> str:
+    """The names in which two rows differ. A letter or two is only a flag."""
+    pairs = {
+        at: [grid.text(row, at) for row in rows] for at in range(min(grid.width, 100)) if at not in flows
+    }
+    return listed(
+        f"column {column_letters(at)} ({one!r} and {other!r})"
+        for at, (one, other) in pairs.items()
+        if one != other and min(len(one), len(other)) > 2 and not (is_number(one) or dates.written(one))
+    )

@@ -15,38 +15,42 @@ from wrtoolkit.files.grid import column_letters
 from wrtoolkit.files.measures import Measure, plain, without_units
 from wrtoolkit.files.records import dates, words
 from wrtoolkit.files.records.options import NotFlowError, Options
-from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.tables import FlowTable
 
 _NOTHING = {"", "NA", "NaN", "nan", "N/A", "-", "--", "---"}
 
 
 @dataclass(frozen=True)
 class Series:
-    """One column of flows. In a table with months or days across, it holds one ``month`` or ``day``."""
+    """One column of flows. Where time runs across, it holds one ``month``, ``day`` or time of day."""
 
     column: int
     name: str = ""
     unit: Measure | None = None
     month: int | None = None
     day: int | None = None
+    seconds: int | None = None
     #: A column to take where this one has a gap.
     fallback: int | None = None
 
 
-def flow_columns(table: Table, rows: list[int], options: Options) -> list[Series]:
+def flow_columns(table: FlowTable, rows: list[int], options: Options) -> list[Series]:
     """The table's flows; ``rows`` are those that have a date."""
-    if across := _month_columns(table) or _day_columns(table, rows):
-        options.found.update(options.columns)
-        return across
     declared = [table.named(heading) for heading in table.layout.flows]
     if options.columns:
         chosen = _asked_for(table, options)
     elif declared and declared[0] is not None:
-        return [Series(declared[0], fallback=declared[1] if len(declared) > 1 else None)]
+        return [
+            Series(
+                declared[0],
+                unit=column_unit(table, declared[0]),
+                fallback=declared[1] if len(declared) > 1 else None,
+            )
+        ]
     else:
         chosen = _by_headings(table, rows, options)
     names = _site_names(table, chosen)
-    if len(set(names)) == 1 and len({_unit(table, at) for at in chosen} - {None}) == len(chosen):
+    if len(set(names)) == 1 and len({column_unit(table, at) for at in chosen} - {None}) == len(chosen):
         chosen, names = chosen[:1], names[:1]  # one flow in several units
     if len(chosen) == 1 and words.is_generic(table.headings[chosen[0]]):
         names = [""]
@@ -57,10 +61,10 @@ def flow_columns(table: Table, rows: list[int], options: Options) -> list[Series
             f"{table.grid.name}: columns {' and '.join(letters)} are both headed {twice!r}. "
             f"Rename one, or choose with column={letters[0]!r}."
         )
-    return [Series(at, name, _unit(table, at)) for at, name in zip(chosen, names, strict=True)]
+    return [Series(at, name, column_unit(table, at)) for at, name in zip(chosen, names, strict=True)]
 
 
-def _site_names(table: Table, columns: list[int]) -> list[str]:
+def _site_names(table: FlowTable, columns: list[int]) -> list[str]:
     """From the first row of headings that tells the columns apart, or else from all the rows together."""
     rows = [[words.site_name(row[at]) for at in columns] for row in [table.headings, *table.more_headings]]
     rows[0] = [name or column_letters(at) for name, at in zip(rows[0], columns, strict=True)]
@@ -69,7 +73,7 @@ def _site_names(table: Table, columns: list[int]) -> list[str]:
     return next((row for row in [rows[0], *varying, joined] if len(set(row)) == len(columns)), rows[0])
 
 
-def _asked_for(table: Table, options: Options) -> list[int]:
+def _asked_for(table: FlowTable, options: Options) -> list[int]:
     spellings = [
         table.headings,
         [words.site_name(heading) for heading in table.headings],
@@ -81,7 +85,7 @@ def _asked_for(table: Table, options: Options) -> list[int]:
         for names in spellings:
             if found := [at for at in table.columns if plain(names[at]) == plain(str(wanted))]:
                 # A gauge's name may stand over its level as well as its flow.
-                chosen.append(min(found, key=lambda at: _kind(table, at) not in ("flow", "unknown")))
+                chosen.append(min(found, key=lambda at: column_kind(table, at) not in ("flow", "unknown")))
                 options.found.add(wanted)
                 break
     if not chosen:
@@ -89,13 +93,13 @@ def _asked_for(table: Table, options: Options) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
-def no_column(table: Table, wanted: str | int) -> NotFlowError:
+def no_column(table: FlowTable, wanted: str | int) -> NotFlowError:
     return NotFlowError(
         f"{table.grid.name} has no column {wanted!r}. It has {table.listed([*table.columns])}."
     )
 
 
-def _unit(table: Table, column: int) -> Measure | None:
+def column_unit(table: FlowTable, column: int) -> Measure | None:
     if unit := words.unit_of(table.headings[column]):
         return unit
     for headings in table.more_headings[::-1]:
@@ -108,9 +112,9 @@ def _unit(table: Table, column: int) -> Measure | None:
     return None
 
 
-def _kind(table: Table, column: int) -> str:
+def column_kind(table: FlowTable, column: int) -> str:
     """What all the headings of a column say that it holds, in the words of ``words.content``."""
-    unit, kind = _unit(table, column), words.content(table.headings[column])
+    unit, kind = column_unit(table, column), words.content(table.headings[column])
     describing = (row for row in table.more_headings if words.role(row[table.key]) not in ("site", "place"))
     more = [text for row in describing if (text := row[column])]
     if kind == "flag":
@@ -134,47 +138,14 @@ def _kind(table: Table, column: int) -> str:
     return "flow" if "flow" in said else "other" if symbols and kind == "unknown" else kind
 
 
-def _month_columns(table: Table) -> list[Series]:
-    """The flows of a table that has months across. A month may span its maximum as well as its mean."""
-    series = []
-    for first, month in table.months.items():
-        spanned = [
-            at for at in table.columns[:200] if table.headings[at] == table.headings[first] and at >= first
-        ]
-        at = next((at for at in spanned if _kind(table, at) in ("flow", "unknown")), None)
-        if at is None:
-            raise _not_flow(table, list(table.months))
-        series.append(Series(at, "", _unit(table, at), month=month))
-    return series
-
-
-def _day_columns(table: Table, rows: list[int]) -> list[Series]:
-    """The flows of a table that has a row a month."""
-    runs: dict[str, dict[int, int]] = defaultdict(dict)
-    for column, heading in enumerate(table.headings[:200]):
-        if match := re.fullmatch(r"([a-z]*) ?(\d\d?)", plain(heading)):
-            runs[match[1]][column] = int(match[2])
-    for prefix, days in runs.items():
-        if sorted(days.values()) != list(range(1, 32)) or table.column("day") is not None:
-            continue
-        if words.content(prefix) == "other":
-            raise NotFlowError(f"{table.grid.name} holds {prefix!r}, not flow. Download the station's flows.")
-        # Thirty-one sites would have a value on every row, whatever the length of the month.
-        last = [table.grid.text(row, max(days, key=days.__getitem__)) for row in rows]
-        short = sum(not is_number(text) or text.startswith("-9") or not text.strip("0.,") for text in last)
-        if table.layout.precedence or prefix in ("d", "day", "dia") or 0.3 * len(rows) <= short:
-            return [Series(at, "", _unit(table, at), day=day) for at, day in days.items()]
-    return []
-
-
-def _sorted_columns(table: Table, rows: list[int]) -> dict[str, list[int]]:
-    """Columns of numbers by ``_kind``, or as "unnamed"; and those without, as "empty" or "empty flow"."""
+def _sorted_columns(table: FlowTable, rows: list[int]) -> dict[str, list[int]]:
+    """Columns of numbers by their kind, or as "unnamed"; and those without, as "empty" or "empty flow"."""
     kinds: dict[str, list[int]] = defaultdict(list)
     for at in table.columns:
         heading = table.headings[at]
         if at == table.key or (table.roles[at] and not _is_a_site_after_all(table, at, rows)):
             continue
-        kind = _kind(table, at)
+        kind = column_kind(table, at)
         if any(is_number(cell := table.grid.rows[row][at]) or str(cell).startswith("=") for row in rows):
             kinds["unnamed" if not heading and (table.has_headings or at < table.key) else kind].append(at)
         elif heading and kind in ("flow", "unknown"):
@@ -188,7 +159,7 @@ def _sorted_columns(table: Table, rows: list[int]) -> dict[str, list[int]]:
     return kinds
 
 
-def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
+def _by_headings(table: FlowTable, rows: list[int], options: Options) -> list[int]:
     grid, headings = table.grid, table.headings
     kinds = _sorted_columns(table, rows)
     unknown, strays = kinds["unknown"], [at for at in kinds["unnamed"] if at > table.key]
@@ -196,10 +167,12 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
     if kinds["flow"]:
         named = not any(words.is_generic(headings[at]) for at in kinds["flow"])
         chosen = kinds["flow"] + kinds["empty flow"] + (sites if named else [])
-        if any(words.is_generic(headings[at]) and _unit(table, at) for at in kinds["flow"]):
+        if any(words.is_generic(headings[at]) and column_unit(table, at) for at in kinds["flow"]):
             # Beside "Flow (m3/s)", the word alone does not make "Nitrate flow" or "Runoff" one more.
             chosen = [
-                at for at in chosen if _unit(table, at) or re.fullmatch("(?i)(in|out)flow", headings[at])
+                at
+                for at in chosen
+                if column_unit(table, at) or re.fullmatch("(?i)(in|out)flow", headings[at])
             ]
     elif empty := [at for at in kinds["empty flow"] if words.is_generic(headings[at])]:
         if unknown:
@@ -231,7 +204,7 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
             "Put such values in quotes; if it is a column of its own, name the flows with column=.",
         )
     if not chosen:
-        raise _not_flow(table, others + unknown)
+        raise not_flow(table, others + unknown)
     if not table.has_headings and len(chosen) > 1:
         raise BasinError(
             f"{grid.name} has no headings, and columns {table.listed(chosen)} all hold numbers. "
@@ -240,18 +213,18 @@ def _by_headings(table: Table, rows: list[int], options: Options) -> list[int]:
     return sorted(chosen)
 
 
-def _lists_quantities(table: Table, kinds: dict[str, list[int]]) -> bool:
+def _lists_quantities(table: FlowTable, kinds: dict[str, list[int]]) -> bool:
     """Whether the headings are of peaks or mostly of other quantities, so that the rest are no sites."""
     measured = [at for at in kinds["other"] if words.is_quantity(table.headings[at])]
     peaks = any(words.subject(table.headings[at]) == "extreme" for at in kinds["extreme"])
     return peaks or len(measured) > len(kinds["unknown"])
 
 
-def _not_flow(table: Table, columns: list[int]) -> NotFlowError:
+def not_flow(table: FlowTable, columns: list[int]) -> NotFlowError:
     name = table.grid.name
     if not columns:
         return NotFlowError(f"{name} has dates but no column of flows beside them. Check the file.")
-    units = [_unit(table, at) for at in columns]
+    units = [column_unit(table, at) for at in columns]
     code = next((f" ({unit.text})" for unit in units if unit and unit.text.startswith("USGS")), "")
     # Naming a column cannot overrule its unit.
     may_be = not table.months and any(unit is None or unit.kind in ("flow", "volume") for unit in units)
@@ -262,7 +235,7 @@ def _not_flow(table: Table, columns: list[int]) -> NotFlowError:
     )
 
 
-def _is_a_site_after_all(table: Table, column: int, rows: list[int]) -> bool:
+def _is_a_site_after_all(table: FlowTable, column: int, rows: list[int]) -> bool:
     """Whether a heading such as ``X`` or ``River (m3/s)`` has a role only by chance."""
     heading = table.headings[column]
     unit = words.unit_of(heading)
@@ -278,8 +251,8 @@ def _is_a_site_after_all(table: Table, column: int, rows: list[int]) -> bool:
     return lone_letter or (plain(heading) == "data" and table.roles[table.key] == "date")
 
 
-def refuse_ragged(table: Table, rows: list[int], series: list[Series]) -> None:
-    """Where blanks separate the columns, an empty cell moves those after it to the left."""
+def refuse_ragged(table: FlowTable, rows: list[int], series: list[Series]) -> None:
+    """Where blanks separate the columns, an empty cell moves the next to the left, unless they line up."""
     grid = table.grid
     if grid.separator != " ":
         return
@@ -288,9 +261,11 @@ def refuse_ragged(table: Table, rows: list[int], series: list[Series]) -> None:
         max((at for at in range(first, grid.width) if is_number(grid.rows[r][at])), default=0) for r in rows
     ]
     last = max(ends)
+    # A column without a heading, as of flags, would put the headings after it over the wrong columns.
+    trusted = grid.aligned if table.headings[last] or not table.has_headings else set()
     # The last year of a record may simply be unfinished.
     for row, end in zip(rows[:-1] if table.months else rows, ends, strict=False):
-        if end and grid.rows[row][last] == "":
+        if end and "" in grid.rows[row][first : last + 1] and grid.row_numbers[row] not in trusted:
             raise grid.error(
                 row,
                 None,

@@ -13,6 +13,7 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.grid import Cell
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records.words import MONTHS
+from wrtoolkit.files.worksheets import DAY_ZERO
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[\sTt_,]))(\d{1,2})[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?\s?m\b\.?)?"
@@ -56,7 +57,7 @@ def clock(text: str) -> tuple[int, int, int] | None:
     return match.start(), hour * 3600 + int(match[2]) * 60 + int(match[3] or 0), offset
 
 
-def written(cell: Cell, *, named: bool = False) -> Written | None:
+def written(cell: Cell, *, named: bool = False, day_zero: datetime = DAY_ZERO) -> Written | None:
     """The date in a cell. In a column ``named`` as dates, 199003 and Excel's day numbers count too."""
     if isinstance(cell, datetime):
         cell += timedelta(seconds=0.5)  # Excel's fractions of a day fall just short of the hour
@@ -74,7 +75,7 @@ def written(cell: Cell, *, named: bool = False) -> Written | None:
     if named and re.fullmatch(r"(19|20)\d{8}", text):
         return written(f"{text}00") if _COMPACT.fullmatch(f"{text}00") else None
     if re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
-        return _from_number(text) if named else None
+        return _from_number(text, day_zero) if named else None
     time = clock(text) if len(text) > 10 else None
     found = _calendar_date(text[: time[0]].rstrip("Tt ,_") if time else text)
     if (
@@ -95,14 +96,14 @@ def damaged_month(text: str, year: int, month: str) -> str:
     )
 
 
-def _from_number(text: str) -> Written | None:
+def _from_number(text: str, day_zero: datetime) -> Written | None:
     if match := re.fullmatch(r"([12]\d{3})\.?(0[1-9]|1[0-2])", text):
         return Written(int(match[1]), int(match[2]), 0)
     if match := re.fullmatch(r"(0?[1-9]|1[0-2])\.([12]\d{3})", text):
         return Written(int(match[2]), int(match[1]), 0)
-    # Excel's day numbers from October 1905 on; a smaller number is more likely a year.
+    # A sheet's day numbers; a smaller number is more likely a year.
     if re.fullmatch(r"\d{4,5}([.,]\d+)?", text) and 2100 < float(text.replace(",", ".")) < 80_000:
-        return written(datetime(1899, 12, 30) + timedelta(days=float(text.replace(",", "."))))
+        return written(day_zero + timedelta(days=float(text.replace(",", "."))))
     return None
 
 

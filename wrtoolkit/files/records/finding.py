@@ -13,7 +13,7 @@ from wrtoolkit.files.measures import measures_in, plain, split_at_blanks, withou
 from wrtoolkit.files.records import dates, words
 from wrtoolkit.files.records.layouts import Layout, recognise
 from wrtoolkit.files.records.options import NotFlowError
-from wrtoolkit.files.records.tables import TIME_ROLES, Table, month_columns
+from wrtoolkit.files.records.tables import TIME_ROLES, FlowTable, month_columns
 
 _NOTES = 3000  # rows that may come before a table
 _KEY_COLUMNS = 100  # the time is in one of the first columns
@@ -27,13 +27,13 @@ class Turned(Grid):
     def __init__(self, grid: Grid) -> None:
         rows = [list(column) for column in zip(*grid.rows, strict=True)]
         super().__init__(grid.file, grid.sheet, rows, [], grid.separator, grid.guessed_encoding)
-        self._upright = grid
+        self._upright, self.day_zero = grid, grid.day_zero
 
     def where(self, row: int, column: int | None = None) -> str:
         return self._upright.where(column or 0, row)
 
 
-def first_table(grid: Grid) -> Table | None:
+def first_table(grid: Grid) -> FlowTable | None:
     """By the agency's layout if it says where the table is, and otherwise by the general rules."""
     if grid.width < 2:
         return None
@@ -52,21 +52,21 @@ def first_table(grid: Grid) -> Table | None:
     return table or (_turned_table(grid, layout) if 1 < len(grid.rows) <= _NOTES else None)
 
 
-def _declared_table(grid: Grid, layout: Layout, lines: dict[int, str]) -> Table | None:
+def _declared_table(grid: Grid, layout: Layout, lines: dict[int, str]) -> FlowTable | None:
     ends = (
         row for row, line in lines.items() if layout.data_after and re.match(layout.data_after, plain(line))
     )
-    if (last := next(ends, None)) is None:
+    if (last := -1 if layout.data_after == "" else next(ends, None)) is None:
         return None
     headings = _padded(grid, layout.headings)
     key, dated = _time_columns(headings)[0]
     notes = [line for row, line in lines.items() if row <= last]
-    return Table(
+    return FlowTable(
         grid, key, dated, range(last + 1, len(grid.rows)), range(grid.width), headings, [], notes, layout
     )
 
 
-def _turned_table(grid: Grid, layout: Layout) -> Table | None:
+def _turned_table(grid: Grid, layout: Layout) -> FlowTable | None:
     top = next((row for row in range(len(grid.rows)) if _filled(grid, row) > 2), None)
     if top is None:
         return None
@@ -130,7 +130,7 @@ def _spread(texts: dict[int, list[str]], key: int) -> None:
                 upper[at] = upper[before]
 
 
-def _upright_table(grid: Grid, layout: Layout) -> Table | None:
+def _upright_table(grid: Grid, layout: Layout) -> FlowTable | None:
     found = _start(grid)
     if found is None:
         return _by_numbers(grid, layout)
@@ -140,7 +140,7 @@ def _upright_table(grid: Grid, layout: Layout) -> Table | None:
     block = [] if layout.headings and heading_row is None else _heading_rows(grid, key, start, heading_row)
     if not block:
         headings = _padded(grid, layout.headings)
-        return Table(grid, key, dated, rows, columns, headings, [], notes, layout, bool(layout.headings))
+        return FlowTable(grid, key, dated, rows, columns, headings, [], notes, layout, bool(layout.headings))
     texts = {row: heading_texts(grid, row) for row in block}
     _spread(texts, key)
     top = _naming_row(texts, key, heading_row)
@@ -151,7 +151,7 @@ def _upright_table(grid: Grid, layout: Layout) -> Table | None:
         headings = ["", *headings[:-1]]  # R writes no heading for its row names
     if grid.separator == " " and not headings[-1] and _holds_clock(grid, start, key + 1):
         headings = [*headings[: key + 1], "hour", *headings[key + 1 : -1]]
-    return Table(
+    return FlowTable(
         grid,
         key,
         dated,
@@ -254,7 +254,7 @@ def _by_dates(grid: Grid, top: int) -> _Start | None:
     return key, True, start, next(named, None)
 
 
-def _by_numbers(grid: Grid, layout: Layout) -> Table | None:
+def _by_numbers(grid: Grid, layout: Layout) -> FlowTable | None:
     """A table whose years have no heading: year, month and day, as in CAMELS, or a year and twelve months."""
     for start in range(min(len(grid.rows), _NOTES)):
         key = next((at for at, cell in enumerate(grid.rows[start][:4]) if dates.year_in(cell)), None)
@@ -273,7 +273,22 @@ def _by_numbers(grid: Grid, layout: Layout) -> Table | None:
         headings = [names.get(at, text) for at, text in enumerate(_padded(grid, above))]
         notes = [grid.line(row)[:2000] for row in range(start)]
         rows = range(start, len(grid.rows))
-        return Table(grid, key, False, rows, range(grid.width), headings, [], notes, layout, bool(above))
+        guessed = [
+            at for at in sorted(names) if names[at].isalpha() and not (above and words.role(above[at]))
+        ]
+        return FlowTable(
+            grid,
+            key,
+            False,
+            rows,
+            range(grid.width),
+            headings,
+            [],
+            notes,
+            layout,
+            bool(above),
+            guessed=guessed,
+        )
     return None
 
 

@@ -19,7 +19,8 @@ class Layout:
     signs: tuple[str, ...] = ()
     #: What the file holds, if that is not mean flow. It is then refused.
     holds: str | None = None
-    #: For a table with no usable headings: the pattern of the line before its data, and the headings to use.
+    #: For a table with no usable headings: the pattern of the line before its data, which is empty if there
+    #: is none, and the headings to use.
     data_after: str | None = None
     headings: tuple[str, ...] = ()
     #: The heading of the flows, without spaces, and perhaps of a column that fills their gaps.
@@ -31,6 +32,7 @@ class Layout:
     dayfirst: bool | None = None
     decimal: str | None = None
     water_year: str | None = None
+    year_start: int | None = None
     #: What the agency puts between fields. A file with another was saved again, perhaps with another decimal.
     separators: str | None = None
     #: Where a date is listed twice, the row with the higher numbers in these columns is taken.
@@ -99,6 +101,18 @@ LAYOUTS = (
             water_year="end",
         )
         for year, first in (("cyr", 0), ("wyr", 9), ("iyr", 10))
+    ),
+    Layout(
+        "IMGW (Poland), daily",
+        (r"^\d{9} .{1,100}? [12]\d{3} \d\d? \d\d? \d+ \d+\.\d+ \d+\.\d \d\d?( \d{9} |$)",),
+        data_after="",
+        headings=(
+            *("station id", "name", "river", "water year", "water month", "day"),
+            *("level (cm)", "flow (m3/s)", "temperature", "month"),
+        ),
+        flows=("flow(m3/s)",),
+        water_year="end",
+        year_start=11,
     ),
     Layout("USGS", (r"\bpeak dt\b", r"\bpeak va\b"), holds="yearly peaks (peak_va) and gauge heights"),
     Layout("USGS", (r"site no\b|monitoring location id",), decimal=".", separators="\t, "),

@@ -20,6 +20,7 @@ class Options:
     missing: Sequence[float | str] | None = None
     repeated: str | None = None
     water_year: str | None = None
+    year_start: int | None = None
     last_year: int | None = None
     timezone: str | None = None
     calendar: str | None = None

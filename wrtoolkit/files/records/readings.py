@@ -10,14 +10,14 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import column_letters
 from wrtoolkit.files.measures import Measure
-from wrtoolkit.files.records import dates, words
+from wrtoolkit.files.records import dates, water_years, words
+from wrtoolkit.files.records.across import columns_across
 from wrtoolkit.files.records.columns import Series, flow_columns, refuse_ragged
-from wrtoolkit.files.records.notes import noted_unit, refuse_other_subject
 from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.rows import find_label_columns, flow_rows, site_column
-from wrtoolkit.files.records.tables import Table
-from wrtoolkit.files.records.times import Times, dated_rows, row_times, water_year_shift
-from wrtoolkit.files.records.unread import rows_left_out, undated_rows, unread_columns
+from wrtoolkit.files.records.tables import FlowTable, noted_unit, refuse_other_subject
+from wrtoolkit.files.records.times import Times, dated_rows, row_times
+from wrtoolkit.files.records.unread import note_guessed_dates, rows_left_out, undated_rows, unread_columns
 from wrtoolkit.files.records.values import drop_sentinels, flagged_as_gaps, read_values
 from wrtoolkit.hydrology.calendars import CALENDARS, DAY, days_in, to_real_calendar
 
@@ -54,21 +54,23 @@ class Readings:
         return cls(site, unit, time, zero, value, zero, none, none, stated)
 
 
-def table_readings(table: Table, options: Options) -> Iterator[Readings]:
+def table_readings(table: FlowTable, options: Options) -> Iterator[Readings]:
     rows, found = dated_rows(table)
     if not rows:
         left = [row for row in table.rows if any(map(is_number, table.grid.rows[row]))]
         options.doubts.extend(rows_left_out(table.grid, left, "they are not dated like the first table"))
         return
     find_label_columns(table, rows)
-    series = flow_columns(table, rows, options)
+    series = columns_across(table, rows, found, options)
+    if across := bool(series):
+        options.found.update(options.columns)
+    series = series or flow_columns(table, rows, options)
     columns = [one.column for one in series]
     spares = [one.fallback for one in series if one.fallback is not None]
     left_out = undated_rows(table, rows, columns)
     refuse_ragged(table, rows, series)
     sites = site_column(table, rows, found, set(columns))
     groups = flow_rows(table, rows, found, sites, set(columns), options)
-    across = series[0].month is not None or series[0].day is not None
     if len({site for site, _ in groups}) > 1 and len(series) > 1 and not across:
         raise BasinError(
             f"{table.grid.name} has several sites and several columns of flow for each. "
@@ -83,6 +85,7 @@ def table_readings(table: Table, options: Options) -> Iterator[Readings]:
     if across or not options.columns:
         left_out += unread_columns(table, rows, [*columns, *spares, sites], may_choose=not across)
     options.doubts.extend(left_out)
+    note_guessed_dates(table, rows, [*columns, *spares, sites], options)
 
     # The rows of other parameters go before their numbers or dates can be mistaken for evidence.
     kept = np.sort(np.concatenate(list(groups.values())))
@@ -92,6 +95,9 @@ def table_readings(table: Table, options: Options) -> Iterator[Readings]:
     for position, column in enumerate(columns):
         values[flagged_as_gaps(table, rows, column, values[:, position]), position :: len(columns)] = np.nan
     years = _years(table, times, found, series, options)
+    clocks = (
+        times.seconds[:, None] if series[0].seconds is None else np.array([[one.seconds for one in series]])
+    )
     calendar = None if across else _calendar(times, options)
     ranks, numbers, noted = _ranks(table, rows), np.array(rows), noted_unit(table)
     for (site, row_unit), members in groups.items():
@@ -121,8 +127,8 @@ def table_readings(table: Table, options: Options) -> Iterator[Readings]:
                 yield Readings.of(name, unit, time, flows[:, 0], stated)
                 continue
             seconds, offset, rank = (
-                np.broadcast_to(array[at, None], block.shape)[exists]
-                for array in (times.seconds, times.offset, ranks)
+                np.broadcast_to(array, (len(rows), len(part)))[at][exists]
+                for array in (clocks, times.offset[:, None], ranks[:, None])
             )
             place = [cell[exists] for cell in cells]
             yield Readings(
@@ -132,7 +138,7 @@ def table_readings(table: Table, options: Options) -> Iterator[Readings]:
 
 
 def _without_sentinels(
-    table: Table, one: Series, block: np.ndarray, spare: np.ndarray, options: Options
+    table: FlowTable, one: Series, block: np.ndarray, spare: np.ndarray, options: Options
 ) -> np.ndarray:
     for values, column in ((block, one.column), (spare, one.fallback)):
         if column is not None:
@@ -163,20 +169,14 @@ def _calendar(times: Times, options: Options) -> str | None:
 
 
 def _years(
-    table: Table, times: Times, found: np.ndarray, series: list[Series], options: Options
+    table: FlowTable, times: Times, found: np.ndarray, series: list[Series], options: Options
 ) -> dict[int | None, np.ndarray]:
     """Each row's calendar year, by the month of the column."""
     months = [one.month for one in series if one.month]
-    turns = np.flatnonzero(np.diff(months) < 0)
-    if len(turns) != 1 or months[-1] > months[0]:
-        if months and found[:, 3].any():
-            raise BasinError(
-                f"{table.grid.name}: each row spans two years, but the months do not show where the first "
-                "ends. Put the months in the order of the water year."
-            )
+    if not months or table.dated:
         return dict.fromkeys([None, *months], times.year)
-    first = times.year + water_year_shift(table, found, months[0], options)
-    return {month: first + (month < months[0]) for month in months}
+    years = water_years.calendar_years(table, times.year, found[:, 3] == 1, np.array([months]), options)
+    return dict(zip(months, years.T, strict=True))
 
 
 def _days(
@@ -190,11 +190,11 @@ def _days(
         first, following = (dates.to_days(year + k, month + 1, month)[0] for k in (0, 1))
         days = first + np.maximum(day, 1) - 1
         return days, days < following, None if day.any() else "year"
-    step = "month" if not day.any() else "day" if len(series) > 1 else None
+    step = "month" if not day.any() else "day" if len(series) > 1 and series[0].seconds is None else None
     return *dates.to_days(year, month, day), step
 
 
-def _ranks(table: Table, rows: list[int]) -> np.ndarray:
+def _ranks(table: FlowTable, rows: list[int]) -> np.ndarray:
     ranks = np.zeros(len(rows), dtype=np.int8)
     for heading in table.layout.precedence:
         if (column := table.named(heading)) is not None:

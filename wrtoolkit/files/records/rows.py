@@ -11,13 +11,13 @@ from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.measures import Measure, measure_named, plain
 from wrtoolkit.files.records import words
 from wrtoolkit.files.records.options import NotFlowError, Options
-from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.files.records.unread import rows_left_out
 
 _USGS_OTHERS = {10: "water temperature", 45: "precipitation", 65: "gauge height", 95: "specific conductance"}
 
 
-def find_label_columns(table: Table, rows: list[int]) -> None:
+def find_label_columns(table: FlowTable, rows: list[int]) -> None:
     """Give a role to each column whose cells name quantities or units, whatever its heading."""
     says_flow = any(words.content(heading) == "flow" for heading in table.headings[:100])
     for at in table.columns[:40]:
@@ -50,17 +50,15 @@ def find_label_columns(table: Table, rows: list[int]) -> None:
             table.roles[at] = role
 
 
-def site_column(table: Table, rows: list[int], found: np.ndarray, flows: set[int]) -> int | None:
+def site_column(table: FlowTable, rows: list[int], found: np.ndarray, flows: set[int]) -> int | None:
     grid = table.grid
     if (column := table.column("site")) is not None:
         return column
     candidates = [at for role in ("key", "place") for at, its in enumerate(table.roles) if its == role]
     if not table.has_headings:
         candidates += [at for at in range(table.columns.start, table.key) if not table.roles[at]]
-    elif (
-        table.dated and table.column("parameter") is None and len(np.unique(found, axis=0)) < 0.7 * len(rows)
-    ):
-        # The dates repeat, so a column of text under some other heading may tell the sites apart.
+    elif _count_cases(table, rows, found) < 0.7 * len(rows):
+        # The rows repeat, so a column of text under some other heading may tell the sites apart.
         candidates += [
             at
             for at in table.columns[:40]
@@ -80,8 +78,17 @@ def site_column(table: Table, rows: list[int], found: np.ndarray, flows: set[int
     return None
 
 
+def _count_cases(table: FlowTable, rows: list[int], found: np.ndarray) -> int:
+    """How many of the rows differ in their time or their quantity."""
+    roles = ("month", "water_month", "day", "hour", "minute", "parameter", "statistic")
+    texts = [_carried(table, rows, at) for at in map(table.column, roles) if at not in (None, table.key)]
+    if not texts:
+        return len(np.unique(found, axis=0))
+    return len(set(zip(map(bytes, found), *texts, strict=True)))
+
+
 def _site_labels(
-    table: Table, rows: list[int], sites: int | None, flows: set[int], options: Options
+    table: FlowTable, rows: list[int], sites: int | None, flows: set[int], options: Options
 ) -> list[str]:
     """Each row's site, and its run or trace if the table has several."""
     labels = _carried(table, rows, sites)
@@ -96,7 +103,7 @@ def _site_labels(
     return labels
 
 
-def _carried(table: Table, rows: list[int], column: int | None) -> list[str]:
+def _carried(table: FlowTable, rows: list[int], column: int | None) -> list[str]:
     """A column's labels, of which each may be written once for a run of rows."""
     if column is None:
         return [""] * len(rows)
@@ -105,7 +112,7 @@ def _carried(table: Table, rows: list[int], column: int | None) -> list[str]:
 
 
 def flow_rows(
-    table: Table, rows: list[int], found: np.ndarray, sites: int | None, flows: set[int], options: Options
+    table: FlowTable, rows: list[int], found: np.ndarray, sites: int | None, flows: set[int], options: Options
 ) -> dict[tuple[str, Measure | None], np.ndarray]:
     """Positions in ``rows`` by site and unit, without the rows of other parameters."""
     grid, statistic = table.grid, table.column("statistic")
@@ -161,7 +168,7 @@ def flow_rows(
 
 
 def _row_kind(
-    table: Table, parameter: str, statistic: str, unit_text: str, parameters: set[str]
+    table: FlowTable, parameter: str, statistic: str, unit_text: str, parameters: set[str]
 ) -> tuple[str, Measure | None]:
     """What a row holds, which is "flow", "unknown" or a description of something else; and its unit."""
     unit = (words.unit_of(f"({unit_text})") or measure_named(unit_text)) if unit_text else None

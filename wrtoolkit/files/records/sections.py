@@ -9,20 +9,20 @@ from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, words
 from wrtoolkit.files.records.finding import first_table, heading_texts
-from wrtoolkit.files.records.tables import TIME_ROLES, Table
+from wrtoolkit.files.records.tables import TIME_ROLES, FlowTable
 
 
-def find_tables(grid: Grid) -> list[Table]:
+def find_tables(grid: Grid) -> list[FlowTable]:
     first = first_table(grid)
     return [part for table in _stacked(first) for part in _side_by_side(table)] if first else []
 
 
-def _has_time(table: Table, row: int, column: int) -> bool:
+def _has_time(table: FlowTable, row: int, column: int) -> bool:
     cell = table.grid.rows[row][column]
     return bool(dates.written(cell, named=table.has_headings) if table.dated else dates.year_in(cell))
 
 
-def _is_heading(table: Table, row: int) -> bool:
+def _is_heading(table: FlowTable, row: int) -> bool:
     cell = table.grid.rows[row][table.key]
     if not isinstance(cell, str) or cell[:1].isdigit():
         return False
@@ -34,7 +34,7 @@ def _is_heading(table: Table, row: int) -> bool:
     return names_time and bool(others) and not any(map(dates.written, others))
 
 
-def _is_title(table: Table, row: int) -> bool:
+def _is_title(table: FlowTable, row: int) -> bool:
     grid = table.grid
     numbers = sum(map(is_number, grid.rows[row]))
     if grid.is_comment(row) or not (numbers or _has_time(table, row, table.key)):
@@ -47,7 +47,7 @@ def _is_title(table: Table, row: int) -> bool:
     )
 
 
-def _stacked(table: Table) -> Iterator[Table]:
+def _stacked(table: FlowTable) -> Iterator[FlowTable]:
     grid, end = table.grid, table.rows.stop
     for row in [row for row in table.rows if _is_heading(table, row)]:
         if row < table.rows.start:
@@ -76,7 +76,7 @@ def _stacked(table: Table) -> Iterator[Table]:
     yield table
 
 
-def _side_by_side(table: Table) -> Iterator[Table]:
+def _side_by_side(table: FlowTable) -> Iterator[FlowTable]:
     """Where the column of dates comes again, what follows belongs to those dates."""
     grid, headings, first = table.grid, table.headings, table.key
 

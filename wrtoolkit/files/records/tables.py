@@ -1,19 +1,25 @@
-"""A table in a grid: its notes, headings and rows, and the columns that give the time."""
+"""A table in a grid: its headings and rows, and what the notes above it say of its subject and its unit."""
 
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from wrtoolkit.files.grid import Grid, column_letters
-from wrtoolkit.files.measures import plain
+from wrtoolkit.files.measures import Measure, measure_named, measures_in, plain
 from wrtoolkit.files.records import words
 from wrtoolkit.files.records.layouts import Layout
+from wrtoolkit.files.records.options import NotFlowError
 
 TIME_ROLES = ("date", "year", "water_year", "month")
 
+_SUBJECT_LINE = re.compile(
+    r"\W*(datatype )?(parameter|parametro|parametre|variable|data set content|exportzeitreihe)\b(?! cd)"
+)
+_UNIT_LINE = re.compile(r"\W*(datatype )?(units?( of measure)?|unidad(es|e)?|unite|einheit)\b\W*(?P<unit>.*)")
+
 
 @dataclass
-class Table:
+class FlowTable:
     grid: Grid
     #: The column of dates, or of years if not ``dated``.
     key: int
@@ -34,6 +40,8 @@ class Table:
     #: Of several tables in a grid: the lines above this one alone, and where it is if it has none.
     title: list[str] = field(default_factory=list)
     place: str = ""
+    #: Columns that were taken for the year, month or day by their numbers alone.
+    guessed: list[int] = field(default_factory=list)
 
     @cached_property
     def roles(self) -> list[str | None]:
@@ -61,7 +69,9 @@ class Table:
 
     @cached_property
     def months(self) -> dict[int, int]:
-        return month_columns(self.headings, numbered=not self.dated and self.column("month") is None)
+        return month_columns(
+            self.headings, numbered=not self.dated and self.column("month", "water_month") is None
+        )
 
 
 def month_columns(headings: list[str], *, numbered: bool) -> dict[int, int]:
@@ -72,7 +82,7 @@ def month_columns(headings: list[str], *, numbered: bool) -> dict[int, int]:
             found[column] = month
     if len(found) >= 3:
         return found
-    short = [re.sub(r"^(m|month ?|mes ?)?0?(?=\d)", "", plain(heading)) for heading in headings[:100]]
+    short = [re.sub(r"^(m|month ?|mes ?)?0?(?=\d)|月$", "", plain(heading)) for heading in headings[:100]]
     for spelling in ([str(n) for n in range(1, 13)], list("jfmamjjasond"), list("efmamjjasond")):
         for first in range(12 if numbered else 0):
             run = spelling[first:] + spelling[:first]
@@ -80,3 +90,45 @@ def month_columns(headings: list[str], *, numbered: bool) -> dict[int, int]:
                 if short[start : start + 12] == run and "13" not in short:
                     return {start + k: (first + k) % 12 + 1 for k in range(12)}
     return {}
+
+
+def noted_unit(table: FlowTable) -> tuple[Measure | None, bool]:
+    """The unit in the notes above a table, and whether a line is given to stating it."""
+    for notes in (table.title, table.notes):
+        for note in notes:
+            text = line["unit"] if (line := _UNIT_LINE.match(plain(note))) else ""
+            if text and (stated := next(iter(measures_in(text)), words.unit_of(f"({text})"))):
+                return stated, True
+        found = {unit for note in [*notes, table.headings[table.key]] for unit in measures_in(note)}
+        flows = [unit for unit in found if unit.kind in ("flow", "unclear")]
+        if len(flows) == 1:
+            return flows[0], False
+    return (measure_named(table.layout.units) if table.layout.units else None), True
+
+
+def _titles(notes: list[str]) -> list[str]:
+    """Without facts about the station, such as its altitude."""
+    return [note for note in notes if not re.search(r":\s*-?\d|\d\s*m\b", note)]
+
+
+def refuse_other_subject(table: FlowTable, heading: str, *, says_flow: bool) -> None:
+    """Believe a title that says peaks; and any other title, unless the headings say flow."""
+    stated = [note for note in table.notes if _SUBJECT_LINE.match(plain(note))]
+    own = [note for note in table.title if _SUBJECT_LINE.match(plain(note))]
+    for notes in (own, _titles(table.title), stated, [*_titles(table.notes), table.grid.sheet or ""]):
+        subjects = [words.subject(note) for note in notes]
+        if "mean" in subjects:
+            return
+        if "extreme" in subjects and not words.MEAN.search(plain(heading)):
+            wrong = "extreme"
+        elif "flow" in subjects:
+            return
+        elif "other" in subjects and not says_flow:
+            wrong = "other"
+        else:
+            continue
+        said = notes[subjects.index(wrong)][:100]
+        raise NotFlowError(
+            f"{table.grid.name} is not a record of mean flow: it says {said!r}. "
+            "Use the station's discharge record; if this is flow after all, name its column with column=."
+        )

@@ -9,9 +9,9 @@ import numpy as np
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.measures import plain
-from wrtoolkit.files.records import dates, words
+from wrtoolkit.files.records import dates, water_years, words
 from wrtoolkit.files.records.options import Options
-from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.hydrology.calendars import DAY, HOUR
 
 
@@ -29,11 +29,11 @@ class Times:
     in_utc: bool
 
 
-def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
+def dated_rows(table: FlowTable) -> tuple[list[int], np.ndarray]:
     """The rows that have a date or a year, and for each the numbers of a ``dates.Written``."""
     grid, key = table.grid, table.key
     named = table.roles[key] in ("date", "month", "day")
-    finer = None if table.dated else table.column("day", "month")
+    finer = None if table.dated else table.column("day", "month", "water_month")
     short = r"\d{1,4}" if _counts_years(table) else r"\d\d?"
     rows: list[int] = []
     found = np.zeros((len(table.rows), 6), dtype=np.int64)
@@ -41,7 +41,7 @@ def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
         cell = grid.rows[row][key]
         parts: tuple[int, ...] | None = None
         if table.dated:
-            parts = dates.written(cell, named=named)
+            parts = dates.written(cell, named=named, day_zero=grid.day_zero)
         elif year := dates.year_in(cell):
             parts = (year[0], 0, 0, year[1], 0, 0)
         elif re.fullmatch(short, text := grid.text(row, key), re.ASCII):
@@ -56,7 +56,7 @@ def dated_rows(table: Table) -> tuple[list[int], np.ndarray]:
     return rows, found[: len(rows)]
 
 
-def _counts_years(table: Table) -> bool:
+def _counts_years(table: FlowTable) -> bool:
     """Whether the years run 1, 2, 3, as in a synthetic record."""
     first = table.grid.text(table.rows.start, table.key) if table.rows else ""
     return bool(re.match(r"0\d{3}[-/]" if table.dated else r"(000)?[01]$", first))
@@ -68,7 +68,7 @@ def _part(text: str) -> int | None:
     return words.MONTHS.get(plain(text).rstrip("."))
 
 
-def _numbers(table: Table, rows: list[int], role: str, *, carry: bool = False) -> np.ndarray:
+def _numbers(table: FlowTable, rows: list[int], role: str, *, carry: bool = False) -> np.ndarray:
     column = table.column(role)
     numbers = np.zeros(len(rows), dtype=np.int64)
     if column is None:
@@ -85,13 +85,15 @@ def _numbers(table: Table, rows: list[int], role: str, *, carry: bool = False) -
             ):
                 known[text] = date.second if date.settled else None
         number = numbers[at - 1] if carry and at and not text else known[text]
-        if number is None or (role == "month" and not 1 <= number <= 12):
-            raise table.grid.error(row, column, f"{text!r} is not a {role}. Correct it, or delete the row.")
+        if number is None or (role.endswith("month") and not 1 <= number <= 12):
+            raise table.grid.error(
+                row, column, f"{text!r} is not a {role.replace('_', ' ')}. Correct it, or delete the row."
+            )
         numbers[at] = number
     return numbers
 
 
-def row_times(table: Table, rows: list[int], found: np.ndarray, options: Options) -> Times:
+def row_times(table: FlowTable, rows: list[int], found: np.ndarray, options: Options) -> Times:
     grid = table.grid
     last_year = options.last_year or (dates.COUNTED if _counts_years(table) else None)
     if table.dated:
@@ -105,13 +107,7 @@ def row_times(table: Table, rows: list[int], found: np.ndarray, options: Options
     else:
         short = (found[:, 0] < 100).any()
         year = dates.full_years(found[:, 0], last_year)
-        month = _numbers(table, rows, "month", carry=table.column("day") is not None)
-        day = _numbers(table, rows, "day")
-        if not table.months and month.any() and (table.roles[table.key] == "water_year" or found[:, 3].any()):
-            # The month in which the label changes is the first of the water year.
-            changes = month[1:][np.diff(year) == 1]
-            first = int(np.bincount(changes).argmax()) if len(changes) else int(month[0])
-            year = year + (month < first) + water_year_shift(table, found, first, options)
+        year, month, day = _by_parts(table, rows, year, found[:, 3] == 1, options)
     if last_year == dates.COUNTED:
         options.doubts.append(
             f"The years were read as {year.min()} to {year.max()}, as a synthetic record counts them. "
@@ -133,7 +129,25 @@ def row_times(table: Table, rows: list[int], found: np.ndarray, options: Options
     return Times(year, month, day, seconds, offset, in_utc)
 
 
-def _says_utc(table: Table, row: int, columns: list[int | None]) -> bool:
+def _by_parts(
+    table: FlowTable, rows: list[int], year: np.ndarray, spans: np.ndarray, options: Options
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The calendar's year, month and day, where each has a column of its own."""
+    day, carry = _numbers(table, rows, "day"), table.column("day") is not None
+    month = _numbers(table, rows, "month", carry=carry)
+    if not month.any() and table.column("water_month") is not None:
+        month = water_years.calendar_months(table, _numbers(table, rows, "water_month", carry=carry), options)
+    if table.months:
+        return year, month, day
+    if month.any():
+        water_years.refuse_counted_months(table, month, day)
+        return water_years.calendar_years(table, year, spans, month[:, None], options)[:, 0], month, day
+    if day.any():
+        water_years.refuse_counted_days(table, options)
+    return year, month, day
+
+
+def _says_utc(table: FlowTable, row: int, columns: list[int | None]) -> bool:
     own = [at for at in columns if at is not None]
     headings = [texts[at] for texts in [table.headings, *table.more_headings] for at in own]
     said = " ".join([*headings, *table.notes, *(table.grid.text(row, at) for at in own)])
@@ -141,14 +155,14 @@ def _says_utc(table: Table, row: int, columns: list[int | None]) -> bool:
     return stamped or bool(re.search(r"(?<![a-z])(utc|gmt|\(tu\))(?![a-z]| ?[-+] ?0?[1-9])", plain(said)))
 
 
-def _likely(table: Table) -> bool | None:
+def _likely(table: FlowTable) -> bool | None:
     headings = " ".join(plain(texts[table.key]) for texts in [table.headings, *table.more_headings])
-    if spelt := re.search(r"\b(dd?|jj|tt)\W+mm?\b\W+[yaj]|\b(mm?)\W+dd?\W+y", headings):
+    if spelt := re.search(r"\b(dd?|jj|tt|gg|дд)\W+(?:mm?|мм)\b\W+[yajrг]|\b(mm?)\W+dd?\W+y", headings):
         return bool(spelt[1])
     return table.layout.dayfirst
 
 
-def _refuse_half_converted(table: Table, rows: list[int], found: np.ndarray) -> None:
+def _refuse_half_converted(table: FlowTable, rows: list[int], found: np.ndarray) -> None:
     """Excel, given dates in the other order, swaps those up to the 12th and leaves the rest as text."""
     if table.grid.sheet is None:
         return
@@ -164,7 +178,7 @@ def _refuse_half_converted(table: Table, rows: list[int], found: np.ndarray) -> 
         )
 
 
-def _refuse_damaged_months(table: Table, rows: list[int], found: np.ndarray, real: np.ndarray) -> None:
+def _refuse_damaged_months(table: FlowTable, rows: list[int], found: np.ndarray, real: np.ndarray) -> None:
     """Excel reads Mar-30 as 30 March of the present year, so the months run on while the years do not."""
     year, month, day = found[:, :3].T
     if len(rows) < 13 or not real.all() or not (np.diff(month) % 12 == 1).all():
@@ -177,7 +191,7 @@ def _refuse_damaged_months(table: Table, rows: list[int], found: np.ndarray, rea
         raise table.grid.error(rows[at], table.key, dates.damaged_month(f"{day[at]}-{name}", day[at], name))
 
 
-def _clock_column(table: Table, rows: list[int]) -> int | None:
+def _clock_column(table: FlowTable, rows: list[int]) -> int | None:
     for column in range(table.columns.start, min(table.columns.stop, table.key + 6)):
         is_time = (
             re.fullmatch(r"(time|zeit)\W*(utc|gmt|local)?\W*", plain(table.headings[column]))
@@ -191,7 +205,7 @@ def _clock_column(table: Table, rows: list[int]) -> int | None:
     return None
 
 
-def _seconds(table: Table, rows: list[int], column: int) -> np.ndarray:
+def _seconds(table: FlowTable, rows: list[int], column: int) -> np.ndarray:
     """Each row's seconds since midnight, and its offset from UTC."""
     grid = table.grid
     # Where blanks separate the fields, AM and PM are a column of their own.
@@ -214,25 +228,3 @@ def _seconds(table: Table, rows: list[int], column: int) -> np.ndarray:
                 rows[texts.index(text)], column, f"{text!r} is not a time such as 09:30. Correct it."
             )
     return np.array([known[text] for text in texts], dtype=np.int64).T
-
-
-def water_year_shift(table: Table, found: np.ndarray, first_month: int, options: Options) -> np.ndarray:
-    """What to add to each row's label to have the calendar year of its first month."""
-    spans = found[:, 3] == 1
-    labelled_by = options.water_year or table.layout.water_year
-    if first_month == 1 or spans.all() or labelled_by == "start":
-        return np.zeros(len(found), dtype=np.int64)
-    heading = plain(table.headings[table.key])
-    if labelled_by is None:
-        if first_month != 10 or not re.match(r"wy|water|year|yr", heading):
-            raise BasinError(
-                f"{table.grid.name}: the years start in month {first_month}, "
-                f"and a row labelled {found[0, 0]} "
-                "could start or end in that year. Give water_year='start' or water_year='end'."
-            )
-        said = (
-            "Each year was taken to end in September of the year that labels "
-            "it; if not, give water_year='start'."
-        )
-        (options.remarks if table.roles[table.key] == "water_year" else options.doubts).append(said)
-    return np.where(spans, 0, -1)

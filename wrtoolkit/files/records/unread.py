@@ -5,11 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.figures import is_number, readings
-from wrtoolkit.files.grid import Cell, Grid
+from wrtoolkit.files.grid import Cell, Grid, column_letters
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, words
-from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.options import Options
+from wrtoolkit.files.records.tables import FlowTable
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[- ]([^\W\d]{3,4})\.?")
 _LIKE_A_DATE = re.compile(r"\d+[-/.]\w+[-/.]\w")
@@ -30,9 +32,10 @@ def rows_left_out(grid: Grid, rows: list[int], why: str) -> list[str]:
     return [f"{which} {place} ({grid.line(rows[0])[:40]!r}): {why}."]
 
 
-def undated_rows(table: Table, rows: list[int], flows: list[int]) -> list[str]:
+def undated_rows(table: FlowTable, rows: list[int], flows: list[int]) -> list[str]:
     """A flow without a date is an error. A total or a note with numbers draws a warning."""
     grid, dated, key = table.grid, set(rows), table.key
+    _refuse_mostly_undated(table, dated, len(flows))
     left, breaks = [], []
     for row in range(table.top if not table.layout.data_after else table.rows.start, table.rows.stop):
         if row in dated:
@@ -41,6 +44,8 @@ def undated_rows(table: Table, rows: list[int], flows: list[int]) -> list[str]:
         numbers = [at for at in table.columns if at != key and is_number(cells[at])]
         if not numbers and rows[0] < row < rows[-1] and _is_subtitle(table, row):
             breaks.append(row)
+        if not numbers and row > table.rows.start and is_number(cells[key]) and not dates.year_in(cells[key]):
+            left.append(row)
         if not numbers or cells[key] == table.headings[key] != "":
             continue
         if grid.is_comment(row):
@@ -65,7 +70,37 @@ def undated_rows(table: Table, rows: list[int], flows: list[int]) -> list[str]:
     return said + _subtitles(grid, breaks)
 
 
-def _is_subtitle(table: Table, row: int) -> bool:
+def _refuse_mostly_undated(table: FlowTable, dated: set[int], columns: int) -> None:
+    """Where most numbers stand on lines of their own, the dated lines only head them."""
+    grid, bare = table.grid, {}
+    for row in range(table.rows.start if table.has_headings else table.top, table.rows.stop):
+        if row not in dated:
+            cells = [cell for cell in grid.rows[row][table.columns.start : table.columns.stop] if cell != ""]
+            if cells and is_number(cells[0]) and all(is_number(cell) or len(str(cell)) < 4 for cell in cells):
+                bare[row] = sum(map(is_number, cells))
+    if sum(bare.values()) > (len(dated) + 1) * columns:
+        raise grid.error(
+            min(bare),
+            None,
+            f"{sum(bare.values()):,} numbers from here on have no date, more than have one. If the file "
+            "gives only a start and a step, put each value on a row with its own date.",
+        )
+
+
+def note_guessed_dates(table: FlowTable, rows: list[int], read: list[int | None], options: Options) -> None:
+    """Say which columns were taken for the date. With other numbers unexplained, that is a warning."""
+    if not table.guessed:
+        return
+    others = (at for at in table.columns if at not in (*read, *table.guessed))
+    is_doubtful = any(is_number(table.grid.rows[row][at]) for at in others for row in rows[:50])
+    taken = listed(f"{column_letters(at)} for the {table.headings[at]}" for at in table.guessed)
+    (options.doubts if is_doubtful else options.remarks).append(
+        f"With no headings to go by, the date was guessed: column {taken}. If these are not the calendar's "
+        "years and months, add headings such as 'water year' and 'water month'."
+    )
+
+
+def _is_subtitle(table: FlowTable, row: int) -> bool:
     cells = table.grid.rows[row]
     texts = [cell for cell in cells[table.columns.start : table.columns.stop] if cell != ""]
     repeated = any(
@@ -87,7 +122,7 @@ def _subtitles(grid: Grid, rows: list[int]) -> list[str]:
     ]
 
 
-def _no_date(table: Table, row: int) -> Exception:
+def _no_date(table: FlowTable, row: int) -> Exception:
     text = table.grid.text(row, table.key)
     wanted = "a date such as 2001-03-31" if table.dated else "a year"
     problem = f"{text!r} is not {wanted}" if text else f"this row has a flow but lacks {wanted}"
@@ -95,7 +130,7 @@ def _no_date(table: Table, row: int) -> Exception:
 
 
 def unread_columns(
-    table: Table, rows: list[int], read: Iterable[int | None], *, may_choose: bool
+    table: FlowTable, rows: list[int], read: Iterable[int | None], *, may_choose: bool
 ) -> list[str]:
     """The warning for columns of numbers that give neither a flow nor its time, site or quality."""
     layout = table.layout

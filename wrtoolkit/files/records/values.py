@@ -7,7 +7,7 @@ import numpy as np
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records.options import Options
-from wrtoolkit.files.records.tables import Table
+from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.files.records.words import content
 
 # A value with its qualifier: estimated, approved, provisional, revised, backwater from ice.
@@ -18,7 +18,7 @@ _DECLARED = re.compile(
 )
 
 
-def read_values(table: Table, rows: list[int], columns: list[int], options: Options) -> np.ndarray:
+def read_values(table: FlowTable, rows: list[int], columns: list[int], options: Options) -> np.ndarray:
     """An array of rows by columns, NaN where a cell holds no number."""
     grid, layout = table.grid, table.layout
     as_sent = not layout.separators or not grid.separator or grid.separator in layout.separators
@@ -89,7 +89,7 @@ def drop_sentinels(values: np.ndarray, name: str, notes: list[str], options: Opt
         )
 
 
-def flagged_as_gaps(table: Table, rows: list[int], column: int, values: np.ndarray) -> np.ndarray:
+def flagged_as_gaps(table: FlowTable, rows: list[int], column: int, values: np.ndarray) -> np.ndarray:
     """Rows whose flag rejects the value, or says that a zero stands for a missing one."""
     grid = table.grid
     if table.layout.rejected is not None and (flag := table.named("flag")) is not None:

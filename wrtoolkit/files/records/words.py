@@ -38,26 +38,31 @@ _PLACE = (
     "estacion|estacao|posto|rio|nodo|pegel|messstelle|stazione"
 )
 _CODE = "id|no|nr|num|number|code|codigo|cod"
-_YEAR = "year|yr|yyyy|yy|ano|anio|agno|annee|an|jahr|anno"
+_YEAR = "year|yr|yyyy|yy|ano|anio|agno|annee|an|jahr|anno|jaar|rok|год|年"
 
 # Matched against a whole heading; the first role that fits is taken.
 _ROLES = {
-    "water_year": r"wy|w?(water|hydro|hydrologic|hydrological) ?(year|yr)|ano hidro\w+|annee hydro\w+|"
-    r"abflussjahr|hydrologisches jahr",
+    "water_year": r"[wf]y|w?(water|hydro|hydrologic|hydrological|fiscal) ?(year|yr)( (end|start|begin).*)?|"
+    r"ano hidro\w+|annee hydro\w+|abflussjahr|hydrologisches jahr|anno idrologico|rok hydrologiczny",
+    "water_month": r"wm|(water( year)?|wy|hydro|hydrologic|hydrological) ?(month|mon)|mes hidro\w+|"
+    r"mois hydro\w+|month of (the )?water year|hydrologischer monat|mese idrologico",
     "year": rf"(calendar )?({_YEAR})s?( nu)?",
-    "month": r"(month|mon|mo|mm|mnth|mes|mois|monat|mese)( nu| name| number)?",
-    "day": r"(day|dd|dy|dia|jour|tag|giorno|doy|day of (year|month)|julian day)( nu)?",
-    "hour": r"hour|hr|hh|hora|ora|heure|stunde|uhrzeit|hh mm( ss)?",
+    "month": r"(calendar )?(month|mon|mo|mm|mnth|mes|mois|monat|mese|maand|miesiac|месяц|月)"
+    r"( nu| name| number)?",
+    "day": r"(day|dd|dy|dia|jour|tag|giorno|dag|dzien|день|日|doy|day of (year|month)|julian day)( nu)?",
+    "hour": r"hour|hr|hh|hora|ora|heure|stunde|uhrzeit|uhr|час|時|时|hh mm( ss)?",
     "minute": r"minute|minuto|mi",
     "date": r"((start|obs|observation|measurement) )?(date|dates|datetime|"
     r"time|timestamp|time ?step|fecha|data|datum|zeit|"
-    r"zeitstempel|period|periodo)( ?(y |e |et |and )?(time|hora|heure|zeit|"
+    r"zeitstempel|period|periodo|dato|tarih|tanggal|дата|日期|日付|年月日)"
+    r"( ?(y |e |et |and )?(time|hora|heure|zeit|"
     r"stamp|utc|local|start|obs|\w?[sd]t))*"
-    r"( [dmyaj]{1,4}){0,3}|[dmyaj]{2,4}( [dmyaj]{2,4}){1,2}|yyyymm(dd)?|year ?month|dt",
+    r"( [dmyajgt]{1,4}){0,3}|"
+    r"[dmyajgt]{2,4}( [dmyajgt]{2,4}){1,2}|yyyymm(dd)?|year ?month|dt",
     "zone": r"tz|tz cd|time ?zone",
     "site": rf"({_PLACE}) ?({_CODE})|({_CODE}) ?(de |da |la )*({_PLACE})|staid|grdc no|indroea",
     "place": rf"({_PLACE})( ?(name|nm|nombre))?|(name|nombre|nome|nom)( (de |da |la )*({_PLACE}))?",
-    "parameter": r"param|parm cd|(parameter|parametro|parametre|variable)( cd| code| name)?|sensor type|"
+    "parameter": r"param|parm cd|(parameter|parametro|parametre|variable)( ?(cd|code|name))?|sensor type|"
     r"(object )?slot( name)?",
     "statistic": r"stat cd|statistic( id| cd)?",
     "unit": r"units?( of measure(ment)?| name)?|unidad(es|e)?|unite|einheit|uom",
@@ -137,6 +142,14 @@ _OTHER_COLUMN = _any_of(
     r"energy mwh? concentration concentracion load anomaly cumulative accumulated acumulad[oa] stan tinggi "
     r"percent\w* escala tirante lectura water\ssurface gau?ge\sreadings? "
     r"(?:reservoir|pool)\s(?:volume|contents?)"
+)
+# Beside a word for flow, these say which way the water goes.
+_THROUGH_A_PLANT = _any_of("power energy")
+_RELEASE = _any_of(r"releases? spills? turbinad[oa] turbined vertid[oa] defluen\w+")
+HOURLY = _any_of(r"hours? hourly horas? horari[oa]s? heures? horaires? stunde\w* orari[ae] 時刻 時間 小时")
+PART_OF_TIME = _any_of(
+    r"hours? hr hora heure min minutes? days? dia jour weeks? wk semana semaine woche kw de[ck]ade? pentade? "
+    r"fortnight quincena quarter qtr trimestre 時 时 日 旬 週 周"
 )
 _GEOGRAPHY = _any_of("river creek fork brook rio arroyo riviere near nr at below above")
 _SITE = _any_of(r"dam lake reservoir weir bridge falls gorge gauge station presa embalse barrage \d{4,}")
@@ -234,9 +247,10 @@ def content(heading: str) -> str:
         return "extreme"
     if unit and unit.kind == "flow":
         return "flow"
-    if _OTHER_COLUMN.search(words) and not place:
+    says_flow = _FLOW.search(words) or (_RELEASE.search(words) and not unit)
+    if _OTHER_COLUMN.search(_THROUGH_A_PLANT.sub("", words) if says_flow else words) and not place:
         return "other"
-    return "flow" if _FLOW.search(words) else "unknown"
+    return "flow" if says_flow else "unknown"
 
 
 def _is_extreme(words: str) -> bool:
@@ -245,8 +259,12 @@ def _is_extreme(words: str) -> bool:
 
 def is_generic(heading: str) -> bool:
     """Whether a heading only says "flow" or "value", and so names no site."""
-    words = _QUALIFIER.sub("", _VALUE.sub("", _FLOW.sub("", without_units(heading))))
-    return not words.strip() or bool(_usgs_code(heading))
+    return not telling(_QUALIFIER.sub("", without_units(heading))) or bool(_usgs_code(heading))
+
+
+def telling(heading: str) -> list[str]:
+    """The words of a heading, less its unit and those that only say "flow" or "value"."""
+    return _VALUE.sub("", _FLOW.sub("", without_units(heading))).split()
 
 
 def is_value(heading: str) -> bool:
@@ -262,7 +280,7 @@ def is_not_water(text: str) -> bool:
 def is_quantity(text: str) -> bool:
     """Whether a label names a quantity and nothing more: "Max flow" does, and "Pikes Peak" does not."""
     rest = without_units(text)
-    for known in (_FLOW, _OTHER_COLUMN, _EXTREME, _FLAG, _VALUE, _QUALIFIER):
+    for known in (_FLOW, _RELEASE, _OTHER_COLUMN, _EXTREME, _FLAG, _VALUE, _QUALIFIER):
         rest = known.sub("", rest)
     return content(text) != "unknown" and not rest.strip()
 
