@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wrtoolkit.basin.checking.effects import given, impossible_inputs
 from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS
@@ -57,7 +58,7 @@ def _in_use(t: Table, name: str) -> np.ndarray:
     return np.array(True)
 
 
-def _given(t: Table, name: str) -> np.ndarray:
+def _has_curve(t: Table, name: str) -> np.ndarray:
     return np.asarray(np.isfinite(t[name]).any(axis=-1))
 
 
@@ -76,9 +77,8 @@ def _network(t: Table) -> list[Problem]:
             text = f"{name} at node {label!r} is {target!r}, which is not a node. {fix}"
             problems.append(Problem(text, name, {"node": label}))
     # Water that drains back to its own intake is possible; water that runs uphill is not.
-    returns = np.where(
-        t.has("irrigation") & (links["return_to"] != np.arange(len(nodes))), links["return_to"], -1
-    )
+    returning = t.has("irrigation") | (given(t, "withdrawal_return") & given(t, "withdrawal"))
+    returns = np.where(returning & (links["return_to"] != np.arange(len(nodes))), links["return_to"], -1)
     graph = []
     for name, link in (
         links | {"canal_to": np.where(t.has("canal"), links["canal_to"], -1), "return_to": returns}
@@ -100,7 +100,7 @@ def _curves(t: Table) -> list[Problem]:
     for x_name, y_names in CURVES.items():
         dims = INPUTS[x_name].dims[:-1]
         x, present = t[x_name][..., order], np.isfinite(t[x_name])
-        if not present.any() and not any(_given(t, name).any() for name in y_names):
+        if not present.any() and not any(_has_curve(t, name).any() for name in y_names):
             continue
         problems += t.problem(
             x_name, present.sum(axis=-1) == 1, "has one point. A curve needs two or more.", dims
@@ -111,7 +111,7 @@ def _curves(t: Table) -> list[Problem]:
         for name in y_names:
             unpaired = (np.isfinite(t[name]) != present).any(axis=-1)
             if x_name == "curve_volume":
-                unpaired &= _given(t, name)
+                unpaired &= _has_curve(t, name)
             problems += t.problem(name, unpaired, f"must have a value exactly where {x_name} has one.", dims)
             y, fault = (
                 t[name][..., order],
@@ -152,7 +152,9 @@ def _works(t: Table) -> list[Problem]:
         size = np.nan_to_num(addition, posinf=0)[..., None] * np.linspace(0, 1, 101)
         terms = ("fixed_cost", "unit_cost", "quadratic_cost", "cubic_cost")
         cost = sum(t[name][..., None] * size**power for power, name in enumerate(terms))
-        falls = (np.diff(cost) < -1e-9 * np.abs(cost)[..., 1:]).any(axis=-1) & ~_given(t, "cost_curve_cost")
+        falls = (np.diff(cost) < -1e-9 * np.abs(cost)[..., 1:]).any(axis=-1) & ~_has_curve(
+            t, "cost_curve_cost"
+        )
         fault = "with cubic_cost makes a larger work cost less. Correct them, or lower max_capacity."
         problems += t.problem("quadratic_cost", falls, fault, _NODE_WORK)
     if np.isnan(t["rebuild_interval"]).all():
@@ -172,7 +174,7 @@ def _reservoirs(t: Table) -> list[Problem]:
     problems += t.problem("existing_capacity", small & (existing > 0), fault, _NODE)
     evaporates = t.at_nodes("evaporation", t["evaporation"] != 0)
     fault = "is missing, but the reservoir has evaporation. Add the area, or set evaporation to 0 there."
-    problems += t.problem("curve_area", reservoir & evaporates & ~_given(t, "curve_area"), fault, _NODE)
+    problems += t.problem("curve_area", reservoir & evaporates & ~_has_curve(t, "curve_area"), fault, _NODE)
     fault = "is {value}, but there is no initial_storage. Add that, or remove it for a cyclic run."
     problems += t.problem(
         "final_storage", np.isfinite(t["final_storage"]) & np.isnan(t["initial_storage"]), fault
@@ -188,7 +190,7 @@ def _reservoirs(t: Table) -> list[Problem]:
 
 def _plants(t: Table) -> list[Problem]:
     plant = t.has("hydropower")
-    has_level = (t.has("reservoir") & _given(t, "curve_level")) | np.isfinite(t["fixed_level"])
+    has_level = (t.has("reservoir") & _has_curve(t, "curve_level")) | np.isfinite(t["fixed_level"])
     fault = (
         "is missing, so the plant has no headwater. Add it, or a reservoir with curve_volume and curve_level."
     )
@@ -199,7 +201,7 @@ def _plants(t: Table) -> list[Problem]:
         "or give the reservoir its existing_capacity."
     )
     problems += t.problem("fixed_level", early & has_level & np.isnan(t["fixed_level"]), fault, _NODE)
-    missing = t.along_nodes("tailwater", plant & ~_given(t, "rating_flow")) & np.isnan(t["tailwater"])
+    missing = t.along_nodes("tailwater", plant & ~_has_curve(t, "rating_flow")) & np.isnan(t["tailwater"])
     fault = "is missing (NaN), but the node has a plant. Add it, or rating_flow and rating_level."
     return problems + t.problem("tailwater", missing, fault)
 
@@ -222,16 +224,18 @@ def _shares(t: Table) -> list[Problem]:
     returned = t.at_nodes("return_fraction", t["return_fraction"].sum(axis=-1) > 1 + _SUM_TOLERANCE)
     fault = "sums to more than 1 over lag. No more can return than was diverted."
     problems += t.problem("return_fraction", farm & returned, fault, _NODE)
-    if off(total := t["probability"].sum()):
-        problems.append(Problem(f"probability sums to {total:g}. Make it sum to 1.", "probability"))
+    for name in ("probability", "future_probability"):
+        if off(total := t[name].sum()):
+            problems.append(Problem(f"{name} sums to {total:g}. Make it sum to 1.", name))
     return problems
 
 
 def _buyers(t: Table) -> list[Problem]:
     problems = []
-    if t["shortage_cost"].shape[-1] > t["withdrawal"].shape[-1] and t["withdrawal"].any():
-        text = "shortage_cost has the dimension user, but withdrawal has not. Give each user's withdrawal."
-        problems.append(Problem(text, "withdrawal"))
+    for name in ("shortage_cost", "withdrawal_return"):
+        if t[name].shape[-1] > t["withdrawal"].shape[-1] and t["withdrawal"].any():
+            text = f"{name} has the dimension user, but withdrawal has not. Give each user's withdrawal."
+            problems.append(Problem(text, "withdrawal"))
     unpriced = np.isnan(t["market_price"]).all(axis=(0, 1, 2, 3))
     described = ((t["market_demand"] > 0) | (t["market_hours"] < 1)).any(axis=(0, 1, 2, 3))
     fault = "is missing, but the market has a demand or hours. Add its price, or remove the market."
@@ -259,11 +263,23 @@ def _timing(t: Table) -> list[Problem]:
             f"stage {last} begins after the horizon of {t['horizon']:g} years. Remove it, or raise horizon."
         )
         problems.append(Problem(text, "stage"))
-    for name, given in (("latest_year", np.isfinite(t["latest_year"])), ("phased", t["phased"] == 1)):
+    for name, stated in (("latest_year", np.isfinite(t["latest_year"])), ("phased", t["phased"] == 1)):
         fault = "is given, but no work has an earliest_year. Add that, or remove this."
-        problems += t.problem(name, given & t.expandable & (not timed.any()), fault)
+        problems += t.problem(name, stated & t.expandable & (not timed.any()), fault)
     fault = "is {value}, before earliest_year. Widen the window."
     return problems + t.problem("latest_year", timed & (t["latest_year"] < t["earliest_year"]), fault)
+
+
+def _learning(t: Table) -> list[Problem]:
+    if not np.isfinite(t["known_year"]).any():
+        return []
+    if "future" not in t.coords:
+        fault = "the basin has no futures. Give the dimension future to an input, such as inflow or a price"
+    elif not np.isfinite(t["earliest_year"]).any():
+        fault = "no work is timed, so nothing can wait for it. Give earliest_year to the works that may wait"
+    else:
+        return []
+    return [Problem(f"known_year is given, but {fault}, or remove known_year.", "known_year")]
 
 
 def _prerequisites(t: Table) -> list[Problem]:
@@ -295,4 +311,6 @@ CROSS_CHECKS: tuple[tuple[Callable[[Table], list[Problem]], set[str]], ...] = (
     (_timing, {"earliest_year", "max_capacity"}),
     (_prerequisites, {"max_capacity", "existing_capacity"}),
     (_pumps, {"pumping_price"}),
+    (_learning, {name for name, spec in INPUTS.items() if "future" in spec.dataset_dims} | {"earliest_year"}),
+    (impossible_inputs, {"max_capacity", "existing_capacity", "curve_volume", "fixed_cost", "unit_cost"}),
 )

@@ -1,6 +1,7 @@
 """A doubt about a basin, the user's way of accepting one, and the doubts that names alone can raise."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -27,13 +28,31 @@ def not_accepted(doubts: Iterable[Finding], attrs: Mapping[Any, Any]) -> list[Fi
         else " ".join(map(str, listed if hasattr(listed, "__iter__") else ()))
     )
     words = f" {re.sub(r'[,;]', ' ', text).lower()} "
-    return [doubt for doubt in doubts if f" {doubt.kind.lower()} " not in words and " all " not in words]
+    return [
+        doubt
+        for doubt in doubts
+        if not any(f" {name.lower()} " in words for name in ("all", doubt.kind, name_of(doubt)))
+    ]
 
 
-def warn_of(doubts: Iterable[Finding], stacklevel: int) -> None:
+def name_of(doubt: Finding) -> str:
+    """What the user lists in order to accept it. To accept one input's gap is not to accept another's."""
+    return f"{doubt.kind}:{doubt.variable}" if doubt.kind in ("gap", "no_effect") else doubt.kind
+
+
+def warn_of(doubts: Iterable[Finding], stacklevel: int | None = None) -> None:
+    """A warning for each, by default at the user's own line."""
     for doubt in doubts:
-        accept = f"If it is meant, add {doubt.kind!r} to the basin's attribute {ACCEPTED}."
-        warnings.warn(f"{doubt} {accept}", stacklevel=stacklevel + 1)
+        accept = f"If it is meant, add {name_of(doubt)!r} to the basin's attribute {ACCEPTED}."
+        warnings.warn(f"{doubt} {accept}", stacklevel=stacklevel + 1 if stacklevel else _depth())
+
+
+def _depth() -> int:
+    """The ``stacklevel``, for the caller, of the first frame outside the package."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "wrtoolkit":
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 _PRICE = "(price|tariff|value|rate|revenue)s?"
@@ -45,6 +64,16 @@ _URBAN = "(water|urban|city|town|municipal|domestic|industrial)"
 
 #: What planners call each input, as patterns for whole words of a name. The first that matches counts.
 _MEANINGS = {
+    "trap_efficiency": r"trap(ping)? (efficiency|rate|share|ratio)|brune",
+    "sediment_inflow": r"(sediment|silt)(ation)?( (load|yield|rate))?",
+    "filling_release": rf"(filling|impound\w+) {_WATER}",
+    "filling_years": r"(fill|filling) (time|period|duration)|^filling$|impound\w+( (time|years|period))?",
+    "annual_outflow_cost": r"treaty (penalty|costs?)",
+    "min_annual_outflow": r"treaty( (volume|flows?|delivery))?|(annual|border) (delivery|obligation)",
+    "withdrawal_return": rf"waste ?water|sewage|effluent|({_URBAN}|withdrawal) returns?( flows?)?",
+    "reach_length": r"(river|channel|segment) (length|km)",
+    "future_probability": r"(scenario|climate|future) (probability|probabilities|weights?|likelihood)",
+    "known_year": r"(decision|learning|revelation) year",
     "om_cost": r"opex|upkeep|maintenance|o ?(and|n)? ?m|(operating|operation|running|annual) costs?",
     "unit_cost": rf"capex|{_BUILDING} costs?|cost per (mw|kw|ha|hm3)|investment",
     "discount_rate": r"wacc|discount(ing)?|(interest|hurdle) rate|cost of capital",
@@ -95,7 +124,7 @@ _NOT_MODELLED = {
     r"tax(es)?|royalty|royalties": "Take it off the prices, or add it to energy_cost or om_cost.",
     r"(carbon|co2) (price|value|credit)s?": "Add what it earns to energy_price.",
     r"(demand|price) growth|growth rate": "Give the demand or price a value for each stage.",
-    r"sediment(ation)?|silt(ation)?": "Allow for it in the dead storage, the first curve_volume.",
+    r"flush(ing)?|sluicing|dredging": "Allow for it with a lower trap_efficiency, and in om_cost.",
     r"(salvage|residual|terminal) value": "Give lifetime, from which the residual value follows.",
     r"contingency": "Add it to fixed_cost and unit_cost.",
     r"rain(fall)?|precip(itation)?": "Take what falls on the reservoirs off evaporation.",
@@ -125,7 +154,7 @@ def not_read(basin: xr.Dataset) -> Iterator[Finding]:
         yield Finding("unread_table", (problem + said).strip(), cure)
     for name in own_names(basin):
         problem = (
-            f"{name} is your own from format 1, and is not used, though that is now the name of an input."
+            f"{name} is your own from an earlier format, and is not used, though an input now has that name."
         )
         yield Finding(name, problem, f"To adopt it, take it off the basin's attribute {OWN}.", name)
 

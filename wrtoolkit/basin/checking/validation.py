@@ -5,6 +5,8 @@ import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.checks import CROSS_CHECKS, check_range
+from wrtoolkit.basin.checking.doubts import not_accepted, warn_of
+from wrtoolkit.basin.checking.gaps import keep_gaps, kept_gaps, new_gaps
 from wrtoolkit.basin.checking.own_variables import set_aside
 from wrtoolkit.basin.checking.standardize import standardize
 from wrtoolkit.basin.errors import BasinError, Problem
@@ -28,6 +30,7 @@ def as_dataset(table: Table, original: xr.Dataset) -> xr.Dataset:
     for name in INPUTS:
         if name in original.variables:
             clean.variables[name].attrs = original.variables[name].attrs | clean.variables[name].attrs
+    keep_gaps(clean, [*kept_gaps(original), *new_gaps(original, table)])
     extras = {n: v.copy() for n, v in original.variables.items() if n not in clean.variables}
     coords = {n: extras.pop(n) for n in original.coords if n in extras}
     clean = clean.assign_coords(coords).assign(extras) if coords or extras else clean
@@ -36,6 +39,13 @@ def as_dataset(table: Table, original: xr.Dataset) -> xr.Dataset:
 
 
 def checked_table(basin: xr.Dataset) -> Table:
+    """The table of a sound basin, with a warning for each gap that it fills."""
+    table = sound_table(basin)
+    warn_of(not_accepted(new_gaps(basin, table), basin.attrs))
+    return table
+
+
+def sound_table(basin: xr.Dataset) -> Table:
     table, problems, unread = standardize(basin)
     if problems := problems + value_problems(table, unread):
         raise BasinError(problems)
@@ -47,6 +57,8 @@ def value_problems(table: Table, unread: frozenset[str] | set[str] = frozenset()
     problems += [p for check, needs in CROSS_CHECKS if not needs & unread for p in check(table)]
     scheduled = any(np.isfinite(table[name]).any() for name in ("earliest_year", "annual_budget"))
     linked = any((table[name] != "").any() for name in ("requires_node", "requires_work"))
-    return (
-        schedule_problems(Arrays(table)) if (scheduled or linked) and not (problems or unread) else problems
-    )
+    if problems or unread or not (scheduled or linked):
+        return problems
+    futures = (Arrays(table.of_future(future)) for future in range(len(table.labels["future"])))
+    found = (problem for b in futures for problem in schedule_problems(b))
+    return list({problem.message: problem for problem in found}.values())

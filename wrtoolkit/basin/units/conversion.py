@@ -19,6 +19,9 @@ from wrtoolkit.basin.units import parser as units
 from wrtoolkit.basin.units.parser import UnitError
 
 _WORK_UNIT = re.compile(rf"\b{WORK_UNIT}s?(?![a-z])", re.I)
+#: The units of a mask or a name, such as ``result.built``. Arithmetic hands them on to an input that had no
+#: unit of its own, and they say nothing of its numbers.
+OF_A_MASK = ("bool", "label")
 _MEAN_MONTH = unit_names.YEAR / unit_names.DAY / 12
 
 
@@ -39,7 +42,7 @@ def currency_named(texts: Iterable[str]) -> str:
 
 def converted(spec: Input, values: np.ndarray, unit: Any, table: Table) -> np.ndarray:
     """``values``, which have an axis for each of the input's allowed dimensions, in its standard unit."""
-    if unit is None or str(unit).strip() in ("", spec.unit):
+    if unit is None or str(unit).strip() in ("", spec.unit, *OF_A_MASK):
         return values
     unit, currency = str(unit), str(table.attrs.get("currency", ""))
     axes = spec.allowed_dims
@@ -56,7 +59,8 @@ def converted(spec: Input, values: np.ndarray, unit: Any, table: Table) -> np.nd
         # A duration that is missing or wrong has its own message.
         return values * period_factors(spec, unit, np.where(days > 0, days, _MEAN_MONTH), sizes["period"])
     except UnitError as error:
-        raise refuse(spec.name, f"has wrong units: {error}. {advice(spec, currency)}") from None
+        inherited = f"If arithmetic took that unit from an operand, use .assign_attrs(units={spec.unit!r})."
+        raise refuse(spec.name, f"has wrong units: {error}. {advice(spec, currency)} {inherited}") from None
 
 
 def input_factor(spec: Input, unit: str, currency: str = "") -> float:

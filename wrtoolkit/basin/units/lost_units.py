@@ -73,7 +73,8 @@ def lost_units(basin: xr.Dataset, replaced: Mapping[str, xr.DataArray] | None = 
 
 
 def _unit(name: str, variable: Any) -> str:
-    return str(variable.attrs.get("units") or "").strip() or INPUTS[name].unit
+    unit = str(variable.attrs.get("units") or "").strip()
+    return INPUTS[name].unit if unit in ("", *conversion.OF_A_MASK) else unit
 
 
 def _reading(name: str, variable: xr.Variable, coords: Mapping[Any, xr.Variable]) -> _Reading | None:

@@ -1,11 +1,14 @@
 """Every doubt about a basin, and about its result."""
 
+
 import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.doubts import not_accepted, not_read, unused_variables
-from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.checking.doubts import name_of, not_accepted, not_read, unused_variables
+from wrtoolkit.basin.checking.effects import idle_inputs
+from wrtoolkit.basin.checking.gaps import kept_gaps, new_gaps
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding
 from wrtoolkit.results.plausibility import money, river, solved
 
@@ -24,11 +27,12 @@ def review(basin: xr.Dataset, result: xr.Dataset | None = None) -> pd.DataFrame:
     result
         The basin's result, for the doubts that only a result shows.
     """
-    b = Arrays(checked_table(basin))
-    doubts = not_accepted(not_read(basin), basin.attrs) + input_doubts(b, basin)
+    b = Arrays(sound_table(basin))
+    told_earlier = [*not_read(basin), *kept_gaps(basin), *new_gaps(basin, b.table)]
+    doubts = not_accepted(told_earlier, basin.attrs) + input_doubts(b, basin)
     if result is not None:
         doubts += result_doubts(b, solved.checked(b, result), doubts)
-    rows = [(d.kind, d.variable, str(d.place or ""), d.text, d.cure) for d in doubts]
+    rows = [(name_of(d), d.variable, str(d.place or ""), d.text, d.cure) for d in doubts]
     return pd.DataFrame(rows, columns=["doubt", "variable", "place", "problem", "cure"], dtype=str)
 
 
@@ -38,6 +42,7 @@ def input_doubts(b: Arrays, basin: xr.Dataset) -> list[Finding]:
     unwatered = any(doubt.variable == "irrigation_duty" for doubt in physical)
     names = not_accepted(unused_variables(basin), basin.attrs)
     found = not_accepted(money.doubts(b, skip_farms=unwatered), basin.attrs)
+    found += not_accepted(idle_inputs(b.table), basin.attrs)
     # A cost or price under a name of the user's own is one slip, not also a missing one.
     explained = {"no_cost": ("unit_cost",), "no_income": ("energy_price", "irrigation_benefit")}
     explained["no_duty"] = ("irrigation_duty",)
@@ -50,6 +55,6 @@ def input_doubts(b: Arrays, basin: xr.Dataset) -> list[Finding]:
 
 def result_doubts(b: Arrays, result: xr.Dataset, earlier: list[Finding]) -> list[Finding]:
     """Those that only a result shows. A slip in an input spoils the result, and is all that is then told."""
-    if any(doubt.place or doubt.kind == "duration" for doubt in earlier):
+    if any(doubt.place and doubt.kind not in ("gap", "no_effect") for doubt in earlier):
         return []
     return not_accepted(solved.doubts(b, result), b.table.attrs)

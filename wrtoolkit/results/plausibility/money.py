@@ -35,6 +35,7 @@ _PRICES = {
     "irrigation_benefit": ("crop_prices", 20, 1e5),
     "shortage_cost": ("water_prices", 500, inf),
     "min_flow_cost": ("water_prices", 100, inf),
+    "annual_outflow_cost": ("water_prices", 100, inf),
 }
 
 _NEAR_DOLLAR = {"USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD"}
@@ -77,6 +78,7 @@ def doubts(b: Arrays, *, skip_farms: bool) -> Iterator[Finding]:
     cost = b.construction_cost(addition, b.expandable)
     mismatched = list(_mismatches(b, _sums(b, addition, cost)))
     yield from mismatched or _against_construction(b, addition, cost)
+    yield from _later_phases(b)
     new = b.expandable.copy()
     new[:, IRRIGATION] &= not skip_farms
     yield from _left_out(b, new, cost)
@@ -102,6 +104,7 @@ def _sums(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> list[_Sum]:
             least / 100,
             inf,
         ),
+        _Sum("phase_fixed_cost", "costs", given(b["phase_fixed_cost"], b.expandable & b["phased"]), 100, inf),
         _Sum("om_cost", "costs", given(b["om_cost"], b.candidate), *_MAINTAINING),
         _Sum("rebuild_cost", "costs", given(b["rebuild_cost"], b.candidate), _BUILDING[0] / 100, inf),
     ]
@@ -113,6 +116,7 @@ def _sums(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> list[_Sum]:
         "pumping_price": (b["canal_lift"] > 0) | (b["irrigation_lift"] > 0),
         "shortage_cost": by_node(b, "withdrawal") > 0,
         "min_flow_cost": by_node(b, "min_flow") > 0,
+        "annual_outflow_cost": by_node(b, "min_annual_outflow") > 0,
     }
     sums += [
         _Sum(name, kind, given(by_node(b, name), counts.get(name, plants)), least, most)
@@ -193,6 +197,17 @@ def _against_construction(b: Arrays, addition: np.ndarray, cost: np.ndarray) -> 
             yield Finding(
                 name, problem, f"Give it {_CURES['fixed_cost']}.", name, Place(), amount=budget, unit="money"
             )
+
+
+def _later_phases(b: Arrays) -> Iterator[Finding]:
+    factor = b["phase_cost_factor"]
+    if (where := b.expandable & b["phased"] & ((factor < 0.5) | (factor > 10))).any():
+        at, value = place(b, where), float(factor[where][0])
+        problem = (
+            f"phase_cost_factor makes a later phase of {at.split()[0]} cost {figure(value)} times the first."
+        )
+        cure = "Write 20 % more as 1.2."
+        yield Finding("phase_cost_factor", problem, cure, "phase_cost_factor", at, amount=value, unit="1")
 
 
 def _left_out(b: Arrays, new: np.ndarray, cost: np.ndarray) -> Iterator[Finding]:

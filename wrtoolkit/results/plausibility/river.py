@@ -16,7 +16,18 @@ _MISSING = (-99.0, -99.9, -999.0, -999.9, -9999.0, -99999.0)
 
 
 def doubts(b: Arrays) -> Iterator[Finding]:
-    for check in (_time, _flows, _duty, _shares, _reservoirs, _plants, _levels, _canals):
+    for check in (
+        _time,
+        _flows,
+        _yearly_volumes,
+        _lengths,
+        _duty,
+        _shares,
+        _reservoirs,
+        _plants,
+        _levels,
+        _canals,
+    ):
         yield from check(b)
 
 
@@ -82,10 +93,39 @@ def _flows(b: Arrays) -> Iterator[Finding]:
         b, "inflow", "inflow", inflow > 2.5e5, inflow, "averages {} m3/s, more than the Amazon.", cure
     )
     total = np.maximum(inflow, 0).sum()
-    for name in ("withdrawal", "min_flow"):
+    for name in ("withdrawal", "min_flow", "filling_release"):
         need = mean_flow(b, name)
         fault = f"averages {{}} m3/s, but the whole basin's inflow averages {figure(total)}."
         yield from _doubt(b, name, name, (need > 2 * total) & ~coded.any(), need, fault, cure)
+
+
+def _yearly_volumes(b: Arrays) -> Iterator[Finding]:
+    sediment, treaty = by_node(b, "sediment_inflow"), by_node(b, "min_annual_outflow")
+    if not (sediment.any() or (treaty > 0).any()):
+        return
+    total = np.maximum(mean_flow(b, "inflow"), 0).sum() * 365 * HM3_PER_DAY
+    beside = f"is {{}} hm3 a year, but the whole basin's inflow averages {figure(total)}."
+    cure = "Give the volume of the deposits in hm3 a year: a million tonnes take up about 0.75."
+    yield from _doubt(b, "sediment_inflow", "sediment_inflow", sediment > total / 10, sediment, beside, cure)
+    passing = physics.natural_flow(b, b["inflow"]).mean(axis=(0, 2)) * 365 * HM3_PER_DAY
+    odd = (treaty > 2 * total) | ((treaty > 0) & (treaty < passing / 800))
+    cure = "Give it in hm3 a year, which is millions of m3: a km3 is 1,000."
+    yield from _doubt(b, "min_annual_outflow", "min_annual_outflow", odd, treaty, beside, cure)
+
+
+def _lengths(b: Arrays) -> Iterator[Finding]:
+    length, years = b["reach_length"], b["filling_years"]
+    fault = "is {} km, longer than the Nile."
+    yield from _doubt(
+        b, "reach_length", "reach_length", length > 7000, length, fault, "Give it in km, not m."
+    )
+    slow, fault = (
+        b.expandable[:, RESERVOIR] & (years >= 24),
+        "is {}, far longer than lakes are given to fill.",
+    )
+    yield from _doubt(
+        b, "filling_years", "filling_years", slow, years, fault, "Give it in years, not months."
+    )
 
 
 def _duty(b: Arrays) -> Iterator[Finding]:

@@ -68,8 +68,11 @@ def _losses(b: Arrays, result: xr.Dataset) -> Iterator[Finding]:
 
 
 def _by_work(b: Arrays, result: xr.Dataset, name: str) -> np.ndarray:
-    """By (node, work), summed over any accounts."""
-    values = result.variables[name].transpose("node", "work", ...).values
+    """By (node, work), summed over any accounts and expected over any futures."""
+    variable = result.variables[name]
+    if "future" in variable.dims:
+        variable = variable * xr.Variable("future", b.table["future_probability"])
+    values = variable.transpose("node", "work", ...).values
     return b.arranged(values.reshape(*values.shape[:2], -1).sum(axis=-1), ("node", "work"), 0.0)
 
 

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import xarray as xr
 
 from wrtoolkit.basin import annotations, limits
 from wrtoolkit.basin.checking import own_variables
-from wrtoolkit.basin.checking.doubts import UNREAD, not_accepted, not_read
+from wrtoolkit.basin.checking.doubts import UNREAD, not_accepted, not_read, warn_of
+from wrtoolkit.basin.checking.gaps import ALONG, new_gaps
 from wrtoolkit.basin.checking.standardize import standardize
 from wrtoolkit.basin.checking.validation import value_problems
 from wrtoolkit.basin.errors import BasinError, Problem
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.units import conversion
@@ -31,16 +34,17 @@ def finish(draft: Draft, *, check: bool) -> xr.Dataset:
     """The basin, or one error with everything that reading and validation found."""
     basin = _with_own_names(draft, _assemble(draft))
     problems = list(draft.problems.values())
+    gaps: list[Finding] = []
     if check and not draft.spoilt >= set(INPUTS):
-        problems += [
-            _located(draft, p) for p in _invalid(basin, draft.spoilt) if p.variable not in draft.spoilt
-        ]
+        invalid, gaps = _invalid(basin, draft.spoilt)
+        problems += [_located(draft, p) for p in invalid if p.variable not in draft.spoilt]
     if problems:
         raise BasinError([*problems, *draft.doubts])
     basin.encoding[UNREAD] = draft.unread
     unread = draft.unread if not_accepted(not_read(basin), basin.attrs) else []
     for message in (*draft.doubts, *unread, *draft.warnings, *_doubtful_labels(draft)):
         warnings.warn(message, stacklevel=3)
+    warn_of(gap.about(draft.blocks[gap.variable][-1].heading) for gap in gaps if gap.variable in draft.blocks)
     return remember_units(basin)
 
 
@@ -61,13 +65,14 @@ def _with_own_names(draft: Draft, basin: xr.Dataset) -> xr.Dataset:
     return own_variables.announce(basin, names, draft.source)
 
 
-def _invalid(basin: xr.Dataset, spoilt: set[str]) -> list[Problem]:
-    """What validation finds, without the checks that rest on values that could not be read."""
+def _invalid(basin: xr.Dataset, spoilt: set[str]) -> tuple[list[Problem], list[Finding]]:
+    """Validation's problems and gaps, without the checks that rest on values that could not be read."""
     try:
         table, problems, unread = standardize(basin)
     except BasinError as error:
-        return error.problems
-    return problems + value_problems(table, unread | spoilt)
+        return error.problems, []
+    problems += value_problems(table, unread | spoilt)
+    return problems, [] if problems else not_accepted(new_gaps(basin, table), basin.attrs)
 
 
 def _doubtful_labels(draft: Draft) -> Iterator[str]:
@@ -289,31 +294,13 @@ def _variable(draft: Draft, name: str, blocks: list[Block]) -> xr.Variable:
         values.transpose(order)[at] = new
         owner.transpose(order)[at] = number
         assumed.transpose(order)[at] = np.broadcast_to(block.assumed, filled.shape)[filled].reshape(spread)
-    if "stage" in dims and name in INPUTS:
-        _warn_of_missed_stages(draft, blocks[-1], labels, owner >= 0, listed)
     attrs = {}
     if assumed.any():
         defaulted = ~listed if name in INPUTS and INPUTS[name].default in (0, 1) else False
         attrs[annotations.ASSUMED] = annotations.describe(assumed, (owner >= 0) | defaulted, labels)
-    return xr.Variable(dims, _typed(draft, name, values, listed), attrs)
-
-
-def _warn_of_missed_stages(
-    draft: Draft, block: Block, labels: dict[str, list[str]], filled: np.ndarray, listed: np.ndarray
-) -> None:
-    """A value does not carry on to the next stage, though one who leaves a gap may expect it to."""
-    spec = INPUTS[block.name]
-    given = listed if math.isnan(spec.default) else filled
-    missed = np.argwhere(~given & filled.any(axis=list(labels).index("stage"), keepdims=True))
-    if missed.size and not spec.needed:
-        place = ", ".join(
-            f"{dim} {along[k]!r}" for (dim, along), k in zip(labels.items(), missed[0], strict=True)
-        )
-        taken = "has none" if math.isnan(spec.default) else f"is {spec.default:g}"
-        draft.warnings.append(
-            f"{block.heading}: {spec.name} is given for other stages but not for {place}, where it {taken}. "
-            "Give a value for each stage."
-        )
+    # A missing row among others of its kind stays empty, for validation to point out.
+    gaps = [(owner >= 0).any(axis=k, keepdims=True) for k, dim in enumerate(dims) if dim in ALONG]
+    return xr.Variable(dims, _typed(draft, name, values, reduce(np.logical_or, gaps, listed)), attrs)
 
 
 def _as_declared(draft: Draft, links: np.ndarray) -> np.ndarray:
