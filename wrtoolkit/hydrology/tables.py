@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.checking import gaps
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
@@ -14,16 +15,12 @@ from wrtoolkit.basin.units.conversion import needs_days, period_factors
 from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
 from wrtoolkit.hydrology.records import as_array
-from wrtoolkit.hydrology.seasons import month_lengths, month_number
+from wrtoolkit.hydrology.seasons import month_lengths
 
 TABLE_DIMS = ("trace", "node", "year", "period")
 #: Flows along these are separate cases, which are never pooled or averaged.
 CASE_DIMS = ("future", "stage")
 FLOW_DIMS = (*CASE_DIMS, *TABLE_DIMS)
-
-#: The attribute of ``year`` that lists its periods as they run. Arithmetic with an array by period may sort
-#: the periods and drop their own attributes, but it leaves those of the years.
-RUNNING_ORDER = "periods"
 
 
 def period_flows(flows: Any, name: str = "inflow") -> xr.DataArray:
@@ -142,15 +139,12 @@ def running_order(labelled: xr.DataArray | xr.Dataset) -> list[str]:
 
 def recorded_order(flow: xr.DataArray, days: xr.DataArray | None) -> list[str] | None:
     """The periods as ``by_year`` laid them out, if the years still tell and the periods are still those."""
-    recorded = str(flow["year"].attrs.get(RUNNING_ORDER, "")).split(", ") if "year" in flow.coords else []
-    if sorted(recorded) != sorted(running_order(flow)):
+    if "year" not in flow.coords:
         return None
-    if days is not None and "period" in days.dims and month_lengths(days["period"].values) is not None:
-        lengths = days.mean(set(days.dims) - {"period"}).values
-        february = [month_number(label) for label in days["period"].values].index(2)
-        if lengths[february] > lengths.min():
-            return None  # numbered afresh, so that 2 is no longer February
-    return recorded
+    if days is None or "period" not in days.dims:
+        return gaps.recorded_order(flow["year"].variable, running_order(flow), None)
+    periods, lengths = map(label_text, days["period"].values), days.mean(set(days.dims) - {"period"}).values
+    return gaps.recorded_order(flow["year"].variable, list(periods), lengths)
 
 
 def with_periods(flow: xr.DataArray, order: list[str]) -> xr.DataArray:
@@ -165,7 +159,7 @@ def counted_years(count: int, flow: xr.DataArray) -> xr.Variable:
 
 
 def year_attributes(periods: Any) -> dict[str, str]:
-    return {RUNNING_ORDER: ", ".join(map(label_text, periods))}
+    return {gaps.RUNNING_ORDER: ", ".join(map(label_text, periods))}
 
 
 def spread(array: xr.DataArray, like: xr.DataArray) -> np.ndarray:

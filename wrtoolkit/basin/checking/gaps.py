@@ -24,7 +24,8 @@ from wrtoolkit.basin.wording import counted
 #: A value that is missing along one of these is a gap. Along any other, such as ``node``, it is usual.
 ALONG = ("future", "stage", "trace", "year", "period")
 
-#: The attribute of ``year`` that lists the periods in the order in which a record ran.
+#: The attribute of ``year`` that lists its periods as they run. Arithmetic with an array by period may sort
+#: the periods and drop their own attributes, but it leaves those of the years.
 RUNNING_ORDER = "periods"
 
 _KEPT = "wrtoolkit_findings"
@@ -105,17 +106,26 @@ def _described(name: str, along: str, dims: list[str], missed: np.ndarray, table
     return Finding("gap", text, cure, name, at, amount=len(missed), unit="1")
 
 
+def recorded_order(year: xr.Variable, periods: list[str], days: np.ndarray | None) -> list[str] | None:
+    """The periods as a record ran, if its years still tell and the periods are still those."""
+    recorded = str(year.attrs.get(RUNNING_ORDER, "")).split(", ")
+    if sorted(recorded) != sorted(periods):
+        return None
+    february = [period.lower() in ("2", "02", "feb", "february") for period in periods]
+    if days is not None and len(periods) == 12 and (days[february] > days.min()).any():
+        return None  # numbered afresh, so that 2 is no longer February
+    return recorded
+
+
 def _sorted_water_year(basin: xr.Dataset, table: Table) -> Iterator[Finding]:
     if "year" not in table.coords or "year" not in basin.variables:
         return
-    recorded = str(basin.variables["year"].attrs.get(RUNNING_ORDER, "")).split(", ")
     order = time_order(table.labels["period"], water_year=True)
     running = [label_text(table.labels["period"][k]) for k in order]
-    if recorded == running or sorted(recorded) != sorted(running):
-        return
     days = table["duration"].reshape(-1, len(order)).mean(axis=0)[order]
-    if len(order) == 12 and "2" in running and days[running.index("2")] > days.min():
-        return  # numbered afresh, so that 2 is no longer February
+    recorded = recorded_order(basin.variables["year"], running, days)
+    if recorded is None or recorded == running:
+        return
     text = (
         f"The years of inflow begin with period {recorded[0]}, but the basin's periods have been sorted to "
         f"begin with {running[0]}, so the flows run out of their order."

@@ -1,6 +1,5 @@
 """Every doubt about a basin, and about its result."""
 
-
 import pandas as pd
 import xarray as xr
 
