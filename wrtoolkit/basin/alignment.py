@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.labels import label_text
 
+_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
 
-def align(name: str, array: xr.DataArray, labels: Mapping[str, Any], owner: str) -> xr.DataArray:
+
+def align(name: str, array: _Labelled, labels: Mapping[str, Any], owner: str) -> _Labelled:
     """``array`` in the order of ``labels``. Where xarray would drop or invent a label, this refuses."""
     for dim in (str(d) for d in array.dims if d in labels):
         wanted = [label_text(label) for label in labels[dim]]

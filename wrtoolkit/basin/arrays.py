@@ -11,6 +11,7 @@ from wrtoolkit.basin.curves import Curve, useful
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, INPUTS, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.network import steps_to_sea
+from wrtoolkit.basin.runs import Runs
 from wrtoolkit.basin.table import ROUNDING, Table
 
 #: hm3 in one m3/s for one day.
@@ -19,12 +20,11 @@ _SMALL = 10_000
 
 
 class Arrays:
-    """``b["inflow"]`` is shaped (trace, node, step), where a step is a period of a year.
+    """``b["inflow"]`` is shaped (run, node, step), where a step is a period of a year.
 
-    A mean year is one trace of one year, so one model serves all. With several stages, the first axis runs
-    over the traces of the first stage, then those of the second, and so on; each is called a *run*. An input
-    by period alone has a node axis of length 1, and one by work has all five, in the order of ``WORKS``.
-    A yearly price or demand has a first axis of stages.
+    A mean year is one trace of one year, so one model serves all. The table ``runs`` says which future, stage
+    and trace each run is. An input by period alone has a node axis of length 1, and one by work has all five,
+    in the order of ``WORKS``. A yearly price or demand has a first axis of stages.
 
     ``read`` names the inputs that have been asked for, which tells what a model depends on.
     """
@@ -49,9 +49,10 @@ class Arrays:
         self.nodes, self.traces, self.years, self.periods = (
             [labels[dim][k] for k in self.order[dim]] for dim in ("node", "trace", "year", "period")
         )
+        self.futures = labels["future"]
         self.node_texts = [label_text(node) for node in self.nodes]
         self._stage_labels = np.array([int(label_text(year)) for year in labels["stage"]])
-        self._lay_out(np.sort(self._stage_labels))
+        self._lay_out(*self._in_every_future(self._stage_labels))
         self.lags = [int(label_text(lag)) for lag in labels["lag"]]
         self.build_years = np.array([int(label_text(year)) for year in labels["build_year"]])
         self._values: dict[str, np.ndarray] = {}
@@ -64,7 +65,8 @@ class Arrays:
         self.candidate = self.largest > 0
         self.downstream = self._link("downstream")
         self.canal_to = np.where(self.candidate[:, CANAL], self._link("canal_to"), -1)
-        self.return_to = np.where(self.candidate[:, IRRIGATION], self._link("return_to"), -1)
+        self._drains = self._link("return_to")
+        self.return_to = np.where(self.candidate[:, IRRIGATION], self._drains, -1)
         self.reservoirs, self.plants, self.farms, self.canals = (
             np.flatnonzero(self.candidate[:, w]).tolist() for w in (RESERVOIR, HYDROPOWER, IRRIGATION, CANAL)
         )
@@ -80,19 +82,26 @@ class Arrays:
             for name in ("efficiency_head", "efficiency_flow")
         )
 
-    def _lay_out(self, first_years: np.ndarray) -> None:
-        self.first_years = first_years
-        self.shape = (
-            len(first_years) * len(self.traces),
-            len(self.nodes),
-            len(self.years) * len(self.periods),
-        )
-        #: The stage and the trace of each run.
-        self.stage_of, self.trace_of = np.divmod(np.arange(self.shape[0]), len(self.traces))
+    def _in_every_future(self, years: Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        years, futures = np.unique(years), np.arange(len(self.futures))
+        return np.tile(years, len(futures)), np.repeat(futures, len(years))
+
+    def _lay_out(self, first_years: np.ndarray, future_of: np.ndarray) -> None:
+        #: By stage, its first project year and its future.
+        self.first_years, self.future_of = first_years, future_of
+        self.runs = Runs.of(future_of, len(self.traces))
+        self.stage_of, self.trace_of = self.runs.stage, self.runs.trace
+        self.shape = len(self.runs.stage), len(self.nodes), len(self.years) * len(self.periods)
 
     def __getitem__(self, name: str) -> np.ndarray:
         self.read.add(name)
         return self._values[name] if name in self._values else self.unrecorded(name)
+
+    def is_given(self, name: str) -> bool:
+        """Whether an input differs from its default anywhere."""
+        self.read.add(name)
+        values, default = self.table[name], INPUTS[name].default
+        return bool((values == values).any() if default != default else (values != default).any())
 
     def unrecorded(self, name: str) -> np.ndarray:
         """An input, for a caller that itself answers for what happens when it changes."""
@@ -110,21 +119,36 @@ class Arrays:
 
     def over(self, first_years: Sequence[int] | np.ndarray) -> Self:
         """The basin in the stages that begin in these years, which need not be its own labels."""
+        return self._in_stages(*self._in_every_future(first_years))
+
+    def _in_stages(self, first_years: np.ndarray, future_of: np.ndarray) -> Self:
         other = self._without(_BY_STAGE)
-        other._lay_out(np.asarray(first_years))
+        other._lay_out(first_years, future_of)
         return other
 
     @cached_property
     def each_stage(self) -> list[Self]:
-        """Each stage as a basin of its own, whose runs are its traces."""
-        years = self.first_years
-        if len(years) == 1:
+        """Each stage as a basin of its own, whose runs are its traces. Those with equal inputs are one."""
+        if len(self.first_years) == 1:
             return [self]
-        return (
-            [self.over([year]) for year in years]
-            if "stage" in self.table.coords
-            else [self.over([1])] * len(years)
-        )
+        labels = self._stage_at(self.first_years, self.future_of).tolist()
+        made = {
+            label: self._in_stages(self.first_years[[k]], self.future_of[[k]])
+            for k, label in reversed(list(enumerate(labels)))
+        }
+        return [made[label] for label in labels]
+
+    @cached_property
+    def each_future(self) -> list["Arrays"]:
+        """The basin as it is in each future, in the same stages."""
+        if "future" not in self.table.coords:
+            return [self]
+        found = []
+        for future in range(len(self.futures)):
+            found.append(Arrays(self.table.of_future(future), self.order["node"]).over(self.first_years))
+            if hasattr(self, "stages"):
+                found[-1].stages = self.stages.of_future(future)
+        return found
 
     def _without(self, names: Container[str]) -> Self:
         other = copy.copy(self)
@@ -133,21 +157,23 @@ class Arrays:
             vars(other).pop(name, None)
         return other
 
-    def by_year(self, name: str, years: np.ndarray) -> np.ndarray:
+    def by_year(self, name: str, years: np.ndarray, future: int = 0) -> np.ndarray:
         """A yearly price or limit in these project years, on its first axis. Year 0 is in stage 1."""
         self.read.add(name)
         values = self.arranged(self.table[name], INPUTS[name].allowed_dims, INPUTS[name].default)
-        return values.take(self._stage_at(years) * (len(values) > 1), 0)
+        return values.take(self._stage_at(years, future) * (len(values) > 1), 0)
 
-    def _stage_at(self, years: np.ndarray) -> np.ndarray:
+    def _stage_at(self, years: np.ndarray, future: np.ndarray | int) -> np.ndarray:
+        """Where the table's axis of stages has the inputs of these years."""
         order = np.argsort(self._stage_labels)
-        return order[np.maximum(self._stage_labels[order].searchsorted(years, "right") - 1, 0)]
+        label = order[np.maximum(self._stage_labels[order].searchsorted(years, "right") - 1, 0)]
+        return np.asarray(future * len(order) + label)
 
     def inward(self, values: np.ndarray, dims: tuple[str, ...], fill: Any = 0.0) -> np.ndarray:
         """From the table's layout to this one."""
         values = self.arranged(values, dims, fill)
         if "stage" in dims and len(values) > 1:
-            values = values.take(self._stage_at(self.first_years), 0)
+            values = values.take(self._stage_at(self.first_years, self.future_of), 0)
         return self.by_run(values, dims)
 
     def arranged(self, values: np.ndarray, dims: tuple[str, ...], fill: Any) -> np.ndarray:
@@ -182,12 +208,13 @@ class Arrays:
     def outward(self, values: np.ndarray, dims: tuple[str, ...]) -> tuple[tuple[str, ...], np.ndarray]:
         """From this layout to the user's: their order, and only the dimensions that the basin has.
 
-        A basin without the dimension ``stage`` gets the last stage's values.
+        A basin without the dimension ``stage`` gets the last stage's values. One with it gets those of the
+        stages that a result shows.
         """
         if values.size > _SMALL:
             return self._rearranged(values, dims)
         # A sweep does this for every variable of every point, so the moves are worked out once.
-        key = dims, values.shape, len(self.traces), len(self.years)
+        key = dims, values.shape, len(self.traces), len(self.years), self.first_years.tobytes()
         if key not in self._layouts:
             self._layouts[key] = self._rearranged(np.arange(values.size).reshape(values.shape), dims)
         kept, positions = self._layouts[key]
@@ -196,6 +223,11 @@ class Arrays:
     def _rearranged(self, values: np.ndarray, dims: tuple[str, ...]) -> tuple[tuple[str, ...], np.ndarray]:
         if "stage" in dims and "trace" in dims:
             values = values.reshape(-1, len(self.traces), *values.shape[1:])
+        if dims[:1] == ("stage",):
+            if hasattr(self, "stages") and len(self.stages) == len(values) == len(self.first_years):
+                values = values[self.stages.shown]
+            if "future" in self.table.coords:
+                values, dims = values.reshape(len(self.futures), -1, *values.shape[1:]), ("future", *dims)
         if "year" in dims and "period" in dims:
             at = dims.index("year")
             values = values.reshape(*values.shape[:at], len(self.years), -1, *values.shape[at + 1 :])
@@ -233,9 +265,32 @@ class Arrays:
         return np.asarray(by_user[..., 0] if by_user.shape[-1] == 1 else by_user.sum(axis=-1))
 
     @cached_property
+    def supply_returns_to(self) -> np.ndarray:
+        """By node, where its withdrawals drain to; -1 where none of them comes back."""
+        returns = (self["withdrawal_return"] > 0).any(axis=(0, 2, 3))
+        return np.where(returns, np.where(self._drains >= 0, self._drains, self.downstream), -1)
+
+    @cached_property
+    def dam_is_extra(self) -> np.ndarray:
+        """Nodes whose new plant has a fixed level, and so can do without the optional dam there."""
+        new_dam = self.expandable[:, RESERVOIR] & (self.existing[:, RESERVOIR] == 0)
+        new_plant = self.candidate[:, HYDROPOWER] & (self.existing[:, HYDROPOWER] == 0)
+        if not (both := new_dam & new_plant).any():
+            return np.asarray(both)
+        return np.asarray(both & self["optional"][:, RESERVOIR] & np.isfinite(self["fixed_level"]))
+
+    @cached_property
     def weirs(self) -> np.ndarray:
-        """Nodes whose plant exists before their reservoir does, and has the fixed level until then."""
-        return np.asarray((self.existing[:, HYDROPOWER] > 0) & (self.existing[:, RESERVOIR] == 0))
+        """Nodes whose plant can stand without their reservoir, and then has the fixed level."""
+        standing = (self.existing[:, HYDROPOWER] > 0) & (self.existing[:, RESERVOIR] == 0)
+        by_paper = hasattr(self, "stages") and not self.stages.options.staging
+        return np.asarray(standing if by_paper else standing | self.dam_is_extra)
+
+    @cached_property
+    def system_reliability(self) -> float:
+        """The ``firm_reliability`` of plants that answer together: the highest of those below 1."""
+        asked = self["firm_reliability"][self.plants]
+        return float(asked[asked < 1].max()) if (asked < 1).any() else 1.0
 
     @cached_property
     def dead_storage(self) -> np.ndarray:
@@ -260,12 +315,17 @@ class Arrays:
         }
 
     def construction_cost(self, size: np.ndarray, built: np.ndarray) -> np.ndarray:
-        """(23), undiscounted, of additions by (..., node, work). The fixed part is paid where ``built``."""
-        per_unit = self["unit_cost"] + size * (self["quadratic_cost"] + size * self["cubic_cost"])
-        cost = self["fixed_cost"] * built + size * per_unit
+        """(23), undiscounted, of additions by (..., node, work).
+
+        The fixed part is paid where ``built``. An addition that is not is a later phase.
+        """
+        cost = size * (self["unit_cost"] + size * (self["quadratic_cost"] + size * self["cubic_cost"]))
+        fixed = self["fixed_cost"].copy()
         for (n, w), curve in self.cost_curves.items():
-            cost[..., n, w] += curve(size[..., n, w]) - curve.y[0] * ~built[..., n, w]
-        return np.asarray(cost)
+            cost[..., n, w] += curve(size[..., n, w]) - curve.y[0]
+            fixed[n, w] += curve.y[0]
+        later = cost * self["phase_cost_factor"] + self["phase_fixed_cost"] * (size > 0)
+        return np.where(built, fixed + cost, later)
 
     def _link(self, name: str) -> np.ndarray:
         self.read.add(name)

@@ -13,6 +13,7 @@ from wrtoolkit.basin.limits import MAX_SOLVED_CELLS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.model import (
     continuity,
+    filling,
     head,
     hydropower,
     irrigation,
@@ -20,6 +21,7 @@ from wrtoolkit.model import (
     objective,
     piecewise,
     reservoirs,
+    sediment,
     works,
 )
 from wrtoolkit.model.statement import Statement
@@ -28,23 +30,34 @@ from wrtoolkit.system.stages import staged
 
 _EQUATIONS = (
     works.design,
+    works.totals,
     works.sizes,
     works.in_service,
     works.prerequisites,
     works.no_idling,
     works.alternatives,
     works.nonlinear_costs,
+    works.later_phases,
     works.capital_budget,
     works.annual_budget,
+    works.connected_length,
+    sediment.deposits,
     reservoirs.storage,
     reservoirs.min_storage,
     reservoirs.start_and_end,
     reservoirs.levels_and_areas,
+    sediment.above_deposits,
+    filling.filling_years,
+    filling.filling_volume,
+    filling.filling_flow,
     irrigation.fallow,
     irrigation.lifted_flow,
     continuity.flows,
     continuity.min_flow,
+    continuity.annual_outflow,
     continuity.unmet_losses,
+    filling.filling_release,
+    filling.spared_by_filling,
     continuity.continuity,
     head.head,
     head.backwater,
@@ -84,7 +97,8 @@ def state(b: Arrays, *, for_user: bool = False, held: xr.Dataset | None = None) 
     ``held`` is a result whose design is fixed.
     """
     if (cells := math.prod(b.shape)) > MAX_SOLVED_CELLS:
-        stages = f" x {len(b.stages)} stages" if len(b.stages) > 1 else ""
+        counts = {"stages": len(b.stages) // len(b.futures), "futures": len(b.futures)}
+        stages = "".join(f" x {count} {name}" for name, count in counts.items() if count > 1)
         raise BasinError(
             f"nodes x years x periods x traces{stages} is {cells:,}; at most {MAX_SOLVED_CELLS:,} can be "
             "optimised. Design on fewer traces or years, and test the design on all of them with wr.simulate."
@@ -98,4 +112,11 @@ def state(b: Arrays, *, for_user: bool = False, held: xr.Dataset | None = None) 
         if for_user:
             irrigation.irrigation_flow(s)
             hydropower.spill(s)
+            sediment.sediment_outflow(s)
+            works.by_future(s)
     return s
+
+
+def can_be_divided(b: Arrays) -> bool:
+    """Whether each block of traces can have the same model. A filling is the mean over all the traces."""
+    return not b.stages.fills.any() and bool((b["probability"] > 0).all())

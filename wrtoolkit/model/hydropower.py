@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER
 from wrtoolkit.model.irrigation import diversion
 from wrtoolkit.model.ranges import largest_useful
@@ -27,18 +28,18 @@ def _plant_flow(s: Statement) -> Callable[[int, int, int], Any]:
 
 def turbines(s: Statement) -> None:
     """The flow that reaches them, and that flow and the head each times its efficiency factor."""
-    b, every, available = s.b, s.steps(s.serving(HYDROPOWER)), _plant_flow(s)
+    b, at, available = s.b, s.serving(HYDROPOWER), _plant_flow(s)
     limited = np.isfinite(b["max_turbine_flow"])
     most = np.where(limited[:, None], b["availability"] * b["max_turbine_flow"][:, None], np.inf)
-    s.variable("turbine_flow", every, high=most if limited.any() else None)
-    s.variable("energy", every)
+    s.variable("turbine_flow", at[..., None], high=most if limited.any() else None)
+    s.variable("energy", at[..., None])
     for name, source, curves in (
         ("useful_flow", "turbine_flow", b.useful_flow),
         ("useful_head", "net_head", b.useful_head),
     ):
-        s.variable(name, s.steps(s.serving(HYDROPOWER, curves)), low=None)
+        s.variable(name, s.serving(HYDROPOWER, curves)[..., None], low=None)
         s.lookup(name, source, curves)
-    s.constraint("plant_flow", every, lambda r, n, t: s.turbine_flow[r, n, t] <= available(r, n, t))
+    s.constraint("plant_flow", s.steps(at), lambda r, n, t: s.turbine_flow[r, n, t] <= available(r, n, t))
 
 
 def rated_flow(s: Statement) -> None:
@@ -57,7 +58,7 @@ def rated_flow(s: Statement) -> None:
 
 
 def energy(s: Statement) -> None:
-    """(11) and (13), with an efficiency that may depend on flow and head."""
+    """Energy is at most flow times head, each with its efficiency, (13), and fits the capacity, (11)."""
     b, every = s.b, s.steps(s.serving(HYDROPOWER))
     rate, per_mw = numbers(physics.energy_rate(b)), numbers(physics.energy_per_mw(b) * b["availability"])
 
@@ -79,42 +80,71 @@ def spill(s: Statement) -> None:
     s.expression("spill", every, lambda r, n, t: available(r, n, t) - s.turbine_flow[r, n, t])
 
 
+def answer_together(b: Arrays) -> bool:
+    """Whether a demand or a price rests on the plants' sum, so that they must fail in the same years."""
+    asked = b["firm_power_demand" if b.stages.options.least_cost else "system_firm_power_price"]
+    return b.system_reliability < 1 and bool(asked.any())
+
+
+def allowed_failures(b: Arrays) -> np.ndarray:
+    """By node, the share of the years in which firm power may fail; 0 where that is less than any year."""
+    own = b["firm_reliability"]
+    allowed = 1 - np.where(own < 1, b.system_reliability, own) if answer_together(b) else 1 - own
+    return np.asarray(allowed * (allowed >= b.year_chance[b.year_chance > 0].min() - 1e-9))
+
+
+def _possible_runs(b: Arrays) -> np.ndarray:
+    return np.asarray(b["probability"][b.runs.trace] > 0)
+
+
 def firm_power(s: Statement) -> None:
-    """(18), in every year or in a stated share of them."""
-    b, periods, at = s.b, len(s.b.periods), s.serving(HYDROPOWER)
-    per_gwh, stage = numbers(physics.dependable_power(b, np.ones(b.shape))), b.stage_of.tolist()
-    chance = b.year_chance
-    may_fail = 1 - b["firm_reliability"] >= chance.min() - 1e-9
-    most = numbers(largest_useful(b)[:, HYDROPOWER]) if (at & may_fail).any() else [0] * b.shape[1]
-    s.variable("firm_power", s.index("kn", s.stages.serving[..., HYDROPOWER]))
-    s.variable("firm_year_missed", s.index("rny", (at & may_fail)[..., None]), binary=True)
+    """A plant's firm power holds in every step, (18), but in the years in which it is permitted to fail."""
+    b, periods, at = s.b, len(s.b.periods), s.serving(HYDROPOWER) & _possible_runs(s.b)[:, None]
+    per_gwh, stage = numbers(physics.dependable_power(b, np.ones(b.shape))), b.runs.stage.tolist()
+    allowed = allowed_failures(b)
+    may_fail = at & (allowed > 0)
+    most = numbers(largest_useful(b)[:, HYDROPOWER]) if may_fail.any() else [0] * b.shape[1]
+    s.variable("firm_power", s.stages.serving[..., HYDROPOWER])
+    # Plants that answer together have the first one's years.
+    own = may_fail & (may_fail.cumsum(axis=1) == 1) if answer_together(b) else may_fail
+    s.variable("firm_year_missed", own[..., None], binary=True)
+    s.alias(
+        "firm_year_missed",
+        {
+            (r, n, y): s.firm_year_missed[r, own[r].argmax(), y]
+            for r, n in np.argwhere(may_fail & ~own).tolist()
+            for y in range(len(b.years))
+        },
+    )
 
     def guaranteed(r: int, n: int, t: int) -> Any:
         excused = most[n] * s.firm_year_missed.get((r, n, t // periods), 0)
         return s.firm_power[stage[r], n] <= per_gwh[r][n][t] * s.energy[r, n, t] + excused
 
     def rarely_missed(k: int, n: int) -> Any:
-        missed = (
-            float(p) * s.firm_year_missed[k * len(chance) + r, n, y] for (r, y), p in np.ndenumerate(chance)
-        )
-        return sum(missed) <= 1 - float(b["firm_reliability"][n]) + 1e-9
+        first = b.runs.in_stage(k).start
+        years = np.ndenumerate(b.year_chance)
+        missed = (float(chance) * s.firm_year_missed[first + r, n, y] for (r, y), chance in years if chance)
+        return sum(missed) <= float(allowed[n]) + 1e-9
 
     s.constraint("firm_guarantee", s.steps(at), guaranteed)
-    s.constraint(
-        "firm_reliability", s.index("kn", s.stages.serving[..., HYDROPOWER] & may_fail), rarely_missed
-    )
+    by_stage = own.reshape(len(s.stages), -1, b.shape[1]).any(axis=1)
+    s.constraint("firm_reliability", s.index("stage node", by_stage), rarely_missed)
 
 
 def system_firm_power(s: Statement) -> None:
-    """What all plants together hold in every step, where that has a price."""
-    b = s.b
+    """What all plants together hold in every step of the years that may not fail, where that has a price."""
+    b, periods = s.b, len(s.b.periods)
     paid = (b["system_firm_power_price"] > 0) & s.stages.serving[..., HYDROPOWER].any(axis=1)
     paid &= not s.options.least_cost
     per_gwh = numbers(physics.dependable_power(b, np.ones(b.shape))) if paid.any() else []
-    s.variable("system_firm_power", s.index("k", paid))
+    missed = {(r, y): var for (r, _, y), var in s.firm_year_missed.items()}
+    most = float(largest_useful(b)[:, HYDROPOWER].sum()) if missed and paid.any() else 0.0
+    s.variable("system_firm_power", paid)
 
     def guaranteed(r: int, t: int) -> Any:
         held = sum(per_gwh[r][n][t] * s.energy.get((r, n, t), 0) for n in b.plants)
-        return s.system_firm_power[b.stage_of[r],] <= held
+        return s.system_firm_power[b.runs.stage[r],] <= held + most * missed.get((r, t // periods), 0)
 
-    s.constraint("system_guarantee", s.index("rt", paid[b.stage_of, None]), guaranteed)
+    asked = paid[b.runs.stage] & _possible_runs(b)
+    s.constraint("system_guarantee", s.index("run step", asked[:, None]), guaranteed)

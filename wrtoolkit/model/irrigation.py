@@ -13,12 +13,12 @@ _PRIORITY = 0.5
 
 
 def fallow(s: Statement) -> None:
-    """Part of a crop's land may go dry for a year. Each tranche has its own, since young land earns less."""
+    """Part of a crop's land may go dry for a year. Each tranche has its own, for they may earn unequally."""
     b = s.b
     serves = np.moveaxis(s.stages.acts[b.stage_of, :, :, IRRIGATION], 1, -1)
     land = serves[:, :, None, None] & (b["crop_share"] > 0)[:, None, :, None] if b.farms else np.False_
     priced = np.isfinite(b["fallow_cost"])[b.stage_of, :, None, None, None]
-    s.unmet("fallow_area", "rnyci", land, _PRIORITY, priced)
+    s.unmet("fallow_area", land, _PRIORITY, priced)
 
     def within(r: int, n: int, y: int, c: int, i: int) -> Any:
         size = s.addition[i, n, IRRIGATION] if i else float(b.existing[n, IRRIGATION])
@@ -28,7 +28,7 @@ def fallow(s: Statement) -> None:
 
 
 def diversion(s: Statement) -> Callable[[int, int, int], Any]:
-    """(6): the flow that a scheme takes, by run, node and step."""
+    """The flow that a scheme takes for its harvested land, by run, node and step, (6)."""
     b, periods = s.b, len(s.b.periods)
     duty = numbers(physics.duty(b)) if b.farms else []
     dry: dict[tuple[int, int, int], list[tuple[int, Any]]] = {}
@@ -49,13 +49,13 @@ def diversion(s: Statement) -> Callable[[int, int, int], Any]:
 
 def lifted_flow(s: Statement) -> None:
     """The diversion as a variable, where pumping it has a cost."""
-    lifted, diverted = s.steps(s.serving(IRRIGATION) & (s.b["irrigation_lift"] > 0)), diversion(s)
-    s.variable("lifted_flow", lifted)
-    s.constraint("lift", lifted, lambda r, n, t: s.lifted_flow[r, n, t] == diverted(r, n, t))
+    lifted, diverted = s.serving(IRRIGATION) & (s.b["irrigation_lift"] > 0), diversion(s)
+    s.variable("lifted_flow", lifted[..., None])
+    s.constraint("lift", s.steps(lifted), lambda r, n, t: s.lifted_flow[r, n, t] == diverted(r, n, t))
 
 
 def irrigation_flow(s: Statement) -> None:
-    """(6) by name, for a user's constraints."""
+    """The diversion by name, for a user's constraints."""
     diverted = diversion(s)
     s.expression(
         "irrigation_flow",

@@ -21,16 +21,16 @@ def sales(s: Statement) -> None:
     """A plant sells no more than it makes, and a market buys no more than its demand."""
     b, selling = s.b, _selling(s)
     markets, demand = range(selling.shape[-1]), b["market_demand"][:, 0]
-    s.variable("market_sales", s.index("rntm", selling))
+    s.variable("market_sales", selling)
     sold = s.market_sales.get
     s.constraint(
         "energy_sold",
-        s.index("rnt", selling.any(axis=-1)),
+        s.index("run node step", selling.any(axis=-1)),
         lambda *cell: sum(sold((*cell, m), 0) for m in markets) <= s.energy[cell],
     )
     s.constraint(
         "market_demand",
-        s.index("rtm", selling.any(axis=1) & np.isfinite(demand)),
+        s.index("run step market", selling.any(axis=1) & np.isfinite(demand)),
         lambda r, t, m: sum(sold((r, n, t, m), 0) for n in b.plants) <= float(demand[r, t, m]),
     )
 
@@ -45,18 +45,18 @@ def peak_hours(s: Statement) -> None:
         sold = sum(s.market_sales.get((r, n, t, other), 0) for other in narrower)
         return sold <= float(share * per_mw[r, n, t]) * s.size[r][n][HYDROPOWER]
 
-    s.constraint("market_hours", s.index("rntm", _selling(s) & (hours < 1)), fits)
+    s.constraint("market_hours", s.index("run node step market", _selling(s) & (hours < 1)), fits)
 
 
 def energy_demand(s: Statement) -> None:
-    """(28), with a thermal substitute where it has a price."""
+    """The plants, with a thermal substitute where it has a price, meet each step's demand, (28)."""
     b = s.b
     demand = b["energy_demand"][:, 0] if s.options.least_cost else np.zeros(b.shape[::2])
-    _substitute(s, "thermal_energy", "rt", demand, b["thermal_energy_cost"][:, 0])
+    _substitute(s, "thermal_energy", demand, b["thermal_energy_cost"][:, 0], s.interim[:, None])
     wanted = numbers(demand)
     s.constraint(
         "energy_demand",
-        s.index("rt", demand > 0),
+        s.index("run step", demand > 0),
         lambda r, t: (
             sum(s.energy.get((r, n, t), 0) for n in b.plants) + s.thermal_energy[r, t] >= wanted[r][t]
         ),
@@ -64,23 +64,23 @@ def energy_demand(s: Statement) -> None:
 
 
 def firm_power_demand(s: Statement) -> None:
-    """(27), with a thermal substitute where it has a price."""
+    """The plants' firm powers, with a thermal substitute where it has a price, meet the demand, (27)."""
     b = s.b
     demand = b["firm_power_demand"] * s.options.least_cost
-    _substitute(s, "thermal_power", "k", demand, b["thermal_power_cost"])
+    _substitute(s, "thermal_power", demand, b["thermal_power_cost"], s.stages.interim)
     s.constraint(
         "firm_power_demand",
-        s.index("k", demand > 0),
+        s.index("stage", demand > 0),
         lambda k: (
             sum(s.firm_power.get((k, n), 0) for n in b.plants) + s.thermal_power[k,] >= float(demand[k])
         ),
     )
 
 
-def _substitute(s: Statement, name: str, axes: str, demand: np.ndarray, cost: np.ndarray) -> None:
+def _substitute(s: Statement, name: str, demand: np.ndarray, cost: np.ndarray, interim: np.ndarray) -> None:
     """A demand without a substitute keeps its variable, held at 0, so that its row is never empty."""
     priced = np.isfinite(cost)
-    interim = (s.interim[:, None] if axes == "rt" else s.stages.interim) & (demand > 0)
-    s.variable(name, s.index(axes, demand > 0), high=demand * (priced | interim))
+    interim = interim & (demand > 0)
+    s.variable(name, demand > 0, high=demand * (priced | interim))
     if (interim & ~priced).any():
         s.priorities[name] = _PRIORITY * (interim & ~priced)

@@ -6,6 +6,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.system import physics
+from wrtoolkit.system.flows import FARM_RETURNS, SUPPLY_RETURNS
 
 #: A model still holds when its inflows are raised by this factor, so that a sweep can keep it.
 FLOW_MARGIN = 5.0
@@ -78,7 +79,8 @@ def highest_flow(b: Arrays) -> np.ndarray:
     share = b["return_fraction"].sum(axis=-1).max()
     volume = (flow * b.hm3).sum(axis=(1, 2), keepdims=True) / max(1 - share, 1e-6)
     diverted = np.minimum(physics.irrigation_demand(b, b.largest), volume / b.hm3)
-    return np.asarray(above @ (flow + physics.return_inflow(b, diverted)))
+    returned = FARM_RETURNS.arriving(b, diverted) + SUPPLY_RETURNS.arriving(b, b["withdrawal"])
+    return np.asarray(above @ (flow + returned))
 
 
 def largest_useful(b: Arrays, headroom: float = 1.0) -> np.ndarray:
@@ -93,6 +95,8 @@ def largest_useful(b: Arrays, headroom: float = 1.0) -> np.ndarray:
     used = np.minimum(b["load_factor"], hours[hours > 0].min(initial=1)) * physics.peak_energy_per_mw(b)
     power = np.divide(physics.energy_rate(b) * flow * head, used, out=np.zeros(b.shape), where=used > 0)
     floor = np.fmax(np.maximum(b.dead_storage, b["min_storage"].max(axis=(0, 2))), b.final_storage)
+    if b.stages.sediment is not None:
+        floor = floor + b.stages.sediment.load.max(axis=0) * (b.stages.schedule.horizon + 1)
     storage = np.minimum(b.top_storage, floor + FLOW_MARGIN * _all_water(b))
     storage[list(b.level_curves)] = b.top_storage[
         list(b.level_curves)

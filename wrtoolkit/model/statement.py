@@ -1,7 +1,7 @@
 """The Pyomo model under construction, with the link between its labels and array positions."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ import pyomo.environ as pyo
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.model.variables import VARIABLES
 from wrtoolkit.system.stages import Stages
 
 Cell = tuple[int, ...]
 Mask = np.ndarray | np.bool_ | bool
 Bound = np.ndarray | float | None
+Derivation = Callable[[Callable[[str], np.ndarray]], dict[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,9 @@ class Part:
 
 @dataclass(frozen=True)
 class Index:
-    """Cells of an array. Those of interim stages come first, and are a part of their own."""
+    """Cells of an array. Those of the stages that a result does not show come first, in their own part."""
 
+    axes: str
     shape: tuple[int, ...]
     cells: list[Cell]
     parts: list[Part]
@@ -48,8 +51,8 @@ class Lookup:
 class Statement:
     """Equations are written with positions, such as ``s.storage[r, n, t]``; users see their labels.
 
-    The interim stages of a basin without the dimension ``stage`` are in the block ``model.interim``, so that
-    the model's own components are indexed as that basin's results are.
+    The stages that a result does not show are in the block ``model.interim``, so that the model's own
+    components are indexed as results are.
     """
 
     def __init__(self, b: Arrays, *, for_user: bool, held: bool = False) -> None:
@@ -65,6 +68,8 @@ class Statement:
         self.right_sides: dict[str, Callable[[Arrays], np.ndarray]] = {}
         #: By variable, how firmly each cell is kept at 0 though it costs no money. See ``unmet``.
         self.priorities: dict[str, np.ndarray] = {}
+        #: Functions that give the exact values of some variables, from a reader of the others.
+        self.derivations: list[Derivation] = []
         #: By run, node and work: its capacity in service, and 1, 0 or a sum of binaries for whether it
         #: stands.
         self.size: list[list[list[Any]]] = []
@@ -73,11 +78,11 @@ class Statement:
         self.interim: np.ndarray = self.stages.interim[b.stage_of]
         self._labels = self._axis_labels()
         self._known: dict[tuple[str, bytes], Index] = {}
-        for dim in ("stage", "trace", "node", "work", "year", "period", "crop", "user", "market"):
+        for dim in ("future", "stage", "trace", "node", "work", "year", "period", "crop", "user", "market"):
             if dim in b.table.coords:
-                labels = b.first_years.tolist() if dim == "stage" else b.table.labels[dim]
+                labels = np.unique(self.stages.label).tolist() if dim == "stage" else b.table.labels[dim]
                 self.model.add_component(dim, pyo.Set(initialize=labels, dimen=1))
-        if self.interim.any():
+        if not self.stages.shown.all():
             self.model.interim = pyo.Block()
 
     def _axis_labels(self) -> dict[str, list[tuple[Any, ...]]]:
@@ -86,22 +91,30 @@ class Statement:
         def along(dim: str, labels: list[Any] | None = None) -> list[tuple[Any, ...]]:
             return [(label,) if dim in b.table.coords else () for label in labels or b.table.labels[dim]]
 
-        named = self.stages.interim | ("stage" in b.table.coords)
-        stages = [(year,) if name else () for year, name in zip(b.first_years.tolist(), named, strict=True)]
+        futures, stages = along("future"), []
+        for k, future in enumerate(self.stages.future.tolist()):
+            if not self.stages.shown[k]:
+                stages.append((*futures[future], int(self.stages.first_years[k])))
+            else:
+                stages.append((*futures[future], *along("stage", [int(self.stages.label[k])])[0]))
         years, varies = along("year", b.years), schedule.varies.any()
-        tranches = [(0,), *((year,) for year in (schedule.first_years.tolist() if varies else [1]))]
+        tranches: list[tuple[Any, ...]] = [(0,), (1,)]
+        if varies:
+            tranches[:] = [(*futures[0], 0)]
+            tranches += [(*future, year) for future in futures for year in schedule.first_years.tolist()]
         return {
-            "k": stages,
-            "r": [(*stage, *trace) for stage in stages for trace in along("trace", b.traces)],
-            "s": along("trace", b.traces),
-            "n": [(node,) for node in b.nodes],
-            "t": [(*year, period) for year in years for period in b.periods],
-            "y": years,
-            "w": [(work,) for work in WORKS],
-            "i": tranches,
-            "j": tranches if varies else [(), ()],
-            "p": [(year,) for year in schedule.years.tolist()],
-            **{dim[0]: along(dim) for dim in ("crop", "user", "market")},
+            "future": futures,
+            "stage": stages,
+            "run": [(*stage, *trace) for stage in stages for trace in along("trace", b.traces)],
+            "trace": along("trace", b.traces),
+            "node": [(node,) for node in b.nodes],
+            "step": [(*year, period) for year in years for period in b.periods],
+            "year": years,
+            "work": [(work,) for work in WORKS],
+            "tranche": tranches,
+            "addition": tranches if varies else [(), ()],
+            "project_year": [(year,) for year in schedule.years.tolist()],
+            **{dim: along(dim) for dim in ("crop", "user", "market")},
         }
 
     def __getattr__(self, name: str) -> dict[Any, Any]:
@@ -110,23 +123,28 @@ class Statement:
         except KeyError:
             raise AttributeError(name) from None
 
-    def index(self, axes: str, where: Mask = True) -> Index:
-        """The cells at which ``where`` holds. ``axes`` are letters.
+    def labels(self, axis: str) -> list[tuple[Any, ...]]:
+        """For each position along an axis, what it adds to a component's index."""
+        return self._labels[axis]
 
-        ``r`` run, ``k`` stage, ``s`` trace, ``n`` node, ``t`` step, ``y`` year, ``w`` work, ``c`` crop,
-        ``u`` user, ``m`` market, ``p`` project year, ``i`` tranche, ``j`` tranche of an addition.
+    def index(self, axes: str, where: Mask = True) -> Index:
+        """The cells at which ``where`` holds, along axes such as ``"run node step"``.
+
+        The axis ``addition`` runs over the tranches too, but has labels only if a work's year can vary.
         """
-        along = [self._labels[axis] for axis in axes]
+        along = [self._labels[axis] for axis in axes.split()]
         mask = np.broadcast_to(where, [len(labels) for labels in along])
         key = (axes, mask.tobytes())
         if key not in self._known:
-            cells = list(map(tuple, np.argwhere(mask).tolist()))
-            interim = {"r": self.interim, "k": self.stages.interim}.get(axes[:1])
-            early = 0 if interim is None else int(mask[interim].sum())
-            parts = [self._part(self.model.interim, cells[:early], along)] if early else []
-            self._known[key] = Index(
-                mask.shape, cells, [*parts, self._part(self.model, cells[early:], along)]
-            )
+            cells, shown = np.argwhere(mask), np.ones(int(mask.sum()), dtype=bool)
+            if axes.startswith(("run", "stage")):
+                shown = self.stages.shown[
+                    self.b.runs.stage[cells[:, 0]] if axes.startswith("run") else cells[:, 0]
+                ]
+            early, rest = (list(map(tuple, cells[part].tolist())) for part in (~shown, shown))
+            parts = [self._part(self.model.interim, early, along)] if early else []
+            parts.append(self._part(self.model, rest, along))
+            self._known[key] = Index(axes, mask.shape, early + rest, parts)
         return self._known[key]
 
     def _part(self, block: Any, cells: list[Cell], along: list[list[tuple[Any, ...]]]) -> Part:
@@ -145,22 +163,25 @@ class Statement:
 
     def steps(self, at: np.ndarray, where: np.ndarray | bool = True) -> Index:
         """Every (run, node, step) of a mask by (run, node)."""
-        return self.index("rnt", at[..., None] & where)
+        return self.index("run node step", at[..., None] & where)
 
     def variable(
         self,
         name: str,
-        index: Index,
+        where: Mask = True,
         low: Bound = 0.0,
         high: Bound = None,
         *,
         binary: bool = False,
+        called: str = "",
     ) -> None:
+        """A variable of ``VARIABLES``, where a mask holds. Users may see it ``called`` otherwise."""
+        index = self.index(VARIABLES[name].axes, where)
         plain = tuple(None if isinstance(bound, np.ndarray) else bound for bound in (low, high))
         domain = pyo.Binary if binary else pyo.Reals
         data: dict[Cell, Any] = {}
         for part in index.parts:
-            component = self._add(name, part, pyo.Var, domain=domain, bounds=plain)
+            component = self._add(called or name, part, pyo.Var, domain=domain, bounds=plain)
             data.update(zip(part.cells, component.values(), strict=True))
         self.variables[name], self.indexes[name] = data, index
         for bound, side in ((low, "setlb"), (high, "setub")):
@@ -172,24 +193,18 @@ class Statement:
     def alias(self, name: str, others: Mapping[Cell, Any]) -> None:
         """Let variables that exist already stand for further cells of ``name``."""
         data = self.variables[name] = self.variables[name] | dict(others)
-        self.indexes[name] = Index(self.indexes[name].shape, list(data), [])
+        self.indexes[name] = replace(self.indexes[name], cells=list(data), parts=[])
 
     def unmet(
-        self,
-        name: str,
-        axes: str,
-        asked: Mask,
-        priority: float,
-        priced: np.ndarray | bool = False,
-        most: Bound = None,
+        self, name: str, asked: Mask, priority: float, priced: np.ndarray | bool = False, most: Bound = None
     ) -> None:
         """The amount by which a requirement may fall short: where ``priced``, and in interim stages.
 
         Where it has no price, the solver keeps it as small as it can, and those of higher ``priority`` first.
         """
-        interim = self.interim if axes[0] == "r" else self.stages.interim
-        free = interim.reshape(-1, *(1,) * (len(axes) - 1)) & asked & ~np.asarray(priced)
-        self.variable(name, self.index(axes, free | (asked & priced)), high=most)
+        further_axes = len(VARIABLES[name].axes.split()) - 1
+        free = self.interim.reshape(-1, *(1,) * further_axes) & asked & ~np.asarray(priced)
+        self.variable(name, free | (asked & priced), high=most)
         if free.any():
             self.priorities[name] = priority * free
 

@@ -2,8 +2,10 @@
 
 ``capacity`` is a work's final total, and ``built`` says whether it, or its addition, is built. By tranche
 (see ``Schedule``), ``addition`` is the capacity that enters service, and ``commissioned`` marks the first.
+Where futures differ in a work, ``capacity`` is the largest of theirs, and ``built`` means in any of them.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,9 @@ import pyomo.environ as pyo
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
-from wrtoolkit.basin.inputs import IRRIGATION
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.model.ranges import largest_useful
-from wrtoolkit.model.statement import Statement, numbers
+from wrtoolkit.model.statement import Index, Statement, numbers
 from wrtoolkit.system.design import Design
 
 
@@ -33,6 +35,11 @@ def commissioned(s: Statement, j: int, n: int, work: int) -> Any:
     return s.commissioned[j, n, work] if s.stages.schedule.varies[n, work] else built(s, n, work)
 
 
+def begun(s: Statement, j: int, n: int, work: int) -> Any:
+    """Whether anything is built in a tranche: the first phase, or a later one."""
+    return commissioned(s, j, n, work) + s.enlarged.get((j, n, work), 0)
+
+
 def entered(s: Statement, among: np.ndarray, n: int, work: int) -> Any:
     """Whether an addition is commissioned with one of the tranches that ``among`` marks."""
     options = [j for j in range(1, len(among)) if s.stages.schedule.possible[j, n, work]]
@@ -40,51 +47,115 @@ def entered(s: Statement, among: np.ndarray, n: int, work: int) -> Any:
     return built(s, n, work) if early and early == options else sum(s.commissioned[j, n, work] for j in early)
 
 
+def built_in(s: Statement, future: int, n: int, work: int) -> Any:
+    """Whether a work, or its addition, is built in that future."""
+    schedule = s.stages.schedule
+    if schedule.timed[n, work] and schedule.member[future, :, n, work].sum() < len(schedule.possible):
+        return _in_future(s, "commissioned", future, n, work)
+    return s.built[n, work]
+
+
+def _in_future(s: Statement, name: str, future: int, n: int, work: int) -> Any:
+    """The sum of a variable over a work's tranches in one future."""
+    own = s.stages.schedule.member[future, :, n, work] & s.stages.schedule.possible[:, n, work]
+    return sum(s.variables[name][j, n, work] for j in np.flatnonzero(own).tolist() if j)
+
+
+def _in_each_future(s: Statement, where: np.ndarray, differs: np.ndarray) -> Index:
+    """By (future, node, work): the first future stands for all, but where a work ``differs`` among them."""
+    first = np.arange(len(s.b.futures))[:, None, None] == 0
+    return s.index("future node work", where & (first | differs))
+
+
 def design(s: Statement) -> None:
     """A new work with one possible year is its own addition."""
-    b, varies, options = s.b, s.stages.schedule.varies, tranches(s)
-    plain, existing = ~varies & (b.existing == 0), numbers(b.existing)
-    s.variable("capacity", s.index("nw", b.candidate), b.existing, b.largest)
-    s.variable("built", s.index("nw", b.candidate), binary=True)
-    for cell in s.index("nw", b.candidate & ~(b["optional"] & b.expandable)).cells:
+    b, schedule, options = s.b, s.stages.schedule, tranches(s)
+    varies, plain = schedule.varies, ~schedule.varies & (b.existing == 0)
+    futures = "future" in b.table.coords
+    s.variable("capacity", b.candidate, b.existing, b.largest, called="capacity_in_any_future" * futures)
+    s.variable("built", b.candidate, binary=True, called="built_in_any_future" * futures)
+    for cell in s.index("node work", b.candidate & ~(b["optional"] & b.expandable)).cells:
         s.built[cell].fix(1)
-    s.variable("addition", s.index("jnw", options & ~plain), high=b.largest - b.existing)
+    s.variable("addition", options & ~plain, high=b.largest - b.existing)
     s.alias("addition", {(j, n, w): s.capacity[n, w] for j, n, w in np.argwhere(options & plain).tolist()})
-    s.variable("commissioned", s.index("jnw", options & varies), binary=True)
+    s.variable("commissioned", options & varies, binary=True)
     s.alias("commissioned", {(j, n, w): s.built[n, w] for j, n, w in np.argwhere(options & ~varies).tolist()})
+    dearer = (b["phase_fixed_cost"] > 0) | (schedule.filling > 0)
+    first_year = np.where(options, schedule.service_year, np.inf).min(axis=0)
+    s.variable(
+        "enlarged", options & schedule.phased & dearer & (schedule.service_year > first_year), binary=True
+    )
 
-    def total(name: str, n: int, w: int) -> Any:
-        return sum(s.variables[name][j, n, w] for j in np.flatnonzero(options[:, n, w]).tolist())
+
+def totals(s: Statement) -> None:
+    """In each future a work is commissioned once if it is built, and its additions make up its capacity."""
+    b, schedule, existing = s.b, s.stages.schedule, numbers(s.b.existing)
+    adapts, summed = schedule.timed & schedule.branches, schedule.varies | (b.expandable & (b.existing > 0))
+
+    def beyond_additions(future: int, n: int, w: int) -> Any:
+        return s.capacity[n, w] - _in_future(s, "addition", future, n, w)
+
+    def once(future: int, n: int, w: int) -> Any:
+        times = _in_future(s, "commissioned", future, n, w)
+        return times <= s.built[n, w] if adapts[n, w] and b["optional"][n, w] else times == built(s, n, w)
+
+    def somewhere(n: int, w: int) -> Any:
+        return s.built[n, w] <= sum(s.commissioned.get((j, n, w), 0) for j in range(len(schedule.possible)))
 
     s.constraint(
         "total_capacity",
-        s.index("nw", b.expandable & ~plain),
-        lambda n, w: s.capacity[n, w] - total("addition", n, w) == existing[n][w],
+        _in_each_future(s, summed & ~adapts, schedule.branches),
+        lambda future, n, w: beyond_additions(future, n, w) == existing[n][w],
     )
     s.constraint(
-        "one_year", s.index("nw", varies), lambda n, w: total("commissioned", n, w) == built(s, n, w)
+        "largest_capacity",
+        s.index("future node work", adapts),
+        lambda future, n, w: beyond_additions(future, n, w) >= existing[n][w],
     )
+    s.constraint("one_year", _in_each_future(s, schedule.varies, schedule.branches), once)
+    s.constraint("in_some_future", s.index("node work", adapts & b["optional"]), somewhere)
+
+
+def by_future(s: Statement) -> None:
+    """With futures, each one's ``capacity`` and ``built`` by name, for a user's constraints."""
+    b = s.b
+    if "future" not in b.table.coords:
+        return
+
+    def capacity(future: int, n: int, w: int) -> Any:
+        added = _in_future(s, "addition", future, n, w)
+        return float(b.existing[n, w]) + added if b.expandable[n, w] else s.capacity[n, w]
+
+    s.expression("capacity", s.index("future node work", b.candidate), capacity)
+    s.expression("built", s.index("future node work", b.candidate), partial(built_in, s))
 
 
 def sizes(s: Statement) -> None:
-    """(4), (7), (12), (16), (20). A user's constraints may ask for more capacity than the river can use."""
+    """What is built lies within its limits: (4), (7), (12), (16), (20).
+
+    A user's constraints may ask for more capacity than the river can use.
+    """
     b, schedule, options = s.b, s.stages.schedule, tranches(s)
     useful = b.largest if s.held else largest_useful(b, 200.0 if s.for_user else 1.0)
     most = numbers(np.maximum(useful - b.existing, 0))
     least = np.minimum(b["min_capacity"], b.largest) - b.existing
-    order = np.arange(len(options))
+
+    def so_far(j: int, n: int, w: int) -> Any:
+        return entered(s, schedule.up_to(j, (n, w)), n, w)
 
     def allowed(j: int, n: int, w: int) -> Any:
-        return entered(s, order <= j, n, w) if schedule.phased[n, w] else commissioned(s, j, n, w)
+        free_phase = schedule.phased[n, w] and (j, n, w) not in s.enlarged
+        return so_far(j, n, w) if free_phase else begun(s, j, n, w)
 
+    s.constraint("after_first_phase", s.indexes["enlarged"], lambda *cell: begun(s, *cell) <= so_far(*cell))
     s.constraint(
         "max_capacity",
-        s.index("jnw", options & (b["optional"] | schedule.varies)),
+        s.index("addition node work", options & (b["optional"] | schedule.varies)),
         lambda j, n, w: s.addition[j, n, w] <= most[n][w] * allowed(j, n, w),
     )
     s.constraint(
         "min_capacity",
-        s.index("jnw", options & (least > 0)),
+        s.index("addition node work", options & (least > 0)),
         lambda j, n, w: s.addition[j, n, w] >= float(least[n, w]) * commissioned(s, j, n, w),
     )
 
@@ -93,8 +164,8 @@ def in_service(s: Statement) -> None:
     """What each work has in each stage. Only one that is on its way to its final size needs a variable."""
     b, acts = s.b, s.stages.acts[:, 1:]
     some, every = acts.any(axis=1), (acts == tranches(s)[1:]).all(axis=1)
-    partly, existing = s.index("knw", some & ~every), numbers(b.existing)
-    s.variable("stage_capacity", partly, b.existing, b.largest)
+    s.variable("stage_capacity", some & ~every, b.existing, b.largest)
+    partly, existing = s.indexes["stage_capacity"], numbers(b.existing)
 
     def so_far(k: int, n: int, w: int) -> Any:
         added = sum(s.addition[j + 1, n, w] for j in np.flatnonzero(acts[k, :, n, w]).tolist())
@@ -123,15 +194,22 @@ def prerequisites(s: Statement) -> None:
 def _needs(s: Statement, name: str, order: str, links: dict[Any, Any]) -> None:
     acts, varies = s.stages.acts, s.stages.schedule.varies
     chosen, timed = np.zeros_like(varies), np.zeros(acts[:, 0].shape, dtype=bool)
+    branches = s.stages.schedule.branches
+    differs = branches.copy()
     for (n, w), (m, v) in links.items():
         chosen[n, w] = s.b["optional"][m, v]
         timed[:, n, w] = acts[:, 1:, n, w].any(axis=1) & (acts[:, 1:, m, v] != tranches(s)[1:, m, v]).any(
             axis=1
         )
-    s.constraint(name, s.index("nw", chosen), lambda n, w: s.built[n, w] <= s.built[links[n, w]])
+        differs[n, w] |= branches[m, v]
+    s.constraint(
+        name,
+        _in_each_future(s, chosen, differs),
+        lambda future, n, w: built_in(s, future, n, w) <= built_in(s, future, *links[n, w]),
+    )
     s.constraint(
         order,
-        s.index("knw", timed),
+        s.index("stage node work", timed),
         lambda k, n, w: _serves(s, k, *links[n, w]) - _serves(s, k, n, w) >= 0,
     )
 
@@ -149,15 +227,21 @@ def no_idling(s: Statement) -> None:
         lacking = sum(1 - _serves(s, k, *other) for other in schedule.prerequisites((n, w)))
         return _serves(s, k, n, w) + lacking >= built(s, n, w)
 
-    s.constraint("no_idling", s.index("knw", waiting), begins)
+    s.constraint("no_idling", s.index("stage node work", waiting), begins)
 
 
 def alternatives(s: Statement) -> None:
-    groups: dict[str, list[Any]] = {}
-    for cell, var in s.built.items():
-        if (group := str(s.b["exclusive_group"][cell])) and s.b.expandable[cell]:
-            groups.setdefault(group, []).append(var)
-    s.model.exclusive_group = pyo.Constraint(list(groups), rule=lambda _, group: sum(groups[group]) <= 1)
+    """Of each group at most one work is built, in any one future."""
+    b, groups = s.b, dict[str, list[tuple[int, int]]]()
+    for cell in s.built:
+        if (group := str(b["exclusive_group"][cell])) and b.expandable[cell]:
+            groups.setdefault(group, []).append(cell)
+    rows = {
+        (*labels, group): sum(built_in(s, future, *work) for work in works) <= 1
+        for future, labels in enumerate(s.labels("future"))
+        for group, works in groups.items()
+    }
+    s.model.exclusive_group = pyo.Constraint(list(rows), rule=lambda _, *labels: rows[labels])
     s.constraints["exclusive_group"] = list(s.model.exclusive_group.values())
 
 
@@ -165,9 +249,9 @@ def nonlinear_costs(s: Statement) -> None:
     """Each addition pays for its own size."""
     b, options = s.b, tranches(s)
     cubic = options & (b["cubic_cost"] != 0)
-    squares, cubes = s.index("jnw", cubic | (options & (b["quadratic_cost"] != 0))), s.index("jnw", cubic)
-    s.variable("capacity_squared", squares, low=None)
-    s.variable("capacity_cubed", cubes, low=None)
+    s.variable("capacity_squared", cubic | (options & (b["quadratic_cost"] != 0)), low=None)
+    s.variable("capacity_cubed", cubic, low=None)
+    squares, cubes = s.indexes["capacity_squared"], s.indexes["capacity_cubed"]
     size, square = s.addition, s.capacity_squared
     s.constraint("square", squares, lambda *work: square[work] == size[work] * size[work])
     s.constraint("cube", cubes, lambda *work: s.capacity_cubed[work] == square[work] * size[work])
@@ -179,17 +263,42 @@ def nonlinear_costs(s: Statement) -> None:
         curves[work] = Curve(curve.x, curve.y - curve.y[0]).between(
             0.0, float((b.largest - b.existing)[work])
         )
-    s.variable("curve_cost", s.index("jnw", options & curved), low=None)
+    s.variable("curve_cost", options & curved, low=None)
     s.lookup("curve_cost", "addition", curves, key=lambda cell: cell[1:])
 
 
+def later_phases(s: Statement) -> None:
+    """``enlargement_cost`` is what a tranche's size costs if it is not the first, and 0 if it is."""
+    b = s.b
+    factored = tranches(s) & s.stages.schedule.phased & (b["phase_cost_factor"] != 1)
+    s.variable("enlargement_cost", factored)
+    terms, most = {}, np.zeros(0)
+    if factored.any():
+        terms = construction_terms(b)
+        most = b.construction_cost(b.largest - b.existing, b.expandable) - terms["commissioned"]
+
+    def of_size(j: int, n: int, w: int) -> Any:
+        names = ("addition", "capacity_squared", "capacity_cubed", "curve_cost")
+        return sum(float(terms[name][n, w]) * s.variables[name].get((j, n, w), 0) for name in names)
+
+    def if_first(j: int, n: int, w: int) -> Any:
+        return float(most[n, w]) * s.commissioned[j, n, w] if s.stages.schedule.varies[n, w] else most[n, w]
+
+    cells, cost = s.indexes["enlargement_cost"], s.enlargement_cost
+    s.constraint("later_phase", cells, lambda *cell: cost[cell] >= of_size(*cell) - if_first(*cell))
+    s.constraint("later_phase_at_most", cells, lambda *cell: cost[cell] <= of_size(*cell))
+    s.constraint("first_phase", cells, lambda *cell: cost[cell] + if_first(*cell) <= float(most[cell[1:]]))
+
+
 def construction_terms(b: Arrays) -> dict[str, np.ndarray]:
-    """(23): by (node, work), the construction cost of one unit of each variable, undiscounted."""
+    """By (node, work), the construction cost of one unit of each variable, undiscounted, (23)."""
     fixed = b["fixed_cost"].copy()
     for work, curve in b.cost_curves.items():
         fixed[work] += curve.y[0]
     return {
         "commissioned": fixed,
+        "enlarged": b["phase_fixed_cost"],
+        "enlargement_cost": b["phase_cost_factor"] - 1,
         "addition": b["unit_cost"],
         "capacity_squared": b["quadratic_cost"],
         "capacity_cubed": b["cubic_cost"],
@@ -208,20 +317,50 @@ def _spent(s: Statement, shares: np.ndarray) -> list[Any]:
 
 
 def capital_budget(s: Statement) -> None:
-    limit = float(s.b["capital_budget"])
-    spent = _spent(s, tranches(s)) if np.isfinite(limit) else []
-    s.constraint("capital_budget", s.index("", bool(spent)), lambda: sum(spent) <= limit)
+    """In each future, all construction together stays within the budget."""
+    limit, member = float(s.b["capital_budget"]), s.stages.schedule.member
+    spent = [_spent(s, tranches(s) & own) if np.isfinite(limit) else [] for own in member]
+    index = s.index("future", np.array(list(map(bool, spent))))
+    s.constraint("capital_budget", index, lambda future: sum(spent[future]) <= limit)
 
 
 def annual_budget(s: Statement) -> None:
+    """In each future, each year's spending stays within that year's budget."""
     schedule = s.stages.schedule
-    limits = s.b.by_year("annual_budget", schedule.years)
-    limited = np.flatnonzero(np.isfinite(limits) & schedule.spending.any(axis=(0, 1, 2))).tolist()
-    spent = {year: terms for year in limited if (terms := _spent(s, schedule.spending[..., year]))}
+    limits = np.array([s.b.by_year("annual_budget", schedule.years, f) for f in range(len(s.b.futures))])
+    limited, spent = np.isfinite(limits) & schedule.spending.any(axis=(0, 1, 2)), {}
+    for future, year in np.argwhere(limited).tolist():
+        spent[future, year] = _spent(s, schedule.spending[..., year] * schedule.member[future])
+        limited[future, year] = bool(spent[future, year])
     s.constraint(
         "annual_budget",
-        s.index("p", np.isin(schedule.years, list(spent))),
-        lambda year: sum(spent[year]) <= float(limits[year]),
+        s.index("future project_year", limited),
+        lambda *cell: sum(spent[cell]) <= float(limits[cell]),
+    )
+
+
+def connected_length(s: Statement) -> None:
+    """For a user's constraints, the river that is open to the sea. A reach is cut off by a work below it."""
+    b, below = s.b, s.b.downstream.tolist()
+    asked = s.for_user and b.is_given("reach_length")
+    s.variable("reach_open", asked, high=1.0)
+    inner = (b.downstream >= 0) & asked
+
+    def passable(work: int, future: int, n: int) -> Any:
+        barrier = 1 if b.existing[below[n], work] else built_in(s, future, below[n], work)
+        return s.reach_open[future, n] <= 1 - barrier
+
+    s.constraint(
+        "reach_below",
+        s.index("future node", inner),
+        lambda f, n: s.reach_open[f, n] <= s.reach_open[f, below[n]],
+    )
+    for name, work in (("dam_below", RESERVOIR), ("plant_below", HYDROPOWER)):
+        s.constraint(name, s.index("future node", inner & b.candidate[below, work]), partial(passable, work))
+    s.expression(
+        "connected_length",
+        s.index("future", asked),
+        lambda future: sum(km * s.reach_open[future, n] for n, km in enumerate(b["reach_length"].tolist())),
     )
 
 
@@ -236,6 +375,8 @@ def hold(s: Statement, held: Design) -> None:
         if schedule.varies[n, w]:
             s.commissioned[j, n, w].fix(int(held.commissioned[j, n, w]))
         s.built[n, w].fix(int(held.added[n, w]))
+        if (j, n, w) in s.enlarged:
+            s.enlarged[j, n, w].fix(int(held.sizes[j, n, w] > 0 and not held.commissioned[j, n, w]))
         elastic = w == IRRIGATION and s.b["min_capacity"][n, w] > 0
         (var.setub if elastic else var.fix)(float(held.sizes[j, n, w]))
         if not elastic:

@@ -1,6 +1,7 @@
 """Why a basin is infeasible: the least by which its requirements would have to give way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -8,160 +9,45 @@ from scipy import sparse
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.model.requirements import TIERS, Requirement
+from wrtoolkit.model.variables import OUTPUTS
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import OUTPUTS, Program
+from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.scaling import scales
 from wrtoolkit.optimize.search.multistart import Search
 from wrtoolkit.optimize.search.subproblem import Problem
-from wrtoolkit.system import physics
 
-_STEP = ("stage", "trace", "node", "year", "period")
 _LINES = 8
 _HOPELESS = "No design is possible whatever gives way. Check the bounds and fixed values that extend sets."
-
-
-@dataclass(frozen=True)
-class Requirement:
-    name: str
-    constraint: str
-    dims: tuple[str, ...]
-    unit: str
-    advice: str
-    verb: str = "falls short"
-
-
-#: From the firmest to the first to give way. Each tier is met as well as it can be before the next is tried.
-_TIERS = (
-    (
-        Requirement(
-            "water_balance",
-            "continuity",
-            _STEP,
-            "m3/s",
-            "negative inflow and losses take more water than reaches the node; "
-            "check inflow, or add storage upstream",
-        ),
-    ),
-    (
-        Requirement(
-            "min_head", "min_head", _STEP, "m", "lower min_head, or check the levels, tailwater and backwater"
-        ),
-        Requirement(
-            "min_storage", "min_storage", _STEP, "hm3", "lower min_storage, or allow a larger reservoir"
-        ),
-        Requirement(
-            "flood_space",
-            "reservoir_capacity",
-            _STEP,
-            "hm3",
-            "lower flood_space, or allow a larger reservoir",
-        ),
-        Requirement(
-            "final_storage", "final_storage", ("stage", "trace", "node"), "hm3", "lower final_storage"
-        ),
-    ),
-    (
-        Requirement(
-            "min_flow",
-            "min_flow",
-            _STEP,
-            "m3/s",
-            "lower it, allow more storage upstream, or give a min_flow_cost",
-        ),
-        Requirement(
-            "withdrawal", "continuity", _STEP, "m3/s", "lower it, allow more storage, or give a shortage_cost"
-        ),
-        Requirement(
-            "existing_irrigation",
-            "continuity",
-            _STEP,
-            "m3/s",
-            "give a fallow_cost, so that land may go dry in a drought, or allow more storage",
-        ),
-        Requirement(
-            "min_capacity",
-            "min_capacity",
-            ("node", "work"),
-            "unit",
-            "lower min_capacity, or make the work optional",
-        ),
-    ),
-    (
-        Requirement(
-            "energy_demand",
-            "energy_demand",
-            ("stage", "trace", "year", "period"),
-            "GWh",
-            "lower it, allow more works, or give a thermal_energy_cost",
-        ),
-        Requirement(
-            "firm_power_demand",
-            "firm_power_demand",
-            ("stage",),
-            "MW",
-            "lower it, allow more works, or give a thermal_power_cost",
-        ),
-        Requirement(
-            "capital_budget", "capital_budget", (), "money", "raise it, or make works optional", "is exceeded"
-        ),
-        Requirement(
-            "annual_budget",
-            "annual_budget",
-            ("project_year",),
-            "money",
-            "raise it, widen the works' windows, or make works optional",
-            "is exceeded",
-        ),
-        Requirement(
-            "exclusive_group",
-            "exclusive_group",
-            ("group",),
-            "works",
-            "a work that must be built needs them",
-            "is exceeded",
-        ),
-        Requirement("extend", "", ("constraint",), "", "loosen the constraint", "is broken"),
-    ),
-)
 
 
 class _Slack:
     """The columns by which one requirement may give way."""
 
     def __init__(self, requirement: Requirement, b: Arrays, p: Program, row_scale: np.ndarray) -> None:
-        self.requirement, name = requirement, requirement.name
+        self.requirement = requirement
         grid = (
             p.rows[requirement.constraint]
             if requirement.constraint
             else np.array(list(p.user_rows), dtype=int)
         )
-        self.where = grid >= 0
-        most = np.full(grid.shape, np.inf)
-        if name == "flood_space":
-            self.where &= b[name] > 0
-        elif name == "withdrawal":
-            most = (b[name] * np.isnan(b["shortage_cost"])).sum(axis=-1)
-        elif name == "existing_irrigation":
-            most = physics.irrigation_demand(b, b.existing) * np.isnan(b["fallow_cost"])[b.stage_of, :, None]
-        elif name == "water_balance":
-            self.where &= (b["inflow"] < 0) | (b.dead_storage > 0)[:, None] | (b["evaporation"] > 0)
-        self.where &= most > 0
-        if requirement.dims[:2] == ("stage", "trace"):  # an interim stage falls short of its own accord
+        most = np.broadcast_to(requirement.most(b), grid.shape)
+        self.where = (grid >= 0) & (most > 0)
+        if requirement.dims[:2] == ("stage", "trace") and not requirement.binds_in_interim:
             self.where[b.stages.interim[b.stage_of]] = False
         self.rows, self.upper = grid[self.where], most[self.where]
         self.sign = -np.ones(len(self.rows))
         self.size = row_scale[self.rows]
-        # Water is weighed by volume, and a town's comes before the river's.
         self.weight = 1 / self.size
-        if requirement.unit == "m3/s":
-            volume = np.broadcast_to(b.hm3, b.shape)[self.where]
-            typical = (row_scale[p.rows["continuity"]] * b.hm3).mean()
-            self.weight = volume / typical * {"withdrawal": 2, "existing_irrigation": 0.5}.get(name, 1)
+        if requirement.constraint and (requirement.unit == "m3/s" or requirement.dims[-1] == "year"):
+            # Water is weighed by volume.
+            volume = np.broadcast_to(b.hm3 if requirement.unit == "m3/s" else 1.0, grid.shape)[self.where]
+            self.weight = requirement.weight * volume / (row_scale[p.rows["continuity"]] * b.hm3).mean()
         self.owner = np.arange(len(self.rows))
-        if name == "extend":  # an equation can fail on either side
+        if not requirement.constraint:  # a user's equation can fail on either side
             both = np.flatnonzero(p.equal[self.rows])
             self.sign = np.r_[self.sign, np.ones(len(both))]
             self.owner = np.r_[self.owner, both]
@@ -174,16 +60,14 @@ class _Slack:
         values = np.where(x[self.columns] > 1e-6 * self.size, x[self.columns], 0.0)
         grid = np.zeros(self.where.shape)
         grid[self.where] = np.bincount(self.owner, values, int(self.where.sum()))
-        return grid.sum(axis=0) if self.requirement.name == "min_capacity" else grid  # over its tranches
+        return grid
 
 
 def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
     """Raise ``InfeasibleError``, or give a point of ``p`` that meets every requirement after all."""
     clock.stage = "diagnosing"
     row_scale = scales(b, p).row
-    tiers = [
-        [slack for need in tier if len((slack := _Slack(need, b, p, row_scale)).rows)] for tier in _TIERS
-    ]
+    tiers = [[slack for need in tier if len((slack := _Slack(need, b, p, row_scale)).rows)] for tier in TIERS]
     slacks = [slack for tier in tiers for slack in tier]
     if not slacks:
         raise InfeasibleError(_HOPELESS)
@@ -191,7 +75,7 @@ def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
     missed = p.cols("firm_year_missed")
     for tier in filter(None, tiers):
         # Which years firm power misses is a hard choice, and matters only to what asks for firm power.
-        asked = any(slack.requirement.name in ("firm_power_demand", "extend") for slack in tier)
+        asked = any(slack.requirement.needs_failure_years for slack in tier)
         elastic.upper[missed] = p.upper[missed] if asked else p.lower[missed]
         elastic.cost[:] = 0
         for slack in tier:
@@ -199,10 +83,7 @@ def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
         problem = Problem(b, reduced(elastic), highs)
         problem.clock, problem.shown = clock, False
         search = Search(problem)
-        if any(
-            slack.requirement.name in ("energy_demand", "firm_power_demand", "extend", "min_head")
-            for slack in tier
-        ):
+        if any(slack.requirement.needs_search for slack in tier):
             search.explore()
         else:
             search.attempt(search.starts.guess(0.5))
@@ -214,7 +95,7 @@ def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
     assert x is not None
     found = {slack.requirement: slack.amounts(x) for slack in slacks}
     if any(amounts.any() for amounts in found.values()):
-        raise _error(b, p, found)
+        raise _error(b, p, x, found)
     return x[: len(p.cost)]
 
 
@@ -243,13 +124,23 @@ def _with_slacks(p: Program, slacks: list[_Slack]) -> Program:
     )
 
 
-def _error(b: Arrays, p: Program, found: dict[Requirement, np.ndarray]) -> InfeasibleError:
+def _as_shown(b: Arrays, amounts: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:
+    """The shortfalls of a requirement's rows, along its dimensions. A stage has the worst of its parts."""
+    if dims[0] == "stage":
+        by_stage = b.stages.joined(np.maximum, amounts.reshape(len(b.stages), -1))
+        return by_stage.reshape(-1, *amounts.shape[1:])
+    if dims[0] == "future":
+        return amounts.reshape(len(b.futures), -1) if len(dims) > 1 else amounts
+    return amounts.sum(axis=0) if amounts.ndim > len(dims) else amounts  # over a work's tranches
+
+
+def _error(b: Arrays, p: Program, x: np.ndarray, found: dict[Requirement, np.ndarray]) -> InfeasibleError:
     labels = b.table.labels | {"constraint": list(p.user_rows.values())}
     labels["group"] = list(dict.fromkeys(filter(None, b["exclusive_group"][b.expandable].tolist())))
-    labels |= {"stage": b.first_years.tolist(), "project_year": b.stages.schedule.years.tolist()}
+    labels |= {"stage": b.stages.shown_years.tolist(), "project_year": b.stages.schedule.years.tolist()}
     variables, lines = {}, []
     for need, amounts in found.items():
-        dims, values = b.outward(amounts, need.dims)
+        dims, values = b.outward(_as_shown(b, amounts, need.dims), need.dims)
         unit = str(b.table.attrs.get("currency", "money")) if need.unit == "money" else need.unit
         variables[need.name] = xr.Variable(
             dims, values, {"units": unit, "long_name": f"Shortfall of {need.name}"}
@@ -265,9 +156,11 @@ def _error(b: Arrays, p: Program, found: dict[Requirement, np.ndarray]) -> Infea
             lines.append(
                 f"  and by less in {len(places) - _LINES} more places, listed in the error's .shortfall"
             )
+        if places and need.remark:
+            lines.append(f"  {need.remark(b, amounts, partial(p.read, x))}")
         if places:
             lines.append(f"  To mend it: {need.advice}.")
-    coords = b.table.coords | {"stage": b.first_years}
+    coords = b.table.coords | {"stage": b.stages.shown_years}
     used = {dim for variable in variables.values() for dim in variable.dims}
     shortfall = xr.Dataset(variables, {dim: coords.get(str(dim), labels[str(dim)]) for dim in used})
     return InfeasibleError("\n".join(["No design meets every requirement. At best:", *lines]), shortfall)

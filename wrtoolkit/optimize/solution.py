@@ -4,12 +4,13 @@ import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
+from wrtoolkit.model.hydropower import answer_together
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.search.subproblem import Problem
 from wrtoolkit.results.residuals import design_residuals, limit_residuals
 from wrtoolkit.system import physics
-from wrtoolkit.system.design import Design
+from wrtoolkit.system.design import Design, each_future
 
 #: Interior steps never reach a bound, and leave an unwanted work at up to this share of its typical size.
 _DUST = 3e-7
@@ -23,7 +24,10 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
     if problem.large:
         x = _without_dust(problem, x)
     commissioned = p.read(x, "commissioned") > 0.5
-    allowed = np.where(b.stages.schedule.phased, np.logical_or.accumulate(commissioned), commissioned)
+    schedule, enlarged = b.stages.schedule, p.read(x, "enlarged", 1.0) > 0.5
+    allowed = commissioned.copy()
+    for j, n, w in np.argwhere(schedule.phased & schedule.possible & enlarged):
+        allowed[j, n, w] = commissioned[schedule.up_to(j, (n, w)), n, w].any()
     sizes = p.read(x, "addition") * allowed + 0.0
     commissioned &= ~_idle(problem, np.asarray(commissioned.any(axis=0)), sizes.sum(axis=0))
     sizes[0], commissioned[0] = b.existing, b.existing > 0
@@ -33,16 +37,21 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
     closing = np.roll(storage, -1, axis=2)
     closing[..., -1] = np.where(p.columns["end_storage"] >= 0, p.read(x, "end_storage"), storage[..., 0])
     by_run = {name: p.read(x, name) for name in ("canal_flow", "shortage")}
-    by_run |= {name: p.read(x, name) for name in ("market_sales", "unmet_loss") if p.columns[name].max() >= 0}
+    by_run |= {
+        name: p.read(x, name)
+        for name in ("market_sales", "unmet_loss", "filling_flow")
+        if p.columns[name].max() >= 0
+    }
     if p.columns["fallow_area"].max() >= 0:
         by_run["fallow_area"] = p.read(x, "fallow_area").sum(axis=-1)
     # A user's constraint, or the cost of making it, may hold output below what the water could give.
     if p.extended or p.dispatched:
         by_run["energy_limit"] = np.where(p.extended | (p.read(p.cost, "energy") < 0), energy, np.inf)
-    firm = np.maximum(p.read(x, "firm_power"), 0) if p.extended else np.full(len(b.stages), np.inf)
+    limited = p.extended or answer_together(b)
+    firm = np.maximum(p.read(x, "firm_power"), 0) if limited else np.full(len(b.stages), np.inf)
     plans = []
     for k, one in enumerate(b.each_stage):
-        runs = slice(k * len(b.traces), (k + 1) * len(b.traces))
+        runs = b.runs.in_stage(k)
         own = {name: values[runs] for name, values in by_run.items()}
         capacity, built = design.in_service(b, k)
         plans.append(
@@ -53,6 +62,7 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
                 closing[runs] * built[:, :1],
                 irrigation_flow=physics.irrigation_demand(one, capacity, own.get("fallow_area", 0.0)),
                 firm_power_limit=firm[k],
+                filling=design.filling(b, k).any(axis=0),
                 **own,
             )
         )
@@ -81,7 +91,7 @@ def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:
     unused = [p.columns["addition"][dust]]
     for name, work in (("storage", RESERVOIR), ("end_storage", RESERVOIR), ("canal_flow", CANAL)):
         unused.append(p.columns[name][gone[b.stage_of, :, work]].ravel())
-    lacking = p.cols("shortage", "fallow_area", "unmet_loss")
+    lacking = p.cols("shortage", "fallow_area", "unmet_loss", "filling_flow")
     columns = np.concatenate([*unused, lacking[(x < _DUST / 100 * problem.scales.column)[lacking]]])
     trimmed = dust[..., RESERVOIR] * p.read(x, "addition")[..., RESERVOIR]
     x[columns[columns >= 0]] = p.lower[columns[columns >= 0]]
@@ -116,9 +126,13 @@ def check_extension(problem: Problem, x: np.ndarray, operation: list[dict[str, n
 
 def check_exactness(b: Arrays, design: Design, operation: list[dict[str, np.ndarray]]) -> None:
     """The audit of every stage, which each solve and each point of a sweep must pass."""
-    found = [design_residuals(b, design)]
-    for one, flows, interim in zip(b.each_stage, operation, b.stages.interim, strict=True):
-        found.append(limit_residuals(one, flows, b.stages.options, interim=interim))
+    found = []
+    for one_future, built, stages in each_future(b, design, operation):
+        found.append(design_residuals(one_future, built))
+        lowest = built.lowest_storage(one_future)
+        for k, (one, flows) in enumerate(zip(one_future.each_stage, stages, strict=True)):
+            flows = flows | {"lowest_storage": lowest[k]}
+            found.append(limit_residuals(one, flows, b.stages.options, interim=one_future.stages.interim[k]))
     for name, residual in (item for residuals in found for item in residuals.items()):
         if not (worst := residual.max()) <= _AUDIT_LIMIT:
             raise SolverError(

@@ -1,26 +1,38 @@
-"""What an operated design earns and costs, year by year."""
+"""What an operated design earns and costs, year by year, from the terms that ``system.cash`` declares."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from wrtoolkit.basin.arrays import Arrays, or_zero
-from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.results.variables import ACCOUNTS
-from wrtoolkit.system import physics
+from wrtoolkit.system import cash, physics
 from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.cash import OperatingTerm
 from wrtoolkit.system.design import Design
 
 #: The operation of one stage, by the names of the result's variables.
 Flows = dict[str, np.ndarray]
 
 
+class Takings(NamedTuple):
+    """A mean year of one stage, trace by trace: all that the accounts need to know of its operation."""
+
+    #: For each term, its money by (trace, node).
+    money: dict[OperatingTerm, np.ndarray]
+    #: GWh by (trace, node).
+    energy: np.ndarray
+    #: Hectares by (trace, node, year, crop).
+    fallow: np.ndarray
+
+
 class _Entry(NamedTuple):
     """A yearly sum by (trace, node), and by (node, project year) when it is paid and its discount factor."""
 
     account: str
-    work: int
+    work: int | None
     amount: np.ndarray
     years: np.ndarray
     factor: np.ndarray
@@ -29,67 +41,92 @@ class _Entry(NamedTuple):
 def thermal_supply(b: Arrays, flows: Flows, *, least_cost: bool) -> Flows:
     """The part of one stage's demands that the river leaves to thermal substitutes, where there are any."""
     energy = b["energy_demand"][:, 0] - flows["energy"].sum(axis=1)
-    power = b["firm_power_demand"][0] - flows["firm_power"].sum()
+    supplied = physics.firm_supply(b, flows["dependable_power"], flows["firm_power"]) if least_cost else 0
+    power = b["firm_power_demand"][0] - supplied
     return {
         "thermal_energy": np.maximum(energy, 0) * (least_cost & np.isfinite(b["thermal_energy_cost"][:, 0])),
         "thermal_power": np.maximum(power, 0) * (least_cost & np.isfinite(b["thermal_power_cost"][0])),
     }
 
 
+def takings(b: Arrays, flows: Flows) -> Takings:
+    """``b`` is one stage of a staged basin. A term whose quantity is not among the ``flows`` is left out."""
+    money = {}
+    for term in cash.operating_terms(b):
+        if term.quantity in flows and flows[term.quantity].any():
+            amount = flows[term.quantity] * term.price(b)
+            if not term.by_stage:
+                amount = amount.reshape(*amount.shape[: 1 + term.by_node], -1).sum(axis=-1) / len(b.years)
+            if not term.by_node:
+                amount = amount[:, None] * _shares(b, term, flows)
+            money[term] = np.broadcast_to(amount, b.shape[:2])
+    return Takings(money, flows["energy"].sum(axis=2) / len(b.years), flows["fallow_area"])
+
+
+def _shares(b: Arrays, term: OperatingTerm, flows: Flows) -> np.ndarray:
+    """By node, how the whole system's money is booked: to plants by dependable power, or else evenly."""
+    weights = np.ones(b.shape[1])
+    if term.work == HYDROPOWER:
+        weights = b["probability"] @ flows["dependable_power"].mean(axis=2)
+    return weights / weights.sum()
+
+
 def accounts(
-    b: Arrays, calendar: Calendar, design: Design, operation: Sequence[Flows | None], *, interim: int = 0
+    b: Arrays,
+    calendar: Calendar,
+    design: Design,
+    operation: Sequence[Flows | Takings | None],
+    *,
+    interim: int | np.ndarray = 0,
 ) -> dict[str, np.ndarray]:
-    """The money variables of a result, from the operation of each of the basin's stages.
+    """The money variables of a result, from the operation of each stage of one future.
 
-    A stage that is None is left out. The share of the first ``interim`` stages is also given apart.
+    A stage that is None is left out. The share of the ``interim`` stages, which are the first so many or
+    those of a mask, is also given apart.
     """
-    chance, cost, sizes = b["probability"], design.cost(b), design.sizes
-    cash = np.zeros((len(ACCOUNTS), *calendar.factor.shape))
-    book = dict(zip(ACCOUNTS, cash, strict=True))
-    for account, amount, years in (
-        ("construction", -cost, calendar.spending),
-        ("maintenance", -b["om_cost"] * sizes, calendar.maintained),
-        ("rebuild", -or_zero(b["rebuild_cost"]) * sizes, calendar.rebuilding),
-        ("residual", cost, calendar.residual),
-    ):
-        book[account] += np.einsum("inw,inwy->nwy", amount, years)
-    if b.farms and not b.stages.options.least_cost:
-        book["irrigation"][:, IRRIGATION] = np.einsum("in,iny->ny", sizes[..., IRRIGATION], calendar.harvest)
+    chance, quantities = b["probability"], {"cost": design.cost(b), "size": design.sizes}
+    apart = interim if isinstance(interim, np.ndarray) else np.arange(len(operation)) < interim
+    by_year = np.zeros((len(ACCOUNTS), *calendar.factor.shape))
+    book = dict(zip(ACCOUNTS, by_year, strict=True))
+    for term in cash.works_terms(b):
+        book[term.account] += np.einsum(
+            "inw,inwy->nwy", quantities[term.quantity], term.by_year(b, calendar, 0)
+        )
 
-    present = calendar.value(cash)
-    discounted = (cash.sum(axis=0) * calendar.factor).sum(axis=(0, 1))
+    present = calendar.value(by_year)
+    discounted = (by_year.sum(axis=0) * calendar.factor).sum(axis=(0, 1))
     early, early_supply = np.zeros(present.shape), 0.0
     supply = {name: np.zeros((len(b.nodes), len(calendar.years))) for name in ("shortage", "thermal")}
     operating, energy = np.zeros(len(chance)), np.zeros((len(calendar.years), len(b.nodes)))
     for k, flows in enumerate(operation):
         if flows is None:
             continue
-        made = chance @ flows["energy"].sum(axis=2) / len(b.years)
-        energy += (calendar.stage[k] * calendar.earning[:, HYDROPOWER]).T * made
-        for entry in _entries(b, k, calendar, design, flows):
+        taken = flows if isinstance(flows, Takings) else takings(b.each_stage[k], flows)
+        energy += (calendar.stage[k] * calendar.earning[:, HYDROPOWER]).T * (chance @ taken.energy)
+        for entry in _entries(b, k, calendar, design, taken):
             annuity = (entry.years * entry.factor).sum(axis=-1)
             operating += (entry.amount * annuity).sum(axis=-1)
             mean = chance @ entry.amount
             discounted += (mean[:, None] * entry.years * entry.factor).sum(axis=0)
-            if entry.account in supply:
+            if entry.work is None:
                 supply[entry.account] += mean[:, None] * entry.years
-                early_supply += (k < interim) * (mean * annuity).sum()
+                early_supply += apart[k] * (mean * annuity).sum()
             else:
                 at = ACCOUNTS.index(entry.account), slice(None), entry.work
-                cash[at] += mean[:, None] * entry.years
+                by_year[at] += mean[:, None] * entry.years
                 present[at] += mean * annuity
-                early[at] += (k < interim) * mean * annuity
+                early[at] += apart[k] * mean * annuity
 
     shortage_value, thermal_value = (amounts @ calendar.base_factor for amounts in supply.values())
     npv = present.sum() + shortage_value.sum() + thermal_value.sum()
     by_trace = npv + operating - chance @ operating
     return {
         "npv": npv,
-        "construction_cost": cost.sum(axis=0),
+        "construction_cost": quantities["cost"].sum(axis=0),
         "present_value": present.transpose(1, 2, 0),
         "shortage_present_value": shortage_value,
         "thermal_present_value": thermal_value.sum(),
-        "cash_flow": cash.sum(axis=(1, 2)).T,
+        "cash_flow": by_year.sum(axis=(1, 2)).T,
         "shortage_cash_flow": supply["shortage"].sum(axis=0),
         "thermal_cash_flow": supply["thermal"].sum(axis=0),
         "discounted_cash_flow": discounted,
@@ -104,62 +141,19 @@ def accounts(
     }
 
 
-def _entries(whole: Arrays, k: int, calendar: Calendar, design: Design, flows: Flows) -> Iterator[_Entry]:
-    b, least_cost = whole.each_stage[k], whole.stages.options.least_cost
-    supplying, everywhere = calendar.stage[k] & calendar.supplying, np.zeros(b.shape[:2])
-
-    def yearly(by_step: np.ndarray) -> np.ndarray:
-        return np.asarray(by_step.reshape(*b.shape[:2], -1).sum(axis=-1) / len(b.years))
-
-    def of_work(account: str, work: int, amount: np.ndarray) -> _Entry:
-        years = calendar.stage[k] & calendar.earning[:, work]
-        return _Entry(account, work, amount + everywhere, years, calendar.factor[:, work])
-
-    def of_system(account: str, amount: np.ndarray) -> _Entry:
-        return _Entry(account, HYDROPOWER, amount + everywhere, supplying, calendar.base_factor)
-
-    if not least_cost:
-        income = yearly(flows["energy"] * b["energy_price"])
-        if flows["market_sales"].any():
-            income += yearly(
-                flows["market_sales"] * or_zero(b["market_price"] - b["energy_price"][..., None])
-            )
-        yield of_work("energy", HYDROPOWER, 1e3 * income)
-        yield of_work("firm_power", HYDROPOWER, b["firm_power_price"][0] * flows["firm_power"])
-        if earned := b["system_firm_power_price"][0] * flows["system_firm_power"]:
-            held = b["probability"] @ flows["dependable_power"].mean(axis=2)
-            yield of_system("firm_power", earned * held / held.sum())
-    if b["energy_cost"].any():
-        yield of_work("maintenance", HYDROPOWER, -1e3 * yearly(flows["energy"] * b["energy_cost"]))
-    for work, lift, flow in (
-        (CANAL, "canal_lift", "canal_flow"),
-        (IRRIGATION, "irrigation_lift", "irrigation_flow"),
-    ):
-        if b[lift].any():
-            pumped = flows[flow] * physics.pumping_rate(b, lift)
-            yield of_work("maintenance", work, -1e3 * yearly(pumped * or_zero(b["pumping_price"])))
-    if flows["user_shortage"].any():
-        yield of_system(
-            "shortage", -yearly(flows["user_shortage"] * b.hm3[..., None] * or_zero(b["shortage_cost"]))
-        )
-    if flows["min_flow_deficit"].any():
-        yield of_system("shortage", -yearly(flows["min_flow_deficit"] * b.hm3 * or_zero(b["min_flow_cost"])))
-    if flows["fallow_area"].any():
-        yield of_system("shortage", -yearly(flows["fallow_area"]) * or_zero(b["fallow_cost"][0]))
-        yield from () if least_cost else _lost_harvests(whole, k, calendar, design, flows["fallow_area"])
-    if least_cost:
-        energy = (flows["thermal_energy"] * or_zero(b["thermal_energy_cost"][:, 0])).sum(axis=1) / len(
-            b.years
-        )
-        bill = 1e3 * energy + flows["thermal_power"] * or_zero(b["thermal_power_cost"][0])
-        yield of_system("thermal", -bill[:, None] / len(b.nodes))
+def _entries(b: Arrays, k: int, calendar: Calendar, design: Design, taken: Takings) -> Iterator[_Entry]:
+    for term, amount in taken.money.items():
+        years, factor = term.timing(calendar)
+        yield _Entry(term.account, term.work, amount, years & calendar.stage[k], factor)
+    if taken.fallow.any():
+        yield from _lost_harvests(b, k, calendar, design, taken.fallow)
 
 
 def _lost_harvests(
     b: Arrays, k: int, calendar: Calendar, design: Design, fallow: np.ndarray
 ) -> Iterator[_Entry]:
-    """Where a scheme has land of several ages, the land that earns least in the stage is left dry first."""
-    loss, factor = calendar.fallow_loss[k], calendar.factor[:, IRRIGATION]
+    """Where a scheme has land of several ages, the land that loses least in the stage is left dry first."""
+    loss, factor = cash.lost_harvest(b, calendar, k), calendar.factor[:, IRRIGATION]
     land = (design.sizes * b.stages.acts[k])[..., IRRIGATION, None] * b["crop_share"]
     left = fallow.copy()
     for rank in np.argsort((loss * factor[:, None]).sum(axis=-1), axis=0, kind="stable"):

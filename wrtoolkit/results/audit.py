@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
@@ -10,8 +11,15 @@ from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows, accounts
-from wrtoolkit.results.outcome import finished_stage
-from wrtoolkit.results.residuals import RESIDUALS, design_residuals, differs, operation_residuals
+from wrtoolkit.results.outcome import not_shown
+from wrtoolkit.results.residuals import (
+    RESIDUALS,
+    design_residuals,
+    differs,
+    foresight_residual,
+    lifespan_residuals,
+    operation_residuals,
+)
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, output_names
 from wrtoolkit.system import physics
 from wrtoolkit.system.calendar import Calendar
@@ -31,11 +39,12 @@ _READ = (
         "thermal_cash_flow",
     ),
 )
-#: Results of format 1 lack these.
-_SINCE_FORMAT_2 = (
+#: Older results lack these, and so do those of a basin that has no use for them.
+_WHERE_PRESENT = (
     *("added_capacity", "service_year", "stage_capacity", "interim_present_value", "interim_supply_value"),
     *("user_shortage", "min_flow_deficit", "harvested_area", "fallow_area", "market_sales", "pumping_energy"),
-    "system_firm_power",
+    *("system_firm_power", "filling_flow", "filling_volume", "annual_outflow_deficit"),
+    *("deposits", "sediment_outflow"),
 )
 _OWN_DIMS = ("account", "project_year")
 
@@ -48,17 +57,39 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
 
     Money is recomputed year by year. A result without the dimension ``stage`` holds only the finished
     system's operation, so what earlier years earn is checked only against the works then in service. Their
-    operation was audited when the basin was solved.
+    operation was audited when the basin was solved. So was that of the parts that sediment makes of a stage.
     """
     options = Options.of(result.attrs)
     b = staged(Arrays(checked_table(basin)), options)
+    if "future" not in b.table.coords:
+        found = _residuals(b, result)[0]
+    else:
+        if "future" not in result.dims:
+            raise BasinError("The result has no futures. Audit it with its own: basin.sel(future=...).")
+        result = align("The result", result, {"future": b.futures}, "the basin")
+        each = [_residuals(one, _in_future(result, k)) for k, one in enumerate(b.each_future)]
+        found = xr.concat([residuals for residuals, _ in each], "future").assign_coords(future=b.futures)
+        unshared = b.outward(foresight_residual(b, [design for _, design in each]), ("node", "work"))
+        found["foresight"] = xr.Variable(*unshared, found["foresight"].attrs)
+        expected = b["future_probability"] @ result["future_npv"].values
+        found["npv"] += differs(result["npv"].values, expected)
+    return found.assign_attrs(worst=max(float(residual.max()) for residual in found.values()))
+
+
+def _in_future(result: xr.Dataset, future: int) -> xr.Dataset:
+    one = result.isel(future=future, drop=True)
+    return one.assign(npv=one["future_npv"])
+
+
+def _residuals(b: Arrays, result: xr.Dataset) -> tuple[xr.Dataset, Design]:
+    """Those of one future, and the design that the result states."""
+    options = b.stages.options
     present = set(output_names(b.table, least_cost=options.least_cost)) & set(result.variables)
     if result.attrs.get("kind") == "simulation":  # where this name means a yearly volume
         present.discard("min_flow_deficit")
-    r = {name: _read(b, result, name) for name in (*_READ, *present.intersection(_SINCE_FORMAT_2))}
+    r = {name: _read(b, result, name) for name in (*_READ, *present.intersection(_WHERE_PRESENT))}
     design = read_design(b, result)
-    first = finished_stage(b, design)
-    shown = range(len(b.stages)) if "stage" in b.table.coords else [len(b.stages) - 1]
+    shown = np.flatnonzero(b.stages.shown).tolist()
     operation = [_of_stage(b, k, design, r) for k in shown]
     found = [
         operation_residuals(b.each_stage[k], flows, options)
@@ -68,7 +99,8 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         name: (np.concatenate if "trace" in RESIDUALS[name][0] else np.stack)([part[name] for part in found])
         for name in found[0]
     }
-    residuals |= design_residuals(b, design)
+    residuals |= design_residuals(b, design) | {"foresight": np.zeros(b.existing.shape)}
+    residuals |= lifespan_residuals(b, design, r, operation)
     stated = design.variables(b)
     for name in stated.keys() & r.keys():
         wrong = differs(r[name].astype(float), stated[name].astype(float))
@@ -76,7 +108,10 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
             name, "capacity"
         )
         residuals[where] = residuals[where] + wrong.reshape(-1, *b.existing.shape).max(axis=0)
-    every: list[Flows | None] = [None] * first + [*operation] * ((len(b.stages) - first) // len(operation))
+    stands_for = np.searchsorted(shown, np.arange(len(b.stages)))
+    every = [
+        None if hidden else operation[k] for k, hidden in zip(stands_for, not_shown(b, design), strict=True)
+    ]
     residuals |= _money(b, design, every, r)
     variables = {
         name: xr.Variable(
@@ -85,9 +120,9 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         )
         for name, (dims, meaning) in RESIDUALS.items()
     }
-    labels = b.table.coords | {"stage": b.first_years, "project_year": b.stages.schedule.years}
+    labels = b.table.coords | {"stage": b.stages.shown_years, "project_year": b.stages.schedule.years}
     coords = {dim: labels[str(dim)] for variable in variables.values() for dim in variable.dims}
-    return xr.Dataset(variables, coords, {"worst": max(float(v.values.max()) for v in variables.values())})
+    return xr.Dataset(variables, coords), design
 
 
 def _of_stage(b: Arrays, k: int, design: Design, r: dict[str, np.ndarray]) -> Flows:
@@ -100,23 +135,27 @@ def _of_stage(b: Arrays, k: int, design: Design, r: dict[str, np.ndarray]) -> Fl
     cropped = physics.cropped_area(one, flows["capacity"]) + np.zeros((one.shape[0], 1, len(b.years), 1))
     dependable = physics.dependable_power(one, flows["energy"])
     implied = {
+        "lowest_storage": design.lowest_storage(b)[k],
+        "filling": design.filling(b, k).any(axis=0),
+        "filling_flow": np.zeros(one.shape),
+        "annual_outflow_deficit": physics.annual_outflow_deficit(one, flows["outflow"]),
         "user_shortage": flows["shortage"][..., None],
         "min_flow_deficit": np.maximum(one["min_flow"] - flows["outflow"], 0),
         "harvested_area": cropped,
         "fallow_area": np.zeros(cropped.shape),
         "market_sales": np.zeros((*one.shape, 1)),
         "pumping_energy": np.zeros(one.shape),
-        "system_firm_power": physics.system_firm_power(dependable),
+        "system_firm_power": physics.system_firm_power(one, dependable),
     }
     return implied | flows | {"dependable_power": dependable}
 
 
 def _money(b: Arrays, design: Design, operation: list[Flows | None], r: Flows) -> dict[str, np.ndarray]:
-    calendar, first = Calendar(b), finished_stage(b, design)
+    calendar, hidden = Calendar(b), not_shown(b, design)
     money = accounts(b, calendar, design, operation)
     earlier = r.get("interim_present_value", np.zeros(money["present_value"].shape))
     # Only a work that serves in an earlier stage can have earned or cost anything in it.
-    served = (b.stages.acts[:first] & design.commissioned).any(axis=(0, 1))
+    served = (b.stages.acts[hidden] & design.commissioned).any(axis=(0, 1))
     accounts_of = {
         HYDROPOWER: ("energy", "firm_power", "maintenance"),
         IRRIGATION: ("irrigation", "maintenance"),
@@ -128,7 +167,7 @@ def _money(b: Arrays, design: Design, operation: list[Flows | None], r: Flows) -
     )
     earlier = earlier * (served[..., None] & may_have)
     present = money["present_value"] + earlier
-    npv = money["npv"] + earlier.sum() + r.get("interim_supply_value", 0.0) * (first > 0)
+    npv = money["npv"] + earlier.sum() + r.get("interim_supply_value", 0.0) * hidden.any()
     turnover = max(1.0, np.abs(present).sum(), abs(npv))
 
     names = ("cash_flow", "shortage_cash_flow", "thermal_cash_flow")
@@ -137,10 +176,9 @@ def _money(b: Arrays, design: Design, operation: list[Flows | None], r: Flows) -
         by_year = np.full(len(exact), np.inf)
     else:
         unknown = np.zeros(exact.shape, dtype=bool)
-        for k in range(first):
+        for k in np.flatnonzero(hidden):
             serving = np.asarray(design.in_service(b, k)[1].any(axis=0))
             unknown[calendar.stage[k]] = np.r_[may_have[serving].any(axis=0), True, True]
-            unknown[: b.stages.first_years[k], ACCOUNTS.index("irrigation")] |= serving[IRRIGATION]
         by_year = np.where(unknown, 0, np.abs(stated - exact)).max(axis=1) / turnover
     return {
         "present_value": np.abs(r["present_value"] - present).max(axis=-1) / turnover,
@@ -160,7 +198,7 @@ def _read(b: Arrays, result: xr.Dataset, name: str) -> np.ndarray:
             "Audit a result with its own basin, and select one point of a sweep first."
         )
     values = variable.transpose(*dims).values
-    labels = b.table.labels | {"stage": b.first_years.tolist()}
+    labels = b.table.labels | {"stage": b.stages.shown_years.tolist()}
     for axis, dim in enumerate(dims):
         if dim == "project_year":  # a sweep pads it to its longest horizon
             values = values[: len(b.stages.schedule.years)]
@@ -174,5 +212,7 @@ def _read(b: Arrays, result: xr.Dataset, name: str) -> np.ndarray:
                 )
             values = values.take([theirs[label] for label in ours], axis)
     values = values.reshape([values.shape[dims.index(d)] if d in dims else 1 for d in full])
+    if "stage" in dims:  # each part of a stage is given the operation that the result shows for it
+        values = values.take(b.stages.shown_years.searchsorted(b.stages.label), 0)
     values = b.by_run(b.arranged(values, full, np.nan if name == "service_year" else 0), full)
     return values[:, 0] if name == "thermal_energy" else values

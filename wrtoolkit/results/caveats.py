@@ -19,6 +19,7 @@ from wrtoolkit.system.stages import Stages
 
 _UNITS = {
     "min_head": "m",
+    "min_annual_outflow": "hm3",
     "min_storage": "hm3",
     "flood_space": "hm3",
     "final_storage": "hm3",
@@ -78,7 +79,7 @@ def _unmet(b: Arrays, design: Design, interim: list[Flows]) -> Iterator[Finding]
         for k, flows in enumerate(interim)
     ]
     finished = (stages.schedule.service_year * design.commissioned).max()
-    asked = one.withdrawal.any() or one["min_flow"].any()
+    asked = one.withdrawal.any() or one["min_flow"].any() or one.is_given("min_annual_outflow")
     for first, last in stages.idle:
         if first < finished:
             lacks = physics.unregulated_shortfalls(one) if asked else {}
@@ -100,6 +101,8 @@ def _lacks(b: Arrays, flows: Flows, stages: Stages) -> dict[str, np.ndarray]:
         "the water for losses": flows["unmet_loss"],
         "withdrawal": (flows["user_shortage"] * np.isnan(b["shortage_cost"])).sum(axis=-1),
         "min_flow": flows["min_flow_deficit"] * np.isnan(b["min_flow_cost"]),
+        "min_annual_outflow": flows.get("annual_outflow_deficit", np.zeros((1, 1, 1)))
+        * np.isnan(b["annual_outflow_cost"])[:, None],
         "irrigated land": flows["fallow_area"].sum(axis=-1) * np.isnan(b["fallow_cost"][0])[:, None],
         "min_head": np.fmax(b["min_head"][:, None] - flows["net_head"], 0),
         "min_storage": b["min_storage"] * reservoir - flows["storage"],

@@ -124,8 +124,8 @@ class _River:
         return np.asarray(mean.reshape(*mean.shape[:2], len(self._b.years), -1).mean(axis=2))
 
     def _shown(self, by_run: np.ndarray) -> np.ndarray:
-        """An input in the runs that the result shows, which are the last."""
-        return by_run[-len(self._values["storage"]) :]
+        """An input in the runs that the result shows."""
+        return np.asarray(by_run[self._b.stages.shown[self._b.runs.stage]])
 
     def _volumes(self, *flows: str) -> np.ndarray:
         return self._mean_year(sum(self._values[name] for name in flows) * self._shown(self._b.hm3))

@@ -1,8 +1,10 @@
 """By how much a design and its operation break each exact equation. Every solve checks these too."""
 
+from itertools import combinations
+
 import numpy as np
 
-from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.arrays import Arrays, or_zero
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, RESERVOIR
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows
@@ -17,12 +19,19 @@ RESIDUALS = {
     "continuity": (_STEP, "Water balance, (1)-(3)"),
     "carry_over": (_STEP, "A period opens with what the last closed with; initial and final storage"),
     "losses": (_STEP, "Storage, evaporation (1''), reach, canal and conveyance losses"),
-    "storage": (_STEP, "Storage within the curve, its minimum and the capacity less flood space, (5)"),
+    "storage": (
+        _STEP,
+        "Storage within the curve, the deposits, its minimum and the capacity less flood space, (5)",
+    ),
     "level": (_STEP, "Level on the storage curve, (8)-(10)"),
     "irrigation": (_STEP, "Diversion that the harvested land needs, (6); fallow only where it is allowed"),
     "canal": (_STEP, "Canal flow within its capacity, (19)"),
     "pumping": (_STEP, "Energy that the lifts take"),
     "min_flow": (_STEP, "Outflow at or above its minimum, (21), or else a deficit that has a price"),
+    "min_annual_outflow": (
+        ("stage", "trace", "node", "year"),
+        "A year's outflow at or above the treaty volume, or else a deficit that has a price",
+    ),
     "withdrawal": (_STEP, "Shortage only where it has a price, and within the withdrawal"),
     "net_head": (_STEP, "Head that the levels give, (15), (15'), (17), (17')"),
     "min_head": (_STEP, "Head at or above its minimum, (14)"),
@@ -35,6 +44,12 @@ RESIDUALS = {
     "capacity": (_WORK, "Capacity within its limits, (4), (7), (12), (16), (20)"),
     "choice": (_WORK, "Works that must be built, need another, or exclude another"),
     "timing": (_WORK, "Service in a possible year, and no sooner than the prerequisites"),
+    "filling": (("node",), "A first filling takes at least the storage with which the lake opens"),
+    "sediment": (
+        ("node",),
+        "Sediment balance: what arrives is trapped at the lake's efficiency, or passes on",
+    ),
+    "foresight": (_WORK, "What is begun before two futures are told apart is the same in both"),
     "capital_budget": ((), "Construction cost within the budget"),
     "annual_budget": (("project_year",), "Each year's spending within its budget"),
     "energy_demand": (_SYSTEM, "Energy demand met, (28)"),
@@ -73,23 +88,26 @@ def limit_residuals(b: Arrays, r: Flows, options: Options, *, interim: bool = Fa
 
 def _water(b: Arrays, r: Flows, binding: float) -> Flows:
     opening, closing, outflow, canal = r["storage"], r["closing_storage"], r["outflow"], r["canal_flow"]
+    delivered = b["withdrawal"] - r["user_shortage"]
     terms = np.array(
         [
             b["inflow"] if binding else b["inflow"] + r["unmet_loss"],
             physics.arriving(b.downstream, outflow - r["reach_loss_flow"]),
             physics.arriving(b.canal_to, canal - r["canal_loss_flow"]),
             physics.return_inflow(b, r["irrigation_flow"]),
+            physics.arriving(b.supply_returns_to, (delivered * b["withdrawal_return"]).sum(axis=-1)),
+            -r["filling_flow"],
             (opening - closing) / b.hm3,
             r["shortage"] - b.withdrawal,
             -(outflow + canal + r["irrigation_flow"] + r["storage_loss_flow"] + r["evaporation_flow"]),
         ]
     )
     built, size = r["built"][:, RESERVOIR, None], r["capacity"][:, RESERVOIR, None]
-    dead, top = b.dead_storage[:, None] * built, np.minimum(b.top_storage[:, None], size)
+    dead, top = r["lowest_storage"][:, None], np.minimum(b.top_storage[:, None], size)
     carry_over = differs(opening, np.concatenate([closing[..., -1:], closing[..., :-1]], axis=2))
     if (started := np.isfinite(b["initial_storage"])).any():
         initial, final = b["initial_storage"] * built[:, 0], b.final_storage * built[:, 0] * binding
-        carry_over[:, started, 0] = differs(opening[:, started, 0], initial[started])
+        carry_over[:, started, 0] = differs(opening[:, started, 0], np.maximum(initial, dead[:, 0])[started])
         carry_over[:, started, -1] += excess(final[started], closing[:, started, -1])
     least = np.maximum(b["min_storage"] * (built * binding), dead)
     most = np.minimum(size - b["flood_space"] * (built * binding), top)
@@ -110,13 +128,23 @@ def _supplies(b: Arrays, r: Flows, binding: float) -> Flows:
         allowed = 1 - binding * np.isnan(b["fallow_cost"][0])
         dry = _outside(r["fallow_area"], physics.cropped_area(b, r["capacity"]) * allowed[:, None, None])
         irrigation = np.repeat(dry.max(axis=-1), len(b.periods), axis=2)
+    least_flow, (treaty, yearly) = physics.least_outflow(b, r["filling"]), _treaty(b, r)
     may_lack = b["withdrawal"] * (1 - binding * np.isnan(b["shortage_cost"]))
     return {
         "irrigation": irrigation,
-        "min_flow": excess(b["min_flow"] * (binding * np.isnan(b["min_flow_cost"])), r["outflow"]),
+        "min_flow": excess(least_flow * (binding * np.isnan(b["min_flow_cost"])), r["outflow"]),
+        "min_annual_outflow": excess(
+            treaty * (binding * np.isnan(b["annual_outflow_cost"]))[:, None], yearly
+        ),
         "withdrawal": _outside(r["user_shortage"], may_lack).max(axis=-1),
         "min_head": np.where(plant, binding * excess(b["min_head"][:, None], r["net_head"]), 0),
     }
+
+
+def _treaty(b: Arrays, r: Flows) -> tuple[np.ndarray, np.ndarray]:
+    """The treaty volume by (node, 1), and each year's outflow by (trace, node, year), in hm3."""
+    volumes = (r["outflow"] * b.hm3).reshape(*b.shape[:2], len(b.years), -1).sum(axis=-1)
+    return or_zero(b["min_annual_outflow"][0])[:, None], volumes
 
 
 def _outside(value: np.ndarray, most: np.ndarray) -> np.ndarray:
@@ -147,6 +175,7 @@ def _recomputed(b: Arrays, r: Flows, options: Options) -> Flows:
         physics.plant_flow(b, outflow, diverted, canal),
         physics.dependable_power(b, r["energy"]),
     )
+    least_flow, (treaty, yearly) = physics.least_outflow(b, r["filling"]), _treaty(b, r)
     land = differs(r["harvested_area"] + r["fallow_area"], physics.cropped_area(b, capacity)).max(axis=-1)
     return {
         "losses": np.max([differs(r[name], exact) for name, exact in losses.items()], axis=0),
@@ -154,7 +183,8 @@ def _recomputed(b: Arrays, r: Flows, options: Options) -> Flows:
         "irrigation": differs(diverted, physics.irrigation_demand(b, capacity, r["fallow_area"]))
         + np.repeat(land, len(b.periods), axis=2),
         "pumping": differs(r["pumping_energy"], physics.pumping_energy(b, canal, diverted)),
-        "min_flow": differs(b["min_flow"] - r["min_flow_deficit"], np.minimum(b["min_flow"], outflow)),
+        "min_flow": differs(least_flow - r["min_flow_deficit"], np.minimum(least_flow, outflow)),
+        "min_annual_outflow": differs(treaty - r["annual_outflow_deficit"], np.minimum(treaty, yearly)),
         "withdrawal": differs(r["shortage"], r["user_shortage"].sum(axis=-1)),
         "net_head": differs(r["net_head"], head),
         "turbine_flow": _outside(turbined, np.minimum(available, physics.turbine_limit(b, capacity)))
@@ -162,7 +192,7 @@ def _recomputed(b: Arrays, r: Flows, options: Options) -> Flows:
         "energy": differs(r["energy"], physics.energy(b, turbined, head)),
         "plant_capacity": excess(r["energy"], physics.largest_energy(b, capacity)),
         "firm_power": excess(r["firm_power"], physics.firm_power(b, dependable)),
-        "system_firm_power": excess(r["system_firm_power"], physics.system_firm_power(dependable)),
+        "system_firm_power": excess(r["system_firm_power"], physics.system_firm_power(b, dependable)),
     }
 
 
@@ -179,12 +209,63 @@ def _sales(b: Arrays, r: Flows, options: Options, binding: float) -> Flows:
     if not (options.least_cost and binding):
         return {"market": market, "energy_demand": np.zeros(b.shape[::2]), "firm_power_demand": np.zeros(())}
     energy = r["energy"].sum(axis=1) + r["thermal_energy"] * np.isfinite(b["thermal_energy_cost"][:, 0])
-    power = r["firm_power"].sum() + r["thermal_power"] * np.isfinite(b["thermal_power_cost"][0])
+    power = physics.firm_supply(b, r["dependable_power"], r["firm_power"])
+    power += r["thermal_power"] * np.isfinite(b["thermal_power_cost"][0])
     return {
         "market": market,
         "energy_demand": excess(b["energy_demand"][:, 0], energy),
         "firm_power_demand": excess(b["firm_power_demand"][0], power),
     }
+
+
+def lifespan_residuals(b: Arrays, design: Design, r: Flows, shown: list[Flows]) -> Flows:
+    """Those of filling and sediment, by node. ``shown`` is the operation of the result's stages."""
+    schedule, filling, sediment = b.stages.schedule, np.zeros(b.shape[1]), np.zeros(b.shape[1])
+    fills = np.any([design.filling(b, k) for k in range(len(b.stages))], axis=(0, 1))
+    if "filling_volume" in r:
+        in_time = (schedule.service_year * design.commissioned)[..., RESERVOIR].max(
+            axis=0
+        ) <= schedule.horizon
+        openings = [
+            b["probability"] @ flows["storage"][..., :: len(b.periods)].mean(axis=2) for flows in shown
+        ]
+        needed = (np.max(openings, axis=0) - b.existing[:, RESERVOIR]) * (fills & in_time)
+        filling = excess(needed * ~schedule.phased[:, RESERVOIR], r["filling_volume"])
+        filling += np.abs(r["filling_volume"]) * ~fills
+    if "deposits" in r and b.stages.sediment is not None:
+        sediment = _sediment_balance(b, design, r["deposits"][: schedule.horizon + 1], r["sediment_outflow"])
+    return {"filling": filling, "sediment": sediment}
+
+
+def _sediment_balance(b: Arrays, design: Design, deposits: np.ndarray, outflow: np.ndarray) -> np.ndarray:
+    """Year by year and from source to sea, whether the stated deposits are what the lakes would trap."""
+    schedule, years = b.stages.schedule, np.arange(1, len(deposits))
+    passing, trapped = b.by_year("sediment_inflow", years).copy(), np.diff(deposits, axis=0)
+    size = (design.sizes * (schedule.service_year <= years[:, None, None, None]))[..., RESERVOIR].sum(axis=1)
+    share = b.stages.sediment.trap(size, np.maximum(b.stages.first_years.searchsorted(years, "right") - 1, 0))
+    wrong = np.abs(deposits[0])
+    for n, below in enumerate(b.downstream.tolist()):
+        due = np.minimum(share[:, n] * passing[:, n], size[:, n] - deposits[:-1, n])
+        wrong[n] += differs(trapped[:, n], due).max()
+        passing[:, n] -= trapped[:, n]
+        if below >= 0:
+            passing[:, below] += passing[:, n]
+    finished = years >= min(schedule.first_years[-1], years[-1])
+    return np.asarray(wrong + differs(outflow, passing[finished].mean(axis=0)))
+
+
+def foresight_residual(b: Arrays, designs: list[Design]) -> np.ndarray:
+    """By (node, work), how far the futures' designs differ in what is begun while they look alike."""
+    schedule, known = b.each_future[0].stages.schedule, np.nan_to_num(b["known_year"], nan=np.inf)
+    worst = np.zeros(b.existing.shape)
+    for (one, design), (other, rival) in combinations(enumerate(designs), 2):
+        alike = schedule.first_spending < min(known[one], known[other])
+        by_tranche = (
+            differs(design.sizes, rival.sizes) + (design.commissioned != rival.commissioned)
+        ) * alike
+        in_all = differs(design.capacity, rival.capacity) + (design.added != rival.added)
+        worst = np.maximum(worst, np.where(schedule.timed, by_tranche.max(axis=0), in_all))
+    return worst
 
 
 def design_residuals(b: Arrays, design: Design) -> dict[str, np.ndarray]:
@@ -198,7 +279,7 @@ def design_residuals(b: Arrays, design: Design) -> dict[str, np.ndarray]:
         wrong[work] |= added[work] and not all(added[other] for other in before)
         if added[work] and any(schedule.varies[one] for one in (work, *before)):
             ready = max(year[other] for other in before)
-            own = schedule.finished[:, work[0], work[1]].max() + 1
+            own = schedule.finished[:, work[0], work[1]].max() + schedule.filling[work] + 1
             timing[work] = year[work] < ready if schedule.timed[work] else year[work] != max(ready, own)
     for group in set(b["exclusive_group"][added]) - {""}:
         members = added & (b["exclusive_group"] == group)

@@ -26,9 +26,7 @@ def stage_discounts(b: Arrays) -> np.ndarray:
     """By (stage, project year): the discount factor in the years for which each stage of a result stands."""
     years = np.arange(int(b["horizon"]) + 1)
     within = (years >= b.stages.first_years[:, None]) & (years <= b.stages.last_years[:, None])
-    if "stage" not in b.table.coords:
-        within = within.any(axis=0, keepdims=True)
-    return np.asarray(within / (1 + b["discount_rate"]) ** years)
+    return np.asarray(b.stages.joined(np.logical_or, within) / (1 + b["discount_rate"]) ** years)
 
 
 def firm_power_paid_twice(b: Arrays, values: dict[str, Any]) -> Iterator[Finding]:
@@ -37,7 +35,7 @@ def firm_power_paid_twice(b: Arrays, values: dict[str, Any]) -> Iterator[Finding
         return
     firm, system = values["firm_power"], values["system_firm_power"]
     own_price, system_price = (
-        b[name][-len(firm) :] for name in ("firm_power_price", "system_firm_power_price")
+        b[name][b.stages.shown] for name in ("firm_power_price", "system_firm_power_price")
     )
     paid = firm * (own_price > 0) * (system_price > 0)[:, None]
     twice = np.minimum(paid.sum(axis=1), system)

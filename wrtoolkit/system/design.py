@@ -1,15 +1,20 @@
 """A design: what is built, how big and when. It is read back from a result to audit, simulate or hold it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.inputs import IRRIGATION, WORKS
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.basin.table import Table
+from wrtoolkit.system.sediment import Routing
+
+_Stage = TypeVar("_Stage")
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,41 @@ class Design:
         acts = b.stages.acts[stage]
         return (self.sizes * acts).sum(axis=0), (self.commissioned & acts).any(axis=0)
 
+    def filling(self, b: Arrays, stage: int) -> np.ndarray:
+        """By (tranche, node), the reservoirs and raisings that impound in a stage."""
+        return np.asarray(b.stages.fills[stage] & (self.commissioned | (self.sizes > 0))[..., RESERVOIR])
+
+    def sediment_by_stage(self, b: Arrays) -> tuple[Routing, np.ndarray]:
+        """The sediment of each stage of one future, and the deposits with which the stage is operated."""
+        stages, size = b.stages, (self.sizes * b.stages.acts)[..., RESERVOIR].sum(axis=1)
+        routing = stages.sediment.route(size, np.arange(len(stages)), stages.years)
+        return routing, routing.before + routing.caught * stages.middle[:, None]
+
+    def sediment_by_year(self, b: Arrays) -> Routing:
+        """The sediment of each project year from 1 to the horizon."""
+        schedule = b.stages.schedule
+        years = np.arange(1, schedule.horizon + 1)
+        serves = schedule.service_year[..., RESERVOIR] <= years[:, None, None]
+        size = (self.sizes[..., RESERVOIR] * serves).sum(axis=1)
+        stage = np.maximum(b.stages.first_years.searchsorted(years, "right") - 1, 0)
+        return b.stages.sediment.route(size, stage, np.ones(len(years)))
+
+    def lowest_storage(self, b: Arrays) -> np.ndarray:
+        """By (stage, node), dead storage, raised by the deposits; 0 where no reservoir serves."""
+        acts = b.stages.acts[..., RESERVOIR]
+        if b.stages.sediment is None:
+            return np.asarray(b.dead_storage * (self.commissioned[..., RESERVOIR] & acts).any(axis=1))
+        size = (self.sizes[..., RESERVOIR] * acts).sum(axis=1)
+        return b.stages.sediment.lowest_storage(self.sediment_by_stage(b)[1], size)
+
+    def connected_length(self, b: Arrays) -> float:
+        """The km of river that can be reached from an outlet without passing a reservoir or a plant."""
+        barrier = (self.capacity[:, [RESERVOIR, HYDROPOWER]] > 0).any(axis=1)
+        reached = np.ones(len(barrier), dtype=bool)
+        for n, below in reversed(list(enumerate(b.downstream.tolist()))):
+            reached[n] = below < 0 or (reached[below] and not barrier[below])
+        return float(b["reach_length"] @ reached)
+
     def cost(self, b: Arrays) -> np.ndarray:
         """The construction cost of each tranche, undiscounted."""
         cost = b.construction_cost(self.sizes, self.commissioned)
@@ -46,7 +86,7 @@ class Design:
     def variables(self, b: Arrays) -> dict[str, np.ndarray]:
         """As a result holds it."""
         schedule, built = b.stages.schedule, self.commissioned.any(axis=0)
-        begun = (schedule.spending > 0).argmax(axis=-1)
+        begun = schedule.first_spending
         return {
             "capacity": self.capacity,
             "built": built,
@@ -55,6 +95,18 @@ class Design:
             "construction_year": np.where(self.added, (begun * self.commissioned).max(axis=0), np.nan),
             "stage_capacity": (self.sizes * b.stages.acts).sum(axis=1),
         }
+
+
+def each_future(
+    b: Arrays, design: Design, operation: Sequence[_Stage]
+) -> Iterator[tuple[Arrays, Design, list[_Stage]]]:
+    """For each future: the basin, what is built, and its stages' operation, as if it were the only one."""
+    if "future" not in b.table.coords:
+        yield b, design, list(operation)
+        return
+    for future, (one, own) in enumerate(zip(b.each_future, b.stages.schedule.tranche_in, strict=True)):
+        built = (np.take_along_axis(values, own, axis=0) for values in (design.sizes, design.commissioned))
+        yield one, Design(*built), [operation[k] for k in np.flatnonzero(b.future_of == future)]
 
 
 def _by_work(b: Arrays, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
@@ -128,10 +180,12 @@ def holding(table: Table, result: xr.Dataset, *, keep_unbuilt: bool = False) -> 
     added, chosen, year = _choices(b, result)
     total = b.existing + added
     pinned = chosen & np.isfinite(b["earliest_year"]) & np.isfinite(year)
+    optional = ~chosen
+    optional[:, RESERVOIR] |= b.dam_is_extra  # or its plant would have to wait for it
     changed = {
         "max_capacity": np.where(chosen | keep_unbuilt, np.maximum(b.largest, total), 0.0),
         "min_capacity": total * (chosen & ~b["phased"] & (np.arange(len(WORKS)) == IRRIGATION)),
-        "optional": ~chosen,
+        "optional": optional,
         "exclusive_group": np.full(chosen.shape, ""),
         "earliest_year": np.where(pinned, year, np.where(chosen, b["earliest_year"], np.nan)),
         "latest_year": np.where(pinned & ~b["phased"], year, b["latest_year"]),

@@ -1,4 +1,4 @@
-"""The exact equations of water and power, on arrays shaped (trace, node).
+"""The exact equations of water and power, on arrays shaped (run, node, step).
 
 Results, the audit and simulation all use this one copy.
 """
@@ -9,6 +9,7 @@ import numpy as np
 
 from wrtoolkit.basin.arrays import HM3_PER_DAY, Arrays
 from wrtoolkit.basin.inputs import EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.system.flows import FARM_RETURNS, SUPPLY_RETURNS, diverted_inflows
 
 #: kW from one m3/s falling one metre.
 GRAVITY = 9.81
@@ -20,7 +21,8 @@ class Plan:
 
     ``capacity`` and ``built`` are those in service, by (node, work). ``shortage`` has a last axis of users
     and ``market_sales`` one of markets. ``fallow_area`` is by (trace, node, year, crop). ``unmet_loss`` is
-    negative inflow and losses that find no water to take.
+    negative inflow and losses that find no water to take. ``filling`` marks the nodes whose new lake
+    impounds, and ``filling_flow`` is what those take from the river.
     """
 
     capacity: np.ndarray
@@ -35,6 +37,8 @@ class Plan:
     fallow_area: np.ndarray | float = 0.0
     market_sales: np.ndarray | float = 0.0
     unmet_loss: np.ndarray | float = 0.0
+    filling: np.ndarray | bool = False
+    filling_flow: np.ndarray | float = 0.0
 
 
 def crop_duty(b: Arrays) -> np.ndarray:
@@ -73,15 +77,8 @@ def pumping_energy(b: Arrays, canal_flow: np.ndarray, irrigation_flow: np.ndarra
 
 
 def return_inflow(b: Arrays, irrigation_flow: np.ndarray) -> np.ndarray:
-    """What drains to each node. It is the volume that lags, for periods differ in length."""
-    volume = np.zeros(b.shape)
-    for n in b.farms:
-        if b.return_to[n] >= 0:
-            diverted = irrigation_flow[:, n] * b.hm3[:, 0]
-            for k, lag in enumerate(b.lags):
-                earlier = (np.arange(b.shape[2]) - lag) % b.shape[2]
-                volume[:, b.return_to[n]] += (diverted * b["return_fraction"][:, n, :, k])[:, earlier]
-    return volume / b.hm3
+    """What drains to each node from the fields."""
+    return FARM_RETURNS.arriving(b, irrigation_flow)
 
 
 def arriving(targets: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -93,14 +90,14 @@ def arriving(targets: np.ndarray, flow: np.ndarray) -> np.ndarray:
 
 
 def level(b: Arrays, built: np.ndarray, storage: np.ndarray) -> np.ndarray:
-    """(8)-(10). NaN where there is no water surface of known height."""
+    """The level at each storage, (8)-(10). NaN where there is no water surface of known height."""
     levels = np.empty(storage.shape)
     levels[:] = b["fixed_level"][:, None]
     for n, curve in b.level_curves.items():
         levels[:, n] = curve(storage[:, n])
     absent = b.candidate[:, RESERVOIR] & ~built[:, RESERVOIR]
     if absent.any():
-        levels[:, absent] = np.where(b.weirs, b["fixed_level"], np.nan)[absent, None]
+        levels[:, absent] = np.where(b.weirs & built[:, HYDROPOWER], b["fixed_level"], np.nan)[absent, None]
     return levels
 
 
@@ -110,7 +107,7 @@ def evaporation_rate(b: Arrays) -> np.ndarray:
 
 
 def evaporation(b: Arrays, built: np.ndarray, opening: np.ndarray, closing: np.ndarray) -> np.ndarray:
-    """(1''), in m3/s."""
+    """What the lakes lose over the mean of their opening and closing area, in m3/s, (1'')."""
     area = np.zeros(opening.shape)
     for n, curve in b.area_curves.items():
         if built[n, RESERVOIR]:
@@ -182,7 +179,7 @@ def turbine_limit(b: Arrays, capacity: np.ndarray) -> np.ndarray | float:
 
 
 def largest_energy(b: Arrays, capacity: np.ndarray) -> np.ndarray:
-    """(11), for the time that the plant is available."""
+    """The most that a plant can make in the time that it is available, (11)."""
     return energy_per_mw(b) * b["availability"] * capacity[:, HYDROPOWER, None]
 
 
@@ -206,40 +203,81 @@ def turbine_flow(b: Arrays, made: np.ndarray, head: np.ndarray) -> np.ndarray:
 
 
 def dependable_power(b: Arrays, made: np.ndarray) -> np.ndarray:
-    """(18), in MW."""
+    """The peak that a step's energy can be counted on to support, in MW, (18)."""
     per_mw = energy_per_mw(b)
     return b["firm_ratio"] * np.divide(made, per_mw, out=np.zeros(made.shape), where=per_mw > 0)
 
 
+def yearly_least(b: Arrays, power: np.ndarray) -> np.ndarray:
+    """The least of each year's steps, which are on the last axis."""
+    return np.asarray(power.reshape(*power.shape[:-1], len(b.years), -1).min(axis=-1))
+
+
+def held_in_enough_years(b: Arrays, by_year: np.ndarray, reliability: float) -> float:
+    """The most that is reached in at least that share of the years, which are by (trace, year).
+
+    A year that cannot happen does not count.
+    """
+    possible = b.year_chance > 0
+    chance, values = b.year_chance[possible], by_year[possible]
+    if reliability == 1:
+        return float(values.min())
+    best_first = np.argsort(-values)
+    enough = np.searchsorted(np.cumsum(chance[best_first]), reliability - 1e-9)
+    return float(values[best_first[min(enough, len(values) - 1)]])
+
+
 def firm_power(b: Arrays, dependable: np.ndarray) -> np.ndarray:
-    """The largest power that holds throughout at least ``firm_reliability`` of the years."""
-    firm = dependable.min(axis=(0, 2))
+    """By node, the largest power that holds throughout at least ``firm_reliability`` of the years."""
+    firm = dependable.min(axis=2)[b["probability"] > 0].min(axis=0)
     for n in np.flatnonzero(b["firm_reliability"] < 1):
-        yearly = dependable[:, n].reshape(-1, len(b.periods)).min(axis=1)
-        best_first = np.argsort(-yearly)
-        share = np.cumsum(np.repeat(b["probability"] / len(b.years), len(b.years))[best_first])
-        enough = np.searchsorted(share, b["firm_reliability"][n] - 1e-9)
-        firm[n] = yearly[best_first[min(enough, len(yearly) - 1)]]
-    return firm
+        firm[n] = held_in_enough_years(b, yearly_least(b, dependable[:, n]), b["firm_reliability"][n])
+    return np.asarray(firm)
 
 
-def system_firm_power(dependable: np.ndarray) -> np.ndarray:
-    """The dependable power that all plants together hold in every step."""
-    return np.asarray(dependable.sum(axis=1).min())
+def system_firm_power(b: Arrays, dependable: np.ndarray) -> np.ndarray:
+    """The dependable power that all plants together hold throughout enough of the years."""
+    return np.asarray(held_in_enough_years(b, yearly_least(b, dependable.sum(axis=1)), b.system_reliability))
+
+
+def firm_supply(b: Arrays, dependable: np.ndarray, firm: np.ndarray) -> float:
+    """What the plants' own firm powers give towards a demand: less than their sum if they fail in turn."""
+    if b.system_reliability == 1:
+        return float(firm.sum())
+    kept = np.minimum(yearly_least(b, dependable), firm[:, None]).sum(axis=1)
+    return held_in_enough_years(b, kept, b.system_reliability)
+
+
+def least_outflow(b: Arrays, filling: np.ndarray | bool) -> np.ndarray:
+    """The minimum flow, or the release from a lake that is filling if that is more."""
+    if not np.any(filling):
+        return b["min_flow"]
+    return np.maximum(b["min_flow"], b["filling_release"] * np.asarray(filling)[:, None])
+
+
+def annual_outflow_deficit(b: Arrays, outflow: np.ndarray) -> np.ndarray:
+    """By (run, node, year), the hm3 that the outflow lacks of the treaty volume."""
+    if not b.is_given("min_annual_outflow"):
+        return np.zeros((*b.shape[:2], len(b.years)))
+    volume = (outflow * b.hm3).reshape(*b.shape[:2], len(b.years), -1).sum(axis=-1)
+    return _lacking(b["min_annual_outflow"][b.runs.stage, :, None], volume)
 
 
 def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
     """Every flow, level and output that a plan gives, by the name of its result variable."""
-    returned = return_inflow(b, plan.irrigation_flow)
-    canal_lost = plan.canal_flow * b["canal_loss"]
-    by_canal = arriving(b.canal_to, plan.canal_flow - canal_lost)
+    diversions = {
+        "canal_flow": plan.canal_flow,
+        "irrigation_flow": plan.irrigation_flow,
+        "user_flow": b["withdrawal"] - plan.shortage,
+    }
+    inflows = diverted_inflows(b, diversions)
     seepage = b["storage_loss"] * plan.storage / b.hm3
     evaporated = evaporation(b, plan.built, plan.storage, plan.closing_storage)
     shortage = plan.shortage.sum(axis=-1)
     urban = b.withdrawal - shortage
     released = (plan.storage - plan.closing_storage) / b.hm3 - seepage - evaporated
-    outflow = b["inflow"] + returned + by_canal + released - urban - plan.irrigation_flow - plan.canal_flow
-    outflow += plan.unmet_loss
+    outflow = b["inflow"] + sum(inflows.values()) + released - urban - plan.irrigation_flow - plan.canal_flow
+    outflow += plan.unmet_loss - plan.filling_flow
     by_river, kept = np.zeros(b.shape), 1 - b["reach_loss"]
     for n, below in enumerate(b.downstream.tolist()):
         outflow[:, n] += by_river[:, n]
@@ -270,17 +308,18 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
         "net_head": head,
         "local_inflow": b["inflow"].copy(),
         "river_inflow": by_river,
-        "canal_inflow": by_canal,
-        "return_inflow": returned,
+        **inflows,
+        **diversions,
+        "filling": plan.filling | np.zeros(b.shape[1], dtype=bool),
+        "filling_flow": plan.filling_flow + np.zeros(b.shape),
         "outflow": outflow,
         "turbine_flow": turbined,
         "spill": np.maximum(outflow - np.maximum(turbined - (available - outflow), 0), 0),
-        "canal_flow": plan.canal_flow,
-        "irrigation_flow": plan.irrigation_flow,
         "urban_flow": urban,
         "shortage": shortage,
         "user_shortage": plan.shortage,
-        "min_flow_deficit": _lacking(b["min_flow"], outflow),
+        "min_flow_deficit": _lacking(least_outflow(b, plan.filling), outflow),
+        "annual_outflow_deficit": annual_outflow_deficit(b, outflow),
         "harvested_area": cropped - fallow,
         "fallow_area": fallow,
         "pumping_energy": pumping_energy(b, plan.canal_flow, plan.irrigation_flow),
@@ -288,12 +327,12 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
         "storage_loss_flow": seepage,
         "evaporation_flow": evaporated,
         "reach_loss_flow": outflow * b["reach_loss"],
-        "canal_loss_flow": canal_lost,
+        "canal_loss_flow": plan.canal_flow * b["canal_loss"],
         "conveyance_loss_flow": plan.irrigation_flow * b["conveyance_loss"],
         "energy": made,
         "dependable_power": dependable,
         "firm_power": np.minimum(firm_power(b, dependable), plan.firm_power_limit),
-        "system_firm_power": system_firm_power(dependable),
+        "system_firm_power": system_firm_power(b, dependable),
     }
 
 
@@ -302,15 +341,29 @@ def _lacking(target: np.ndarray, got: np.ndarray) -> np.ndarray:
     return np.where(got < target * (1 - 1e-9), target - got, 0.0)
 
 
-def unregulated_shortfalls(b: Arrays) -> dict[str, np.ndarray]:
-    """What withdrawals and minimum flows lack where no work acts. Each node draws what it can."""
+def unregulated(b: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """What each node withdraws, and its outflow, where no work acts. Each node draws what it can."""
     flow, drawn = np.array(b["inflow"]), np.zeros(b.shape)
+    returns = dict(SUPPLY_RETURNS.links(b))
     for n, below in enumerate(b.downstream.tolist()):
         drawn[:, n] = np.clip(flow[:, n], 0, b.withdrawal[:, n])
         flow[:, n] = np.maximum(flow[:, n] - drawn[:, n], 0)
         if below >= 0:
             flow[:, below] += flow[:, n] * (1 - b["reach_loss"][:, n])
-    return {"withdrawal": _lacking(b.withdrawal, drawn), "min_flow": _lacking(b["min_flow"], flow)}
+        if returns.get(n, -1) > n:
+            returned = (b["withdrawal"][:, n] * b["withdrawal_return"][:, n]).sum(axis=-1)
+            flow[:, returns[n]] += returned * drawn[:, n] / np.maximum(b.withdrawal[:, n], 1e-300)
+    return drawn, flow
+
+
+def unregulated_shortfalls(b: Arrays) -> dict[str, np.ndarray]:
+    """What withdrawals, minimum flows and treaty volumes lack where no work acts."""
+    drawn, flow = unregulated(b)
+    return {
+        "withdrawal": _lacking(b.withdrawal, drawn),
+        "min_flow": _lacking(b["min_flow"], flow),
+        "min_annual_outflow": annual_outflow_deficit(b, flow),
+    }
 
 
 def natural_flow(b: Arrays, inflow: np.ndarray) -> np.ndarray:

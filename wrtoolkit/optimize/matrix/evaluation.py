@@ -1,29 +1,16 @@
 """From an LP's answer to what it is really worth: heads and energies recomputed from the exact rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from wrtoolkit.model.statement import Derivation
+from wrtoolkit.model.variables import VARIABLES
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.segments import Segments
-
-#: In order: a variable, whether it rises (1) or falls (-1) until a row stops it, and the rows that define it.
-DEFINED = (
-    ("capacity_squared", 0, ("square",)),
-    ("capacity_cubed", 0, ("cube",)),
-    ("next_level", -1, ("next_lake",)),
-    ("net_head", 1, ("head_above_river", "head_above_lake")),
-    ("turbine_flow", 1, ("plant_flow", "rated_flow")),
-    ("useful_flow", 1, ("rated_useful_flow",)),
-    ("energy", 1, ("production", "plant_capacity")),
-    ("firm_power", 1, ("firm_guarantee",)),
-    ("system_firm_power", 1, ("system_guarantee",)),
-    ("thermal_energy", -1, ("energy_demand",)),
-    ("thermal_power", -1, ("firm_power_demand",)),
-    ("tail_shortfall", -1, ("tail",)),
-)
 
 
 def _quick(matrix: sparse.csr_array) -> Any:
@@ -74,15 +61,27 @@ class _Sales:
         x[self.columns] *= np.divide(made, sold, out=np.ones(len(sold)), where=sold > made)[self.plant]
 
 
+class _Derived:
+    """Variables whose values the model gives by a function."""
+
+    uses_products, feeds_curves = False, True
+
+    def __init__(self, p: Program, derivation: Derivation) -> None:
+        self.program, self.derivation = p, derivation
+
+    def apply(self, x: np.ndarray, rhs: np.ndarray) -> None:
+        for name, values in self.derivation(partial(self.program.read, x)).items():
+            self.program.write(x, name, values)
+
+
 class Evaluator:
     def __init__(self, p: Program, segments: Segments) -> None:
         self.program, self.segments, self._matrix = p, segments, _quick(p.matrix)
         held = in_user_rows(p)
-        self.definitions: list[_Definition | _Sales] = [
-            _Definition(p, name, way, rows, held)
-            for name, way, names in DEFINED
-            if len(rows := p.rows_of(*names))
-        ]
+        self.definitions: list[_Definition | _Derived | _Sales] = [_Derived(p, one) for one in p.derivations]
+        for name, variable in VARIABLES.items():
+            if variable.settles and len(rows := p.rows_of(*variable.settles[1])):
+                self.definitions.append(_Definition(p, name, variable.settles[0], rows, held))
         if len(p.rows_of("energy_sold")):  # after energy, and before the tail counts its money
             self.definitions.insert(len(self.definitions) - bool(len(p.rows_of("tail"))), _Sales(p))
         self._product, self._left, self._right = p.products.T.copy()

@@ -10,17 +10,12 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from wrtoolkit.basin.curves import Curve
-from wrtoolkit.model.statement import Statement
-
-#: What plants put out. Each stands at the limit that its rows allow, unless it costs money.
-OUTPUTS = ("energy", "firm_power", "system_firm_power")
-#: What may go short at a price, which is meant to keep it near 0.
-SHORTFALLS = ("shortage", "min_flow_deficit", "fallow_area")
-#: The variables that all runs share, and those among them that are nonlinear in a work's size.
-COST_TERMS = ("capacity_squared", "capacity_cubed", "curve_cost")
-DESIGN = ("capacity", "built", "addition", "commissioned", "stage_capacity", *COST_TERMS)
-#: Curve outputs that stand in a product or in the objective, with the side on which an error is safe.
-_SAFE_SIDE = {"useful_flow": 1.0, "useful_head": 1.0, "curve_cost": -1.0}
+from wrtoolkit.model.statement import Derivation, Statement
+from wrtoolkit.model.variables import COST_TERMS as COST_TERMS
+from wrtoolkit.model.variables import DESIGN as DESIGN
+from wrtoolkit.model.variables import OUTPUTS as OUTPUTS
+from wrtoolkit.model.variables import SHORTFALLS as SHORTFALLS
+from wrtoolkit.model.variables import VARIABLES
 
 
 @dataclass(frozen=True)
@@ -58,6 +53,8 @@ class Program:
     extended: bool = False
     #: By variable, how firmly each of its cells is kept at 0 though it costs no money.
     priorities: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Functions that give the exact values of some variables, from a reader of the others.
+    derivations: list[Derivation] = field(default_factory=list)
     #: Whether making energy can cost money, so that a plant may make less than it could.
     dispatched: bool = False
     stand_in: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))  # by column, once reduced
@@ -189,6 +186,7 @@ def compile_model(s: Statement) -> Program:
         user_rows=user_rows,
         variables=variables,
         priorities=s.priorities,
+        derivations=s.derivations,
         dispatched=bool(s.b["energy_cost"].any()),
     )
 
@@ -247,9 +245,8 @@ def _read_curves(
     for lookup in s.lookups:
         source, y = ([reader.column[id(var)] for var in group] for group in (lookup.x, lookup.y))
         copy: list[int] = []
-        if lookup.name in _SAFE_SIDE or wanted.intersection(y):
+        if (side := VARIABLES[lookup.name].safe_side) or wanted.intersection(y):
             copy, y = y, [reader.new_column() for _ in y]
-            side = _SAFE_SIDE.get(lookup.name)
             for pair in zip(copy, y, strict=True):
                 reader.add(list(pair), [side or 1.0, -(side or 1.0)], None if side else 0.0, 0.0)
         else:
