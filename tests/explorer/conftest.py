@@ -48,6 +48,10 @@ class Screen:
     def dropdown(self, label):
         return next(d for d in self.widgets(ipywidgets.Dropdown) if d.description == label)
 
+    def type_into(self, name, text):
+        """Send what the browser sends when a slider's number is typed over."""
+        self.panel._typing.typed(name, text)
+
     def set(self, **values):
         for name, value in values.items():
             self.panel.controls[name].value = value

@@ -1,7 +1,9 @@
 import json
 
+import ipywidgets
 import numpy as np
 import pytest
+from growing_basin import growing_basin
 
 import wrtoolkit as wr
 
@@ -50,10 +52,12 @@ def test_infeasible_points_are_counted_and_explained(seen):
 
 def test_stop_keeps_the_finished_points(seen):
     seen.set(discount_rate_points=30, energy_price_points=30)
-    seen.panel._bar.observe(lambda change: change.new and seen.panel._stop.click(), "value")
+    bar = next(child for child in seen.panel.children if isinstance(child, ipywidgets.IntProgress))
+    bar.observe(lambda change: change.new and seen.button("Stop").click(), "value")
     runs = seen.panel.run()
     assert 0 < np.isfinite(runs.npv).sum() < 900
     assert "not run" in seen.text
+    assert "not run" in (charts := json.dumps(seen.grid.charts)) and "no design" not in charts
     assert not seen.button("Run").disabled
 
 
@@ -109,3 +113,19 @@ def test_too_many_values_are_refused_and_not_cut_down(seen):
     assert "from 2 to 101 values, not 500" in seen.text and seen.button("Run").disabled
     with pytest.raises(ValueError, match="500"):
         seen.panel.run()
+
+
+def test_caveats_are_counted_by_kind(seen):
+    seen.set(energy_price_vary=False, discount_rate=(0.08, 0.6))
+    assert (seen.panel.run().gain < 0).values.tolist() == [False, True, True]
+    assert seen.text.count("At 2 points, for example: optional is not set") == 1
+
+
+def test_a_basin_with_stages_and_regions(screen):
+    seen = screen(wr.explore_sweep(growing_basin(), workers=1))
+    seen.set(discount_rate_vary=False, energy_price_scale=(0.01, 1), energy_price_scale_points=2)
+    runs = seen.panel.run()
+    assert drawn(seen, "Gain of Hills") == pytest.approx(runs.gain.values, abs=1)
+    assert drawn(seen, "Plant at Weir") == pytest.approx(
+        runs.capacity.sel(node="Weir", work="hydropower").values
+    )

@@ -122,11 +122,15 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
     page.wait_for_function(NPV_IS, arg=wr.solve(beyond).npv.item())
     assert (rate.inner_text(), float(cost.inner_text()), inflow.inner_text()) == ("25.0%", 120, "12.5%")
     assert float(slider.locator(".noUi-handle").get_attribute("aria-valuenow")) == 120
+    expect(panel.locator(".wr-finding").first).to_contain_text("even at a loss")
     panel.get_by_role("button", name="Reset").click()
     expect(npv).to_have_text(first_npv)
+    expect(panel.locator(".wr-results")).not_to_contain_text("even at a loss")
 
     panel.get_by_role("button", name="Pin to compare").click()
     expect(panel.locator(".wr-change").first).to_have_text("same as pinned")
+    type_into(cost, "35")
+    expect(panel.locator(".wr-change").first).to_contain_text("million A (+")
     for tab, title in (
         ("Water", "Storage"),
         ("Power", "Energy"),
@@ -144,6 +148,13 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
     for figure_name in ("IRR", "Plant at 5"):
         sweeper.locator(".wr-field", has_text="Show").locator("select").select_option(figure_name)
         expect(sweeper.locator(".role-title-text").first).to_have_text(f"{figure_name} across the sweep")
+
+    sweeper.locator("input[type=number]").first.fill("101")
+    page.keyboard.press("Enter")
+    sweeper.get_by_role("button", name="Run 505 points").click()
+    expect(sweeper.locator(".wr-status")).to_have_text(re.compile(r"^[1-9]\d* of 505"))
+    sweeper.get_by_role("button", name="Stop").click()
+    expect(sweeper.locator(".role-title-subtitle").first).to_have_text("Cross: not run")
 
 
 def test_a_slow_browser_gets_its_charts_and_markup_in_a_name_shows_as_typed(lab, page, oddly_named, odd_name):

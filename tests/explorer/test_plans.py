@@ -3,12 +3,15 @@
 import json
 import re
 
+import ipywidgets
 import pytest
 import xarray as xr
 from growing_basin import growing_basin
 
 import wrtoolkit as wr
+from wrtoolkit.basin.findings import Finding, Severity, ranked
 from wrtoolkit.basin.wording import figure
+from wrtoolkit.views.explorer import controls
 from wrtoolkit.views.explorer.sliders import make_sliders, other_sliders
 
 
@@ -81,11 +84,15 @@ def test_saving_asks_before_it_replaces_a_file(seen, tmp_path, monkeypatch):
     with pytest.raises(FileExistsError):
         seen.panel.save("plan.nc")
 
-    seen.panel._saving.name.value = "v1.2.nc"
+    name = next(seen.widgets(ipywidgets.Text))
+    name.value = "v1.2.nc"
+    seen.set(hold=True, inflow_scale=0.9)
     seen.button("Save report").click()
     assert "Saved" in seen.text
-    assert "Growing basin" in (tmp_path / "v1.2.html").read_text(encoding="utf-8")
-    seen.panel._saving.name.value = " "
+    report = (tmp_path / "v1.2.html").read_text(encoding="utf-8")
+    assert "Growing basin" in report and "The design was held" in report and "Inflow: 90 %" in report
+    assert "Discount rate: 5 % in place of" in report and "best that the search found" not in report
+    name.value = " "
     seen.button("Save result").click()
     assert "Give the file a name" in seen.text
 
@@ -110,8 +117,8 @@ def test_a_baseline_that_is_kept_gives_the_gain_of_a_fresh_one(river, screen):
     for moved in ({"energy_price": 45}, {"discount_rate": 0.1}, {"withdrawal": 60}, {"discount_rate": 0.05}):
         seen.set(**moved)
         gain = wr.appraise(seen.panel.basin, seen.panel.result, added_value=False).gain.item()
-        seen.settle()
-        assert seen.panel._shown.gain.value == pytest.approx(gain, rel=1e-4)
+        exact = re.search(r'building nothing</span>.*?title="(.*?)"', seen.markup)[1]
+        assert float(exact.replace(",", "")) == pytest.approx(gain, rel=1e-4)
     assert gain > seen.panel.result.npv.item() + 1e6
 
 
@@ -138,3 +145,51 @@ def test_a_change_on_a_card_has_its_own_unit(river, screen):
     assert 1e4 < (more := (now.npv - then.npv).item()) < 1e6 < now.npv
     assert f"million A ▲ {more:,.0f} A (+" in seen.text
     assert re.search(r"GWh/year ▲ [\d.]+ GWh/year", seen.text)
+
+
+def findings_shown(seen):
+    return re.findall(r'wr-finding-(\w+)">(.*?)</span>', seen.markup)
+
+
+def test_a_negative_gain_is_explained_first(river, screen):
+    seen = screen(wr.explore(river))
+    assert "even at a loss" not in seen.text
+    seen.set(discount_rate=0.4)
+    assert "optional is not set" in findings_shown(seen)[0][1]
+    seen.set(hold=True)
+    assert "design is held" in findings_shown(seen)[0][1] and "optional" not in seen.text
+
+
+def test_works_that_pay_for_themselves_at_the_cost_of_others_are_explained_too(screen):
+    """A required farm earns a little, and takes the water of a plant that stands below it."""
+    basin = xr.Dataset(
+        {
+            "duration": ("period", [365.0]),
+            "inflow": ("node", [10.0, 0.0]),
+            "downstream": ("node", ["Plant", ""]),
+            "min_capacity": (("node", "work"), [[0, 5000.0], [0, 0]]),
+            "max_capacity": (("node", "work"), [[0, 5000.0], [10.0, 0]]),
+            "existing_capacity": (("node", "work"), [[0, 0], [10.0, 0]]),
+            "unit_cost": ("work", [0, 100.0]),
+            "irrigation_duty": ("node", [1.0, 0.0]),
+            "irrigation_benefit": 50.0,
+            "fixed_level": ("node", [float("nan"), 100.0]),
+            "tailwater": ("node", [float("nan"), 0.0]),
+            "energy_price": 50.0,
+            "discount_rate": 0.08,
+            "horizon": 30,
+        },
+        {"node": ["Farm", "Plant"], "work": ["hydropower", "irrigation"]},
+    )
+    seen = screen(wr.explore(basin))
+    assert seen.panel.result.present_value.sel(node="Farm").sum() > 0
+    assert "building nothing −" in seen.text
+    assert "optional is not set for the irrigation at node" in findings_shown(seen)[0][1]
+
+
+def test_the_gravest_findings_come_first_and_the_rest_are_folded():
+    found = [Finding("a_kind", f"<{k}>", money=k) for k in range(5)]
+    found.append(Finding("another", "dry", severity=Severity.SERIOUS))
+    first, folded = controls.findings(ranked(found)).split("<details>")
+    assert re.findall(r'">(.*?)</span>', first) == ["dry", "&lt;4&gt;", "&lt;3&gt;"]
+    assert "3 more" in folded and "&lt;0&gt;" in folded

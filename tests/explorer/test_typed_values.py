@@ -23,8 +23,8 @@ def explorer():
         ("energy_price", "1,200.5", 1200.5),
     ],
 )
-def test_a_typed_value_is_what_was_meant(explorer, name, text, value):
-    explorer._typing.typed(name, text)
+def test_a_typed_value_is_what_was_meant(explorer, screen, name, text, value):
+    screen(explorer).type_into(name, text)
     widget = explorer.controls[name]
     assert widget.value == value
     shown = format(value, widget.readout_format)
@@ -44,15 +44,15 @@ def test_a_typed_value_is_what_was_meant(explorer, name, text, value):
 )
 def test_any_other_text_leaves_the_slider_and_says_why(explorer, screen, name, text, said):
     before = explorer.controls[name].value
-    explorer._typing.typed(name, text)
+    screen(explorer).type_into(name, text)
     assert explorer.controls[name].value == before
     assert said in screen(explorer).text and "<b>" not in screen(explorer).markup
 
 
 @pytest.mark.parametrize("text", ["4% – 12%", "4-12", "12 to 4", "0.04 - 0.12"])
-def test_a_range_is_typed_alike(river, text):
+def test_a_range_is_typed_alike(river, screen, text):
     panel = wr.explore_sweep(river)
-    panel._typing.typed("discount_rate", text)
+    screen(panel).type_into("discount_rate", text)
     assert panel.controls["discount_rate"].value == (0.04, 0.12)
 
 

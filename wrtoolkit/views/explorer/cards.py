@@ -7,26 +7,21 @@ from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.controls import tag
 from wrtoolkit.views.explorer.scenarios import Gain, Scenario
 from wrtoolkit.views.tables import Headline, headlines
-from wrtoolkit.views.wording import STATUS_MEANINGS, unit_text
+from wrtoolkit.views.wording import signed, significant, status_meaning, unit_text
 
 #: The work without which a headline figure is always zero.
 _NEEDS = {"GWh/year": "hydropower", "MW": "hydropower", "hm3": "reservoir", "ha": "irrigation"}
 # The chart below the cards gives the same cost discounted, which is far less.
 _NAMES = {"Construction cost": "Construction, undiscounted"}
 _SETTLED = ("optimal", "locally_optimal", "converged")
-_HELD = "Only the operation was optimised. Another design may suit these settings better."
-
-
-def _signed(text: str) -> str:
-    return text.replace("-", "−")
 
 
 def _amount(value: float, unit: str, currency: str) -> tuple[str, str]:
     """A figure, and its unit with any multiple."""
     if unit != "money":
-        return _signed(figure(value, 3 if unit == "%" else 4, zeros=True)), unit_text(unit)
+        return signed(significant(value, 3 if unit == "%" else 4)), unit_text(unit)
     size, multiple = money_scale(value)
-    return _signed(figure(value / size, 4, zeros=True)), f"{multiple} {currency}".strip()
+    return signed(significant(round(value) / size, 4)), f"{multiple} {currency}".strip()
 
 
 def _change(now: float, then: float, unit: str, currency: str) -> str:
@@ -59,11 +54,11 @@ def _card(line: Headline, currency: str, before: Headline | None, *, waiting: bo
 
 def _figures(frame: Frame, gain: Gain | None) -> list[Headline]:
     objective, *others = headlines(frame)
-    value, irr, _ = gain or (math.nan, math.nan, [])
+    gain = gain or Gain(math.nan, math.nan)
     return [
         objective,
-        Headline("Gain over building nothing", value, "money"),
-        Headline("IRR", 100 * irr, "%"),
+        Headline("Gain over building nothing", gain.value, "money"),
+        Headline("IRR", 100 * gain.irr, "%"),
         *others,
     ]
 
@@ -85,10 +80,9 @@ def status_badge(frame: Frame | None, seconds: float) -> str:
         return tag("badge wr-bad", "No design")
     status, gap = str(frame["status"].item()), frame.number("gap")
     words = [status.replace("_", " ").capitalize() or MISSING]
-    meaning = STATUS_MEANINGS.get(status, "")
-    if frame.attrs.get("design") == "held":
-        words, meaning = ["Design held", *([] if status in _SETTLED else words)], _HELD
+    if frame.held:
+        words = ["Design held", *([] if status in _SETTLED else words)]
     words += [f"gap {figure(100 * gap, 2)} %"] if math.isfinite(gap) else []
     words += [f"{figure(1000 * seconds, 1)} ms" if seconds < 1 else f"{figure(seconds, 2)} s"]
     kind = "wr-good" if status in _SETTLED else "wr-doubtful"
-    return tag(f"badge {kind}", " · ".join(words), meaning)
+    return tag(f"badge {kind}", " · ".join(words), status_meaning(status, held=frame.held))

@@ -310,11 +310,8 @@ class Explorer(widgets.VBox):
         with self._drawing:
             frame, gain = self._shown.frame, self._shown.gain
             self._cards.value = cards(self._in_stage(frame), gain, self._pinned, self._works) if frame else ""
-            # The notes below the charts say where firm power was not sought, for the stage that is shown.
-            found = [finding for finding in self._shown.findings if finding.kind != "firm_power_not_sought"]
-            self._findings.value = ui.findings(found)
-            if gain is not None:
-                self._gain_notes.value = ui.remarks(gain.remarks)
+            self._findings.value = ui.findings(self._shown.findings)
+            self._gain_notes.value = ui.remarks([gain.irr_remark] if gain and gain.irr_remark else [])
 
     def _describe(self, settings: PanelSettings) -> str:
         values = dict(settings.moved)

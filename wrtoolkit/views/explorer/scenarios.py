@@ -2,23 +2,26 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from wrtoolkit.basin.checking.validation import validate
-from wrtoolkit.basin.findings import Finding
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table, validate
+from wrtoolkit.basin.findings import Finding, Severity, ranked
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.optimize.session import Session
-from wrtoolkit.results.findings import VARIABLES, findings_of
 from wrtoolkit.results.outcome import Outcome
-from wrtoolkit.studies.decisions.baseline import Baseline
+from wrtoolkit.results.stakes import why_built
+from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings
 from wrtoolkit.studies.decisions.revaluation import gain_and_irr
 from wrtoolkit.studies.evaluation import Operated, with_inputs
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.sliders import Slider
+from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.tables.notes import caveats
 
 #: Seconds for a proof where the user has set no limit. Without one it could hold the panel for hours.
 PROOF_TIME_LIMIT = 30.0
@@ -57,11 +60,15 @@ class PanelSettings:
 
 
 class Gain(NamedTuple):
-    """A plan against building nothing. ``remarks`` say why a figure is NaN, or what it leaves out."""
+    """A plan against building nothing. Its ``findings`` say what that comparison cannot vouch for."""
 
     value: float
     irr: float
-    remarks: list[str]
+    #: Why there is no IRR, or a remark on it.
+    irr_remark: str = ""
+    findings: tuple[Finding, ...] = ()
+    #: Why the works are built, if the gain is negative.
+    reasons: tuple[Finding, ...] = ()
 
 
 @dataclass(eq=False)
@@ -78,16 +85,13 @@ class Scenario:
     def frame(self) -> Frame | None:
         return None if self.outcome is None else Frame(self.outcome)
 
-    @cached_property
-    def _findings(self) -> list[Finding]:
-        values = self.outcome.values if self.outcome else {}
-        return findings_of(xr.Dataset({name: values[name] for name in VARIABLES if name in values}))
-
     @property
     def findings(self) -> list[Finding]:
         """What matters most first. Under a negative gain, that is why such works are built at all."""
-        loses = self.gain is not None and self.gain.value < 0
-        return sorted(self._findings, key=lambda finding: not (loses and finding.kind == "required_works"))
+        found = caveats(self.frame) if self.frame else []
+        # The result can only guess that its works lose money, and the gain settles it.
+        found = [finding for finding in found if finding.kind != "required_works"]
+        return [*self.gain.reasons, *ranked([*found, *self.gain.findings])] if self.gain else found
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -158,17 +162,26 @@ class ScenarioSolver:
         try:
             baseline = self._baseline(settings)
         except Exception as error:  # the plan's own figures still stand
-            return Gain(math.nan, math.nan, [f"There is no gain to show: {error}"])
+            failure = Finding("no_baseline", f"There is no gain to show: {error}")
+            return Gain(math.nan, math.nan, findings=(failure,))
+        findings = tuple(baseline_findings(baseline))
         if baseline.outcome is None:
-            return Gain(
-                math.nan, math.nan, [f"There is no gain to show: with nothing built, {baseline.reason}."]
-            )
+            return Gain(math.nan, math.nan, findings=findings)
         basin = with_inputs(self.basin, settings.changes(self.basin))
         value, irr, why = gain_and_irr(basin, outcome, baseline.outcome)
-        remarks = [f"No IRR. {why}" if math.isnan(irr) else why] if why else []
-        if value < 0 and settings.held:
-            remarks.insert(0, "These works lose money here, and are built only because the design is held.")
-        if baseline.reason:
-            unpriced = " That has no price, so the gain does not count it." if baseline.unpriced else ""
-            remarks.append(f"With nothing built, {baseline.reason}.{unpriced}")
-        return Gain(value, irr, remarks)
+        remark = f"No IRR. {why}" if math.isnan(irr) else why
+        return Gain(value, irr, remark, findings, _why_built(basin, outcome, settings) if value < 0 else ())
+
+
+def _why_built(basin: xr.Dataset, outcome: Outcome, settings: PanelSettings) -> tuple[Finding, ...]:
+    """Why a plan has works that are worth less than building nothing."""
+    values, dims = outcome.values, outcome.dims["construction_cost"]
+    added = (values["added_capacity"] > NEGLIGIBLE) | (values["construction_cost"] > 0)
+    if not added.any():
+        return ()
+    if settings.held:
+        text = "These works lose money here, and are built only because the design is held."
+        return (Finding("held_design", text),)
+    arrays = Arrays(checked_table(basin))
+    found = why_built(arrays, arrays.inward(added, dims, False))
+    return tuple(replace(finding, severity=Severity.CAUTION) for finding in found)

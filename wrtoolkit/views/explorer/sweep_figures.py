@@ -1,122 +1,69 @@
 """The figures that the sweep panel can draw, with no widgets involved."""
 
-import math
 from collections import Counter
-from collections.abc import Callable, Iterable
-from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin.findings import Finding, ranked
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import counted
-from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.results.findings import VARIABLES, findings_of
-from wrtoolkit.studies.decisions.appraisal import appraise
-from wrtoolkit.views.explorer.sliders import Slider
+from wrtoolkit.studies.caveats import worst_of_each_kind
+from wrtoolkit.studies.sweep import gains
 from wrtoolkit.views.frame import NEGLIGIBLE, study_dims
 from wrtoolkit.views.wording import WORK_NAMES
 
-GAIN, IRR = "Gain over building nothing", "IRR"
+_IRR = "IRR"
 _TOTALS = {"Plant": "Installed power", "Reservoir": "Reservoir capacity"}
-
-Point = tuple[int, ...]
 
 
 class SweepFigures:
-    """A finished sweep of ``basin`` along some ``sliders``. Each figure is one number for each point.
+    """What is shown of a sweep that was run with ``gain=True``.
 
-    The gain and the IRR take one more solve at each point, so they are blank until ``appraise`` is called.
+    ``dataset`` is a sweep too. Its variables, named for a reader, have one number for each point.
     """
 
-    def __init__(self, basin: xr.Dataset, runs: xr.Dataset, sliders: Iterable[Slider], extend: Any) -> None:
-        self._basin, self._runs, self._extend = basin, runs, extend
-        self._dims = study_dims(runs)
-        self._sliders = [slider for slider in sliders if slider.name in self._dims]
-        self._solved: list[Point] = [tuple(point) for point in np.argwhere(runs["npv"].notnull().values)]
-        self._appraised = xr.zeros_like(runs["npv"], dtype=bool)
-        #: For the gain and the IRR, why a point has none.
-        self._reasons: dict[str, list[str]] = {GAIN: [], IRR: []}
-        self._figures = runs[["npv", "status"]]
-        self._add(GAIN, np.full(runs["npv"].shape, np.nan), "money")
-        self._add(IRR, np.full(runs["npv"].shape, np.nan), "%")
+    def __init__(self, runs: xr.Dataset) -> None:
+        self._runs, self._dims = runs, study_dims(runs)
+        self.dataset = runs[["npv", "status"]]
+        self._add_gains()
         self._add_totals()
         self._add_sizes()
+        self.findings = self._findings()
 
     @property
     def names(self) -> dict[str, str]:
-        """Each figure's name, by its title."""
-        others = [str(name) for name in self._figures if name not in ("npv", "status")]
+        """Each figure's name in ``dataset``, by its title."""
+        others = [str(name) for name in self.dataset if name not in ("npv", "status")]
         return {"Net present value": "npv"} | {name: name for name in others}
 
-    def lacks(self, name: str) -> bool:
-        """Whether ``appraise`` would add to this figure."""
-        return name in (GAIN, IRR) and int(self._appraised.sum()) < len(self._solved)
-
-    def dataset(self, name: str) -> xr.Dataset:
-        """A sweep with this figure. To the gain and the IRR, a point not yet appraised was not run."""
-        shown = self._figures[list(dict.fromkeys(("npv", "status", name)))]
-        if self.lacks(name):
-            done = self._appraised | shown["npv"].isnull()
-            shown = shown.assign(
-                npv=shown["npv"].where(done), status=shown["status"].where(done, "interrupted")
-            )
-        return shown
-
     def notes(self, name: str) -> list[str]:
-        reasons = self._reasons.get(name)
-        missing = [f"No figure at {counted(len(reasons), 'point')}. {reasons[0]}"] if reasons else []
-        return missing + self._summary_notes
-
-    @cached_property
-    def findings(self) -> list[Finding]:
-        """Of each kind, the one that matters most, with the number of points that have that kind."""
-        said = self._runs[[name for name in VARIABLES if name in self._runs]]
-        by_point = [findings_of(said.isel(dict(zip(self._dims, p, strict=True)))) for p in self._solved]
-        points = Counter(kind for found in by_point for kind in {finding.kind for finding in found})
-        worst: dict[str, Finding] = {}
-        for finding in ranked(chain(*by_point)):
-            worst.setdefault(finding.kind, finding)
-        worst.pop("firm_power_not_sought", None)  # the notes have it
-        return [
-            finding.about(f"At {counted(points[kind], 'point')}" + ", for example" * (points[kind] > 1))
-            for kind, finding in worst.items()
-        ]
-
-    def appraise(self, progress: Callable[[int, int], None]) -> None:
-        """Set each point against building nothing. After an interrupt, the next call goes on."""
-        for point in self._solved:
-            if not self._appraised.values[point]:
-                progress(int(self._appraised.sum()), len(self._solved))
-                self._appraise(point)
-                self._appraised.values[point] = True
-
-    def _appraise(self, point: Point) -> None:
-        result = self._runs.isel(dict(zip(self._dims, point, strict=True)))
-        changes = {s.input.name: s.applied(self._basin, result[s.name].item()) for s in self._sliders}
-        try:
-            appraisal = appraise(
-                self._basin.assign(changes), result, relax=True, added_value=False, extend=self._extend
-            )
-        except SolverError as error:  # the other points still stand
-            for reasons in self._reasons.values():
-                reasons.append(str(error))
-            return
-        for name, measure, factor in ((GAIN, "gain", 1), (IRR, "irr", 100)):
-            self._figures[name].values[point] = value = factor * appraisal[measure].item()
-            if math.isnan(value):
-                self._reasons[name].append(appraisal["reason"].sel(measure=measure).item())
+        """What to say below the charts of this figure."""
+        runs = self._runs
+        lacking = (runs["npv"].notnull() & runs["irr"].isnull()).values
+        if name != _IRR or not lacking.any():
+            return self._summary_notes
+        first = runs["irr_reason"].values[lacking][0]
+        return [f"No IRR at {counted(int(lacking.sum()), 'point')}. The first: {first}", *self._summary_notes]
 
     def _add(self, name: str, values: np.ndarray, unit: str) -> None:
-        self._figures[name] = (self._dims, values, {"units": unit})
+        self.dataset[name] = (self._dims, values, {"units": unit})
+
+    def _add_gains(self) -> None:
+        runs = self._runs
+        self._add("Gain over building nothing", runs["gain"].values, "money")
+        self._add(_IRR, 100 * runs["irr"].values, "%")
+        if runs.sizes.get(gains.REGION_NAME, 0) > 1:
+            for region in runs[gains.REGION_NAME].values.tolist():
+                gain = runs["region_gain"].sel({gains.REGION_NAME: region})
+                self._add(f"Gain of {region}", gain.values, "money")
 
     def _add_totals(self) -> None:
         """Those of the sweep's summary."""
-        table = self._runs.wr.summary()
+        table = self._runs.drop_vars([*gains.ATTRS, *VARIABLES], errors="ignore").wr.summary()
         self._summary_notes = list(table.attrs.get("notes", ()))
         for column in table.select_dtypes("float").columns:
             name, _, unit = column.partition(" (")
@@ -131,3 +78,17 @@ class SweepFigures:
             for work, size in zip(capacity["work"].values.tolist(), sizes, strict=True):
                 if (size > NEGLIGIBLE).any():
                     self._add(f"{WORK_NAMES[work]} at {label_text(node)}", size, WORKS[work])
+
+    def _findings(self) -> list[Finding]:
+        """Of each kind, the one that matters most, with the number of points that have that kind."""
+        said = self._runs[list(VARIABLES)].reset_coords(drop=True).stack(each=self._dims, create_index=False)
+        by_point = [findings_of(said.isel(each=point)) for point in range(said.sizes["each"])]
+        points = Counter(kind for found in by_point for kind in {finding.kind for finding in found})
+        worst: dict[str, Finding] = {}
+        for finding in worst_of_each_kind(chain(*by_point)):
+            worst.setdefault(finding.kind, finding)
+        worst.pop("firm_power_not_sought", None)  # the notes have it
+        return [
+            finding.about(f"At {counted(points[kind], 'point')}" + ", for example" * (points[kind] > 1))
+            for kind, finding in worst.items()
+        ]

@@ -1,12 +1,10 @@
 """The second panel: pick ranges, run a sweep over them, and see it drawn."""
 
-import contextlib
 import math
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import ipywidgets as widgets
@@ -49,7 +47,8 @@ class _Axis:
         )
 
     def values(self) -> list[float]:
-        return self.slider.spread(*self.range.value, self.points.value)
+        low, high = self.range.value
+        return self.slider.spread(low, high, self.points.value)
 
 
 class SweepExplorer(widgets.VBox):
@@ -92,7 +91,7 @@ class SweepExplorer(widgets.VBox):
             self.controls |= {name: axis.range, f"{name}_vary": axis.vary, f"{name}_points": axis.points}
         self._lay_out()
         ui.on_change([c for axis in self._axes for c in (axis.vary, axis.range, axis.points)], self._count)
-        ui.on_change([self.controls["show"]], self._show)
+        ui.on_change([self.controls["show"]], self._draw)
         self._count()
 
     @property
@@ -175,7 +174,6 @@ class SweepExplorer(widgets.VBox):
         self._run.description = f"Run {counted(size, 'point')}" if size else "Run"
         self._run.disabled = self._running or not size
         self._stop.disabled = not self._running
-        self.controls["show"].disabled = self._running
         ui.show(self._bar, self._running)
         for axis in self._axes:
             axis.range.disabled = axis.points.disabled = not axis.vary.value
@@ -186,34 +184,28 @@ class SweepExplorer(widgets.VBox):
         chosen = {name: self.controls[name].value for name in ("objective", "method")}
         arguments = {**limited(self._options, chosen["method"]), **chosen, **self._picked()}
         self._notice.value = self._notes.value = ""
-        self._in_background(lambda: self._sweep(arguments))
-
-    def _show(self) -> None:
-        if self._running:
-            return  # the job ends by drawing whatever is chosen then
-        if self._figures and self._figures.lacks(self.controls["show"].value):
-            self._in_background(lambda: None)
-        else:
-            self._draw()
-
-    def _in_background(self, job: Callable[[], None]) -> None:
         self._running, self._bar.value = True, 0
         self._stopping.clear()
         self.add_class("wr-stale")
         self._count()
-        self._worker.submit(lambda: self._work(job))
+        self._worker.submit(lambda: self._sweep(arguments))
 
-    def _work(self, job: Callable[[], None]) -> None:
-        """Do the job, appraise the points if the chosen figure needs that, and draw."""
+    def _progress(self, done: int, total: int) -> None:
+        self._bar.max, self._bar.value = total, done
+        self._status.value = ui.tag("badge", f"{done:,} of {counted(total, 'point')}")
+        if self._stopping.is_set():
+            raise KeyboardInterrupt
+
+    def _sweep(self, arguments: dict[str, Any]) -> None:
         # The panel reports unfinished points. A warning from this thread would land under some other cell.
         warnings.filterwarnings("ignore", module=__name__)
+        self._runs = self._figures = self._error = None
         grid = self._grid
         try:
-            job()
-            if self._figures and self._figures.lacks(self.controls["show"].value):
-                with contextlib.suppress(KeyboardInterrupt):
-                    self._figures.appraise(partial(self._progress, doing="Appraising: "))
-            self._report()
+            self._runs = runs = sweep(self._basin, gain=True, progress=self._progress, **arguments)
+            self._report(runs)
+            if runs["npv"].notnull().any():
+                self._offer(SweepFigures(runs))
             self._draw()
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             self._error = error if self._runs is None else None
@@ -224,26 +216,15 @@ class SweepExplorer(widgets.VBox):
             self.remove_class("wr-stale")
             self._count()
 
-    def _progress(self, done: int, total: int, doing: str = "") -> None:
-        self._bar.max, self._bar.value = total, done
-        self._status.value = ui.tag("badge", f"{doing}{done:,} of {counted(total, 'point')}")
-        if self._stopping.is_set():
-            raise KeyboardInterrupt
+    def _offer(self, figures: SweepFigures) -> None:
+        """List the figures under Show, and keep the chosen one if it is still among them."""
+        show = self.controls["show"]
+        kept = show.value if show.value in figures.dataset else "npv"
+        show.options = list(figures.names.items())
+        show.value = kept
+        self._figures = figures
 
-    def _sweep(self, arguments: dict[str, Any]) -> None:
-        self._runs = self._figures = self._error = None
-        self._runs = runs = sweep(self._basin, progress=self._progress, **arguments)
-        if runs["npv"].notnull().any():
-            sliders = [axis.slider for axis in self._axes]
-            self._figures = SweepFigures(self._basin, runs, sliders, self._options.get("extend"))
-            show, names = self.controls["show"], self._figures.names
-            kept = show.value if show.value in names.values() else "npv"
-            show.options = list(names.items())
-            show.value = kept
-
-    def _report(self) -> None:
-        runs = self._runs
-        assert runs is not None
+    def _report(self, runs: xr.Dataset) -> None:
         status = runs["status"].values.ravel()
         counts = Counter(status.tolist())
         words = [f"{int(runs['npv'].count()):,} of {counted(status.size, 'point')} solved"]
@@ -269,7 +250,7 @@ class SweepExplorer(widgets.VBox):
             if figures is None:
                 self._grid.draw([], [])
                 return
-            shown = figures.dataset(name)
+            shown = figures.dataset
             varied = sum(size > 1 for size in shown["npv"].shape)
             wide = varied != 2
             width = self._grid.room(wide)
