@@ -62,7 +62,7 @@ def _without_falls(result):
 def test_the_tree_forks_when_a_future_is_known(adapting, rows):
     chart = adapting.wr.plot.plan_tree()
     assert rows(chart, "fork")["start"].tolist() == [3.5, 3.5, 6.5, 6.5]
-    names = [text.split(" · ")[0] for text in rows(chart, "branch")["text"]]
+    names = [text.split(" · ")[0] for text in rows(chart, "name")["text"]]
     assert names == ["Commit now", "If slump", "If middling or boom", "If middling", "If boom"]
 
 

@@ -200,15 +200,16 @@ def test_harvests_before_the_scheme_serves_are_pointed_out(planned):
         irrigation_benefit=900.0,
         spending=xr.DataArray([0.5, 0.5], {"build_year": [1, 2]}),
     )
-    assert f"The gain counts {450_000 / 1.1**2:,.0f} from land" in planned(basin, **QUICK).text
-    assert "Early harvests" not in planned(basin.assign(crop_delay=1), **QUICK).text
+    paper = {"staging": False}
+    assert f"The gain counts {450_000 / 1.1**2:,.0f} from land" in planned(basin, paper, **QUICK).text
+    assert "Early harvests" not in planned(basin.assign(crop_delay=1), paper, **QUICK).text
 
 
 def test_firm_power_carries_its_notes(planned):
     assert "Caveat. Firm power was not sought" in planned(extension(), **QUICK).text
     peaking = weir(max_capacity={"hydropower": 20.0}, unit_cost={"hydropower": 5e5})
     text = planned(peaking.assign(firm_power_price=1e5, load_factor=0.4), added_value=False).text
-    for section in ("Caveat.", "Construction is undiscounted", "Operated without foresight"):
+    for section in ("Caveat.", "Construction is undiscounted", "Here the same works follow"):
         assert "above the plant's greatest mean output" in text.partition(section)[2][:900]
     assert "Firm power here counts peak hours" in text
 

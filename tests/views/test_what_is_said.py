@@ -1,11 +1,14 @@
 """What a reader is told beside the figures: how a result was made, what is assumed, and who loses."""
 
+import warnings
+
 import pytest
 import xarray as xr
 from basins import river
 from plans import annuity, extension
 
 import wrtoolkit as wr
+from wrtoolkit.basin.wording import money
 
 QUICK = {"risk": False, "added_value": False}
 
@@ -50,7 +53,7 @@ def test_the_verdict_names_who_loses_and_why_a_losing_plan_is_built(reported):
     ).assign(energy_price=50.0, discount_rate=0.1, horizon=20)
     basin.attrs["accepted_doubts"] = "optional"
     text, worth = reported(wr.solve(basin), basin, **QUICK).text, 8760 * 50 * annuity(1, 20) / 1e6
-    assert "Why it is built. The basin requires the plant at forced:" in text
+    assert "Why it is built. optional is not set for the hydropower at node 'forced'" in text
     assert f"Coast loses {2 * (6 - worth):.3f} million, while Hills gains {worth - 2:.3f} million." in text
 
 
@@ -84,3 +87,17 @@ def test_points_that_a_stopped_sweep_never_ran_are_not_said_to_fail(reported):
     assert "Cross: not run" in subtitle(stopped.wr.plot.lines())
     text = reported(stopped).text
     assert "1 of 2 points was not run" in text and "no design." not in text
+
+
+def test_the_verdict_gives_both_figures_and_says_which_to_believe(basin, reported, capsys):
+    wetness = xr.DataArray([1.2, 0.3, 0.25, 1.4], {"year": range(2001, 2005)})
+    basin = basin.assign(inflow=basin.inflow * wetness, shortage_cost=2e5, fallow_cost=0.0)
+    result = wr.solve(basin)
+    text = reported(result, basin, added_value=False, progress=True).text
+    nothing = wr.solve(basin.assign(max_capacity=basin.max_capacity * 0))
+    with warnings.catch_warnings(action="ignore"):
+        reached = wr.simulate(basin, result).npv - wr.simulate(basin, nothing).npv
+    first, second = (money(float(gain), "EUR") for gain in (result.npv - nothing.npv, reached))
+    assert f"With foresight, the gain is {first}. Simulated without it, it is {second}" in text
+    assert "Believe the second figure" in text and "Rule curves and zones" in text
+    assert "Report: simulating the plan" in capsys.readouterr().err

@@ -120,7 +120,8 @@ def _check_targets(args: argparse.Namespace) -> None:
 
 
 def _announce(task: str, setting: str) -> None:
-    print(f"Report: {task}. --no-{setting.replace('_', '-')} leaves this out.", file=sys.stderr, flush=True)
+    flag = f" --no-{setting.replace('_', '-')} leaves this out." if setting else ""
+    print(f"Report: {task}.{flag}", file=sys.stderr, flush=True)
 
 
 def _count(done: int, total: int) -> None:

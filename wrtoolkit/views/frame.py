@@ -137,7 +137,7 @@ class Frame:
             return self
         other = copy.copy(self)
         other.stage, other._arrays = stage, {}
-        for name in ("capacity", "days"):
+        for name in ("capacity", "days", "_in_futures"):
             vars(other).pop(name, None)
         return other
 
@@ -150,8 +150,10 @@ class Frame:
 
     def each_future(self) -> list["Frame"]:
         """The result in each of its futures, or itself if it has none."""
-        if len(self.futures) < 2:
-            return [self]
+        return self._in_futures if len(self.futures) > 1 else [self]
+
+    @cached_property
+    def _in_futures(self) -> list["Frame"]:
         return [Frame(self._whole, self.stage, self._basin, label) for label in self.futures]
 
     @cached_property
@@ -292,13 +294,20 @@ class Frame:
         return findings_of(xr.Dataset(texts, attrs=self.attrs))
 
     @property
+    def mean_year(self) -> bool:
+        """Whether the flows are one year's, which holds no drought and no surprise."""
+        return len(self.years) < 2 and len(self.traces) < 2
+
+    @property
     def held(self) -> bool:
         """Whether the sizes and years were given, so that only the operation was solved."""
         return self.attrs.get("design") == "held"
 
     @property
     def simulated(self) -> bool:
-        return "planned_npv" in self
+        return "planned_npv" in self and (
+            self.attrs.get("kind") == "simulation" or "foresight_npv" not in self
+        )
 
     @property
     def without_foresight(self) -> bool:

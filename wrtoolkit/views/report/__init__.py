@@ -1,18 +1,21 @@
 """The report: one page, with no scripts and no links to the outside, that reads and prints anywhere.
 
-Start with ``plan``, which lists the sections of a plan's report; ``assumptions``, ``risk`` and ``nodes``
-write three of them. ``studies`` has the reports of many results. All of them fill a ``page``, whose
-tables are set by ``cells``.
+Start with ``plan``, which lists the sections of a plan's report and puts its ``verdict`` together. ``worth``,
+``risk``, ``foresight``, ``assumptions`` and ``nodes`` each write some of those sections. ``studies`` has the
+reports of many results. All of them fill a ``page``, whose tables are set by ``cells``.
 """
 
 import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from wrtoolkit.files.atomic import atomic_path
-from wrtoolkit.parallel.progress import Progress
+from wrtoolkit.parallel.progress import Progress, StatusLine, in_notebook
 from wrtoolkit.views.report import plan, studies
 from wrtoolkit.views.report.page import Page
 from wrtoolkit.views.report.settings import Settings
@@ -56,8 +59,23 @@ def write_report(
         If the result is not one of this basin.
     """
     running = {"workers": workers, "client": client, "progress": progress}
-    settings = Settings(risk, added_value, backdrop, extend, running)
-    return written(result, path, basin, settings, overwrite=overwrite)[0]
+    with _status_line(progress) as announce:
+        settings = Settings(risk, added_value, backdrop, extend, running, announce)
+        return written(result, path, basin, settings, overwrite=overwrite)[0]
+
+
+@contextmanager
+def _status_line(progress: Progress) -> Iterator[Callable[[str, str], None]]:
+    """Names the part that is being worked on, above the bar of its runs, wherever such a bar would show."""
+    watched = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    with ExitStack() as open_line:
+
+        def announce(task: str, setting: str) -> None:
+            if progress is True or (progress is None and watched):
+                open_line.close()
+                open_line.enter_context(closing(StatusLine())).show(f"Report: {task}")
+
+        yield announce
 
 
 def written(
@@ -83,5 +101,6 @@ def written(
             studies.fill(page, result, basin)
         else:
             plan.fill(page, result, basin, settings)
+        settings.announce("drawing the charts", "")
         scratch.write_text(page.html(), encoding="utf-8")
-    return target, [str(finding) for finding in page.verdict]
+    return target, [str(paragraph) for paragraph in page.verdict]

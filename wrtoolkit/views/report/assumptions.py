@@ -43,20 +43,22 @@ ASSUMED_MARK = "*"
 Column = tuple[tuple[str, str], np.ndarray]
 
 
-def fill(section: Section, basin: xr.Dataset, result: xr.Dataset | None) -> list[Paragraph]:
-    """``basin`` is validated. Gives what the verdict should say of the doubts."""
+def fill(
+    section: Section, basin: xr.Dataset | None, result: xr.Dataset | None
+) -> tuple[list[Paragraph], list[Paragraph]]:
+    """``basin`` is validated. Gives what the verdict should say of the doubts, and of what is assumed."""
+    if basin is None:
+        return [], []
     doubts = review(basin, result)
     found = (doubts["problem"] + " " + doubts["cure"]).tolist()
     section.caution(f"Doubt: {text}" for text in found)
-    assumed = _inputs(section, basin)
     more = ["The others are under Assumptions."] * (len(found) > _MOST_DOUBTS)
-    lead = f"{counted(len(found), 'doubt')} about the inputs."
-    said = [Paragraph(lead, " ".join(found[:_MOST_DOUBTS] + more))] if found else []
-    if assumed:
-        names = listed([lowered(name) for name in assumed], _MOST_ASSUMED)
-        text = f"In whole or in part: {names}. Under Assumptions, each such figure has a star."
-        said.append(Paragraph("Some inputs are assumed.", text))
-    return said
+    doubted = Paragraph(
+        f"{counted(len(found), 'doubt')} about the inputs.", " ".join(found[:_MOST_DOUBTS] + more)
+    )
+    names = listed(map(lowered, _inputs(section, basin)), _MOST_ASSUMED)
+    text = f"In whole or in part: {names}. Under Assumptions, each such figure has a star."
+    return [doubted] if found else [], [Paragraph("Some inputs are assumed.", text)] if names else []
 
 
 def _inputs(section: Section, basin: xr.Dataset) -> list[str]:

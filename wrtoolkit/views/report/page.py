@@ -89,10 +89,12 @@ class Section:
     def record(self, items: list[tuple[str, str]]) -> None:
         self._add("record", items)
 
-    def chart(self, name: str, frame: Frame, **options: Any) -> None:
-        """One of a result's charts, if it has something to show."""
-        if (rows := chart_data(name, frame, width=WIDTH, **options)[name])[0]["part"] != "note":
+    def chart(self, name: str, frame: Frame, **options: Any) -> bool:
+        """One of a result's charts, if it has something to show. Gives whether it has."""
+        rows = chart_data(name, frame, width=WIDTH, **options)[name]
+        if shown := rows[0]["part"] != "note":
             self._add("chart", self.page.draw(chart_spec(name, frame, width=WIDTH, **options), rows))
+        return shown
 
     def figure(self, chart: Any, *, titled: bool = True) -> None:
         """An Altair chart of ours, with its rows. It need not be ``titled`` under a heading of its own."""

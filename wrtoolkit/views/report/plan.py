@@ -13,7 +13,7 @@ from wrtoolkit.basin.wording import counted, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
-from wrtoolkit.views.report import assumptions, cells, nodes, risk, worth
+from wrtoolkit.views.report import assumptions, cells, foresight, nodes, risk, worth
 from wrtoolkit.views.report.page import Page, Section
 from wrtoolkit.views.report.settings import Settings, is_slow
 from wrtoolkit.views.report.verdict import Paragraph, unbuilt, verdict
@@ -23,6 +23,20 @@ from wrtoolkit.views.wording import WORK_NAMES, lowered, rate_text, signed, sign
 if TYPE_CHECKING:
     from wrtoolkit.studies.decisions.appraisal import Case
 
+
+_SECTIONS = {
+    "appraisal": "Appraisal",
+    "works": "Works",
+    "schedule": "Schedule",
+    "economics": "Economics",
+    "risk": "Risk",
+    "foresight": "Operated without foresight",
+    "operation": "Operation",
+    "regions": "Water by region",
+    "assumptions": "Assumptions",
+    "nodes": "Node by node",
+    "record": "How this was computed",
+}
 
 #: The verdict has room for this many of the gravest caveats. The others follow it.
 _MOST_GRAVE = 3
@@ -43,46 +57,45 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     frame = Frame(result, basin=basin)
     if settings.running.get("workers") is settings.running.get("client") is None and not is_slow(result):
         settings = replace(settings, running=settings.running | {"workers": 1})
-    appraisal_part, works, schedule, economics, risks, operation, by_region, assumed, by_node, record = (
-        page.section(key, title)
-        for key, title in (
-            ("appraisal", "Appraisal"),
-            ("works", "Works"),
-            ("schedule", "Schedule"),
-            ("economics", "Economics"),
-            ("risk", "Risk"),
-            ("operation", "Operation"),
-            ("regions", "Water by region"),
-            ("assumptions", "Assumptions"),
-            ("nodes", "Node by node"),
-            ("record", "How this was computed"),
-        )
-    )
-    _works(works, frame, basin, settings.backdrop)
-    _schedule(schedule, frame)
-    _operation(operation, frame)
-    worth.present_values(economics, frame)
+    part = {key: page.section(key, title) for key, title in _SECTIONS.items()}
+    # The engine draws these charts while the studies below are solved.
+    _works(part["works"], frame, basin, settings.backdrop)
+    _schedule(part["schedule"], frame)
+    _operation(part["operation"], frame)
+    worth.present_values(part["economics"], frame)
 
     case, appraisal, unappraised = _appraised(frame, basin, result, settings)
-    if appraisal is not None:
-        worth.gain(appraisal_part, frame, appraisal)
     if appraisal is not None and basin is not None:
-        _left_out(works, frame, unbuilt(frame, basin, appraisal))
-    _regions(by_region, frame, case)
-    income = worth.cash_flow(economics, frame, case, appraisal)
-    page.verdict = [] if frame.simulated else verdict(frame, basin, appraisal)
-    page.verdict[1:1] = [
+        worth.gain(part["appraisal"], frame, appraisal)
+        _left_out(part["works"], frame, unbuilt(frame, basin, appraisal))
+    _regions(part["regions"], frame, case)
+    worth.cash_flow(part["economics"], frame, case, appraisal)
+    simulation = None
+    if case is not None and settings.risk and not frame.without_foresight:
+        settings.announce("simulating the plan", "risk")
+        simulation = foresight.simulated(part["foresight"], case)
+    operated = foresight.fill(part["foresight"], frame, case, simulation)
+    risks = risk.fill(part["risk"], frame, case, simulation.run if simulation else None, settings)
+    # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
+    doubts, assumed = assumptions.fill(part["assumptions"], basin, None if frame.simulated else result)
+    nodes.fill(part["nodes"], frame)
+    part["record"].record(_search(frame) + page.options())
+
+    said = [] if frame.simulated else verdict(frame, basin, appraisal)
+    page.verdict = [
+        *said[:1],
+        *doubts,
         *(Paragraph(*note) for note in tables.notes.origin(frame.attrs)),
         *(Paragraph("Caveat.", note) for note in tables.notes.grave_notes(frame)[:_MOST_GRAVE]),
+        *operated[:1],
+        *said[1:],
+        *([Paragraph("Not appraised.", unappraised)] if unappraised else []),
+        *worth.early_harvests(frame, case),
+        *risks,
+        *operated[1:],
+        *assumed,
     ]
-    page.verdict += [Paragraph("Not appraised.", unappraised)] * bool(unappraised) + income
-    page.verdict += risk.fill(risks, frame, case, settings)
-    if basin is not None:
-        # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
-        page.verdict[1:1] = assumptions.fill(assumed, basin, None if frame.simulated else result)
-    nodes.fill(by_node, frame)
-    record.record(_search(frame) + page.options())
-    _head(page, frame, appraisal)
+    _head(page, frame, appraisal, np.nan if frame.mean_year else foresight.gain(case, simulation))
 
 
 def _appraised(
@@ -96,6 +109,7 @@ def _appraised(
     from wrtoolkit.optimize.errors import SolverError
     from wrtoolkit.studies.decisions.appraisal import Case
 
+    settings.announce("operating the basin with nothing built", "")
     try:
         case = Case(basin, result, relax=True, extend=settings.extend)
     except SolverError as error:
@@ -105,21 +119,21 @@ def _appraised(
     return case, case.appraisal(added_value=settings.added_value, **settings.running), ""
 
 
-def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None) -> None:
+def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None, simulated_gain: float) -> None:
     page.kind = "Simulated operation" if frame.simulated else "River basin plan"
-    page.scope, page.headlines = _scope(frame), list(_headlines(frame, appraisal))
+    page.scope, page.headlines = _scope(frame), list(_headlines(frame, appraisal, simulated_gain))
     status = str(frame["status"].item())
     meaning = wording.status_meaning(status, held=frame.held)
     if np.isfinite(gap := frame.number("gap")):
         meaning += f" The proven gap is {100 * gap:.2g} %."
-    if not frame.simulated and not risk.is_mean_year(frame):
+    if not frame.without_foresight and not frame.mean_year:
         meaning += " The operation assumes that future inflows are known; an operator would reach less."
     sound = status in ("optimal", "locally_optimal", "simulated")
     page.notices.append((f"Status: {status.replace('_', ' ')}", meaning, not sound))
     page.notices += [
         ("Caveat", str(finding), finding.severity != Severity.REMARK)
         for finding in tables.caveats(frame)
-        if str(finding) not in (paragraph.text for paragraph in page.verdict)
+        if not any(str(finding) in paragraph.text for paragraph in page.verdict)
     ]
     page.notices += [("Caveat", note, True) for note in tables.firm_power_notes(frame)]
 
@@ -140,7 +154,9 @@ def _scope(frame: Frame) -> list[str]:
     return scope + frame.settings + [f"operation shown for {text}" for text in picked]
 
 
-def _headlines(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[tuple[str, str, str]]:
+def _headlines(
+    frame: Frame, appraisal: xr.Dataset | None, simulated_gain: float
+) -> Iterator[tuple[str, str, str]]:
     def amount(name: str, value: float) -> tuple[str, str, str]:
         number, _, rest = money(value, frame.currency).partition(" ")
         return name, signed(number), rest
@@ -149,6 +165,7 @@ def _headlines(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[tuple[str
         gain, rate, ratio, year, cost = (float(appraisal[name]) for name in appraisal["measure"].values[1:])
         cards = (
             (gain, amount("Gain over building nothing", gain)),
+            (simulated_gain, amount("Gain without foresight", simulated_gain)),
             (rate, ("Internal rate of return", rate_text(rate).removesuffix(" %"), "%")),
             (ratio, ("Benefit-cost ratio", signed(f"{ratio:.2f}"), "")),
             (year, ("Payback, discounted", f"Year {year:g}", "")),
@@ -162,7 +179,7 @@ def _headlines(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[tuple[str
             ),
         )
         yield from (card for value, card in cards if value == value)
-    for k, (name, value, unit) in enumerate(tables.headlines(frame)):
+    for k, (name, value, unit) in enumerate(tables.expected_headlines(frame)):
         if unit == "money" and (value or not k):
             yield amount("Construction, undiscounted" if k else name, value)
         elif value:

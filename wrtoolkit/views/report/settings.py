@@ -24,5 +24,5 @@ class Settings:
     backdrop: Any = None
     extend: Any = None
     running: dict[str, Any] = field(default_factory=dict)
-    #: Called before each part that may be long, with what it does and the setting that leaves it out.
+    #: Called before each part that may be long, with what it does and any setting that leaves it out.
     announce: Callable[[str, str], object] = lambda task, setting: None

@@ -54,7 +54,8 @@ def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
     if basin is not None:
         section, checked = page.section("assumptions", "Assumptions"), _own_basin(study, basin)
         section.text("This is the basin before the study varies it.")
-        page.verdict += assumptions.fill(section, checked, None)
+        doubts, assumed = assumptions.fill(section, checked, None)
+        page.verdict += doubts + assumed
     page.section("record", "How this was computed").record(page.options())
 
 

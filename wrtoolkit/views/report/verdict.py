@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.alignment import align
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import IRRIGATION, WORKS
 from wrtoolkit.basin.wording import counted, listed, money
+from wrtoolkit.results.findings import findings_of
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.stages import histories
 from wrtoolkit.views.tables.supply import land
@@ -43,7 +45,7 @@ def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None
     standing = by_work(frame, appraisal["baseline_capacity"])
     return [
         *_worth(frame, appraisal),
-        *_why_built(frame, basin, appraisal, standing),
+        *_why_built(frame, basin, appraisal),
         *_regions(frame, appraisal),
         *_unfinished(frame),
         *_building(frame, standing),
@@ -100,23 +102,21 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
         yield Paragraph("Return.", returns)
 
 
-def _why_built(
-    frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset, standing: np.ndarray
-) -> Iterator[Paragraph]:
+def why_built(appraisal: xr.Dataset) -> list[Finding]:
+    """The findings that name the works which are built even at a loss."""
+    return [finding for finding in findings_of(appraisal) if finding.kind == "required_works"]
+
+
+def _why_built(frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset) -> Iterator[Paragraph]:
     """A plan that loses against building nothing had no such choice, or was not asked for the most money."""
-    if not float(appraisal["gain"]) < 0 or not appraisal["new"].any() or appraisal.attrs["relaxed"] == "true":
+    if not float(appraisal["gain"]) < 0 or not appraisal["new"].any():
         return
-    required = (by_work(frame, appraisal["new"]) > 0) & (by_work(frame, basin["optional"]) == 0)
-    # A required work that may be of no size and has no fixed cost binds the plan to nothing.
-    required &= (by_work(frame, basin["min_capacity"]) > standing) | (by_work(frame, basin["fixed_cost"]) > 0)
     if frame.held:
         text = "The design was held, so building less was not a choice."
-    elif required.any():
-        text = (
-            f"The basin requires {_named(frame, required, standing)}: a work that is not optional is built "
-            "to at least its min_capacity, and its fixed cost is paid, whether it pays or not. "
-            "Set optional to let the solver choose."
-        )
+    elif required := why_built(appraisal):
+        text = " ".join(map(str, required))
+    elif appraisal.attrs["relaxed"] == "true":
+        return  # the first paragraph has said what fails without it
     elif "measure" in frame.attrs:
         text = "The plan keeps the limit of a trade-off, which building nothing need not."
     elif "extend" in frame.attrs:
@@ -234,16 +234,14 @@ def _dropping(
         )
     losing, optional = new & ~used & ~weir, by_work(frame, basin["optional"]) > 0
     if "added_value" in appraisal:
-        needed = by_work(frame, appraisal["added_value_reason"].str.contains("not counted")) > 0
+        needed = by_work(frame, appraisal["needed"]) > 0
         # On a record or on traces, two searches for one design's best operation end further apart.
         tolerance = (2e-4 if frame.days.size > len(frame.periods) else 1e-5) * np.abs(
             frame["present_value"]
         ).sum()
         # A work that is chosen only because a required one needs it is no fault of the search.
         if (new & ~optional).any():
-            needed |= optional & (
-                by_work(frame, appraisal["added_value_reason"].str.contains("Dropped with")) > 0
-            )
+            needed |= optional & (by_work(frame, appraisal["dependants"]) > 0)
         losing |= (by_work(frame, appraisal["added_value"]) < -tolerance) & ~needed
     losing[:, IRRIGATION] &= not frame.least_cost  # where a harvest earns nothing
     if frame.held and losing.any():

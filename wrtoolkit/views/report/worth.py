@@ -14,7 +14,7 @@ from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells, nodes
 from wrtoolkit.views.report.page import WIDTH, Section
-from wrtoolkit.views.report.verdict import Paragraph
+from wrtoolkit.views.report.verdict import Paragraph, why_built
 from wrtoolkit.views.tables import decisions
 from wrtoolkit.views.tables.stages import histories
 from wrtoolkit.views.wording import ACCOUNT_NAMES, money_unit, rate_text, signed_money
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def gain(section: Section, frame: Frame, appraisal: xr.Dataset) -> None:
     attrs, unit = appraisal.attrs, money_unit(appraisal.attrs)
-    told = set(map(str, frame.findings))
+    told = {str(finding) for finding in (*frame.findings, *why_built(appraisal))}
     section.caution(text for text in map(str, findings_of(appraisal)) if text not in told)
     if not appraisal["new"].any():
         return
@@ -75,12 +75,9 @@ def present_values(section: Section, frame: Frame) -> None:
     section.chart("cash_flow", frame)
 
 
-def cash_flow(
-    section: Section, frame: Frame, case: "Case | None", appraisal: xr.Dataset | None
-) -> list[Paragraph]:
-    """Gives what the verdict should say of income that a lender may not want to count."""
+def cash_flow(section: Section, frame: Frame, case: "Case | None", appraisal: xr.Dataset | None) -> None:
     if not section.blocks:
-        return []
+        return
     if appraisal is not None and appraisal["new"].any() and np.isfinite(appraisal["gain"]):
         table = decisions.cash_flow_table(appraisal)
         said = [*table.attrs["notes"], "Only the last two columns are discounted."]
@@ -98,27 +95,28 @@ def cash_flow(
     section.heading("Cash flow by year", "" if units[0] == "money" else units[0])
     section.text(*said)
     section.table(cells.from_columns(["Year"], labels, dict(zip(names, texts, strict=True))))
-    early = _early_harvests(frame, case)
-    section.aside(early)
     _residual(section, frame, case)
-    return [Paragraph("Early harvests.", early)] * bool(early)
 
 
-def _early_harvests(frame: Frame, case: "Case | None") -> str:
-    """What new land earns before any of it is in service, if that is a twentieth of the gain or more."""
+def early_harvests(frame: Frame, case: "Case | None") -> list[Paragraph]:
+    """What new land earns before any of it is in service, if that is a twentieth of the gain or more.
+
+    The paper's conventions allow it, and so did earlier releases.
+    """
     years = [
         each.additions[0][0] for each in histories(frame) if each.work == "irrigation" and each.additions
     ]
     if case is None or case.gains is None or not years or np.isnan(years).any():
-        return ""
+        return []
     harvests = case.gains.cash[: int(min(years)), ACCOUNTS.index("irrigation")]
     worth = harvests @ (1 + case.rate) ** -np.arange(len(harvests), dtype=float)
     if not worth > 0.05 * abs(case.gains.gain):
-        return ""
-    return (
+        return []
+    text = (
         f"The gain counts {money(worth, frame.currency)} from land that bears as it is paid for, before year "
         f"{min(years):g}, when it first draws water. Set crop_delay to put that income off."
     )
+    return [Paragraph("Early harvests.", text)]
 
 
 def _residual(section: Section, frame: Frame, case: "Case | None") -> None:
@@ -137,9 +135,7 @@ def _residual(section: Section, frame: Frame, case: "Case | None") -> None:
         "It is an accounting value, not cash that could repay a loan.",
     )
     if case is not None and case.difference is not None:
-        from wrtoolkit.studies.decisions.measures import internal_rate
-
-        rate, _ = internal_rate(case.difference.net - case.difference.cash[:, at])
+        rate = case.irr_without_residual()[0] if case.gains else np.nan
         gain = signed_money(case.difference.gain - case.difference.present[at], frame.currency)
         returns = f", and the rate of return {rate_text(rate)}" if rate == rate else ""
         section.text(f"Without it the gain is {gain}{returns}.")

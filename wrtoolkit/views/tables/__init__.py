@@ -7,6 +7,7 @@ result, ``figures`` what they share with the charts, ``notes`` what must be said
 
 from wrtoolkit.views.tables.figures import (
     Headline,
+    expected_headlines,
     headlines,
     mean_output,
     plan_figures,
@@ -41,6 +42,7 @@ __all__ = [
     "deficit_table",
     "design_table",
     "economic_table",
+    "expected_headlines",
     "firm_power_notes",
     "future_table",
     "headlines",

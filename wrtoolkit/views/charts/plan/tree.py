@@ -10,7 +10,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.labels import LETTER, shortened
 from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.tables.futures import Addition, branch_name, branches
+from wrtoolkit.views.tables.futures import Addition, Branch, branch_name, branches
 from wrtoolkit.views.wording import size_text, work_name
 
 _PHASES = {"Under construction": "#F3B562", "In service": theme.PALE}
@@ -21,38 +21,23 @@ _TAIL = 6
 def rows(frame: Frame, view: View) -> Rows:
     if len(frame.futures) < 2:
         return parts.note("This result has no futures to adapt to")
-    tree, frames = branches(frame), frame.each_future()
+    tree = branches(frame)
     events = [year for branch in tree for year in (branch.start, *(each.serves for each in branch.additions))]
     last = min(frame.horizon, max(2 * max(events), max(events) + _TAIL)) if max(events) else frame.horizon
     letters_a_year = (view.width - 40) / (last + 1) / LETTER
     found: Rows = []
-    heads: list[int] = []
+    lines: list[int] = []
 
     def label(text: str, start: float) -> dict[str, Any]:
         """A label runs on from its year, or else ends at the chart's edge."""
         text = shortened([text], int(letters_a_year * last))[0]
         return {"text": text, "at": min(start, last + 0.5 - len(text) / letters_a_year)}
 
+    # Each branch is its name, then its works, and then its line, so that no fork crosses a text.
     row = 0
     for branch in tree:
-        heads.append(row)
-        name, chance = (
-            branch_name(frame, branch),
-            frame.future_weights[branch.futures].sum(),
-        )
-        facts = (
-            [name] if branch.parent is None else [name, f"known in year {branch.start:g}", percent(chance)]
-        )
-        if len(branch.futures) == 1:
-            facts.append(
-                f"NPV {parts.brief(frames[branch.futures[0]].number('npv'))} {frame.currency}".strip()
-            )
-        start, end = branch.start - 0.5, min(branch.end, last + 1) - 0.5
-        found.append(
-            {"part": "branch", "row": row, "start": start, "end": end, **label(" · ".join(facts), start)}
-        )
-        if branch.parent is not None:
-            found.append({"part": "fork", "row": heads[branch.parent], "to": row, "start": start})
+        name, start = branch_name(frame, branch), branch.start - 0.5
+        found.append({"part": "name", "row": row, **label(_heading(frame, branch), start)})
         for addition in branch.additions:
             row += 1
             found += _addition_rows(frame, addition, last, {"row": row, "decision": name})
@@ -67,10 +52,24 @@ def rows(frame: Frame, view: View) -> Rows:
                 else "Nothing more is built"
             )
             found.append({"part": "idle", "row": row, **label(text, start)})
-        row += 1
-        found.append({"part": "gap", "row": row})
-        row += 1
-    return found[:-1]
+        lines.append(row + 1)
+        found.append(
+            {"part": "branch", "row": lines[-1], "start": start, "end": min(branch.end, last + 1) - 0.5}
+        )
+        if branch.parent is not None:
+            found.append({"part": "fork", "row": lines[branch.parent], "to": lines[-1], "start": start})
+        row += 2
+    return found
+
+
+def _heading(frame: Frame, branch: Branch) -> str:
+    facts = [branch_name(frame, branch)]
+    if branch.parent is not None:
+        facts += [f"known in year {branch.start:g}", percent(frame.future_weights[branch.futures].sum())]
+    if len(branch.futures) == 1:
+        npv = frame.each_future()[branch.futures[0]].number("npv")
+        facts.append(f"NPV {parts.brief(npv)} {frame.currency}".strip())
+    return " · ".join(facts)
 
 
 def _described(frame: Frame, addition: Addition) -> str:
@@ -91,7 +90,7 @@ def _addition_rows(frame: Frame, addition: Addition, last: float, about: dict[st
 def spec(frame: Frame, view: View) -> alt.LayerChart:
     axis = {"tickMinStep": 1, "tickCount": 10, "format": "d", "labelFlush": False}
     x = alt.X("start:Q", title="Years after the base year", scale={"nice": False, "zero": False}, axis=axis)
-    y = alt.Y("row:O", axis=None, scale={"type": "point", "padding": 1.1})
+    y = alt.Y("row:O", axis=None, scale={"type": "point", "padding": 0.7})
     tips = [
         tip("decision", "Decision"),
         tip("work", "Work"),
@@ -101,16 +100,13 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
     words = {"x": "at:Q", "y": y, "text": "text:N"}
     line: dict[str, Any] = {"color": theme.NAVY, "strokeWidth": 2.5, "strokeCap": "round", "aria": False}
     drawn = [
-        part("gap").mark_point(size=0, stroke=None, aria=False).encode(y=y),
         part("work")
         .mark_bar(height=15)
         .encode(x=x, x2="end:Q", y=y, color=parts.coloured("state", _PHASES), tooltip=tips),
         part("fork").mark_rule(**line).encode(x=x, y=y, y2="to:O"),
         part("branch").mark_rule(**line).encode(x=x, x2="end:Q", y=y),
         part("fork").mark_circle(color=theme.NAVY, size=90, opacity=1, aria=False).encode(x=x, y=y),
-        part("branch")
-        .mark_text(align="left", dx=7, dy=-10, fontWeight="bold", fontSize=11.5)
-        .encode(**words),
+        part("name").mark_text(align="left", dx=7, fontWeight="bold", fontSize=11.5).encode(**words),
         part("label").mark_text(align="left", dx=7, aria=False).encode(**words),
         part("idle").mark_text(align="left", dx=7, color=theme.MUTED, fontStyle="italic").encode(**words),
     ]
@@ -118,7 +114,7 @@ def spec(frame: Frame, view: View) -> alt.LayerChart:
         parts.layers(*drawn, width=view.width, height={"step": 19}),
         "The plan through time",
         "The line forks where a future can be told apart",
-        "Under each branch: what is begun on it",
+        "On each branch: what is begun there",
         *(text for text in frame.settings if text != frame.future_setting),
         width=view.width,
     )
