@@ -125,19 +125,18 @@ def test_a_canal_pays_for_the_water_that_it_really_pumps(run):
     close(s.npv, -10 * (40 * mwh + 31.536 * 1e5))
 
 
-def test_drawing_down_for_firm_power_that_has_no_price_is_pointed_out(run):
+def test_firm_power_is_promised_only_where_somebody_pays_for_it(run):
     works = {"existing_capacity": {"reservoir": 100, "hydropower": 10 * MW}}
     basin = site(10.0, DAYS, **works, **PLANT, energy_price=10.0)
-    result, full, said = wr.solve(basin), xr.Dataset({"target_storage": 100.0}), "no price or demand asks"
-    dry = run(basin.assign(inflow=7.0), result, full)
-    close(dry.closing_storage, [70, 40], 1e-2)
-    assert f"at node 'a', though {said}" in dry.attrs["caveats"]
-    for other in (
-        run(basin, result, full),
-        run(basin.assign(inflow=7.0), result, full.assign(firm_power=0.0)),
-        run(basin.assign(inflow=7.0, firm_power_price=1e4), result, full),
-    ):
-        assert said not in other.attrs["caveats"]
+    result, full = wr.solve(basin), xr.Dataset({"target_storage": 100.0})
+    assert result.firm_power > 0 and wr.rule_curves(result).firm_power == 0
+    unpaid = run(basin.assign(inflow=7.0), result, full)
+    close(unpaid.closing_storage, [100, 100])
+    close([unpaid.promised_firm_power.item(), unpaid.firm_power.item()], [0, 7 * MW])
+    close(run(basin.assign(inflow=7.0, firm_power_price=1e4), result, full).closing_storage, [70, 40], 1e-2)
+    close(
+        run(basin.assign(inflow=7.0), result, full.assign(firm_power=10 * MW)).closing_storage, [70, 40], 1e-2
+    )
 
 
 def two_plants(**inputs):

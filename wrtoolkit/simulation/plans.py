@@ -16,33 +16,41 @@ from wrtoolkit.hydrology.periods import mean_year
 from wrtoolkit.results.outcome import outcome
 from wrtoolkit.results.variables import OUTPUTS
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 from wrtoolkit.system.design import Design, holding
 from wrtoolkit.system.stages import staged
 
-_NEEDED = (
-    *("npv", "capacity", "built", "firm_power", "reliability"),
-    *("closing_storage", "outflow", "spill", "canal_flow", "shortage", "energy"),
-)
+_BY_STEP = ("closing_storage", "outflow", "spill", "canal_flow", "shortage", "energy")
+_NEEDED = ("npv", "capacity", "built", "firm_power", "reliability", *_BY_STEP)
 
 
-def checked_result(result: xr.Dataset) -> xr.Dataset:
-    """Refuse anything but one whole, solved result. Stages that a sweep padded it with are dropped."""
+def has_operation(result: xr.Dataset) -> bool:
+    """Whether it is more than a design. A simulation of totals alone is not."""
+    return any(name in result for name in _BY_STEP)
+
+
+def checked_result(result: xr.Dataset, *, futures: bool = False) -> xr.Dataset:
+    """Refuse anything but one whole result, or one design. Stages that a sweep padded it with are dropped."""
     if not isinstance(result, xr.Dataset):
         raise BasinError(f"The result is a {type(result).__name__}. Give the Dataset that wr.solve returned.")
+    needed: tuple[str, ...] = _NEEDED
+    if "capacity" in result and not has_operation(result):
+        result = result if "built" in result else result.assign(built=result["capacity"] > 0)
+        needed = ("capacity", "built")
     if "outflow" in result and "stage" in result["outflow"].dims:
         operated = result["outflow"].notnull().any([d for d in result["outflow"].dims if d != "stage"])
         result = result.isel(stage=operated.values) if operated.any() else result
-    for name in _NEEDED:
+    for name in needed:
         if name not in result:
             raise BasinError(f"The result has no {name}. Give the Dataset that wr.solve returned.")
-        dims = OUTPUTS[name].dims
-        if extra := [dim for dim in result[name].dims if dim not in dims]:
+        dims, variable = OUTPUTS[name].dims, result.variables[name]
+        if extra := [dim for dim in variable.dims if dim not in dims and not (futures and dim == "future")]:
             raise BasinError(f"The result has a design for each {extra[0]}. Select one with .sel.")
-        if lost := [dim for dim in dims if dim not in (*result[name].dims, "stage", "trace", "year")]:
+        if lost := [dim for dim in dims if dim not in (*variable.dims, "stage", "trace", "year")]:
             raise BasinError(
                 f"The result has no {lost[0]} dimension. Give it without selecting by {lost[0]}."
             )
-        if name != "reliability" and not np.isfinite(result[name].values).all():
+        if name != "reliability" and not np.isfinite(variable.values).all():
             raise BasinError(f"The result's {name} has NaN. Give a design that was solved.")
     return result
 
@@ -93,7 +101,7 @@ class Plans:
     def made_for(self, year: int, works: Works) -> xr.Dataset:
         """A plan for works whose operation the result does not hold."""
         priced = any(np.isfinite(self.b[name]).any() for name in ("shortage_cost", "min_flow_cost"))
-        if not works.built.any() and not priced:
+        if not works.built.any() and (not priced or _needs_no_operator(self.b, works)):
             return self.scaled(works)
         if self._mean_year is None:
             self.caveats.append(
@@ -115,15 +123,15 @@ class Plans:
         """
         finished = self._finished
 
-        def own(values: xr.DataArray) -> xr.Variable:
-            return align("The result", values, full.indexes, "the basin").variable
+        def own(values: xr.Variable) -> xr.Variable:
+            return align("The result", _labelled(finished, values), full.indexes, "the basin").variable
 
         for name in ("firm_power", "system_firm_power"):
             if name in finished:
-                plan[name] = plan[name] * (own(finished[name]) / full[name]).where(full[name] > 0, 0).clip(
-                    max=1
-                )
-        spill, over = finished["spill"], weighted(finished, "spill")[1]
+                plan[name] = plan[name] * (own(finished[name].variable) / full[name]).where(
+                    full[name] > 0, 0
+                ).clip(max=1)
+        spill, over = finished.variables["spill"], over_flows(finished)
         always, mean = (own(x.sum("period")) for x in (spill.min(over), mean_over(finished, "spill")))
         plan["spill"] = plan["spill"] * (always / mean).where(mean > 1e-6, 1)
         if _same_periods(finished, self.b):
@@ -177,23 +185,36 @@ class Plans:
         if {"trace", "year"} & set(basin.dims):
             basin = mean_year(basin)
         if _same_periods(plan, self.b) and "local_inflow" in plan:
-            inflow = align("The result", mean_over(plan, "local_inflow"), basin.indexes, "the basin")
+            inflow = align(
+                "The result", _labelled(plan, mean_over(plan, "local_inflow")), basin.indexes, "the basin"
+            )
             basin["inflow"] = inflow.dims, inflow.values
         return basin
 
 
-def weighted(result: xr.Dataset, name: str) -> tuple[Any, list[str]]:
-    """A variable weighted by the chance of each trace, and those of ``trace`` and ``year`` that it has."""
-    over: list[str] = [dim for dim in ("trace", "year") if dim in result[name].dims]
-    chance = result["trace_probability"] if "trace" in over and "trace_probability" in result else 1.0
-    weights = chance * xr.DataArray(np.ones([result.sizes[dim] for dim in over]), dims=over)
-    return result[name].weighted(weights), over
+def _needs_no_operator(b: Arrays, works: Works) -> bool:
+    """Whether the system is not finished, and the river meets every need by itself."""
+    return works.interim and not any(
+        lack.any() for lack in physics.unregulated_shortfalls(b.each_stage[0]).values()
+    )
 
 
-def mean_over(result: xr.Dataset, name: str) -> xr.DataArray:
+def over_flows(result: xr.Dataset) -> list[str]:
+    """Those of ``trace`` and ``year`` that a result's operation has."""
+    return [dim for dim in ("trace", "year") if dim in result.variables["outflow"].dims]
+
+
+def mean_over(result: xr.Dataset, name: str) -> xr.Variable:
     """The mean over years and traces."""
-    values, over = weighted(result, name)
-    return values.mean(over) if over else result[name]
+    values = result.variables[name]
+    if "trace" in values.dims and "trace_probability" in result:
+        chance = result.variables["trace_probability"]
+        values = values * (chance / chance.mean("trace"))
+    return values.mean([dim for dim in ("trace", "year") if dim in values.dims], skipna=False)
+
+
+def _labelled(result: xr.Dataset, values: xr.Variable) -> xr.DataArray:
+    return xr.DataArray(values, {dim: result.indexes[dim] for dim in values.dims})
 
 
 def _same(first: np.ndarray, second: np.ndarray) -> bool:

@@ -14,15 +14,16 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.results.accounts import Flows
+from wrtoolkit.results.accounts import Flows, thermal_supply
 from wrtoolkit.results.outcome import evaluate, finished_stage, outcome
-from wrtoolkit.results.plausibility.places import place
+from wrtoolkit.results.reliability import reliability
 from wrtoolkit.results.variables import OUTPUTS, SUPPLIES
 from wrtoolkit.simulation.plans import Plans, by_label, check_sizes, checked_result
-from wrtoolkit.simulation.rules import checked_rules, read_rules
+from wrtoolkit.simulation.rules import Rules, checked_rules, overruled, planned_rules
 from wrtoolkit.simulation.shortfalls import shortfalls
-from wrtoolkit.simulation.stage import needs_no_operator, run_stage
+from wrtoolkit.simulation.stage import Stage, series
 from wrtoolkit.simulation.works import Works
+from wrtoolkit.system import physics
 from wrtoolkit.system.calendar import Calendar
 from wrtoolkit.system.design import Design, read_design
 from wrtoolkit.system.stages import staged
@@ -99,8 +100,6 @@ def simulate(
         failures += [f"The NPV is not charged{when} for {text}."] if text else []
     # Firm power is here what the rules promised, whether or not the optimiser sought it.
     notes = [finding for finding in values["findings"] if finding.kind != "firm_power_not_sought"]
-    if "firm_power" not in given:
-        notes += [Finding("unpaid_firm_power", text) for text in _unpaid_promises(b, operation, options)]
     values["findings"] = [
         *(Finding("unpriced_failure", text, severity=Severity.SERIOUS) for text in failures),
         *notes,
@@ -144,28 +143,45 @@ def _operation(
             continue
         plan = in_result = plans.held_by_result(year, works)
         if plan is None:
-            plan = plans.scaled(works) if needs_no_operator(one, works) else plans.made_for(year, works)
-        rules = read_rules(one, plan, given, year, in_result=in_result is not None)
+            plan = plans.made_for(year, works)
+        labels = [year, *([int(plan["stage"])] if "stage" in plan.coords else [])]
+        rules = overruled(
+            one, planned_rules(one, works, plan), given, labels, in_result=in_result is not None
+        )
+        for n, _ in np.argwhere(np.isnan(rules["target_storage"]))[:1]:
+            theirs, ours = (", ".join(map(str, periods)) for periods in (plan["period"].values, b.periods))
+            raise BasinError(
+                f"The result has the periods {theirs}, but the basin has {ours}. "
+                f"Label them alike, or give rules= a target_storage for these; node {b.nodes[n]!r} has none."
+            )
         planned = {
             "planned_firm_power": by_label(b, plan["firm_power"]),
             "planned_system_firm_power": np.array(plan.get("system_firm_power", np.nan), dtype=float),
             "planned_reliability": by_label(b, plan["reliability"], supply=list(SUPPLIES)),
         }
-        operation.append(run_stage(one, works, rules, priorities, recover) | planned)
+        operation.append(_run(Stage(one, works, priorities, recover), rules) | planned)
         last = key
     return operation
 
 
-def _unpaid_promises(b: Arrays, operation: list[Flows], options: Options) -> list[str]:
-    """Firm power that was not sought is a by-product of the plan, yet it takes water in a drought."""
-    asked = b["firm_power_demand"][:, None] if options.least_cost else b["firm_power_price"]
-    unpaid = (np.array([flows["drawn_down"] for flows in operation]) & ~(asked > 0)).any(axis=0)
-    if not unpaid.any():
-        return []
-    return [
-        f"Reservoirs were drawn down for the plan's firm power at {place(b, unpaid)}, though no price or "
-        "demand asks for it. Rules with a firm_power of 0 may give a higher NPV."
-    ]
+def _run(stage: Stage, rules: Rules) -> Flows:
+    b, works, least_cost = stage.b, stage.works, stage.works.options.least_cost
+    parts = [series(chunk.b, works, chunk.run(rules)) for chunk in stage.chunks()]
+    flows = {
+        name: np.concatenate([part[name] for part in parts]) for name in parts[0] if parts[0][name].ndim > 1
+    }
+    promised = rules["firm_power"] * (works.capacity[:, 1] > 0)
+    paid = (b["firm_power_demand"] if least_cost else b["firm_power_price"])[0] > 0
+    firm, together = (
+        each(b, flows["dependable_power"])
+        for each in (physics.firm_power, lambda _, p: physics.system_firm_power(p))
+    )
+    # Power that turns out firm but was never promised cannot be sold as firm.
+    flows["firm_power"] = np.where(paid | (promised > 0), np.minimum(firm, promised), firm)
+    sold = b["system_firm_power_price"][0] > 0 and not least_cost
+    flows["system_firm_power"] = np.minimum(together, rules["system_firm_power"]) if sold else together
+    flows |= {"capacity": works.capacity, "built": works.built, "promised_firm_power": promised}
+    return flows | thermal_supply(b, flows, least_cost=least_cost) | reliability(b, flows, promised)
 
 
 def _moved(b: Arrays, design: Design, result: xr.Dataset) -> list[str]:
