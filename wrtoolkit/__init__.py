@@ -32,8 +32,10 @@ if TYPE_CHECKING:
     from wrtoolkit.simulation import rule_curves as rule_curves
     from wrtoolkit.simulation import simulate as simulate
     from wrtoolkit.studies.batch.run import batch as batch
+    from wrtoolkit.studies.decisions.alternatives import alternatives as alternatives
     from wrtoolkit.studies.decisions.appraisal import appraise as appraise
     from wrtoolkit.studies.decisions.comparison import compare as compare
+    from wrtoolkit.studies.decisions.cooperation import cooperation as cooperation
     from wrtoolkit.studies.decisions.tradeoff import tradeoff as tradeoff
     from wrtoolkit.studies.mean_year_loss import mean_year_loss as mean_year_loss
     from wrtoolkit.studies.sensitivity import sensitivity as sensitivity
@@ -70,6 +72,8 @@ _HOMES = {
     "appraise": "studies.decisions.appraisal",
     "compare": "studies.decisions.comparison",
     "tradeoff": "studies.decisions.tradeoff",
+    "alternatives": "studies.decisions.alternatives",
+    "cooperation": "studies.decisions.cooperation",
     "batch": "studies.batch.run",
     "simulate": "simulation",
     "rule_curves": "simulation",

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -32,6 +32,7 @@ SOLVE_OPTIONS: dict[str, Any] = {
 _LAND = {"existing_irrigation", "min_capacity"}
 _LOWERED = {"min_flow", "min_annual_outflow", "min_head", "min_storage", "flood_space", "final_storage"}
 _RELAXABLE = _LAND | _LOWERED | {"withdrawal", "water_balance"}
+_BUDGETS, _DEMANDS = {"capital_budget", "annual_budget"}, {"energy_demand", "firm_power_demand"}
 _NAMES = dict.fromkeys(_LAND, "irrigation") | {"water_balance": "the water for losses"}
 _DRY_LAND = "Here min_capacity is the design's irrigated land, and what it lacks goes dry."
 #: A requirement is lowered by this share more than it lacks, or it could only just be met.
@@ -62,7 +63,7 @@ def with_inputs(basin: xr.Dataset, changes: Changes) -> xr.Dataset:
     return basin.assign({name: (new.dims, new.values, basin[name].attrs) for name, new in changes.items()})
 
 
-def maximized(basin: xr.Dataset, result: xr.Dataset) -> float:
+def maximized(basin: xr.Dataset, result: Mapping[Any, Any]) -> float:
     """What the solver maximises: the NPV, with any weight that the worst traces are given."""
     weight = float(basin["cvar_weight"])
     return (1 - weight) * float(result["npv"]) + weight * float(result.get("cvar", result["npv"]))
@@ -119,10 +120,11 @@ class Evaluator:
 
     ``options`` are those of a ``Session``: with ``held`` that design is operated, and otherwise one is
     chosen. With ``relax``, a requirement on water that cannot be met is met as far as it can be, as in the
-    years before a plan is finished: land goes dry and earns nothing, and the rest has no price.
+    years before a plan is finished: land goes dry and earns nothing, and the rest has no price. With
+    ``relax="all"``, so are demands for power, and budgets are exceeded by as little as they must be.
     """
 
-    def __init__(self, basin: xr.Dataset, *, relax: bool = False, **options: Any) -> None:
+    def __init__(self, basin: xr.Dataset, *, relax: bool | Literal["all"] = False, **options: Any) -> None:
         self._basin, self._relax, self._options = basin, relax, options
         self._session: Session | None = open_session(basin, **options)  # refuses bad options at once
         #: By the changes that bear on water: the inputs that were relaxed, and what fell short.
@@ -152,7 +154,8 @@ class Evaluator:
             except InfeasibleError as error:
                 short = {str(name): amounts for name, amounts in error.shortfall.items() if amounts.any()}
                 lacking, failure = lacking | short, self._explained(error, short)
-                if not (self._relax and short and short.keys() <= _RELAXABLE):
+                relaxable = _RELAXABLE | _BUDGETS | _DEMANDS if self._relax == "all" else _RELAXABLE
+                if not (self._relax and short and short.keys() <= relaxable):
                     break
                 eased = eased | _eased(self.session.basin.assign(changes | eased), short)
                 self._relaxed[key] = eased, lacking
@@ -203,7 +206,8 @@ def _eased(basin: xr.Dataset, short: dict[str, xr.DataArray]) -> dict[str, xr.Va
         else:
             asked = basin[name].fillna(basin["initial_storage"]) if name == "final_storage" else basin[name]
             worst = lack.max([dim for dim in lack.dims if dim not in INPUTS[name].allowed_dims])
-            eased[name] = (asked * (1 - _MARGIN) - worst).clip(min=0)
+            lowered = (asked * (1 - _MARGIN) - worst).clip(min=0)
+            eased[name] = asked * (1 + _MARGIN) + worst if name in _BUDGETS else lowered
     return {name: xr.Variable(array.dims, array.values) for name, array in eased.items()}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.parallel.tasks import map_tasks
@@ -42,7 +42,7 @@ class _Operator:
 
 def added_values(case: "Case", *, every: bool, **running: Any) -> tuple[dict[str, np.ndarray], list[Finding]]:
     """The appraisal's variables on what each work adds. ``every`` values all works, however many."""
-    groups, left = dependants(case), case.standing["capacity"].values
+    groups, left = dependants(case.basin, case.new, case.standing), case.standing["capacity"].values
     most = len(groups) if every else max(_WORKS_TIMES_NODES // case.basin.sizes["node"], _FEWEST)
     money = np.abs(case.plan["present_value"] - (0 if case.base is None else case.base["present_value"]))
     valued = sorted(groups, key=lambda work: -money[work].sum())[:most]
@@ -84,16 +84,16 @@ def _left_out(most: int, count: int) -> Iterator[Finding]:
         yield Finding("works_not_valued", text, "Give added_value='all' for all.", severity=Severity.REMARK)
 
 
-def dependants(case: "Case") -> dict[_Work, np.ndarray]:
-    """For each new work, a mask of it and of the works that need it, however indirectly."""
-    b, dims = Arrays(checked_table(case.basin)), ("node", "work")
+def dependants(basin: xr.Dataset, built: np.ndarray, standing: xr.Dataset) -> dict[_Work, np.ndarray]:
+    """For each work newly ``built``, a mask of it and of the works that need it, however indirectly."""
+    b, dims = Arrays(sound_table(basin)), ("node", "work")
     schedule = Schedule(b)
-    stands = b.inward(case.standing["capacity"].values, dims) > b.existing
+    stands = b.inward(standing["capacity"].values, dims) > b.existing
     needs = {
         work: [other for other in schedule.prerequisites(work) if not stands[other]]
         for work in schedule.order
     }
-    new, found = b.inward(case.new, dims, False), {}
+    new, found = b.inward(built, dims, False), {}
     for first in map(tuple, np.argwhere(new).tolist()):
         only = np.zeros_like(new)
         only[first] = True

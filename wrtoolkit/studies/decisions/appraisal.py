@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.wording import listed
@@ -277,7 +277,7 @@ class Case:
             yield from baseline_findings(self.baseline)
         explained = any(finding.kind == "required_works" for finding in findings_of(self.result))
         if self.gains is not None and self.gains.gain < 0 and not explained:
-            b = Arrays(checked_table(self.basin))
+            b = Arrays(sound_table(self.basin))
             yield from why_built(b, b.inward(self.new, ("node", "work"), False))
         if stopped_early(self.plan["status"]):
             yield Finding(

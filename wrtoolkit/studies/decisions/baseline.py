@@ -1,13 +1,13 @@
 """Building nothing, against which every gain is counted."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.validation import checked_table, validate
+from wrtoolkit.basin.checking.validation import sound_table, validate
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.studies.evaluation import Changes, Evaluator, Operated, with_inputs
@@ -19,7 +19,7 @@ _STANDING = {"existing_capacity", "min_capacity", "max_capacity", "optional"}
 class Baseline(Evaluator):
     """The basin with only the works that stand today, which are its ``design``."""
 
-    def __init__(self, basin: xr.Dataset, *, relax: bool = False, **options: Any) -> None:
+    def __init__(self, basin: xr.Dataset, *, relax: bool | Literal["all"] = False, **options: Any) -> None:
         basin = validate(basin)
         self.design = standing_design(basin)
         super().__init__(basin, relax=relax, **options | {"held": self.design})
@@ -37,7 +37,7 @@ def standing_design(basin: xr.Dataset) -> xr.Dataset:
     Besides ``existing_capacity``, a required work stands today at its ``min_capacity`` if that costs
     nothing to build. Basins of format 1 have no other way to state an existing work.
     """
-    b = Arrays(checked_table(basin))
+    b = Arrays(sound_table(basin))
     schedule = Schedule(b)
     least = np.maximum(np.minimum(b["min_capacity"], b.largest) - b.existing, 0)
     free = (least > 0) & ~b["optional"] & ~schedule.timed & (b.construction_cost(least, b.expandable) <= 0)

@@ -79,7 +79,11 @@ def _serving_energy(case: "Case") -> np.ndarray:
 
     serving = np.tile(kinds != "irrigation", (len(nodes), 1))
     serving[:, kinds == "canal"] = np.array([meets_a_plant(canal_ends[node]) for node in nodes])[:, None]
-    needed = [work for work, gone in dependants(case).items() if (gone & serving & case.new).any()]
+    needed = [
+        work
+        for work, gone in dependants(basin, case.new, case.standing).items()
+        if (gone & serving & case.new).any()
+    ]
     for work in needed:
         serving[work] = True
     return serving

@@ -10,7 +10,7 @@ import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.standardize import near
-from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.inputs import INPUTS, IRRIGATION, RESERVOIR, WORKS
@@ -31,7 +31,7 @@ class Objective(ABC):
 
     @property
     def b(self) -> Arrays:
-        return staged(Arrays(checked_table(self._basin)), self._options)
+        return staged(Arrays(sound_table(self._basin)), self._options)
 
     @abstractmethod
     def stated(self, model: Any) -> Any:
@@ -39,6 +39,9 @@ class Objective(ABC):
 
     @abstractmethod
     def of(self, result: xr.Dataset) -> float: ...
+
+    def variable(self, result: xr.Dataset) -> xr.Variable:
+        return xr.Variable((), self.of(result), {"units": self.unit, "long_name": self.title})
 
 
 def _works(b: Arrays, where: np.ndarray) -> Iterator[tuple[tuple[int, int], tuple[Any, str]]]:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import accounts
 from wrtoolkit.results.outcome import Outcome
@@ -48,7 +48,7 @@ class Revaluation:
     def __init__(
         self, basin: xr.Dataset, options: Options, difference: Difference, designs: Sequence[xr.Dataset]
     ) -> None:
-        b = staged(Arrays(checked_table(basin)), options)
+        b = staged(Arrays(sound_table(basin)), options)
         self.difference = difference
         works = [_Works(b, read_design(b, one), sign) for one, sign in zip(designs, (1, -1), strict=False)]
         self._works = [(each, each.money()) for each in works]

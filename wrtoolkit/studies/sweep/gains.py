@@ -50,6 +50,17 @@ def with_gain(basin: xr.Dataset, plan: Outcome, baseline: Operated) -> Outcome:
     return replace(plan, values=values, dims=plan.dims | dims, coords=plan.coords | coords)
 
 
+def as_dataset(outcome: Outcome) -> xr.Dataset:
+    """Of an outcome that has been given its gain."""
+    added = {
+        name: (outcome.dims[name], outcome.values[name], ATTRS[name])
+        for name in ATTRS
+        if name in outcome.values
+    }
+    own = {name: values for name, values in outcome.values.items() if name not in added}
+    return replace(outcome, values=own).to_dataset().assign(added)
+
+
 def with_blanks(runs: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:
     """Where no point has a result, the gain and the rate of return are there all the same."""
     blank = np.full([runs.sizes[dim] for dim in dims], np.nan)
