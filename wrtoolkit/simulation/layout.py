@@ -13,6 +13,7 @@ from wrtoolkit.simulation.kernel import records
 from wrtoolkit.simulation.kernel.records import MIN_FLOW, NONE, WITHDRAWAL
 from wrtoolkit.simulation.works import Works
 from wrtoolkit.system import physics
+from wrtoolkit.system.flows import ROUTES
 
 
 class Route(NamedTuple):
@@ -24,13 +25,13 @@ class Route(NamedTuple):
     is_return: bool
 
 
-def routes_of(b: Arrays, diversion: str, n: int, user: int = 0) -> Iterator[Route]:
-    """The routes of the diversion of that name at a node."""
-    if diversion == "canal_flow" and b.canal_to[n] >= 0:
-        yield Route(b.canal_to[n], 0, 1 - b["canal_loss"][:, n], False)
-    if diversion == "irrigation_flow" and b.return_to[n] >= 0:
-        for k, lag in enumerate(b.lags):
-            yield Route(b.return_to[n], lag, b["return_fraction"][:, n, :, k], True)
+def routes_of(b: Arrays, diversion: str, place: int, user: int) -> Iterator[Route]:
+    """The routes that ``system.flows`` declares for the diversion of that name at a node."""
+    for route in ROUTES:
+        if route.flow == diversion and (to := int(route.to(b)[place])) >= 0:
+            for lag, shares in route.shares(b):
+                share = shares[:, place, :, user % shares.shape[-1]] if route.by_user else shares[:, place]
+                yield Route(to, lag, share, route.arrives_as == "return_inflow")
 
 
 def once(values: np.ndarray) -> np.ndarray:
@@ -187,7 +188,7 @@ class Layout:
         for n, users in enumerate(once(b["withdrawal"]).any(axis=(0, 2))[order]):
             self.nodes["first_user"][n] = len(rows)
             for user in np.flatnonzero(users).tolist():
-                rows.append((n, self._claim(n, "urban_flow", user=user), WITHDRAWAL, user))
+                rows.append((n, self._claim(n, "user_flow", user=user), WITHDRAWAL, user))
             self.nodes["last_user"][n] = len(rows)
         rows += [(n, n, WITHDRAWAL, NONE) for n in np.flatnonzero(b["min_annual_outflow"][0, order] > 0)]
         rows += [(n, n, MIN_FLOW, NONE) for n in np.flatnonzero(once(b["min_flow"]).any(axis=(0, 2))[order])]
@@ -259,6 +260,7 @@ class Layout:
 
 def _source_to_sea(b: Arrays, works: Works) -> np.ndarray:
     """The basin's own order breaks ties by mean inflow, which would let the future sway the present."""
-    drains = np.where(b.return_to == np.arange(b.shape[1]), -1, b.return_to)
+    links = [route.to(b) for route in ROUTES]
+    links = [np.where(to == np.arange(len(to)), -1, to) for to in links]
     traits = (np.array(b.node_texts), b["withdrawal"][0, :, 0].sum(axis=-1), *works.capacity.T)
-    return np.lexsort([*traits, -steps_to_sea(b.downstream, b.canal_to, drains)])
+    return np.lexsort([*traits, -steps_to_sea(*links)])

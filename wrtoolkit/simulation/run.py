@@ -173,8 +173,7 @@ def _run(stage: Stage, rules: Rules) -> Flows:
     promised = rules["firm_power"] * (works.capacity[:, 1] > 0)
     paid = (b["firm_power_demand"] if least_cost else b["firm_power_price"])[0] > 0
     firm, together = (
-        each(b, flows["dependable_power"])
-        for each in (physics.firm_power, lambda _, p: physics.system_firm_power(p))
+        each(b, flows["dependable_power"]) for each in (physics.firm_power, physics.system_firm_power)
     )
     # Power that turns out firm but was never promised cannot be sold as firm.
     flows["firm_power"] = np.where(paid | (promised > 0), np.minimum(firm, promised), firm)

@@ -17,6 +17,7 @@ from wrtoolkit.simulation.layout import Layout, once
 from wrtoolkit.simulation.rules import Rules
 from wrtoolkit.simulation.works import Works
 from wrtoolkit.system import physics
+from wrtoolkit.system.flows import diverted_inflows
 
 #: Traces are run in chunks of about this many (trace, node, step), which bounds the memory that totals need.
 _CHUNK_CELLS = 100_000
@@ -33,6 +34,7 @@ def part_of(b: Arrays, **picked: Sequence[int] | np.ndarray) -> Arrays:
         for name, spec in INPUTS.items():
             if dim in spec.allowed_dims and table[name].shape[axis := spec.allowed_dims.index(dim)] > 1:
                 values[name] = values.get(name, table[name]).take(at, axis)
+    values["probability"] = np.ones(len(labels["trace"])) if "trace" in picked else table["probability"]
     table = replace(table, values=table.values | values, labels=table.labels | labels)
     part = Arrays(table, b.order["node"]).over(b.first_years)
     part.stages = b.stages
@@ -259,6 +261,7 @@ def _check_rain(b: Arrays, works: Works) -> None:
 def series(b: Arrays, works: Works, made: Flows) -> Flows:
     """Every flow, level and output by step, from the decisions and the same equations that make a result."""
     closing, returned = made["closing_storage"], made["return_inflow"]
+    diverted = made | {"user_flow": b["withdrawal"] - made["user_shortage"]}
     plan = physics.Plan(
         works.capacity,
         works.built,
@@ -272,7 +275,7 @@ def series(b: Arrays, works: Works, made: Flows) -> Flows:
         fallow_area=made["fallow_area"],
         market_sales=made.get("market_sales", 0.0),
         # Those equations wrap returns round the run's end, which a simulation does not.
-        unmet_loss=made["unmet_loss"] + returned - physics.return_inflow(b, made["irrigation_flow"]),
+        unmet_loss=made["unmet_loss"] + returned - diverted_inflows(b, diverted)["return_inflow"],
     )
     return physics.operate(b, plan, works.options.head_at) | {
         "return_inflow": returned,
