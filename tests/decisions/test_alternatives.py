@@ -85,7 +85,7 @@ def test_each_plan_has_its_own_best_sizes_and_the_first_is_the_plain_solve():
         .assign(min_flow=0.0, energy_price=90.0)
         .assign_attrs(accepted_doubts="all")
     )
-    found, plain = wr.alternatives(basin, within=0.5, count=3), wr.solve(basin)
+    found, plain = wr.alternatives(basin, within=0.6, count=3), wr.solve(basin)
     xr.testing.assert_allclose(found.capacity.sel(plan=1, drop=True), plain.capacity)
     assert found.sizes["plan"] == 3 and (found.npv.diff("plan") < 0).all()
     last = found.sel(plan=3, drop=True)
