@@ -15,6 +15,7 @@ from wrtoolkit.files.blank import write_blank_workbook
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 STAGES = "stage,annual_budget (USD million/year),energy_price\n1,50,40\n11,80,55"
 LABELS = {
+    "future": ["boom", "slump"],
     "stage": [1, 6],
     "trace": [0, 1],
     "node": ["Dam", "Market Town"],
@@ -37,7 +38,7 @@ def every_shape():
     """Basins that between them hold every input over every subset of its dimensions."""
     rng = np.random.default_rng(0)
     shapes = {
-        name: [dims for k in range(len(spec.allowed_dims) + 1) for dims in combinations(spec.allowed_dims, k)]
+        name: [dims for k in range(len(spec.dataset_dims) + 1) for dims in combinations(spec.dataset_dims, k)]
         for name, spec in INPUTS.items()
     }
     for k in range(max(map(len, shapes.values()))):

@@ -129,7 +129,7 @@ def test_crops_share_equally_among_a_nodes_own(folder):
             "cell C2 to C3: curve_l",
         ),
         ({"settings": "setting,value\ndiscount_rate,8\nhorizon,30"}, "cell B2: discount_rate is 8"),
-        ({"settings": "setting,value\nformat_version,3\nsomething,new"}, "format_version is 3.* Upgrade"),
+        ({"settings": "setting,value\nformat_version,4\nsomething,new"}, "format_version is 4.* Upgrade"),
         ({"metadata": "name,details\nnode,{"}, "metadata.csv, line 2, cell B2"),
     ],
 )
@@ -183,7 +183,7 @@ def test_an_unfinished_basin_reads_on_request(folder):
 
 def test_netcdf_problems_name_the_file(tmp_path, refusal):
     basin = wr.example("carrenleufu")
-    basin.assign_attrs(format_version=3).to_netcdf(tmp_path / "newer.nc")
+    basin.assign_attrs(format_version=4).to_netcdf(tmp_path / "newer.nc")
     basin.assign(efficiency=90).to_netcdf(tmp_path / "wrong.nc")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "wrong.nc").read_bytes()[:500])
     assert "Upgrade" in refusal(tmp_path / "newer.nc")[0]

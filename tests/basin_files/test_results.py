@@ -95,7 +95,7 @@ def test_the_wrong_kind_of_file_says_what_to_call(basin, result, tmp_path):
     with pytest.raises(wr.BasinError, match="read_result"):
         wr.read_basin(wr.write_result(result, tmp_path / "result.nc"))
     with pytest.raises(wr.BasinError, match="Upgrade"):
-        wr.read_result(wr.write_result(result.assign_attrs(format_version=3), tmp_path / "newer.nc"))
+        wr.read_result(wr.write_result(result.assign_attrs(format_version=4), tmp_path / "newer.nc"))
 
 
 @pytest.mark.parametrize("name", ["basin.nc", "basin.xlsx", "basin"])

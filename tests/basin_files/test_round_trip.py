@@ -86,14 +86,14 @@ def random_basin(rng):
         numbers = rng.permutation(count) + 1990
         return [names(count), numbers, numbers + 0.5, numbers.astype(str)][rng.integers(4)]
 
-    named = ("node", "period", "year", "trace", "crop", "user", "market")
+    named = ("node", "period", "year", "trace", "crop", "user", "market", "future")
     coords = {dim: labels(rng.integers(1, 4)) for dim in named} | {"stage": [11, 1]}
     coords["work"] = rng.permutation(list(WORKS))[: rng.integers(1, 6)]
     coords |= {"lag": rng.permutation(3), "build_year": rng.permutation(3) + 1}
     sizes = {dim: len(along) for dim, along in coords.items()} | {"point": 3}
     basin = xr.Dataset(coords=coords)
     for name, spec in INPUTS.items():
-        dims = [str(dim) for dim in rng.permutation(spec.allowed_dims) if rng.random() < 0.7]
+        dims = [str(dim) for dim in rng.permutation(spec.dataset_dims) if rng.random() < 0.7]
         shape = [sizes[dim] for dim in dims]
         if spec.kind == "label":
             values = rng.choice([str(node) for node in coords["node"]], shape)

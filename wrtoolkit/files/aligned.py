@@ -12,7 +12,7 @@ from itertools import pairwise
 
 _WORD = re.compile(r"\S+")
 _HEADING = re.compile(r"[^\s(\[#]+(?:\s*[(\[][^)\]]*[)\]])?")
-_FIGURE = re.compile(r"[-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?")
+_FIGURE = re.compile(r"[-+]?\d*[.,]?\d*(?:[eE][-+]?\d+)?")
 _LONGEST = 5_000  # characters of a line
 _FEW = 10  # lines
 

@@ -75,7 +75,7 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
         placed["duration"] = days.variable.copy().transpose(*FLOW_DIMS, missing_dims="ignore")
         placed["duration"].attrs["units"] = "day"
     if isinstance(flows, xr.Dataset) and "probability" in flows:
-        placed["probability"] = _in_futures(flows["probability"], basin).variable
+        placed["probability"] = flows["probability"].variable
     return placed.copy(deep=True)
 
 

@@ -68,11 +68,8 @@ def each_case(flows: Any, function: Callable[[Any], Any]) -> Any:
 
 
 def _case_dims(flows: Any) -> list[str]:
-    weighing = (
-        [flows.get(name) for name in ("duration", "probability")] if isinstance(flows, xr.Dataset) else []
-    )
-    arrays = [as_array(flows), *(array for array in weighing if array is not None)]
-    return [dim for dim in CASE_DIMS if any(dim in array.dims for array in arrays)]
+    days = flows.get("duration") if isinstance(flows, xr.Dataset) else None
+    return [dim for dim in CASE_DIMS if dim in (*as_array(flows).dims, *getattr(days, "dims", ()))]
 
 
 def first_years(staged: xr.Dataset | xr.DataArray) -> np.ndarray:
@@ -110,9 +107,9 @@ def trace_weights(flows: Any) -> xr.DataArray:
     if "probability" not in (flows.variables if isinstance(flows, xr.Dataset) else flows.coords):
         return xr.DataArray(1.0)
     weights = in_units(flows["probability"].reset_coords(drop=True), "share", "probability")
-    if set(weights.dims) - {"future"} != {"trace"} or weights.isnull().all():
+    if weights.dims != ("trace",) or weights.isnull().all():
         return xr.DataArray(1.0)
-    if not ((weights >= 0).all() and (abs(weights.sum("trace") - 1) < 1e-3).all()):
+    if not ((weights.values >= 0).all() and abs(weights.values.sum() - 1) < 1e-3):
         raise BasinError("probability needs a share for every trace, and they must sum to 1.")
     return weights
 

@@ -7,7 +7,7 @@ import numpy as np
 from wrtoolkit.basin.table import Table
 
 #: Written to ``attrs["format_version"]`` of every result.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 ACCOUNTS = ("construction", "maintenance", "rebuild", "energy", "firm_power", "irrigation", "residual")
 SUPPLIES = ("withdrawal", "min_flow", "irrigation", "firm_power")

@@ -13,9 +13,7 @@ from wrtoolkit.basin.inputs import INPUTS
 OWN, PREFIX = "own_variables", "own_"
 
 #: The format that first gave a meaning to each name.
-SINCE = {"stage": 2, "user": 2, "market": 2, "future": 3} | {
-    name: spec.since for name, spec in INPUTS.items()
-}
+SINCE = {"stage": 2, "user": 2, "market": 2, "future": 3} | {name: row.since for name, row in INPUTS.items()}
 
 
 def is_newer(name: object, version: int) -> bool:
@@ -65,8 +63,8 @@ def warn_of_own(basin: xr.Dataset, place: str = "") -> None:
         rest = " ".join(other for other in names if other != name)
         meaning = f"an input ({INPUTS[name].unit})" if name in INPUTS else "a dimension of inputs"
         warnings.warn(
-            f"{place}{name} is your own from format 1, and changes nothing, though that is now the name of "
-            f"{meaning}. To adopt it, use basin.assign_attrs({OWN}={rest!r}), or change the file's "
-            "format_version from 1 to 2. To keep it with no warning, rename it.",
+            f"{place}{name} is your own from an earlier format, and changes nothing, though that is now the "
+            f"name of {meaning}. To adopt it, use basin.assign_attrs({OWN}={rest!r}), or change the file's "
+            f"format_version to {SINCE[name]}. To keep it with no warning, rename it.",
             stacklevel=3,
         )

@@ -11,7 +11,7 @@ from wrtoolkit.basin.checking.own_variables import is_newer
 from wrtoolkit.basin.inputs import CURVES, DIMENSIONS, INPUTS
 
 #: Of basin files, in all three formats.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 #: Values that a workbook or a CSV folder may hold.
 MAX_TABLE_VALUES = 5_000_000
@@ -48,6 +48,7 @@ CURVE_TABLE = {name: _curve_table(rising) for rising, others in CURVES.items() f
 LISTS: dict[str, tuple[str, ...]] = {
     "nodes": ("node",),
     "periods": ("period",),
+    "futures": ("future",),
     "traces": ("trace",),
     "stages": ("stage",),
     "markets": ("market",),
@@ -58,7 +59,13 @@ LISTS: dict[str, tuple[str, ...]] = {
 }
 
 #: Tables whose rows say which labels there are, and in what order.
-DECLARES = {"nodes": "node", "periods": "period", "traces": "trace", "stages": "stage", "markets": "market"}
+DECLARES = {f"{dim}s": dim for dim in ("node", "period", "future", "trace", "stage", "market")}
+
+#: Dimensions whose labels are names, even if they look like numbers.
+NAMED = ("future", "node", "work", "crop", "user", "market")
+
+#: An input holds from stage to stage, and in each future, only where it is given for that one.
+CASES = ("future", "stage")
 
 _INPUT_NAMED = {plain(spec.long_name): name for name, spec in INPUTS.items()} | {n: n for n in INPUTS}
 _INPUT_NAMED["upkeep"] = "om_cost"  # its long name in format 1
@@ -92,12 +99,15 @@ def table_named(title: str, version: int = FORMAT_VERSION) -> str | None:
 
 
 def may_be_key(dim: str, table: str, version: int) -> bool:
-    """In other tables a column named stage, user or market is the user's own: a river's stage, say."""
+    """In other tables a column with such a name is the user's own: a river's stage, say."""
     if not is_newer(dim, 1):
         return True
     if table in INPUTS:
-        return dim in INPUTS[table].allowed_dims and not is_newer(dim, version)
-    keys = (*LISTS.get(table, ()), *(["stage"] if table in ("crops", "users", "markets") else []))
+        return dim in INPUTS[table].dataset_dims and not is_newer(dim, version)
+    further = (
+        CASES if table in ("crops", "users", "markets") else ("future",) * (table in ("stages", SETTINGS))
+    )
+    keys = (*LISTS.get(table, ()), *further)
     return dim in keys and not is_newer(dim, version)
 
 

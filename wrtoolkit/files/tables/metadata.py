@@ -15,7 +15,7 @@ import xarray as xr
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.grid import Grid
-from wrtoolkit.files.tables.layout import METADATA, Table
+from wrtoolkit.files.tables.layout import METADATA, NAMED, Table
 from wrtoolkit.files.tables.text import cell_text, escape
 
 #: The name under which the Dataset's own attributes are kept.
@@ -97,15 +97,13 @@ def type_of(values: np.ndarray) -> str:
 
 def counted(dim: str, size: int) -> list[str]:
     """What a table calls the places of a dimension that has no labels."""
-    first = 0 if dim in ("lag", "trace", "crop", "user", "market") else 1
+    first = 0 if dim in ("lag", "trace", "future", "crop", "user", "market") else 1
     return [str(first + k) for k in range(size)]
 
 
 def usual_type(dim: str, labels: Sequence[str]) -> str:
-    """Nodes, crops, users and markets have names, even if those are numbers. The rest count if they can."""
-    counts = dim not in ("node", "crop", "work", "user", "market") and all(
-        _WHOLE.fullmatch(label) for label in labels
-    )
+    """Labels count if they can, unless they are names."""
+    counts = dim not in NAMED and all(_WHOLE.fullmatch(label) for label in labels)
     return "int64" if counts else "text"
 
 

@@ -24,6 +24,7 @@ from wrtoolkit.basin.units import conversion
 from wrtoolkit.basin.units.lost_units import remember_units
 from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.files.tables import layout, metadata
+from wrtoolkit.files.tables.layout import CASES
 from wrtoolkit.files.tables.reading.draft import Block, Draft
 
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "mean", "average", "all")
@@ -77,7 +78,7 @@ def _invalid(basin: xr.Dataset, spoilt: set[str]) -> tuple[list[Problem], list[F
 
 def _doubtful_labels(draft: Draft) -> Iterator[str]:
     """Labels that may be a row of totals, or that differ so little that they may be meant as one."""
-    for dim in ("crop", "user", "market", "trace", "year"):
+    for dim in ("crop", "user", "market", "future", "trace", "year"):
         for label in draft.axes[dim].labels if dim != "trace" else ():
             if layout.plain(label) in _SUMMARIES:
                 yield f"{draft.source}: {label!r} is read as a {dim}. If it sums up the others, delete it."
@@ -106,6 +107,11 @@ def _assemble(draft: Draft) -> xr.Dataset:
     coords = {dim: made for dim in labels if (made := _coordinate(draft, dim)) is not None}
     for dim in coords.keys() & variables.keys():  # a column of river stages, say, beside the plan's stages
         variables[own_variables.PREFIX + dim] = variables.pop(dim)
+        if dim == "future":
+            draft.warnings.append(
+                f"{blocks[dim][0].heading}: this table holds in every future, so its column future changes "
+                "nothing. Give what differs in a table named after that input."
+            )
     for name, details in draft.metadata.items():
         if "data" in details and name not in variables and name not in coords:
             extra = metadata.unpack(details, labels)
@@ -130,11 +136,11 @@ def _telling(draft: Draft, name: str, blocks: list[Block]) -> list[Block]:
     """Rows in which a variable is empty add no dimension to it, unless they say that there are years."""
     kept = [block for block in blocks if block.filled.any() or {"year", "trace"} & block.keys.keys()]
     if not kept:
-        allowed = INPUTS[name].allowed_dims if name in INPUTS else DIMENSIONS
+        allowed = INPUTS[name].dataset_dims if name in INPUTS else DIMENSIONS
         kept = [block for block in blocks if block.keys.keys() <= set(allowed)][:1]
     if name in INPUTS:
         for block in kept:
-            if odd := [dim for dim in block.keys if dim not in INPUTS[name].allowed_dims]:
+            if odd := [dim for dim in block.keys if dim not in INPUTS[name].dataset_dims]:
                 home = layout.home(name, INPUTS[name].dims)
                 draft.complain(f"{block.heading}: {name} cannot vary by {odd[0]}. Move it to {home}.", name)
                 return []
@@ -159,9 +165,9 @@ def _add_usual_works(draft: Draft, blocks: dict[str, list[Block]]) -> None:
 def _share_among_listed_crops(blocks: dict[str, list[Block]], variables: dict[str, xr.Variable]) -> None:
     """Equal shares mean equal among a node's own rows, not among the crops of the whole basin."""
     found = blocks.get("irrigation_benefit", [])
-    if not found or any(set(block.keys) - {"stage"} != {"node", "crop"} for block in found):
+    if not found or any(set(block.keys) - set(CASES) != {"node", "crop"} for block in found):
         return
-    benefit = variables["irrigation_benefit"].isel(stage=0, missing_dims="ignore")
+    benefit = variables["irrigation_benefit"].isel(dict.fromkeys(CASES, 0), missing_dims="ignore")
     listed = np.zeros(benefit.shape, bool)
     for block in found:
         listed[block.keys["node"], block.keys["crop"]] = True

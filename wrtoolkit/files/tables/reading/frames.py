@@ -20,7 +20,7 @@ from wrtoolkit.files.tables.explicit import spelt_out
 from wrtoolkit.files.tables.layout import DECLARES, LISTS, SETTINGS, TEXT_SETTINGS
 from wrtoolkit.files.tables.reading.draft import Block, Draft
 from wrtoolkit.files.tables.reading.parse import parse
-from wrtoolkit.files.tables.reading.sheet import Sheet
+from wrtoolkit.files.tables.reading.sheet import ACROSS, Sheet
 from wrtoolkit.files.tables.text import cell_text, escape, split_unit
 
 
@@ -146,16 +146,7 @@ def _with_keys(name: str, frame: pd.DataFrame, fixed: dict[str, Any]) -> pd.Data
         levels = missing[: len(levels)]
     frame = frame.rename_axis(levels)
     frame = frame.reset_index([level for level in levels if level not in frame.columns])
-    if name in INPUTS and frame.columns.name in (
-        "period",
-        "lag",
-        "build_year",
-        "year",
-        "stage",
-        "market",
-        "user",
-        "crop",
-    ):
+    if name in INPUTS and frame.columns.name in ACROSS:
         across = frame.columns.name
         frame = frame.rename(
             columns=lambda h: h if layout.role_named(str(h)) else f"{across} {label_text(h)}"
@@ -178,9 +169,11 @@ def _as_array(draft: Draft, name: str, thing: Any, fixed: dict[str, Any]) -> xr.
     if isinstance(thing, Mapping):
         thing = pd.Series(thing)
     if isinstance(thing, pd.Series) and thing.index.names == [None]:
-        # Its labels may also be stages, users or crops, if the basin has those or nothing else is left.
+        # Its labels may also be stages, futures, users or crops, if the basin has those or no others fit.
         extra = [
-            dim for dim in ("stage", "user", "crop") if dim in INPUTS[name].allowed_dims and dim not in free
+            dim
+            for dim in ("stage", "future", "user", "crop")
+            if dim in INPUTS[name].dataset_dims and dim not in free
         ]
         free += [dim for dim in extra if draft.axes[dim].labels or not free]
     if isinstance(thing, pd.Series) and thing.index.names == [None] and len(free) > 1:
@@ -215,9 +208,9 @@ def _take_array(draft: Draft, name: str, array: xr.DataArray, fixed: dict[str, A
     spec = INPUTS[name]
     if "duration" in array.coords:
         _take(draft, "duration", array["duration"].drop_vars("duration"), {})
-    if odd := [dim for dim in array.dims if dim not in spec.allowed_dims]:
+    if odd := [dim for dim in array.dims if dim not in spec.dataset_dims]:
         fix = "Turn the record into periods with wr.hydrology.mean_year or by_year."
-        fix = fix if odd[0] == "time" else f"It may have {', '.join(spec.allowed_dims) or 'none'}."
+        fix = fix if odd[0] == "time" else f"It may have {', '.join(spec.dataset_dims) or 'none'}."
         return draft.complain(f"{name} has the dimension {odd[0]!r}. {fix}", name)
     if "stage" in array.dims and "stage" not in array.coords and not draft.axes["stage"].labels:
         return draft.complain(f"{name} has stages with no labels. Label each with its first year.", name)

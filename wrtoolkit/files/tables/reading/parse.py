@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wrtoolkit.basin.checking.own_variables import PREFIX, is_newer
+from wrtoolkit.basin.checking.own_variables import PREFIX, SINCE, is_newer
 from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
 from wrtoolkit.basin.units import conversion
@@ -94,7 +94,7 @@ def _is_own(sheet: Sheet, row: int, column: int, word: str, has_numbers: bool) -
     if match or has_numbers:
         hint = f" Did you mean {match}?" if match else ""
         if is_newer(match, sheet.draft.version):
-            hint = f" To adopt it as the input {match}, name it so and set format_version to 2."
+            hint = f" To adopt it as the input {match}, name it so and set format_version to {SINCE[match]}."
         sheet.warn(row, column, f"{word!r} is not an input, and changes nothing.{hint}")
     return True
 
@@ -180,10 +180,12 @@ def _across(sheet: Sheet) -> tuple[str | None, list[Heading], list[int]]:
     dim = said or layout.across(free) or next(iter(free[::-1]), None)
     if (
         dim is None
-        and "stage" in INPUTS[name].allowed_dims
+        and "stage" in INPUTS[name].dataset_dims
         and all(is_number(h.word) for h in sheet.headings)
     ):
         dim = "stage"
+    if dim is None and all(draft.axes["future"].find(h.word) is not None for h in sheet.headings):
+        dim = "future"
     if dim is None or dim in sheet.roles:
         return None, [], []
     if not said and {"period", "lag"} <= set(free) and all(is_number(h.word) for h in sheet.headings):

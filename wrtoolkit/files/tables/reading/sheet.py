@@ -26,7 +26,9 @@ _NOTHING = ("", "-", "no", "none", "false", "falso")
 _ERRORS = re.compile(r"#(N/A|REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)")
 _PERCENT = re.compile(r"%|per ?cent|pct", re.I)
 _CURRENCY_SIGN = re.compile(r"\s*([A-Z]{0,2}\$|[€£¥₹])\s*")
-_ACROSS = re.compile(r"(period|lag|build[ _]year|year|stage|market|user|crop)(?:\s+|_)(.+)", re.I | re.S)
+#: Dimensions that may run across a table, under headings such as ``stage 11``.
+ACROSS = ("period", "lag", "build_year", "year", "stage", "future", "market", "user", "crop")
+_ACROSS = re.compile(rf"({'|'.join(ACROSS).replace('_', '[ _]')})(?:\s+|_)(.+)", re.I | re.S)
 
 
 @dataclass
@@ -195,7 +197,12 @@ class Sheet:
         if cell == "":
             return math.nan
         in_percent, standard = bool(_PERCENT.search(unit or "")), INPUTS[name].unit if name in INPUTS else ""
-        if (isinstance(cell, Percent) or str(cell).endswith("%")) and standard not in ("", "share", "1/year"):
+        if (isinstance(cell, Percent) or str(cell).endswith("%")) and standard not in (
+            "",
+            "1",
+            "share",
+            "1/year",
+        ):
             raise self.grid.error(row, column, f"{name} is in {standard}, not a percentage. Give the amount.")
         if isinstance(cell, Percent):
             return cell * 100 if in_percent else float(cell)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from wrtoolkit.basin import limits
-from wrtoolkit.basin.checking.own_variables import PREFIX, is_newer
+from wrtoolkit.basin.checking.own_variables import PREFIX, SINCE, is_newer
 from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
@@ -124,9 +124,9 @@ def _leave_out(draft: Draft, name: str, shown: str, found: Mapping[str, Grid], h
         if layout.table_named(match, 1):
             fault = f"is not a table of a basin. Rename it to {match}, or start its name with _."
             return draft.complain(f"{shown} {fault}", *INPUTS)
-        fix = f"To adopt it as the table {match}, name it so" + " and set format_version to 2" * (
-            draft.version < 2
-        )
+        since = SINCE[layout.LISTS.get(match, (match,))[-1]]
+        fix = f"To adopt it as the table {match}, name it so"
+        fix += f" and set format_version to {since}" * (draft.version < since)
     if has_data:
         draft.unread.append(f"{shown} is not read. {fix}; if not, start its name with _.")
 

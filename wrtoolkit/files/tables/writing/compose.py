@@ -19,12 +19,12 @@ from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.explicit import spelt_out
-from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS, Table
+from wrtoolkit.files.tables.layout import ALL, CASES, DECLARES, LISTS, SETTINGS, Table
 from wrtoolkit.files.tables.text import FLAGS, escape
 from wrtoolkit.files.tables.writing import guide
 
 _MOST_ACROSS = 1_000
-_UNITLESS = ("label", "bool")
+_UNITLESS = ("label", "bool", "1")
 _At = tuple[int, ...]
 _WIDE = {"f": "float64", "i": "int64", "u": "int64"}
 
@@ -63,7 +63,7 @@ class _Composer:
     def __init__(self, basin: xr.Dataset) -> None:
         self.basin = basin
         self.details: metadata.Metadata = {}
-        # A dimension that no input uses may be the user's own stage, user or market.
+        # A dimension that no input uses may be the user's own stage or market, say.
         ours = {dim for dim in DIMENSIONS if not is_newer(dim, 1)} | used_dimensions(basin)
         self.labels = {dim: self._labels(dim) for dim in DIMENSIONS if dim in basin.dims and dim in ours}
         self.keys = {dim: self._key_cells(dim) for dim in self.labels}
@@ -72,11 +72,13 @@ class _Composer:
 
     def tables(self) -> list[Table]:
         homes: dict[str, list[_Column]] = {SETTINGS: [], "nodes": []}
-        homes |= {name: [] for name in ("periods", "stages", "markets") if DECLARES[name] in self.labels}
+        homes |= {
+            name: [] for name in ("periods", "futures", "stages", "markets") if DECLARES[name] in self.labels
+        }
         for name in (*(n for n in INPUTS if n in self.basin.variables), *self._extra_names()):
             if table := self._place(name):
                 homes.setdefault(table, []).append(self._column(name))
-        first = (SETTINGS, "nodes", "periods", "stages", "inflow", "works")
+        first = (SETTINGS, "nodes", "periods", "futures", "stages", "inflow", "works")
         tables = [
             self._settings(homes[name])
             if name == SETTINGS
@@ -122,8 +124,8 @@ class _Composer:
             self._detail(name, coordinate=True)
         if name in INPUTS:
             spec = INPUTS[name]
-            if odd := [dim for dim in dims if dim not in spec.allowed_dims]:
-                allowed = ", ".join(spec.allowed_dims) or "none"
+            if odd := [dim for dim in dims if dim not in spec.dataset_dims]:
+                allowed = ", ".join(spec.dataset_dims) or "none"
                 raise BasinError(f"{name} has the dimension {odd[0]!r}. Its dimensions may be: {allowed}.")
             return layout.home(name, self._dims(name))
         kind = metadata.type_of(variable.values)
@@ -286,14 +288,14 @@ class _Composer:
             or any(assumed[k])
             or self._has_note(table.name, dict(zip(dims, position, strict=True)))
         ]
-        if "stage" in dims:  # what has a row in one stage has one in each
-            busy = {position[1:] for position in kept}
-            kept = [position for position in everywhere if position[1:] in busy]
         # Other labels would not survive without their rows, and a crop with no benefit still takes its share.
-        if column.name == "irrigation_benefit" or set(dims) - {"stage", "node", "work", "crop", "user"}:
+        if column.name == "irrigation_benefit" or set(dims) - {*CASES, "node", "work", "crop", "user"}:
             kept = everywhere
-        kept = self._naming_all(dims, kept, everywhere)
-        for position in kept or [at for at in everywhere if not any(at["stage" in dims :])]:
+        cases = len(set(CASES) & set(dims))  # they come first, and what has a row in one has one in each
+        busy = {position[cases:] for position in kept}
+        kept = [position for position in everywhere if position[cases:] in busy]
+        busy = {position[cases:] for position in self._naming_all(dims, kept, everywhere) or everywhere[:1]}
+        for position in (position for position in everywhere if position[cases:] in busy):
             k = row_of[position]
             self._add_row(table, dict(zip(dims, position, strict=True)), cells[k], assumed[k], words)
         return table
@@ -309,7 +311,7 @@ class _Composer:
                 self._detail(dim, type=kind)
             if coordinate is not None and coordinate.attrs:
                 self._detail(dim, attrs=dict(coordinate.attrs))
-            if dim not in ("node", "period", "stage", "market", *in_tables) or (
+            if dim not in ("node", "period", *CASES, "market", *in_tables) or (
                 dim == "work" and labels != list(WORKS)
             ):
                 self._detail(dim, labels=labels)

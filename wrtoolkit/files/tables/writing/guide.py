@@ -17,6 +17,8 @@ _COLUMNS = {
     "trace": "One of several possible records. Add this column to plan for all of them at once.",
     "stage": "The first project year of a stage, starting with 1. Add this column for values that change "
     "over the years, with a row for each stage.",
+    "future": "A way that things may turn out, such as wet or dry. Add this column for values that differ "
+    "between them, with a row for each. The futures sheet gives their probabilities.",
     "crop": "Any name.",
     "user": "Any name. Add this column to withdrawal or shortage_cost where a node has several users.",
     "market": "A buyer of energy. The markets sheet lists them.",
@@ -66,7 +68,7 @@ def headed_table(name: str, keys: list[str], headings: list[str], variables: lis
         kind = INPUTS[word].kind if word in INPUTS else None
         if hint := explain(word):
             table.hints[k] = hint
-        if word in ("node", "crop", "user", "market", "assumed") or kind == "label":
+        if word in ("future", "node", "crop", "user", "market", "assumed") or kind == "label":
             table.text_columns.add(k)
         if kind == "flag":
             table.choices[k] = ("TRUE", "FALSE")
@@ -87,7 +89,7 @@ def _sheets(spec: Input) -> str:
     usual = layout.home(spec.name, spec.dims)
     if usual == spec.name and not spec.needed and "period" in spec.dims:
         return f"{'markets' if 'market' in spec.dims else 'nodes'}, periods or {usual}"
-    return f"{usual} or stages" if usual == SETTINGS and "stage" in spec.allowed_dims else usual
+    return f"{usual} or stages" if usual == SETTINGS and "stage" in spec.dataset_dims else usual
 
 
 def guide_table() -> Table:

@@ -37,12 +37,18 @@ _NAMES = {
 }
 
 
+#: Variables that would otherwise stand in a table that is named after another.
+_APART: dict[Hashable, str] = {"deposits": "deposits"}
+
+#: A study may hold several results along these, as a sweep does along its axes.
+_STUDIED = ("plan", "case")
+
+
 def result_tables(result: xr.Dataset) -> list[Table]:
-    swept = [dim for dim in str(result.attrs.get("sweep_dims", "")).split() if dim in result.dims]
-    groups: dict[str, list[Hashable]] = {name: [] for name in _NAMES.values()}
+    axes = (*str(result.attrs.get("sweep_dims", "")).split(), *_STUDIED)
+    swept = [dim for dim in dict.fromkeys(axes) if dim in result.dims]
     findings = _findings(result)
-    for name, array in result.drop_vars("findings" if findings.rows else []).data_vars.items():
-        groups.setdefault(_table_name(name, [str(d) for d in array.dims if d not in swept]), []).append(name)
+    groups = _grouped(result.drop_vars("findings" if findings.rows else []), swept)
     parts = {table: result[names] for table, names in groups.items() if names}
     count = sum(len(part) * math.prod(part.sizes.values()) for part in parts.values())
     if count > layout.MAX_TABLE_VALUES:
@@ -79,10 +85,28 @@ def _findings(result: xr.Dataset) -> Table:
     return table
 
 
+def _grouped(result: xr.Dataset, swept: list[str]) -> dict[str, list[Hashable]]:
+    """The variables of each table. One that holds for all plans or futures is not repeated for each."""
+    groups: dict[str, list[Hashable]] = {name: [] for name in _NAMES.values()}
+    for name, array in result.data_vars.items():
+        dims = [str(dim) for dim in array.dims if dim not in swept]
+        own = [dim for dim in dims if dim != "future"]
+        groups.setdefault(_table_name(name, own or dims), []).append(name)
+    for table, names in list(groups.items()):
+        cases = {name: {*swept, "future"} & set(result[name].dims) for name in names}
+        if table != _NAMES[""] and any(cases.values()):
+            groups[table] = [name for name in names if cases[name]]
+            groups.setdefault(f"{table[:23]}_overall", []).extend(name for name in names if not cases[name])
+    return groups
+
+
 def _table_name(name: Hashable, dims: list[str]) -> str:
+    if name in _APART:
+        return _APART[name]
     if "account" in dims and name not in _NAMES.values():
         return layout.plain(str(name))[:31]
     usual = OUTPUTS[str(name)].dims if name in OUTPUTS else ()
+    usual = tuple(dim for dim in usual if dim != "future" or dims == ["future"])
     if not set(dims) <= set(usual):
         usual = tuple(dims)
     # Operation gains rows with each stage, but a figure of the whole plan is not repeated for each.
@@ -119,7 +143,11 @@ def _summary(name: str, part: xr.Dataset, currency: str) -> Table:
 
 def _long(name: str, part: xr.Dataset, swept: list[str], currency: str) -> Table:
     widest = max(part.data_vars.values(), key=lambda array: array.ndim)
-    dims = [d for d in dict.fromkeys((*swept, *widest.dims, *part.dims)) if d in part.dims and d != "account"]
+    dims = [
+        d
+        for d in dict.fromkeys((*swept, "future", *widest.dims, *part.dims))
+        if d in part.dims and d != "account"
+    ]
     sizes = {dim: part.sizes[dim] for dim in dims}
     keys = [
         *dims,
