@@ -100,6 +100,7 @@ def test_a_filling_is_discounted_from_its_year_and_a_raised_dam_fills_only_its_a
 
 def test_a_filling_that_is_small_or_that_spill_can_supply_is_not_told():
     assert not found(wr.solve(new_lake(20.0)), "free_filling")
+    assert not found(wr.solve(new_lake(900.0, filling_years=2)), "free_filling")
     assert not found(wr.solve(new_lake(500.0, plant=10.0)), "free_filling")
 
 

@@ -95,6 +95,7 @@ def _decoded(line: str) -> Finding | None:
             known["place"] = Place(tuple(known["place"]["nodes"]), tuple(known["place"]["works"]))
         if "years" in known:
             known["years"] = tuple(known["years"])
-        return Finding(**known | {"severity": Severity(known["severity"])})
+        known["severity"] = Severity(known["severity"])
+        return Finding(**known)
     except (ValueError, TypeError, KeyError):
         return None

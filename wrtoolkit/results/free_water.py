@@ -68,7 +68,7 @@ def _free_filling(b: Arrays, values: dict[str, Any], river: "_River") -> Iterato
     openings = river.over_traces(values["storage"][..., :: len(b.periods)].mean(axis=-1))
     factors = river.discounts.sum(axis=0)
     volumes, worth, needed = np.zeros(len(new)), np.zeros(len(new)), np.zeros(len(new), dtype=bool)
-    for node in np.flatnonzero(new):
+    for node in np.flatnonzero(new).tolist():
         first = int(values["service_year"][node, RESERVOIR])
         stage = int(river.discounts[:, first].argmax())
         volume = volumes[node] = max(openings[stage, node] - b.existing[node, RESERVOIR], 0)
@@ -77,7 +77,8 @@ def _free_filling(b: Arrays, values: dict[str, Any], river: "_River") -> Iterato
             flow = max(river.passing[stage, node].sum(), _ROUNDING)
             whole_years, rest = divmod(volume, flow)
             last = first + int(min(whole_years, len(factors)))
-            worth[node] = factors[first:last].sum() * river.cost_of_taking(stage, node, flow)
+            if whole_years:
+                worth[node] = factors[first:last].sum() * river.cost_of_taking(stage, node, flow)
             worth[node] += factors[last : last + 1].sum() * river.cost_of_taking(stage, node, rest)
             needed[node] = not worth[node] and river.may_meet_a_need(stage, node, volume / _ONCE)
     if found := _judged(b, values, volumes, worth, needed):
@@ -117,10 +118,14 @@ class _River:
 
     def over_traces(self, by_run: np.ndarray) -> np.ndarray:
         by_trace = by_run.reshape(-1, len(self._b.traces), *by_run.shape[1:])
+        if len(self._b.traces) == 1:
+            return by_trace[:, 0]
         return np.einsum("st...,t->s...", by_trace, self._b["probability"])
 
     def _mean_year(self, by_step: np.ndarray) -> np.ndarray:
         mean = self.over_traces(by_step)
+        if len(self._b.years) == 1:
+            return mean
         return np.asarray(mean.reshape(*mean.shape[:2], len(self._b.years), -1).mean(axis=2))
 
     def _shown(self, by_run: np.ndarray) -> np.ndarray:

@@ -265,7 +265,7 @@ def _idle(t: Table, name: str, need: Need) -> np.ndarray:
         idle = idle & ~_like(need.excused(t), stated)
     is_rule = need.general and INPUTS[name].unit == "share"
     if idle.any() and not need.each and (is_rule or (stated & acts(t, name)).any()):
-        for axis in np.flatnonzero(np.array(stated.shape) > 1):
+        for axis in np.flatnonzero(np.array(stated.shape) > 1).tolist():
             idle = idle & ~stated.all(axis=axis, keepdims=True)
     return np.asarray(idle)
 

@@ -64,7 +64,7 @@ def keep_gaps(validated: xr.Dataset, gaps: list[Finding]) -> None:
 def _gap(name: str, variable: xr.Variable, table: Table) -> Finding | None:
     spec = INPUTS[name]
     along = [dim for dim in ALONG if dim in variable.dims]
-    if not along or "stage" not in spec.allowed_dims or not variable.isnull().any():
+    if not along or "stage" not in spec.allowed_dims or spec.needed or not _may_be_blank(variable):
         return None
     blank = np.isnan(read_variable(replace(spec, default=math.nan), variable, table))
     counts = acts(table, name)
@@ -84,6 +84,14 @@ def _gap(name: str, variable: xr.Variable, table: Table) -> Finding | None:
             missed = missed.any(axis=tuple(k for k, d in enumerate(dims) if d not in own))
             return _described(name, dim, own, np.argwhere(missed), table)
     return None
+
+
+def _may_be_blank(variable: xr.Variable) -> bool:
+    """Most inputs are whole, or missing altogether, and need no closer look."""
+    if not isinstance(variable.data, np.ndarray) or variable.dtype.kind != "f":
+        return variable.dtype.kind not in "biu"
+    blank = np.isnan(variable.data)
+    return bool(blank.any() and not blank.all())
 
 
 def _with_futures(mask: np.ndarray, table: Table) -> np.ndarray:
