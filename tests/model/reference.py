@@ -137,10 +137,20 @@ class _Statement:
             self.need(added <= room * (work.chosen if w.phased else start))
             self.need(sum(work.added.values()) >= (float(w.min_capacity) - work.existing) * work.chosen)
             cost = self.cost(w, start, added)
+            if w.phased and (w.phase_fixed_cost or w.phase_cost_factor != 1):
+                later, further = self.var(0, room), self.flag()
+                self.need(later <= added)
+                self.need(later >= added - room * start)
+                self.need(later <= room * (1 - start))
+                self.need(later <= room * further)
+                extra = float(w.phase_cost_factor - 1) * self.cost(w, 0, later)
+                cost += extra + float(w.phase_fixed_cost) / MILLION * further
             share = residual_share(work.rate, year - 1, self.horizon, float(w.lifetime))
             for when, part in schedule.items():
                 self.spent[when] = self.spent.get(when, 0) + part * cost
                 self.shared -= part * (1 - share) / (1 + work.rate) ** when * cost
+            if self.staging and not (w.rebuild_cost > 0 and w.rebuild_interval > 0):
+                self.shared -= self.renewals(work.rate, year - 1, float(w.lifetime)) * MILLION * cost
             self.keep(work, added, year)
         self.need(sum(work.added.values()) <= room)
         self.need(work.chosen <= 1 if w.optional else work.chosen == 1)
@@ -165,16 +175,18 @@ class _Statement:
         w, years = work.inputs, range(1, self.horizon + 1)
         per_unit = -float(w.om_cost) * self.worth(work.rate, years[first - 1 :])
         if w.rebuild_cost > 0 and w.rebuild_interval > 0:
-            rebuilt = first - 1 + float(w.rebuild_interval) * np.arange(1, self.horizon + 1)
-            per_unit -= float(w.rebuild_cost) * self.worth(work.rate, rebuilt)
+            per_unit -= float(w.rebuild_cost) * self.renewals(work.rate, first - 1, float(w.rebuild_interval))
         self.shared += float(per_unit) * size
 
-    def harvest(self, work, schedule, years):
-        """What a hectare of each crop earns in these years. Land with no schedule bears already.
+    def renewals(self, rate, finished, interval):
+        """What it costs to pay 1 at the end of each interval, less what is left of the last at the horizon."""
+        due = [year for year in finished + interval * np.arange(1, self.horizon + 1) if year <= self.horizon]
+        left = residual_share(rate, due[-1], self.horizon, interval) if due and self.staging else 0
+        return self.worth(rate, due) - left * self.worth(rate, due[-1:])
 
-        What land bears before its scheme is finished goes with the scheme's first stage.
-        """
-        if not self.staging or (schedule and years.start == max(schedule) + 1):
+    def harvest(self, work, schedule, years):
+        """What a hectare of each crop earns in these years. Land with no schedule bears already."""
+        if not self.staging:
             years = range(1, years.stop)
         w, total = work.inputs, 0.0 * np.atleast_1d(work.inputs.crop_share.values)
         delay, benefits = np.atleast_1d(w.crop_delay.values), w.irrigation_benefit
@@ -185,6 +197,13 @@ class _Statement:
                 total += benefit * bearing * self.worth(work.rate, [year])
         return total
 
+    def is_weir(self, n, kind="hydropower"):
+        """Whether this is a new plant with a level of its own, below an optional new dam."""
+        plant, dam = self.works.get((n, "hydropower")), self.works.get((n, "reservoir"))
+        if kind != "hydropower" or not (self.staging and plant and dam) or plant.existing or dam.existing:
+            return False
+        return bool(dam.inputs.optional) and bool(dam.inputs.fixed_level.notnull())
+
     def restrict(self):
         groups = {}
         for (n, kind), work in self.works.items():
@@ -193,7 +212,7 @@ class _Statement:
                 continue
             groups.setdefault(w.exclusive_group.item(), []).append(work.chosen)
             on_site = self.works.get((n, {"hydropower": "reservoir", "excavation": "hydropower"}.get(kind)))
-            work.needs = [on_site] if on_site and not on_site.existing else []
+            work.needs = [on_site] if on_site and not (on_site.existing or self.is_weir(n, kind)) else []
             if node := str(w.requires_node.item()):
                 # Of a work that exists and may be enlarged, it is the addition that is required.
                 other = self.works.get((self.names.index(node), w.requires_work.item() or kind))

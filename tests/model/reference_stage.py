@@ -31,6 +31,11 @@ class Stage:
 
     def state(self):
         self.river()
+        # Plants that answer for a demand or a price together fail in the same years.
+        asked = self.whole.b["system_firm_power_price" if self.whole.earns else "firm_power_demand"].any()
+        shares = [float(self.b.firm_reliability[n]) for n, kind in self.size if kind == "hydropower"]
+        shares = [share for share in shares if share < 1]
+        self.missed = self.failures(max(shares)) if asked and shares else {}
         for n in self.nodes:
             if (n, "hydropower") in self.size:
                 self.plant(n)
@@ -124,6 +129,8 @@ class Stage:
         for size, schedule in self.parts[key]:
             harvest = self.whole.harvest(work, schedule, self.span)
             self.whole.shared += float(shares @ harvest) * size
+            if self.whole.staging:  # a dry year costs a harvest, however young the crop
+                harvest = np.maximum(harvest, self.whole.harvest(work, None, self.span))
             for r, y, c in product(range(self.shape[0]), range(self.years), range(len(shares))):
                 fallow = self.var()
                 self.need(fallow <= float(shares[c]) * size)
@@ -144,6 +151,7 @@ class Stage:
         v = {name: self.by_step(name).tolist() for name in names.split()}
         wanted, prices = self.by_step("withdrawal", "user"), self.by_step("shortage_cost", "user")
         lags = self.b.lag.values if "lag" in self.b.dims else [0]
+        backs = self.by_step("withdrawal_return", "user")
         returning = self.by_step("return_fraction", "lag")
         left = {(n, *cell): -taken for n in self.nodes for cell, taken in self.reservoir(n).items()}
         fields = [self.fields(n) for n in self.nodes]
@@ -156,8 +164,14 @@ class Stage:
             canal, field = self.var(), fields[n][r, t]
             self.need(canal <= self.size.get((n, "canal"), 0))
             left[n, r, t] += here["inflow"] + self.unmet(-here["inflow"]) - out - canal - field
-            for need, price in zip(wanted[r, n, t], prices[r, n, t], strict=True):
-                left[n, r, t] += self.lacking(need, price, r, n, t) - float(need)
+            drain = next(
+                (m for m in map(self.link, ("return_to", "downstream"), (n, n)) if m is not None), None
+            )
+            for need, price, back in zip(wanted[r, n, t], prices[r, n, t], backs[r, n, t], strict=True):
+                delivered = float(need) - self.lacking(need, price, r, n, t)
+                left[n, r, t] -= delivered
+                if drain is not None:
+                    left[drain, r, t] += float(back) * delivered
             for name, flow in (
                 ("downstream", out * (1 - here["reach_loss"])),
                 ("canal_to", canal * (1 - here["canal_loss"])),
@@ -176,6 +190,14 @@ class Stage:
                     self.earn(r, -self.weight[n, kind] * here["pumping_price"] * mwh, flow)
         for balance in left.values():
             self.need(balance == 0)
+        for n, r, y in product(self.nodes, range(self.shape[0]), range(self.years)):
+            if np.isfinite(volume := float(self.b.min_annual_outflow[n])):
+                short = self.unmet(volume, price := float(self.b.annual_outflow_cost[n]))
+                self.earn(r, -self.running * np.nan_to_num(price), short)
+                steps = range(y * self.periods, (y + 1) * self.periods)
+                self.need(
+                    sum(DAY * self.days[r, n, t] * self.outflow[n, r, t] for t in steps) + short >= volume
+                )
 
     def head(self, n, r, t, v):
         on, below = self.on[n, "hydropower"], self.link("downstream", n)
@@ -197,7 +219,11 @@ class Stage:
                 rise = self.read_off(level, np.r_[-1, xs, BIG_HEAD], np.r_[ys[0], ys, ys[-1]])
             # The weir of a plant that stands holds its level with or without a dam.
             if not getattr(self.whole.works.get((below, "hydropower")), "existing", 0):
-                slack += BIG_HEAD * (1 - self.on.get((below, "reservoir"), 1))
+                floods = self.var()
+                self.need(floods >= self.on.get((below, "reservoir"), 1))
+                if self.whole.is_weir(below):
+                    self.need(floods >= self.on[below, "hydropower"])
+                slack += BIG_HEAD * (1 - floods)
             self.need(head <= self.level[n][r, t] - level - rise + slack)
         return head
 
@@ -212,6 +238,14 @@ class Stage:
     def useful(self, x, points):
         return x if np.array_equal(*points) else self.read_off(x, *points)
 
+    def failures(self, reliability):
+        years = list(product(range(self.shape[0]), range(self.years)))
+        missed = {year: self.whole.flag() for year in years}
+        self.need(
+            sum(float(self.whole.chance[r]) / self.years * missed[r, y] for r, y in years) <= 1 - reliability
+        )
+        return missed
+
     def plant(self, n):
         names = (
             "tailwater backwater load_factor power_factor firm_ratio availability energy_price energy_cost"
@@ -220,10 +254,8 @@ class Stage:
         size, weight = self.size[n, "hydropower"], self.weight[n, "hydropower"]
         largest, earns = self.whole.works[n, "hydropower"].largest, self.whole.earns
         firm = self.firm[n] = self.var(0, largest)
-        years = list(product(range(self.shape[0]), range(self.years)))
-        missed = {year: self.whole.flag() for year in years}
-        risk = sum(float(self.whole.chance[r]) / self.years * missed[r, y] for r, y in years)
-        self.need(risk <= 1 - float(node.firm_reliability))
+        reliability = float(node.firm_reliability)
+        missed = self.missed if self.missed and reliability < 1 else self.failures(reliability)
         self.need(firm <= size)
         self.whole.shared += weight * earns * float(node.firm_power_price) * firm
         heads, flows = (
@@ -266,9 +298,11 @@ class Stage:
                 self.earn(r, self.weight[n, "hydropower"] * (price[r, n, t, m] - usual[r, n, t]), sold[n, m])
 
     def system_firm_power(self):
+        most = sum(self.whole.works[n, "hydropower"].largest for n in self.firm)
         firm = self.var()
         for r, t in self.cells:
-            self.need(firm <= sum(self.dependable[n, r, t] for n in self.firm))
+            excused = most * self.missed.get((r, t // self.periods), 0)
+            self.need(firm <= sum(self.dependable[n, r, t] for n in self.firm) + excused)
         self.whole.shared += self.running * float(self.b.system_firm_power_price) * firm
 
     def demands(self):

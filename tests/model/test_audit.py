@@ -122,9 +122,12 @@ def test_a_work_that_had_to_be_built_is_missed(design):
     assert wr.audit(basin, result.assign(built=xr.zeros_like(result.built))).choice.max() > 0
 
 
+TRIED_WITH_THEIR_FEATURES = ("min_annual_outflow", "filling", "sediment", "foresight")
+
+
 def test_every_residual_is_tried(design):
     tried = {*TAMPERED.values(), *(residual for residual, _ in CHANGED), "energy_demand", "firm_power_demand"}
-    assert set(wr.audit(*design)) <= tried | {"market"}
+    assert set(wr.audit(*design)) <= tried | {"market", *TRIED_WITH_THEIR_FEATURES}
 
 
 def test_sales_beyond_a_markets_demand_are_caught():

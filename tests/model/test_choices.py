@@ -101,6 +101,10 @@ def test_a_reservoir_that_is_not_built_holds_and_floods_nothing():
 @pytest.mark.parametrize(("work", "needed"), [("hydropower", "reservoir"), ("excavation", "hydropower")])
 def test_a_work_pays_for_the_one_that_it_needs(work, needed):
     basin = plant(max_capacity={work: 50.0, needed: 50.0}, fixed_cost={needed: 1e8}, optional=True)
+    if needed == "reservoir":  # the plant has no level but the lake's
+        basin = basin.drop_vars("fixed_level").assign(
+            curve_volume=("point", [0, 50.0]), curve_level=("point", [99, 100.0])
+        )
     assert not solved(basin).built.any()
 
 
@@ -108,7 +112,7 @@ def test_a_work_pays_for_the_one_that_it_needs(work, needed):
 def test_global_proves_the_optimum(name, case, shared):
     pytest.importorskip("pyscipopt")
     known = pd.read_csv(shared / "cases" / "expected.csv", index_col="case").proven_upper_bound[name]
-    result = solved(case(name), method="global")
+    result = solved(case(name), method="global", staging=False)
     assert result.status == "optimal"
     assert float(result.npv) == near(known, 1e-3)
     assert known * (1 - 1e-6) <= result.bound <= known * 1.001

@@ -62,7 +62,7 @@ def test_rebuilding(interval, years):
         (0.1, 20.0, 7000 / 1.1**2 * (1 - (1.1**8 - 1) / (1.1**20 - 1)) / 1.1**8),
         (0.0, 20.0, 7000 * 12 / 20),
         (0.1, 8.0, 0),
-        (0.1, 5.0, 0),
+        (0.1, 5.0, 7000 * (1 - (1.1**3 - 1) / (1.1**5 - 1)) / 1.1**10),
         (0.1, np.nan, 0),
     ],
 )
@@ -81,7 +81,7 @@ def test_each_crop_on_each_years_land_matures_in_its_own_time(shares):
     result = solved(basin.assign(crop_share=along("crop", shares)) if shares else basin)
     grain, vines, trees = shares or [1 / 3] * 3
     first = (
-        50 * grain * pv(0.1, range(2, 11)) + 200 * vines * pv(0.1, range(5, 11)) + 900 * trees * pv(0.1, [10])
+        50 * grain * pv(0.1, range(3, 11)) + 200 * vines * pv(0.1, range(5, 11)) + 900 * trees * pv(0.1, [10])
     )
     second = 50 * grain * pv(0.1, range(3, 11)) + 200 * vines * pv(0.1, range(6, 11))
     assert worth(result, "irrigation", "irrigation") == near(40 * first + 60 * second)

@@ -31,7 +31,7 @@ def expected(shared):
 @pytest.mark.parametrize("name", [*CASES.split(), "paper_node5"])
 def test_reference_case(name, case, expected):
     known = expected.loc[name]
-    npv = float(solved(case(name), objective=known.objective).npv)
+    npv = float(solved(case(name), objective=known.objective, staging=False).npv)
     assert npv >= known.best_known_npv - 1e-3 * abs(known.best_known_npv)
     assert npv <= known.proven_upper_bound + 1e-6 * abs(known.proven_upper_bound)
 

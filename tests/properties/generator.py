@@ -86,7 +86,22 @@ def _drawn(seed, stages, nodes, plenty, linear):
     maybe(0.2, "annual_budget", (), float((basin.unit_cost * largest).sum()) * rng.uniform(0.1, 0.5))
     if some(0.5) if stages is None else stages:
         basin = _changing(basin.assign(horizon=max(int(basin.horizon), 20)), rng, given)
+    basin = _shared_river(basin, np.random.default_rng([seed, 2]), plenty)
     return (_straightened(basin) if linear else basin), options
+
+
+def _shared_river(basin, rng, plenty):
+    count, chance = basin.sizes["node"], 0.3 + 0.7 * plenty
+    if "withdrawal" in basin and rng.random() < chance:
+        basin["withdrawal_return"] = "node", rng.uniform(0, 0.8, count)
+    if rng.random() < chance:
+        basin["min_annual_outflow"] = "node", rng.uniform(100, 900, count)
+        basin["annual_outflow_cost"] = "node", rng.uniform(1e3, 3e4, count)
+        basin["reach_length"] = "node", rng.uniform(5, 90, count)
+    if "phased" in basin and rng.random() < chance:
+        basin["phase_fixed_cost"] = basin.fixed_cost / 10
+        basin["phase_cost_factor"] = WORK, rng.uniform(0.9, 1.3, (count, 5))
+    return basin
 
 
 def _straightened(basin):

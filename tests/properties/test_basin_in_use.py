@@ -87,6 +87,11 @@ FEATURES = {
         ("market_sales", "market"),
     ),
     "system firm power": ({"system_firm_power_price": 1e5}, ("system_firm_power", "system_firm_power")),
+    "return of withdrawals": ({"withdrawal_return": 0.7}, ("outflow", "continuity")),
+    "treaty": (
+        {"min_annual_outflow": by("node", np.nan, 700.0, np.nan), "annual_outflow_cost": 9e3},
+        ("annual_outflow_deficit", "min_annual_outflow"),
+    ),
     "pumping": (
         {"canal_lift": 15.0, "irrigation_lift": 25.0, "pump_efficiency": 0.7, "pumping_price": 70.0},
         ("pumping_energy", "pumping"),

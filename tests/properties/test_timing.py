@@ -85,17 +85,14 @@ def test_a_candidate_that_is_not_built_changes_nothing(seed):
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4])
 def test_identical_stages_equal_none(seed):
-    """Every requirement has a price, for one that has none binds sooner in a basin with stages.
-
-    Crops bear at once: a stage in which they do not yet bear could leave them dry at no loss.
-    """
+    """Every requirement has a price, for one that has none binds sooner in a basin with stages."""
     basin, options = basin_in_use(seed, stages=False, linear=True)
     unpriced = ["min_storage", "flood_space", "initial_storage", "final_storage", "min_head", "evaporation"]
     basin = basin.drop_vars([*unpriced, "capital_budget", "annual_budget"], errors="ignore").assign(
         **dict.fromkeys(["shortage_cost", "min_flow_cost", "thermal_power_cost"], 5e4),
         inflow=abs(basin.inflow),
         fallow_cost=30.0,
-        crop_delay=0,
+        crop_delay=4,
         thermal_energy_cost=80.0,
         horizon=30,
     )

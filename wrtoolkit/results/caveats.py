@@ -15,7 +15,7 @@ from wrtoolkit.results.free_water import free_water
 from wrtoolkit.results.stakes import firm_power_paid_twice, works_that_may_lose
 from wrtoolkit.system import physics
 from wrtoolkit.system.design import Design
-from wrtoolkit.system.stages import Stages
+from wrtoolkit.system.stages import Stages, has_unpriced_needs
 
 _UNITS = {
     "min_head": "m",
@@ -33,6 +33,7 @@ def caveats(b: Arrays, design: Design, interim: list[Flows], values: dict[str, A
     """``interim`` is the operation of the modelled stages that come before all that is built serves."""
     yield from _unmet(b, design, interim)
     yield from schedule_warnings(b, design)
+    yield from _impossible_traces(b)
     plants = values["capacity"][:, HYDROPOWER] > 0
     unsought = plants & ~values["firm_power_sought"].any(axis=0)
     if unsought.any() and not values["system_firm_power_sought"].any():
@@ -43,6 +44,16 @@ def caveats(b: Arrays, design: Design, interim: list[Flows], values: dict[str, A
             "by-product, and much more may be had at little cost."
         )
         yield Finding("firm_power_not_sought", text, place=at, severity=Severity.REMARK)
+
+
+def _impossible_traces(b: Arrays) -> Iterator[Finding]:
+    never = [repr(trace) for trace, chance in zip(b.traces, b["probability"], strict=True) if not chance]
+    if never and has_unpriced_needs(b, b.stages.options):
+        text = (
+            f"The probability of trace {listed(never)} is 0, so it earns nothing and does not limit firm "
+            "power. The requirements that have no price must still be met in it, which may cost money."
+        )
+        yield Finding("impossible_trace", text, "Remove it if it cannot happen.", "probability")
 
 
 def money_caveats(b: Arrays, values: dict[str, Any]) -> Iterator[Finding]:

@@ -20,8 +20,8 @@ from wrtoolkit.system.sediment import Sediment
 _YEARLY_CELLS = 600
 #: In a larger one, a stage ends when deposits may have taken this share of a lake's live storage. A mean year
 #: needs shorter stages than a record, whose many years smooth the worth of storage.
-_LOSS_IN_MEAN_YEAR, _LOSS_IN_RECORD = 0.015, 0.1
-_MOST_SEDIMENT_STAGES = 10
+_LOSS_IN_MEAN_YEAR, _LOSS_IN_RECORD = 0.015, 0.05
+_MOST_SEDIMENT_STAGES = 12
 
 
 class Stages:
@@ -184,10 +184,8 @@ def _sediment_cuts(b: Arrays, schedule: Schedule, labels: np.ndarray, options: O
     lost = (sediment.lowest_storage(alone, size) - b.dead_storage) / np.maximum(size - b.dead_storage, 1e-9)
     step = _LOSS_IN_RECORD if len(b.years) * len(b.traces) > 4 else _LOSS_IN_MEAN_YEAR
     parts = min(math.ceil(lost[:, sediment.silts].max(initial=0) / step), _MOST_SEDIMENT_STAGES)
-    # Early years weigh more, so their stages are shorter.
-    weight = np.cumsum(np.sqrt(discount(b["discount_rate"], years - start)))
-    found = [int(years[weight.searchsorted(weight[-1] * k / parts, "right")]) for k in range(1, parts)]
-    if _has_unpriced_needs(b, options):  # they must hold in a stage's last year, when most storage is gone
+    found = [int(years[len(years) * k // parts]) for k in range(1, parts)]
+    if has_unpriced_needs(b, options):  # they must hold in a stage's last year, when most storage is gone
         ends = np.r_[labels[1:] - 1, horizon] if "stage" in b.table.coords else np.array([horizon])
         found += ends[(ends >= start) & (ends <= horizon)].tolist()
     return found
@@ -205,8 +203,11 @@ def _needs(options: Options) -> list[tuple[str, str]]:
     return needs
 
 
-def _has_unpriced_needs(b: Arrays, options: Options) -> bool:
-    if np.isnan(b["fallow_cost"][:, b.farms]).any() or b["flood_space"].any():
+def has_unpriced_needs(b: Arrays, options: Options) -> bool:
+    """Whether anything must be supplied or kept, whatever it costs."""
+    if np.isnan(b["fallow_cost"][:, b.farms]).any():
+        return True
+    if any(b.is_given(name) for name in ("flood_space", "min_storage", "min_head", "initial_storage")):
         return True
     return any(((b[need] > 0) & np.isnan(b[cost])).any() for need, cost in _needs(options))
 
