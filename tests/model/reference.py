@@ -179,7 +179,7 @@ class _Statement:
         self.shared += float(per_unit) * size
 
     def renewals(self, rate, finished, interval):
-        """What it costs to pay 1 at the end of each interval, less what is left of the last at the horizon."""
+        """The cost of paying 1 at the end of each interval, less what is left of the last at the horizon."""
         due = [year for year in finished + interval * np.arange(1, self.horizon + 1) if year <= self.horizon]
         left = residual_share(rate, due[-1], self.horizon, interval) if due and self.staging else 0
         return self.worth(rate, due) - left * self.worth(rate, due[-1:])

@@ -35,7 +35,7 @@ def test_land_that_is_paid_for_early_bears_only_once_its_scheme_serves(staging, 
 
 
 def test_a_young_crop_that_is_left_dry_loses_a_harvest():
-    """The water earns less in the turbines than a harvest, so a stage before the first one changes nothing."""
+    """The water earns less in the turbines than a harvest, so a stage before it bears changes nothing."""
     basin = farm(
         inflow=0.1, crop_delay=3, fallow_cost=0.0, fixed_level=5.0, tailwater=0.0, energy_price=10.0
     ).assign(existing_capacity=("work", [0, 1.0, 0, 0, 0]))

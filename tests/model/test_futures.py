@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import xarray as xr
-from model.checking import MW, along, at, near, over, plant, size, solved
+from model.checking import MW, along, at, near, over, plant, solved
 from properties.generator import basin_to_time
 
 import wrtoolkit as wr
