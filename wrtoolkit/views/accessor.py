@@ -40,7 +40,8 @@ class DatasetAccessor:
 
         A row for each node of a result or a basin, for each point of a sweep, and for each input of a study
         of sensitivity. For a simulation, what was reached beside what was planned. For an appraisal, a row
-        for each measure; for a comparison, each design; and for a trade-off, each limit.
+        for each measure; for a comparison, each design; for a trade-off, each limit; and for cooperation,
+        each region. Alternatives stand side by side, with a column for each plan.
         """
         if decisions.is_decision(self._dataset):
             if stage is not None:

@@ -18,7 +18,7 @@ from wrtoolkit.results.findings import VARIABLES as FINDINGS
 from wrtoolkit.results.findings import findings_of
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
 from wrtoolkit.views.network import River
-from wrtoolkit.views.wording import long_name, setting_text
+from wrtoolkit.views.wording import long_name, node_name, setting_text
 
 _DIMS = {dim for output in OUTPUTS.values() for dim in output.dims} - {"future"}
 _FIXED_LABELS = {"work": tuple(WORKS), "account": ACCOUNTS, "supply": SUPPLIES}
@@ -317,7 +317,7 @@ class Frame:
     @cached_property
     def names(self) -> list[str]:
         """The nodes for a heading or a legend, where a bare number would not be read as one."""
-        named = [f"Node {node}" if node.isdecimal() else node for node in self.nodes]
+        named = [node_name(node) for node in self.nodes]
         return named if len(set(named)) == len(named) else self.nodes
 
     @cached_property

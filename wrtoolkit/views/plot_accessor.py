@@ -280,7 +280,7 @@ class DatasetCharts(FlowCharts):
         return self._decision("added_value", width)
 
     def region_gain(self, *, width: int = _WIDTH) -> Any:
-        """Each region's gain over building nothing, from ``wr.appraise``."""
+        """Each region's gain over building nothing, from ``wr.appraise``, or from ``wr.cooperation``."""
         return self._decision("region_gain", width)
 
     def regret(self, *, width: int = _WIDTH) -> Any:
@@ -292,5 +292,5 @@ class DatasetCharts(FlowCharts):
         return self._decision("tradeoff", width)
 
     def designs(self, *, width: int = _WIDTH) -> Any:
-        """What is built at each limit, from ``wr.tradeoff``."""
+        """What each design of ``wr.tradeoff``, ``wr.alternatives`` or ``wr.cooperation`` builds."""
         return self._decision("designs", width)

@@ -92,10 +92,15 @@ def lowered(name: str) -> str:
     return name[:1].lower() + name[1:]
 
 
-def work_name(node: Any, work: str) -> str:
-    """``Falls: plant``. A bare number would not be read as a node."""
+def node_name(node: Any) -> str:
+    """A bare number would not be read as a node."""
     text = label_text(node)
-    return f"{'Node ' * text.isdecimal()}{text}: {WORK_NAMES[work].lower()}"
+    return f"Node {text}" if text.isdecimal() else text
+
+
+def work_name(node: Any, work: str) -> str:
+    """``Falls: plant``."""
+    return f"{node_name(node)}: {WORK_NAMES[work].lower()}"
 
 
 def size_text(size: float, work: str, *, more: bool = False) -> str:

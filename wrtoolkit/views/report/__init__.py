@@ -35,7 +35,9 @@ def write_report(
     client: Any = None,
     progress: Progress = None,
 ) -> Path:
-    """Write a plan, a simulation, a comparison, a trade-off or a sweep as one HTML page, and return its path.
+    """Write a plan, a simulation or a study as one HTML page, and return its path.
+
+    A study is what ``sweep``, ``compare``, ``tradeoff``, ``alternatives`` or ``cooperation`` gives.
 
     Parameters
     ----------

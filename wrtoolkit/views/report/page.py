@@ -51,7 +51,7 @@ _NOT_NOTES = {
     *_OPTIONS,
     *("title", "currency", "kind", "sweep_dims", "discount_rate", "horizon", "table_notes", "caveats"),
     *("measure", "limit_kind", "own_variables", "accepted_doubts"),
-    *("design", "changes", "design_changes"),
+    *("design", "changes", "design_changes", "within", "own_figures"),
 }
 
 

@@ -276,11 +276,9 @@ def _schedule(section: Section, frame: Frame) -> None:
         section.heading("Supply and demand by stage")
         section.chart("supply_demand", frame)
         table = tables.stage_table(frame)
-        rows = [
-            ([", ".join(filter(None, cells.heading(name)))], cells.blanked(values), False)
-            for name, values in table.iterrows()
-        ]
-        section.table(cells.Cells(["Stage"], [(f"From year {year}", "") for year in table.columns], rows))
+        section.table(
+            cells.by_row(table, frame.attrs, "Stage", [f"From year {year}" for year in table.columns])
+        )
         section.aside(*tables.firm_power_notes(frame))
 
 

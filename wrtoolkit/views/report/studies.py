@@ -1,4 +1,4 @@
-"""The reports of many results: a comparison, a trade-off or a sweep."""
+"""The reports of many results: a comparison, a trade-off or a sweep. ``neighbours`` has two more."""
 
 import contextlib
 from collections import Counter
@@ -17,13 +17,13 @@ from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.charts.studies import sweeps
 from wrtoolkit.views.charts.studies.sensitivity import tornado
-from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, study_dims
-from wrtoolkit.views.report import assumptions, cells
+from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, over_futures, study_dims
+from wrtoolkit.views.report import assumptions, cells, neighbours
 from wrtoolkit.views.report.cells import Cells
 from wrtoolkit.views.report.page import WIDTH, Page, Section
 from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables import decisions
-from wrtoolkit.views.tables.notes import study_caveats
+from wrtoolkit.views.tables.notes import OVER_FUTURES, study_caveats
 from wrtoolkit.views.wording import WORK_NAMES, lowered, signed_money, significant, unit_text, work_name
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 200, 8, 8
@@ -41,19 +41,25 @@ def is_study(dataset: xr.Dataset) -> bool:
 
 
 def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
-    kind = study.attrs.get("kind")
-    if kind == "comparison":
-        _comparison(page, study := decisions.expect(study, kind))
-    elif kind == "tradeoff":
-        _tradeoff(page, study)
-    else:
-        _sweep(page, study)
+    kind = str(study.attrs.get("kind"))
+    writers = {
+        "comparison": _comparison,
+        "tradeoff": _tradeoff,
+        "alternatives": neighbours.alternatives,
+        "cooperation": neighbours.cooperation,
+    }
+    if over_futures(study) is not study:
+        page.notices.append(("Futures", OVER_FUTURES, False))
+    study = decisions.expect(study, kind) if kind in writers else over_futures(study)
+    writers.get(kind, _sweep)(page, study)
     page.scope += [lowered(text) for text in chosen_settings(study).values()]
     _failures(page.section("failures", "Points with no result"), study)
-    _statuses(page, study)
+    if "status" in study:
+        _statuses(page, study)
+    page.notices += [("Caveat", line, True) for line in study_caveats(study)]
     if basin is not None:
         section, checked = page.section("assumptions", "Assumptions"), _own_basin(study, basin)
-        section.text("This is the basin before the study varies it.")
+        section.text("This is the basin before the study varies it." * (kind in ("sweep", "comparison")))
         doubts, assumed = assumptions.fill(section, checked, None)
         page.verdict += doubts + assumed
     page.section("record", "How this was computed").record(page.options())
@@ -99,7 +105,6 @@ def _statuses(page: Page, study: xr.Dataset) -> None:
     page.notices.append(
         ("Status of the points", f"{text}.{local}", bool(counts.keys() - {"optimal", "locally_optimal"}))
     )
-    page.notices += [("Caveat", line, True) for line in study_caveats(study)]
 
 
 def _failures(section: Section, study: xr.Dataset) -> None:

@@ -129,20 +129,27 @@ def _why_built(frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset) -> Iterat
 
 
 def _regions(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
-    gains = appraisal["region_gain"].to_series().dropna().sort_values()
+    gains = appraisal["region_gain"].to_series().dropna()
     # Two searches for the same operation differ by about this much.
     noise = max(1e-3 * gains.abs().sum(), 1e-5 * np.abs(frame["present_value"]).sum())
-    losers, winners = gains[gains < -noise], gains[gains > noise].iloc[::-1]
-    if len(gains) < 2 or losers.empty:
-        return
+    if len(gains) > 1 and (gains < -noise).any():
+        text = f"Against building nothing, {winners_and_losers(gains, frame.currency, noise)}."
+        how = "Money counts where it is spent or earned, before any payment between regions."
+        yield Paragraph("Not every region gains.", f"{text} {how}")
 
-    def with_sums(regions: pd.Series, verb: str) -> str:
-        sums = [f"{name} {verb} {money(abs(gain), frame.currency)}" for name, gain in regions.items()]
-        return listed(sums, _MOST_NAMED)
 
-    text = with_sums(losers, "loses") + ("" if winners.empty else f", while {with_sums(winners, 'gains')}")
-    how = "Money counts where it is spent or earned, before any payment between regions."
-    yield Paragraph("Not every region gains.", f"Against building nothing, {text}. {how}")
+def winners_and_losers(gains: pd.Series, currency: str, noise: float = 0.0) -> str:
+    """``Coast loses 2 million, while Hills gains 5 million``. Empty if nothing moves by more than ``noise``."""
+    noise = max(noise, 1e-3 * gains.abs().sum())
+    sides = {"loses": -gains[gains < -noise], "gains": gains[gains > noise]}
+    return ", while ".join(
+        listed(
+            (f"{name} {verb} {money(each, currency)}" for name, each in sums.nlargest(len(sums)).items()),
+            _MOST_NAMED,
+        )
+        for verb, sums in sides.items()
+        if len(sums)
+    )
 
 
 def _returns(frame: Frame, appraisal: xr.Dataset) -> Iterator[str]:

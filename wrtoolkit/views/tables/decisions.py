@@ -1,16 +1,25 @@
-"""The tables of an appraisal, a comparison and a trade-off."""
+"""The tables of an appraisal, a comparison, a trade-off, the alternatives and cooperation."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
-from wrtoolkit.basin.wording import listed
-from wrtoolkit.views.frame import NEGLIGIBLE, numbers_cases
+from wrtoolkit.basin.wording import listed, percent
+from wrtoolkit.views.frame import NEGLIGIBLE, numbers_cases, over_futures
 from wrtoolkit.views.tables.formatting import readable
-from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, long_name, money_unit, setting_text
+from wrtoolkit.views.tables.notes import OVER_FUTURES
+from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, long_name, money_unit, setting_text, work_name
 
-_MAKERS = {"appraisal": "wr.appraise", "comparison": "wr.compare", "tradeoff": "wr.tradeoff"}
+_MAKERS = {
+    "appraisal": "wr.appraise",
+    "comparison": "wr.compare",
+    "tradeoff": "wr.tradeoff",
+    "alternatives": "wr.alternatives",
+    "cooperation": "wr.cooperation",
+}
+#: The kinds that list whole designs, and the dimension along which they do.
+LISTED_ALONG = {"tradeoff": "limit", "alternatives": "plan", "cooperation": "case"}
 
 NOT_ADDITIVE = (
     "Added value is the NPV lost if that work is dropped with those that need it, net of the costs "
@@ -19,15 +28,21 @@ NOT_ADDITIVE = (
 
 
 def is_decision(dataset: xr.Dataset) -> bool:
-    """One point of a trade-off is a result like any other."""
+    """One point of a trade-off, or one of the alternatives, is a result like any other."""
     kind = dataset.attrs.get("kind")
-    return kind in _MAKERS and (kind != "tradeoff" or "limit" in dataset.dims)
+    return kind in _MAKERS and (
+        kind not in ("tradeoff", "alternatives") or LISTED_ALONG[kind] in dataset.dims
+    )
 
 
 def expect(dataset: xr.Dataset, kind: str) -> xr.Dataset:
     """The Dataset, if it is of that kind. A comparison keeps ``design`` even if one was picked."""
     if dataset.attrs.get("kind") != kind or not is_decision(dataset):
         raise ValueError(f"This table or chart needs what {_MAKERS[kind]} gives.")
+    if kind == "cooperation" and "case" not in dataset.dims:
+        raise ValueError("This table or chart sets alone against together. Use it without selecting by case.")
+    if kind != "appraisal":
+        dataset = over_futures(dataset)
     if kind == "comparison" and "design" not in dataset.dims:
         shared = ["baseline_npv", "baseline_reason", "best"]
         return dataset.drop_vars(shared).expand_dims("design").assign(dataset[shared].drop_vars("design"))
@@ -35,8 +50,16 @@ def expect(dataset: xr.Dataset, kind: str) -> xr.Dataset:
 
 
 def summary(dataset: xr.Dataset) -> pd.DataFrame:
-    table = {"appraisal": _measures, "comparison": _designs, "tradeoff": _frontier}[dataset.attrs["kind"]]
-    return table(expect(dataset, dataset.attrs["kind"]))
+    makers = {
+        "appraisal": _measures,
+        "comparison": _designs,
+        "tradeoff": _frontier,
+        "alternatives": _side_by_side,
+        "cooperation": _alone_and_together,
+    }
+    study = expect(dataset, dataset.attrs["kind"])
+    averaged = "future" in dataset.dims and "future" not in study.dims
+    return readable(makers[dataset.attrs["kind"]](study), *[OVER_FUTURES] * averaged)
 
 
 def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
@@ -228,6 +251,52 @@ def _exchange(tradeoff: xr.Dataset) -> xr.DataArray:
     steps = points.dropna().drop_duplicates("npv").sort_values("npv", ascending=False)
     rates = (steps["npv"].diff() / steps["achieved"].diff()).abs().set_axis(steps["npv"])
     return tradeoff["npv"].copy(data=points["npv"].map(rates[np.isfinite(rates)]).to_numpy(float))
+
+
+def essential_works(plans: xr.Dataset) -> list[tuple[Any, str]]:
+    """The new works that no plan within the share does without."""
+    essential = plans["essential"].transpose("node", "work").to_series()
+    return [work for work in sizes_table(plans, "plan").index if essential[work]]
+
+
+def _side_by_side(plans: xr.Dataset) -> pd.DataFrame:
+    """A column for each plan: the size that it adds to each work, what it gains, and whom it harms."""
+    unit, sizes = money_unit(plans.attrs), sizes_table(plans, "plan")
+    rows = {f"{work_name(*work)} ({WORKS[work[1]]})": row.to_numpy() for work, row in sizes.iterrows()}
+    worth, name = ("gain", "Gain") if plans["gain"].notnull().any() else ("npv", "NPV")
+    figures = {
+        f"{name} ({unit})": plans[worth],
+        f"Behind the best ({unit})": plans[worth].max() - plans[worth],
+        "Rate of return (%)": 100 * plans["irr"],
+        f"Construction ({unit})": plans["construction_cost"].sum(["node", "work"]),
+    }
+    if "flooded_area" in plans:
+        figures["Flooded area (km2)"] = plans["flooded_area"]
+    if plans["connected_length"].any():
+        figures["River open to an outlet (km)"] = plans["connected_length"]
+    if plans["sediment_outflow"].any():
+        outlets = plans["sediment_outflow"].where(plans["flows_to"] == "")
+        figures["Sediment at the outlets (hm3/year)"] = outlets.sum("node")
+    for own in plans.attrs.get("own_figures", "").splitlines():
+        units = plans[own].attrs.get("units", "1")
+        figures[own if units == "1" else f"{own} ({units.replace('money', unit)})"] = plans[own]
+    for region in plans["region_name"].values.tolist() if "region_gain" in plans else ():
+        figures[f"Gain of {region} ({unit})"] = plans["region_gain"].sel(region_name=region)
+    rows |= {title: values.values for title, values in figures.items() if values.notnull().any()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=plans["plan"].values.tolist())
+    notes = ["A work's figure is the size that the plan adds. Construction is undiscounted."]
+    if needed := [work_name(*work) for work in essential_works(plans)]:
+        notes.append(f"No plan within {percent(plans.attrs['within'])} does without: {'; '.join(needed)}.")
+    return readable(table.rename_axis(columns="plan") + 0.0, *notes)
+
+
+def _alone_and_together(study: xr.Dataset) -> pd.DataFrame:
+    unit, npv = money_unit(study.attrs), study["region_npv"]
+    columns = {f"NPV {case} ({unit})": npv.sel(case=case).to_series() for case in ("alone", "together")}
+    table = pd.DataFrame(columns | {f"Gain from cooperation ({unit})": study["cooperation_gain"].to_series()})
+    table.loc["All regions"] = table.sum()
+    note = "Alone, each region builds and operates for itself, upstream first. No payment between regions is counted."
+    return readable(table + 0.0, note)
 
 
 def choices_table(runs: xr.Dataset) -> pd.DataFrame:

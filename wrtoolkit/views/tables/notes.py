@@ -64,7 +64,13 @@ def study_caveats(study: xr.Dataset) -> list[str]:
     named = next((dim for dim in ("design", "plan", "case") if dim in texts.dims), None)
     values = (texts.transpose(named, ...) if named else texts).values
     lines = [set(label_text(text).splitlines()) for text in values.ravel().tolist()]
-    own = findings_of(study.drop_vars(FINDINGS, errors="ignore"))
+    # The attribute repeats what the results say, after their names, and may add to it.
+    told = tuple(set().union(*lines))
+    own = [
+        each
+        for each in findings_of(study.drop_vars(FINDINGS, errors="ignore"))
+        if not str(each).endswith(told)
+    ]
     #: For each kind, the lines that say it and where they stand, by design and point.
     kinds: dict[Any, list[tuple[str, np.ndarray]]] = {}
     for finding in ranked([*findings_of(study), *own]):
@@ -88,7 +94,10 @@ def _place(study: xr.Dataset, named: str | None, has: np.ndarray, *, several: bo
         return ""
     words, holders = [], has.any(axis=1)
     if named and not holders.all():
-        labels = [f"“{label_text(label)}”" for label in study[named].values[holders].tolist()]
+        labels = [
+            f"“{label}”" if isinstance(label, str) else label
+            for label in study[named].values[holders].tolist()
+        ]
         words.append(f"{named}{'s' * (len(labels) > 1)} {listed(labels)}")
     if several or not has[holders].all():
         words.append(f"at {has.any(axis=0).sum():,} of {counted(has.shape[1], 'point')}")

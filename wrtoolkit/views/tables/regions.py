@@ -57,6 +57,7 @@ def _balances(frame: Frame) -> dict[str, dict[tuple[int, str], float]]:
     book(4, "Irrigation", -yearly("irrigation_flow"))
     book(5, "Evaporation", -yearly("evaporation_flow"))
     book(6, "Other losses", -sum(yearly(f"{kind}_loss_flow") for kind in ("storage", "reach", "canal")))
+    book(7, "First filling", -yearly("filling_flow"))
     book(7, "Taken from storage, or put in", frame.totals(frame["storage"] - frame["closing_storage"]))
 
     river, canal = (
@@ -69,14 +70,9 @@ def _balances(frame: Frame) -> dict[str, dict[tuple[int, str], float]]:
         cross(node, canal_ends[node], canal[node], "Out of the basin, by canal")
 
     # A result has return flows where they arrive. They cross a border only if all their sources lie beyond.
-    irrigated, supplied = yearly("irrigation_flow") > NEGLIGIBLE, yearly("urban_flow") > NEGLIGIBLE
+    diverting = np.flatnonzero(yearly("irrigation_flow") + yearly("urban_flow") > NEGLIGIBLE).tolist()
     for node, volume in enumerate(yearly("return_inflow")):
-        sources = [
-            source
-            for source, (drain, below) in enumerate(zip(drains, frame.river.downstream, strict=True))
-            if (drain == node and irrigated[source])
-            or (supplied[source] and node == (below if drain < 0 else drain))
-        ]
+        sources = [source for source in diverting if drains[source] == node]
         if len({region[source] for source in sources}) == 1:
             terms[region[sources[0]]][2, "Return flow"] += volume
             cross(sources[0], node, volume)

@@ -47,6 +47,7 @@ _USES = {
     "urban_flow": "Supply (m3/s)",
     "shortage": "Shortage (m3/s)",
     "min_flow_deficit": "Minimum-flow deficit (m3/s)",
+    "filling_flow": "First filling (m3/s)",
     "pumping_energy": "Pumping (GWh)",
 }
 

@@ -95,6 +95,10 @@ def _sweep_table(runs: xr.Dataset, stage: Any) -> pd.DataFrame:
     dims, unit = study_dims(runs), money_unit(runs.attrs)
     columns = {"Status": runs["status"]} if "status" in runs else {}
     columns[f"NPV ({unit})"] = runs["npv"]
+    if "gain" in runs and "irr" in runs:
+        columns |= {f"Gain ({unit})": runs["gain"], "Rate of return (%)": 100 * runs["irr"]}
+    for region in runs["region_name"].values.tolist() if "region_gain" in runs else ():
+        columns[f"Gain of {region} ({unit})"] = runs["region_gain"].sel(region_name=region, drop=True)
 
     def total(array: xr.DataArray) -> xr.DataArray:
         return array.sum([dim for dim in array.dims if dim not in dims], min_count=1)

@@ -11,7 +11,7 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.wording import SUPPLY_NAMES
 
-NO_MARKET = "No market"
+NO_MARKET, TREATY = "No market", "treaty volume"
 
 #: On a long record the solver leaves shortfalls of up to this share of the supply, which are no failures.
 _ROUNDING = 1e-4
@@ -99,6 +99,20 @@ def deficit_table(frame: Frame) -> pd.DataFrame:
             (node, SUPPLY_NAMES["min_flow"], lack, np.nan, np.nan)
             for node, lack in yearly
             if lack > NEGLIGIBLE
+        ]
+    if "annual_outflow_deficit" in frame:
+        lacks = frame["annual_outflow_deficit"]
+        lacks = _beyond_rounding(lacks, (frame["outflow"] * frame.days * HM3_PER_DAY).sum(axis=3))
+        rows += [
+            (
+                frame.labels("node")[node],
+                TREATY,
+                frame.weights @ lack.mean(1),
+                np.nan,
+                frame.weights @ (lack > 0).mean(1),
+            )
+            for node in frame.river.order
+            if (lack := lacks[:, node]).max() > NEGLIGIBLE
         ]
     columns = ["Mean deficit (hm3/year)", "Greatest deficit (m3/s)", "Years with a deficit (share)"]
     return pd.DataFrame(rows, columns=["node", "supply", *columns]).set_index(["node", "supply"])

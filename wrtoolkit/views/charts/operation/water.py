@@ -24,7 +24,7 @@ _TERMS = {
     "Irrigation": theme.GREEN,
     "Canal": theme.PINK,
 }
-_LAST_TERMS = {"Evaporation, losses": theme.EARTH, "Into storage": theme.GREY}
+_LAST_TERMS = {"Evaporation, losses": theme.EARTH, "First filling": theme.NAVY, "Into storage": theme.GREY}
 _USER_COLOURS = (theme.VERMILION, "#F4A582", "#8E1B00", "#E8798A")
 
 
@@ -61,6 +61,7 @@ def balance_rows(frame: Frame, view: View) -> Rows:
         *(-mean(at(f"{use}_flow")) for use in ("irrigation", "canal")),
         *(-mean(flow[:, node : node + 1]) for flow in deliveries(frame).values()),
         -mean(at("storage_loss_flow") + at("evaporation_flow")),
+        -mean(frame.steps("filling_flow")[:, node : node + 1]),
         np.minimum(drawn_down, 0),
     )
     rows = [

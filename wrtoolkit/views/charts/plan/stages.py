@@ -21,7 +21,12 @@ from wrtoolkit.views.tables.stages import (
 )
 from wrtoolkit.views.wording import WORK_NAMES, significant, unit_text, with_unit, work_name
 
-_PHASES = {"Existing": theme.RULE, "Under construction": "#F3B562", "In service": theme.BLUE}
+_PHASES = {
+    "Existing": theme.RULE,
+    "Under construction": "#F3B562",
+    "Filling": theme.SKY,
+    "In service": theme.BLUE,
+}
 _SIZES = {"Existing": theme.RULE, "Added": theme.BLUE}
 _SOURCES = {"From the river": theme.BLUE, "Thermal": theme.GREY}
 _YEARS = "Years after the base year"
@@ -63,6 +68,9 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
         spans: list[tuple[str, float, float, str]] = [
             ("Under construction", first, last, "") for first, last in _runs(paid)
         ]
+        if work == "reservoir" and paid and "filling_flow" in frame and frame["filling_volume"][node] > 0:
+            finished = _runs(paid)[0][1]
+            spans.append(("Filling", finished + 1, additions[0][0] - 1, ""))
         spans += [
             (state, first, min(last, frame.horizon), f"{significant(total)} {unit}")
             for (first, total, state), last in zip(steps, ends, strict=True)
@@ -85,7 +93,10 @@ def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
     x = alt.X("start:Q", title=_YEARS, scale={"nice": False, "zero": True}, axis=axis)
     place = {"x": x, "y": parts.down_the_side("work", names=names, most=38)}
     tips = [tip("work", "Work"), tip("state", "State"), tip("years", "Years"), tip("size", "Size")]
-    bar = {**place, "x2": "end:Q", "color": parts.coloured("state", _PHASES), "tooltip": tips}
+    phases = {
+        state: colour for state, colour in _PHASES.items() if state != "Filling" or "filling_flow" in frame
+    }
+    bar = {**place, "x2": "end:Q", "color": parts.coloured("state", phases), "tooltip": tips}
     ink: Any = {"expr": f"datum.state == 'Existing' ? '{theme.INK}' : 'white'"}
     drawn = [
         part("service").mark_bar(height=14, yOffset=-2, stroke="white", strokeWidth=1).encode(**bar),

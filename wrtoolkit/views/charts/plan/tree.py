@@ -13,7 +13,7 @@ from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.futures import Addition, Branch, branch_name, branches
 from wrtoolkit.views.wording import size_text, work_name
 
-_PHASES = {"Under construction": "#F3B562", "In service": theme.PALE}
+_PHASES = {"Before service": "#F3B562", "In service": theme.PALE}
 #: Years that are drawn after the last event.
 _TAIL = 6
 

@@ -1,4 +1,4 @@
-"""The charts of an appraisal, a comparison and a trade-off."""
+"""The charts of an appraisal, a comparison, a trade-off, the alternatives and cooperation."""
 
 from typing import Any
 
@@ -54,13 +54,16 @@ def added_value(appraisal: xr.Dataset, width: int) -> Any:
     return with_rows(parts.titled(chart, "What each work adds", *remarks, width=width), rows)
 
 
-def region_gain(appraisal: xr.Dataset, width: int) -> Any:
-    gains = tables.region_table(appraisal).iloc[:, 0].dropna().sort_values(ascending=False).to_dict()
-    chart, rows = _signed_bars(
-        gains, "Region", _money("Gain", appraisal), width, "There is no gain to share out"
-    )
-    remark = "Over building nothing, counted where money is spent or earned"
-    return with_rows(parts.titled(chart, "Gain by region", remark, width=width), rows)
+def region_gain(study: xr.Dataset, width: int) -> Any:
+    if study.attrs.get("kind") == "cooperation":
+        by_region = tables.expect(study, "cooperation")["cooperation_gain"].to_series()
+        title, remark = "Gain from cooperation", "Together less alone, before any payment between regions"
+    else:
+        by_region = tables.region_table(study).iloc[:, 0]
+        title, remark = "Gain by region", "Over building nothing, counted where money is spent or earned"
+    gains = by_region.dropna().sort_values(ascending=False).to_dict()
+    chart, rows = _signed_bars(gains, "Region", _money("Gain", study), width, "There is no gain to share out")
+    return with_rows(parts.titled(chart, title, remark, width=width), rows)
 
 
 def payback(appraisal: xr.Dataset, width: int) -> Any:
@@ -222,8 +225,15 @@ def tradeoff(study: xr.Dataset, width: int) -> Any:
 
 
 def designs(study: xr.Dataset, width: int) -> Any:
-    sizes = tables.sizes_table(tables.expect(study, "tradeoff"), "limit")
-    columns = [f"{k + 1}: {parts.brief(limit)}" for k, limit in enumerate(sizes.columns)]
+    kind = study.attrs["kind"] if study.attrs.get("kind") in tables.LISTED_ALONG else "tradeoff"
+    dim = tables.LISTED_ALONG[kind]
+    sizes = tables.sizes_table(tables.expect(study, kind), dim)
+    if dim == "limit":
+        columns = [f"{k + 1}: {parts.brief(limit)}" for k, limit in enumerate(sizes.columns)]
+        across, title = parts.caption(_measure_title(study, dim)), "The design at each limit"
+    else:
+        columns = [f"Plan {label}" if dim == "plan" else label.capitalize() for label in sizes.columns]
+        across, title = "", "What each plan builds" if dim == "plan" else "What is built alone and together"
     names = [f"{work_name(node, work)} ({unit_text(WORKS[work])})" for node, work in sizes.index]
     shares = sizes.div(sizes.max(axis=1), axis=0).to_numpy()
     rows: Rows = [
@@ -233,14 +243,14 @@ def designs(study: xr.Dataset, width: int) -> Any:
         for (k, c), size in np.ndenumerate(sizes.to_numpy())
     ]
     colour = alt.Color("value:Q", scale={"domain": [0, 1], "range": [theme.WASH, theme.BLUE]}, legend=None)
-    tips = [tip("name", "Work"), tip("column", "Limit"), tip("size", "Size added", FIGURE)]
-    chart = _cells(width, columns, names, (parts.caption(_measure_title(study, "limit")), ""), tips, colour)
+    tips = [tip("name", "Work"), tip("column", dim.capitalize()), tip("size", "Size added", FIGURE)]
+    chart = _cells(width, columns, names, (across, ""), tips, colour)
     remarks = (
         "Figures: the size added",
         "Darker is nearer the work's largest",
         "Grey: no design" * bool(sizes.isna().any(axis=None)),
     )
     return with_rows(
-        parts.titled(chart, "The design at each limit", *remarks, width=width),
+        parts.titled(chart, title, *remarks, width=width),
         rows or parts.note("Nothing is built"),
     )
