@@ -119,3 +119,11 @@ def test_no_water_is_unaccounted_for_however_the_regions_are_cut(multipurpose, s
     for (region, term), volume in table.items():
         if term.startswith("To "):
             assert table[term.removeprefix("To "), f"From {region}"] == pytest.approx(-volume)
+
+
+def test_the_verdict_leads_with_what_to_commit_to_now(adapting, reported):
+    text = reported(adapting).text
+    first = "Commit now to the plant at Weir (12.0 MW more, begun in year 2 to serve from year 3)."
+    assert text.index(first) < text.index("If slump, as is known in year 4, build nothing more.")
+    assert "and the plant at Falls (8.00 MW, begun in year 8 to serve from year 9)." in text
+    assert f"Expected net present value {adapting.npv.item() / 1e6:.2f} million" in text

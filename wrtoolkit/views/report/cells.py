@@ -111,6 +111,8 @@ def from_frame(
             columns[str(title).removesuffix(" (share)")] = [percent(share) for share in numbers]
         elif str(title).endswith(("(year)", "(points)")):
             columns[title] = [f"{v:,.0f}" if v == v else MISSING for v in numbers]
+        elif str(title).endswith("(%)"):
+            columns[title] = [signed(f"{v:.1f}") if v == v else MISSING for v in numbers]
         elif str(title).endswith("level (m)"):
             columns[title] = figures(numbers)
         else:

@@ -30,7 +30,7 @@ def alternatives(page: Page, plans: xr.Dataset) -> None:
             Paragraph("One plan stands out.", f"{best} No other was found within {share} of that.")
         ]
     else:
-        text = f"{best} Each of the others builds a different set of works, and gives up at most {share} of that."
+        text = f"{best} Each of the others builds other works, and gives up at most {share} of that."
         page.verdict = [Paragraph(f"{len(labels)} plans are nearly as good as each other.", text)]
     if essential := decisions.essential_works(plans):
         page.verdict.append(
@@ -75,7 +75,9 @@ def cooperation(page: Page, study: xr.Dataset) -> None:
     alone, together = (
         signed_money(float(study["npv"].sel(case=case)), page.currency) for case in ("alone", "together")
     )
-    text = f"The basin's net present value is {together} if it is planned as one, and {alone} if each region acts for itself."
+    text = (
+        f"Planned as one, the basin is worth {together}. With each region acting for itself, it is {alone}."
+    )
     if abs(total) <= noise:
         lead = "Cooperation adds nothing."
     else:

@@ -13,7 +13,7 @@ from wrtoolkit.basin.wording import counted, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
-from wrtoolkit.views.report import assumptions, cells, foresight, nodes, risk, worth
+from wrtoolkit.views.report import assumptions, cells, foresight, futures, nodes, risk, worth
 from wrtoolkit.views.report.page import Page, Section
 from wrtoolkit.views.report.settings import Settings, is_slow
 from wrtoolkit.views.report.verdict import Paragraph, unbuilt, verdict
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 _SECTIONS = {
+    "futures": "Futures",
     "appraisal": "Appraisal",
     "works": "Works",
     "schedule": "Schedule",
@@ -68,6 +69,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     if appraisal is not None and basin is not None:
         worth.gain(part["appraisal"], frame, appraisal)
         _left_out(part["works"], frame, unbuilt(frame, basin, appraisal))
+    futures.fill(part["futures"], frame, appraisal)
     _regions(part["regions"], frame, case)
     worth.cash_flow(part["economics"], frame, case, appraisal)
     simulation = None
@@ -82,12 +84,16 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     part["record"].record(_search(frame) + page.options())
 
     said = [] if frame.simulated else verdict(frame, basin, appraisal)
+    decided = futures.decisions(frame) if len(frame.futures) > 1 and not frame.simulated else []
     page.verdict = [
+        *decided[:1],
         *said[:1],
         *doubts,
         *(Paragraph(*note) for note in tables.notes.origin(frame.attrs)),
         *(Paragraph("Caveat.", note) for note in tables.notes.grave_notes(frame)[:_MOST_GRAVE]),
         *operated[:1],
+        *decided[1:],
+        *futures.worth(frame, appraisal),
         *said[1:],
         *([Paragraph("Not appraised.", unappraised)] if unappraised else []),
         *worth.early_harvests(frame, case),
@@ -151,7 +157,11 @@ def _scope(frame: Frame) -> list[str]:
     if "discount_rate" in frame.attrs and not any("Discount rate" in text for text in frame.settings):
         scope.append(f"discounted at {wording.setting_text('discount_rate', frame.attrs['discount_rate'])}")
     picked = [lowered(text) for text in frame.operation_settings if text not in frame.settings]
-    return scope + frame.settings + [f"operation shown for {text}" for text in picked]
+    if len(frame.futures) > 1:
+        scope.append(counted(len(frame.futures), "future"))
+        picked.append(lowered(frame.future_setting))
+    settings = [text for text in frame.settings if len(frame.futures) < 2 or text != frame.future_setting]
+    return scope + settings + [f"operation shown for {text}" for text in picked]
 
 
 def _headlines(

@@ -11,6 +11,7 @@ import xarray as xr
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import IRRIGATION, WORKS
+from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import counted, listed, money
 from wrtoolkit.results.findings import findings_of
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
@@ -40,18 +41,23 @@ def by_work(frame: Frame, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
 
 def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None) -> list[Paragraph]:
     """``basin`` is validated. Without an appraisal, this says only what is built."""
+    adapts = len(frame.futures) > 1  # what it builds is then told branch by branch, in ``futures``
     if basin is None or appraisal is None:
-        return [*_building(frame, frame.existing_capacity), *_unfinished(frame)]
+        return (
+            [*_unfinished(frame)]
+            if adapts
+            else [*_building(frame, frame.existing_capacity), *_unfinished(frame)]
+        )
     standing = by_work(frame, appraisal["baseline_capacity"])
     return [
         *_worth(frame, appraisal),
         *_why_built(frame, basin, appraisal),
         *_regions(frame, appraisal),
         *_unfinished(frame),
-        *_building(frame, standing),
+        *(() if adapts else _building(frame, standing)),
         *_dropping(frame, basin, appraisal, standing),
-        *(() if frame.held else _limits(frame, basin, standing)),
-        *_shortfalls(frame),
+        *(() if frame.held or adapts else _limits(frame, basin, standing)),
+        *(paragraph for each in frame.each_future() for paragraph in _shortfalls(each, named=adapts)),
     ]
 
 
@@ -69,7 +75,7 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
     gain, baseline, npv = (float(appraisal[name]) for name in ("gain", "baseline_npv", "npv"))
     lacks, built = appraisal["baseline_shortfall"].item(), amount(float(appraisal["construction_cost"].sum()))
     total = signed_money(npv, frame.currency)
-    expected = "is expected to " * (len(frame.traces) > 1)
+    expected = "is expected to " * (len(frame.traces) > 1 or len(frame.futures) > 1)
     if not appraisal["new"].any():
         worth = f"As it stands, the basin has a net present value of {total}."
         yield Paragraph("The plan builds nothing.", worth)
@@ -139,7 +145,7 @@ def _regions(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
 
 
 def winners_and_losers(gains: pd.Series, currency: str, noise: float = 0.0) -> str:
-    """``Coast loses 2 million, while Hills gains 5 million``. Empty if nothing moves by more than ``noise``."""
+    """``Coast loses 2 million, while Hills gains 5 million``. Empty if all is within the ``noise``."""
     noise = max(noise, 1e-3 * gains.abs().sum())
     sides = {"loses": -gains[gains < -noise], "gains": gains[gains > noise]}
     return ", while ".join(
@@ -231,7 +237,8 @@ def _dropping(
     frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset, standing: np.ndarray
 ) -> Iterator[Paragraph]:
     new = by_work(frame, appraisal["new"]) > 0
-    used = frame.final_capacity > standing + NEGLIGIBLE * np.maximum(standing, 1)
+    largest = np.max([each.final_capacity for each in frame.each_future()], axis=0)
+    used = largest > standing + NEGLIGIBLE * np.maximum(standing, 1)
     # A reservoir of no size can still be the weir that a plant needs.
     weir = new & (np.arange(len(WORKS)) == 0) & used.any(axis=1, keepdims=True)
     if (left_out := unbuilt(frame, basin, appraisal) > 0).any():
@@ -290,7 +297,7 @@ def _limits(frame: Frame, basin: xr.Dataset, standing: np.ndarray) -> Iterator[P
         yield Paragraph("At a limit.", " ".join(said))
 
 
-def _shortfalls(frame: Frame) -> Iterator[Paragraph]:
+def _shortfalls(frame: Frame, *, named: bool) -> Iterator[Paragraph]:
     """What the finished plan chooses to leave unmet, where that is 1 % of it or more."""
     harvested, fallow = (frame.weights @ area.sum(axis=3).mean(axis=2) for area in land(frame))
     lacking, supplied = (frame.totals(frame.steps(name) * frame.days) for name in ("shortage", "urban_flow"))
@@ -303,4 +310,7 @@ def _shortfalls(frame: Frame) -> Iterator[Paragraph]:
             worst = [frame.names[k] for k in np.argsort(-amounts) if amounts[k] > 0.01 * amounts.sum()]
             said.append(f"{100 * amounts.sum() / whole:.0f} % {text}, at {listed(worst)}")
     if said:
-        yield Paragraph("Left short.", f"On average, {'; and '.join(said)}.")
+        yield Paragraph(
+            f"Left short if {label_text(frame.future)}." if named else "Left short.",
+            f"On average, {'; and '.join(said)}.",
+        )

@@ -1,5 +1,7 @@
 """The tables of an appraisal, a comparison, a trade-off, the alternatives and cooperation."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -295,8 +297,8 @@ def _alone_and_together(study: xr.Dataset) -> pd.DataFrame:
     columns = {f"NPV {case} ({unit})": npv.sel(case=case).to_series() for case in ("alone", "together")}
     table = pd.DataFrame(columns | {f"Gain from cooperation ({unit})": study["cooperation_gain"].to_series()})
     table.loc["All regions"] = table.sum()
-    note = "Alone, each region builds and operates for itself, upstream first. No payment between regions is counted."
-    return readable(table + 0.0, note)
+    alone = "Alone, each region builds and operates for itself, upstream first."
+    return readable(table + 0.0, f"{alone} No payment between regions is counted.")
 
 
 def choices_table(runs: xr.Dataset) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.labels import label_text
@@ -155,7 +156,7 @@ def decision_table(frame: Frame) -> pd.DataFrame:
     return readable(table, *notes)
 
 
-def future_table(frame: Frame) -> pd.DataFrame:
+def future_table(frame: Frame, appraisal: xr.Dataset | None = None) -> pd.DataFrame:
     """A row for each future: its probability, when it is known, and what is built, made and earned in it."""
     unit, frames = money_unit(frame.attrs), frame.each_future()
     columns = {
@@ -165,4 +166,10 @@ def future_table(frame: Frame) -> pd.DataFrame:
         "Energy (GWh/year)": [each.totals(each["energy"]).sum() for each in frames],
         f"NPV ({unit})": [each.number("npv") for each in frames],
     }
+    if appraisal is not None and "future_gain" in appraisal:
+        own = appraisal.sel(future=frame.futures)
+        columns |= {
+            f"Gain ({unit})": own["future_gain"].values,
+            "Rate of return (%)": 100 * own["future_irr"].values,
+        }
     return pd.DataFrame(columns, pd.Index(frame.futures, name="future"))
