@@ -5,8 +5,10 @@ import pytest
 import xarray as xr
 from basins import river
 from growing_basin import growing_basin
+from plans import annuity
 
 import wrtoolkit as wr
+from wrtoolkit.basin.wording import money
 from wrtoolkit.views.charts import CHARTS
 
 HM3 = 365 * 0.0864
@@ -127,3 +129,56 @@ def test_the_verdict_leads_with_what_to_commit_to_now(adapting, reported):
     assert text.index(first) < text.index("If slump, as is known in year 4, build nothing more.")
     assert "and the plant at Falls (8.00 MW, begun in year 8 to serve from year 9)." in text
     assert f"Expected net present value {adapting.npv.item() / 1e6:.2f} million" in text
+
+
+def two_sites():
+    """A plant upstream or a slightly dearer one downstream, and a small one that always pays."""
+    works = {("up", "hydropower"): 4.0, ("down", "hydropower"): 4.0, ("mouth", "hydropower"): 1.0}
+    return river(
+        {"up": "down", "down": "mouth", "mouth": ""},
+        {"up": 10.0},
+        fixed_level={"up": 300.0, "down": 200.0, "mouth": 100.0},
+        tailwater={"up": 250.0, "down": 150.0, "mouth": 50.0},
+        max_capacity=works,
+        min_capacity=works,
+        unit_cost={("up", "hydropower"): 1e6, ("down", "hydropower"): 1.1e6, ("mouth", "hydropower"): 1e6},
+        region={"up": "Hills", "down": "Coast", "mouth": "Coast"},
+        reach_length={"up": 10.0, "down": 20.0, "mouth": 5.0},
+    ).assign(energy_price=50.0, discount_rate=0.1, horizon=20, optional=True, capital_budget=5.5e6)
+
+
+def test_the_alternatives_stand_side_by_side(reported, rows):
+    basin, worth = two_sites(), 8760 * 50 * annuity(1, 20)
+    plans = wr.alternatives(
+        basin.assign(homes=(("node", "work"), 7.0 * (basin.max_capacity.values > 1))), progress=False
+    )
+    table = plans.wr.summary()
+    expected = {
+        "up: plant (MW)": [4, 0],
+        "down: plant (MW)": [0, 4],
+        "Gain (money)": [5 * worth - 5e6, 5 * worth - 5.4e6],
+        "Construction (money)": [5e6, 5.4e6],
+        "River open to an outlet (km)": [5, 5],
+        "homes": [7, 7],
+        "Gain of Hills (money)": [4 * worth - 4e6, 0],
+    }
+    np.testing.assert_allclose(table.loc[list(expected)], list(expected.values()), rtol=1e-6, atol=1e-3)
+    assert "No plan within 5 % does without: mouth: plant." in table.attrs["notes"]
+    assert set(rows(plans.wr.plot.designs(), "cell")["column"]) == {"Plan 1", "Plan 2"}
+    text = reported(plans).text
+    assert "It drops the plant at up, and adds the plant at down. That gives up 400,000." in text
+    assert f"Against plan 1, Hills loses {money(4 * worth - 4e6)}, while Coast gains" in text
+    assert "The plan pays." in reported(plans.sel(plan=2), basin, risk=False, added_value=False).text
+
+
+def test_the_report_of_cooperation_says_who_loses_by_it(reported):
+    basin, worth = two_sites(), 8760 * 50 * annuity(1, 20)
+    basin["unit_cost"].loc["up", "hydropower"] = 1.3e6
+    study = wr.cooperation(basin, progress=False)
+    gains = study.wr.summary()["Gain from cooperation (money)"]
+    assert gains["Hills"] == pytest.approx(5.2e6 - 4 * worth) and gains["All regions"] == pytest.approx(
+        worth - 2e5
+    )
+    text = reported(study, basin).text
+    assert f"Cooperation is worth {money(worth - 2e5)}." in text
+    assert f"Not every region gains. By cooperating, Hills loses {money(4 * worth - 5.2e6)}" in text

@@ -82,7 +82,7 @@ def worth(frame: Frame, appraisal: xr.Dataset | None) -> Iterator[Paragraph]:
         )
     sentences = {
         "flexibility_value": "Adapting adds {} to the best single plan for all futures.",
-        "information_value": "Knowing the future today would add {}, so no study of it is worth more than that.",
+        "information_value": "Knowing the future today would add {}, so no study of it is worth more.",
     }
     said = [
         sentence.format(money(max(float(appraisal[name]), 0), frame.currency))
