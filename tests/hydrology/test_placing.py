@@ -135,7 +135,7 @@ def test_months_that_were_numbered_afresh_are_left_alone(river, gauges):
 @pytest.mark.parametrize("function", [flow_statistics, rotations, lambda flows: synthetic_traces(flows, 2)])
 def test_all_that_depends_on_the_order_restores_it(gauges, function):
     flows = by_year(gauges, year_start=10).inflow
-    with pytest.warns(UserWarning, match="put back as their years run: 10, 11"):
+    with pytest.warns(UserWarning, match="put back as their years run, from 10"):
         found = function(BY_MONTH * flows)
     xr.testing.assert_allclose(found, function(flows * BY_MONTH))
 

@@ -147,3 +147,42 @@ def test_a_record_of_like_years_is_worth_its_mean_year(years):
     assert whole.market_sales.sum() > 0
     assert wr.solve(hydrology.mean_year(basin)).npv.item() == pytest.approx(whole.npv.item(), rel=1e-5)
     assert hydrology.dependable_ratio(basin, 0.9, turbine_flow=whole).dims == ("stage", "node", "period")
+
+
+@pytest.fixture
+def futures(river, record):
+    """A record in two futures and two stages, and the factors on its flows."""
+    basin = hydrology.set_inflow(
+        river, hydrology.by_year(record("1990-01", "2001-12", "MS", nodes=["a", "b", "c"]))
+    )
+    factor = xr.DataArray([[1, 1.2], [1, 0.7]], {"future": ["wet", "dry"], "stage": [1, 11]})
+    return basin.assign(inflow=basin.inflow * factor, future_probability=("future", [0.3, 0.7]))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda basin: hydrology.mean_year(basin).inflow,
+        lambda basin: hydrology.total_flows(basin).inflow,
+        lambda basin: hydrology.flow_duration(basin, 0.9),
+        lambda basin: hydrology.flow_statistics(basin).std_flow,
+        lambda basin: hydrology.dependable_ratio(basin, 0.8, turbine_flow=basin.inflow.mean("year")),
+        lambda basin: hydrology.set_inflow(basin, hydrology.synthetic_traces(basin, 2, 2)).inflow,
+        lambda basin: hydrology.set_inflow(basin, hydrology.rotations(basin)).inflow,
+    ],
+)
+def test_each_future_is_as_if_it_were_alone(futures, function):
+    together, alone = (
+        function(futures).sel(future="dry", drop=True),
+        function(futures.sel(future="dry", drop=True)),
+    )
+    xr.testing.assert_allclose(together, alone)
+
+
+def test_futures_are_matched_by_label(futures):
+    placed = hydrology.set_inflow(futures, futures.inflow.sel(future=["dry", "wet"]))
+    xr.testing.assert_equal(wr.validate(placed), wr.validate(futures))
+    with pytest.raises(wr.BasinError, match="the basin has wet and dry"):
+        hydrology.set_inflow(futures, futures.inflow.sel(future=["dry"]))
+    with pytest.warns(UserWarning, match="from future to future"):
+        hydrology.set_inflow(futures, futures.inflow.sel(future="dry"))

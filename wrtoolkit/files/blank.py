@@ -7,7 +7,7 @@ from pathlib import Path
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.files.tables import layout
-from wrtoolkit.files.tables.layout import LISTS, SETTINGS, Table
+from wrtoolkit.files.tables.layout import LISTS, SETTINGS, WrittenTable
 from wrtoolkit.files.tables.writing import guide
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -41,15 +41,17 @@ def write_blank_workbook(path: str | os.PathLike[str], *, overwrite: bool = Fals
     return path
 
 
-def _settings() -> Table:
-    table = Table(SETTINGS, ["setting", "value", "unit", "meaning"], hints={2: guide.SETTINGS_HINTS[2]})
+def _settings() -> WrittenTable:
+    table = WrittenTable(
+        SETTINGS, ["setting", "value", "unit", "meaning"], hints={2: guide.SETTINGS_HINTS[2]}
+    )
     table.rows = [[name, None, None, meaning] for name, meaning in layout.TEXT_SETTINGS.items()]
     table.rows += [[name, None, INPUTS[name].unit, guide.explain(name)] for name in _SETTINGS]
     table.rows.append(["format_version", layout.FORMAT_VERSION, None, "Leave this as it is."])
     return table
 
 
-def _sheet(name: str, inputs: list[str]) -> Table:
+def _sheet(name: str, inputs: list[str]) -> WrittenTable:
     if name in LISTS:
         keys, words = [dim for dim in LISTS[name] if dim != "point"], inputs
     else:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.curve_sites import check_one_curve, labels_in, site_column
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.grid import Grid, column_letters, read_grids
@@ -196,7 +197,7 @@ def _unread(
     ]
     if others and not all_named:
         doubts.append(
-            f"Columns left out: {', '.join(others[:12])}. Name those to read with columns=, which also "
+            f"Columns left out: {listed(others, 12)}. Name those to read with columns=, which also "
             "stops this warning."
         )
     return doubts
@@ -275,9 +276,9 @@ def _places(grid: Grid, headings: list[str], kind: dict[str, str], chosen: dict[
         if len({without_units(headings[at]) for at in found}) > 1 or len(
             {headings[at] for at in found}
         ) < len(found):
-            listed = ", ".join(f"{headings[at]!r} ({column_letters(at)})" for at in found)
+            some = listed((f"{headings[at]!r} ({column_letters(at)})" for at in found), None)
             raise BasinError(
-                f"{grid.name}: the {name} could be any of {listed}. "
+                f"{grid.name}: the {name} could be any of {some}. "
                 f"Choose one, as in columns={{{name!r}: {column_letters(found[0])!r}}}."
             )
         if found:

@@ -18,8 +18,8 @@ from wrtoolkit.files.measures import measure_named
 from wrtoolkit.files.netcdf_library import is_netcdf
 from wrtoolkit.files.records.axis import to_record
 from wrtoolkit.files.records.columns import no_column
+from wrtoolkit.files.records.layouts import FlowOptions, NotFlowError
 from wrtoolkit.files.records.netcdf import netcdf_readings
-from wrtoolkit.files.records.options import NotFlowError, Options
 from wrtoolkit.files.records.readings import Readings, table_readings
 from wrtoolkit.files.records.sections import find_tables
 from wrtoolkit.files.records.tables import FlowTable
@@ -104,7 +104,7 @@ def read_flows(
         raise BasinError(f"year_start={year_start!r} must be the number of a month, such as 10 for October.")
     _check_timezone(timezone)
     gaps = None if missing is None else _listed(missing)
-    given = Options(
+    given = FlowOptions(
         unit,
         _listed(column),
         dayfirst,
@@ -122,7 +122,7 @@ def read_flows(
             raise BasinError(f"{Path(path).name} is a netCDF file and has no sheets. Leave out sheet=.")
         return _record(Grid(Path(path).name), netcdf_readings(Path(path), given), given)
 
-    found: list[tuple[Grid, list[Readings], Options]] = []
+    found: list[tuple[Grid, list[Readings], FlowOptions]] = []
     errors: dict[str | None, BasinError] = {}
     unread = []
     for grid in read_grids(path, sheet=sheet, encoding=encoding, separator=separator):
@@ -171,7 +171,7 @@ def _check_timezone(timezone: str | None) -> None:
         ) from None
 
 
-def _readings(tables: list[FlowTable], options: Options) -> list[Readings]:
+def _readings(tables: list[FlowTable], options: FlowOptions) -> list[Readings]:
     read, refusals = [], []
     for table in tables:
         try:
@@ -189,7 +189,7 @@ def _readings(tables: list[FlowTable], options: Options) -> list[Readings]:
     return readings
 
 
-def _tell_sites_apart(read: list[tuple[FlowTable, list[Readings]]], options: Options) -> None:
+def _tell_sites_apart(read: list[tuple[FlowTable, list[Readings]]], options: FlowOptions) -> None:
     """Tables with the same headings are one record, unless they share dates. Then their titles name them."""
     by_site: dict[str, list[tuple[FlowTable, Readings]]] = {}
     for table, parts in read:
@@ -217,7 +217,7 @@ def _tell_sites_apart(read: list[tuple[FlowTable, list[Readings]]], options: Opt
             )
 
 
-def _record(grid: Grid, readings: list[Readings], options: Options) -> xr.DataArray:
+def _record(grid: Grid, readings: list[Readings], options: FlowOptions) -> xr.DataArray:
     times, sites, flows, step = to_record(grid, readings, options)
     if len(sites) > 1 and grid.guessed_encoding not in (None, "cp1252") and not "".join(sites).isascii():
         options.doubts.append(f"Its names were read as {grid.guessed_encoding}; if wrongly, give encoding=.")

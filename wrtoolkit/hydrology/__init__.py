@@ -7,7 +7,7 @@ puts flows and curves into a basin.
 """
 
 from wrtoolkit.hydrology.dependable import dependable_ratio, flow_duration
-from wrtoolkit.hydrology.filling import fill_gaps, gaps
+from wrtoolkit.hydrology.infilling import fill_gaps, gaps
 from wrtoolkit.hydrology.periods import by_year, mean_year
 from wrtoolkit.hydrology.placing import set_curve, set_inflow
 from wrtoolkit.hydrology.routing import local_inflows, total_flows

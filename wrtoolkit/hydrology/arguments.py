@@ -1,4 +1,4 @@
-"""Checks and wording that several functions share."""
+"""Checks of numbers, units and labels that several functions share."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -11,23 +11,17 @@ import xarray as xr
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.units.parser import UnitError, factor
+from wrtoolkit.basin.wording import listed
 
 
-def listing(items: Iterable[Any], most: int = 6) -> str:
-    """The first few of ``items``, and how many more there are."""
-    texts = [label_text(item) for item in items]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
-
-
-def is_number(value: Any) -> bool:
+def is_finite(value: Any) -> bool:
     """Whether ``value`` is a finite number, and not a flag."""
     return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 
 def is_whole(value: Any) -> bool:
     """Whether ``value`` is a whole number, of whatever type."""
-    return is_number(value) and float(value).is_integer()
+    return is_finite(value) and float(value).is_integer()
 
 
 def unit_factor(unit: Any, standard: str, name: str) -> float:
@@ -66,7 +60,7 @@ def texts(labels: Iterable[Any], dim: str, name: str) -> list[str]:
     """Labels in their one spelling. Each may appear only once."""
     spelt = [label_text(label) for label in labels]
     if twice := [label for label, count in Counter(spelt).items() if count > 1]:
-        raise BasinError(f"{name} lists {dim} {listing(twice)} more than once. Give each its own label.")
+        raise BasinError(f"{name} lists {dim} {listed(twice)} more than once. Give each its own label.")
     return spelt
 
 
@@ -81,7 +75,7 @@ def matched(array: xr.DataArray, like: xr.DataArray, name: str) -> xr.DataArray:
             position = {text: k for k, text in enumerate(texts(array[dim].values, dim, name))}
             wanted = [label_text(label) for label in like[dim].values]
             if missing := [text for text in wanted if text not in position]:
-                raise BasinError(f"{name} has no value for {dim} {listing(missing)}. Add one.")
+                raise BasinError(f"{name} has no value for {dim} {listed(missing)}. Add one.")
             array = array.isel({dim: [position[text] for text in wanted]})
     return xr.DataArray(
         array.values, dims=array.dims, coords={d: like[d].values for d in array.dims}, attrs=array.attrs

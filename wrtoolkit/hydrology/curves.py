@@ -11,7 +11,8 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.limits import MAX_CURVE_POINTS
-from wrtoolkit.hydrology.arguments import in_units, is_number, listing, texts, unit_factor
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import in_units, is_finite, texts, unit_factor
 from wrtoolkit.hydrology.thinning import ROUNDING, few_points, never_falling
 
 #: The variables of each kind of curve: what the level depends on, the level, and any others.
@@ -97,7 +98,7 @@ def curve_table(curve: Any) -> xr.Dataset:
     for name in names:
         if set(curve[name].dims) - {"node"} != {"point"} or not curve[name].size:
             raise BasinError(
-                f"{name} has dimensions ({listing(curve[name].dims)}). It needs values over `point`, and "
+                f"{name} has dimensions {curve[name].dims}. It needs values over `point`, and "
                 f"`node` for several sites. Rename or select its dimensions."
             )
     arrays = xr.broadcast(*(in_units(curve[name], INPUTS[name].unit, name) for name in names))
@@ -105,7 +106,7 @@ def curve_table(curve: Any) -> xr.Dataset:
 
 
 def _metres(given: Any, name: str) -> float:
-    if is_number(given):
+    if is_finite(given):
         return float(given)
     if isinstance(given, str) and (parts := re.fullmatch(r"\s*(-?\d*\.?\d+)\s*([A-Za-z]*)\s*", given)):
         return float(parts[1]) * unit_factor(parts[2], "m", name)
@@ -115,7 +116,7 @@ def _metres(given: Any, name: str) -> float:
 def _ranges(levels: Any, nodes: list[str]) -> list[list[float | None]]:
     given = {label_text(node): pair for node, pair in levels.items()} if isinstance(levels, Mapping) else None
     if given is not None and (unknown := [node for node in given if node not in nodes]):
-        raise BasinError(f"levels names node {listing(unknown)}, which the curve does not have.")
+        raise BasinError(f"levels names node {listed(unknown)}, which the curve does not have.")
     ranges = []
     for node in nodes:
         pair = levels if given is None else given.get(node)
@@ -166,7 +167,7 @@ def _ordered(rows: np.ndarray, along: _Axis) -> np.ndarray:
     """The rows that are complete, by rising volume or flow."""
     if (half := np.isnan(rows[0]) != np.isnan(rows[1])).any():
         raise BasinError(
-            f"Point {listing(np.flatnonzero(half))}, counted from 0, has only one of {along.word} and "
+            f"Point {listed(np.flatnonzero(half))}, counted from 0, has only one of {along.word} and "
             f"level. Give both, or drop the row."
         )
     rows = rows[:, ~np.isnan(rows[0])]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.hydrology.arguments import in_units, is_number, matched
+from wrtoolkit.hydrology.arguments import in_units, is_finite, matched
 from wrtoolkit.hydrology.periods import as_table, describe_gaps
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.routing import total_flows
@@ -33,7 +33,7 @@ def flow_duration(flows: Any, exceedance: Any = None) -> xr.DataArray:
     ``exceedance`` is a share or a list of them, by default from 0.001 to 0.999: Q95 is 0.95.
     """
     shares = np.atleast_1d(_PER_MILLE / 1000 if exceedance is None else exceedance)
-    if shares.ndim != 1 or not all(is_number(share) and 0 <= share <= 1 for share in shares):
+    if shares.ndim != 1 or not all(is_finite(share) and 0 <= share <= 1 for share in shares):
         raise BasinError("exceedance is a share from 0 to 1, or a list of them: write 0.95 for 95 %.")
     if has_cases(flows):
         return each_case(flows, lambda one: flow_duration(one, exceedance))
@@ -54,7 +54,7 @@ def flow_duration(flows: Any, exceedance: Any = None) -> xr.DataArray:
         attrs={"units": "m3/s", "long_name": "Flow"},
     )
     curve = curve.assign_coords(node=array["node"].values) if "node" in array.dims else curve.isel(node=0)
-    return curve.isel(exceedance=0) if is_number(exceedance) else curve
+    return curve.isel(exceedance=0) if is_finite(exceedance) else curve
 
 
 def dependable_ratio(flows: Any, reliability: float, *, turbine_flow: Any = None) -> xr.DataArray:
@@ -69,7 +69,7 @@ def dependable_ratio(flows: Any, reliability: float, *, turbine_flow: Any = None
     ``by_year`` gives. A basin, which has ``downstream``, has its local inflows summed down the river first.
     The ratio has ``stage`` and ``future`` if the flows or the turbined flows have them.
     """
-    if not (is_number(reliability) and 0 < reliability <= 1):
+    if not (is_finite(reliability) and 0 < reliability <= 1):
         raise BasinError(f"reliability is {reliability!r}. Give a share above 0, up to 1: 0.9 for 90 %.")
     table = as_table(flows)
     if isinstance(table, xr.Dataset) and "downstream" in table and "node" in table["inflow"].dims:
@@ -115,7 +115,7 @@ def _reached(values: np.ndarray, weights: np.ndarray, shares: Any) -> np.ndarray
 
 
 def _turbined(given: Any, mean: xr.DataArray, flows: Any) -> xr.DataArray:
-    if is_number(given):
+    if is_finite(given):
         given = xr.DataArray(float(given))
     chance = xr.DataArray(1.0)
     if isinstance(given, xr.Dataset) and "turbine_flow" in given:

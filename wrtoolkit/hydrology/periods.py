@@ -12,7 +12,8 @@ from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.limits import MAX_CELLS
 from wrtoolkit.basin.units.conversion import needs_days
-from wrtoolkit.hydrology.arguments import is_whole, listing, numbers, unit_factor
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import is_whole, numbers, unit_factor
 from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.records import Steps, as_array, read_steps
 from wrtoolkit.hydrology.seasons import Seasons, read_seasons
@@ -72,7 +73,7 @@ def mean_year(flows: Any, seasons: Any = None, *, year_start: Any = None, years:
     never = missing.all([dim for dim in ("trace", "year") if dim in missing.dims])
     if never.any():
         raise BasinError(
-            f"There is no mean for {listing(_places(never), 3)}: no year has a whole period there. "
+            f"There is no mean for {listed(_places(never), 3)}: no year has a whole period there. "
             f"Fill the gaps with fill_gaps(record, ...), or leave that site out."
         )
     if missing.any():
@@ -113,7 +114,7 @@ def as_table(flows: Any) -> xr.Dataset | xr.DataArray:
 def describe_gaps(missing: xr.DataArray) -> str:
     """How many periods are ``missing``, and the first few."""
     count = int(missing.sum())
-    first = listing([*_places(missing, 3), *([] if count <= 3 else ["..."])], 4)
+    first = ", ".join([*_places(missing, 3), *["..."] * (count > 3)])
     return f"{count:,} of {missing.size:,} periods have gaps ({first})"
 
 
@@ -181,7 +182,7 @@ def _chosen_years(table: xr.Dataset, years: Any) -> xr.Dataset:
     labels = np.array(spelt, dtype=int)
     chosen = np.isin(labels, _within(labels.min(), labels.max(), years))
     if not chosen.any():
-        raise BasinError(f"years is {years!r}, but the flows have only {listing(labels)}.")
+        raise BasinError(f"years is {years!r}, but the flows have only {listed(labels)}.")
     return table.isel(year=chosen)
 
 
@@ -217,4 +218,4 @@ def _collapse(table: xr.Dataset) -> xr.Dataset:
 
 
 def _span(years: np.ndarray) -> str:
-    return f"{years.min()} to {years.max()}" if years.dtype.kind in "iu" else listing(years)
+    return f"{years.min()} to {years.max()}" if years.dtype.kind in "iu" else listed(years)

@@ -10,7 +10,8 @@ from wrtoolkit.basin import annotations
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
-from wrtoolkit.hydrology.arguments import in_units, listing, matched, numbers, texts
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import in_units, matched, numbers, texts
 from wrtoolkit.hydrology.curves import RATING, STORAGE, curve_table
 from wrtoolkit.hydrology.records import as_array
 from wrtoolkit.hydrology.seasons import month_lengths, month_number
@@ -128,7 +129,9 @@ def _at_nodes(basin: Any, given: Any, node: Any, name: str) -> tuple[Any, list[i
         )
     if node is None and "node" not in given.coords:
         if basin.sizes["node"] > 1:
-            raise BasinError(f"Say which node takes the {name}, with node=: {listing(basin['node'].values)}.")
+            raise BasinError(
+                f"Say which node takes the {name}, with node=: {listed(basin['node'].values, 12, last='or')}."
+            )
         node = basin["node"].values[0]
     if "node" not in given.dims:
         given = given.expand_dims("node")
@@ -136,7 +139,7 @@ def _at_nodes(basin: Any, given: Any, node: Any, name: str) -> tuple[Any, list[i
     position = {text: k for k, text in enumerate(texts(basin["node"].values, "node", "The basin"))}
     if unknown := [text for text in wanted if text not in position]:
         raise BasinError(
-            f"The basin has no node {listing(unknown)}; its nodes are {listing(position)}. "
+            f"The basin has no node {listed(unknown)}; its nodes are {listed(position, 12)}. "
             f"Rename the sites, or select those that the basin has."
         )
     return given, [position[text] for text in wanted]
@@ -214,8 +217,7 @@ def _in_futures(given: xr.DataArray, basin: xr.Dataset) -> xr.DataArray:
     own, wanted = (texts(x["future"].values, "future", "The flows") for x in (given, basin))
     if set(own) != set(wanted):
         raise BasinError(
-            f"The flows have the futures {listing(own)}, but the basin has {listing(wanted)}. "
-            "Label both alike."
+            f"The flows have the futures {listed(own)}, but the basin has {listed(wanted)}. Label both alike."
         )
     return given.isel(future=[own.index(label) for label in wanted]).assign_coords(
         future=basin["future"].values
@@ -229,8 +231,8 @@ def _in_stages(given: xr.DataArray, basin: xr.Dataset) -> xr.DataArray:
     own, wanted = first_years(given), first_years(basin)
     if not set(own) <= set(wanted) or own.min() != wanted.min():
         raise BasinError(
-            f"The flows have stages from years {listing(own)}, but the basin's start in years "
-            f"{listing(wanted)}. Label the flows with the basin's first stage and any of its others."
+            f"The flows have stages from years {listed(own)}, but the basin's start in years "
+            f"{listed(wanted)}. Label the flows with the basin's first stage and any of its others."
         )
     latest = [int(np.where(own <= first, own, -1).argmax()) for first in wanted]
     return given.isel(stage=latest).assign_coords(stage=basin["stage"].values)
@@ -257,7 +259,7 @@ def _warn_of_amounts(basin: xr.Dataset, periods: int) -> None:
     if amounts and before != periods:
         warnings.warn(
             f"The basin had {before} periods and the flows have {periods}. Restate what is given for each "
-            f"period: {listing(amounts)}.",
+            f"period: {listed(amounts)}.",
             stacklevel=3,
         )
 
@@ -282,8 +284,8 @@ def _relabelled(basin: xr.Dataset, labels: xr.DataArray) -> xr.Dataset:
     ]:
         mean = "" if dim == "period" else " To keep their means, place the flows in mean_year(basin)."
         raise BasinError(
-            f"The basin gives {listing(varying)} for {dim} {listing(own)}, but the flows have {dim} "
-            f"{listing(wanted)}. Label both alike, or drop those inputs first.{mean}"
+            f"The basin gives {listed(varying)} for {dim} {listed(own)}, but the flows have {dim} "
+            f"{listed(wanted)}. Label both alike, or drop those inputs first.{mean}"
         )
     steady.pop("probability", None)
     return basin.drop_dims(dim).assign(steady)

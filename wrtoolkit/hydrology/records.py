@@ -13,7 +13,8 @@ from scipy import sparse
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.limits import MAX_CELLS
 from wrtoolkit.basin.units.parser import UnitError, parse
-from wrtoolkit.hydrology.arguments import listing, numbers, texts, unit_factor
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import numbers, texts, unit_factor
 from wrtoolkit.hydrology.calendars import (
     DAY,
     days_in,
@@ -81,7 +82,7 @@ def read_steps(record: Any) -> Steps:
     if "time" not in array.dims or not set(array.dims) <= {"time", "node"}:
         raise BasinError(
             f"A flow record runs over `time`, and `node` if it has several sites; this one has "
-            f"({listing(array.dims)}). Rename or select its dimensions."
+            f"{array.dims}. Rename or select its dimensions."
         )
     nodes = array["node"].values if "node" in array.dims else None
     if nodes is not None:
@@ -101,7 +102,7 @@ def read_steps(record: Any) -> Steps:
     if (repeated := np.diff(stamps) == 0).any():
         twice = np.unique(stamps[1:][repeated]).astype("datetime64[s]")
         raise BasinError(
-            f"The record has more than one value at {listing(np.datetime_as_string(twice, 'auto'), 3)}. "
+            f"The record has more than one value at {listed(np.datetime_as_string(twice, 'auto'), 3)}. "
             f"Keep one of each, for instance with record.drop_duplicates('time')."
         )
     edges, position, monthly = _edges(stamps, len(flow))

@@ -10,7 +10,8 @@ import xarray as xr
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.network import loops, steps_to_sea
-from wrtoolkit.hydrology.arguments import in_units, is_number, listing, matched, texts
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import in_units, is_finite, matched, texts
 from wrtoolkit.hydrology.records import as_array, read_steps
 from wrtoolkit.hydrology.tables import CASE_DIMS, period_flows
 
@@ -130,12 +131,10 @@ def _reaches(links: xr.DataArray, flow: xr.DataArray) -> list[tuple[int, int]]:
     position = {label_text(node): k for k, node in enumerate(flow["node"].values)}
     problems = []
     if unlinked := [node for node in position if node not in below]:
-        problems.append(
-            f"The network lacks node {listing(unlinked)}. Give its next node, or '' at an outlet."
-        )
+        problems.append(f"The network lacks node {listed(unlinked)}. Give its next node, or '' at an outlet.")
     if ungauged := [n for n in dict.fromkeys([*below, *below.values()]) if n and n not in position]:
         problems.append(
-            f"There are no flows for node {listing(ungauged)}. Check the spelling. For a site without a "
+            f"There are no flows for node {listed(ungauged)}. Check the spelling. For a site without a "
             f"gauge, scale a neighbour's record by drainage area, or link the network past it."
         )
     if problems:
@@ -149,7 +148,7 @@ def _reaches(links: xr.DataArray, flow: xr.DataArray) -> list[tuple[int, int]]:
 
 
 def _losses(reach_loss: Any, flow: xr.DataArray) -> np.ndarray:
-    if reach_loss is None or is_number(reach_loss):
+    if reach_loss is None or is_finite(reach_loss):
         loss = xr.DataArray(float(reach_loss or 0))
     else:
         if isinstance(reach_loss, dict):
@@ -157,7 +156,7 @@ def _losses(reach_loss: Any, flow: xr.DataArray) -> np.ndarray:
                 label_text(node): share for node, share in reach_loss.items()
             }
             if unknown := list(reach_loss)[flow.sizes["node"] :]:
-                raise BasinError(f"reach_loss names node {listing(unknown)}, which has no flows.")
+                raise BasinError(f"reach_loss names node {listed(unknown)}, which has no flows.")
         loss = in_units(_by_node(reach_loss, "reach_loss"), "share", "reach_loss").fillna(0)
     for dim in [dim for dim in loss.dims if dim not in flow.dims]:
         if (loss != loss.isel({dim: 0}, drop=True)).any():

@@ -12,7 +12,8 @@ import pandas as pd
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text, time_order
-from wrtoolkit.hydrology.arguments import is_number, is_whole, listing, texts
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import is_finite, is_whole, texts
 from wrtoolkit.hydrology.calendars import DAY, seconds
 
 # Seasons are laid out in a year without a leap day. The season that holds 28 February gains it.
@@ -71,17 +72,15 @@ def read_seasons(seasons: Any, year_start: Any) -> Seasons:
     names = list(seasons) if isinstance(seasons, Mapping) else None
     given = list(seasons.values() if isinstance(seasons, Mapping) else seasons)
     given = [item.item() if getattr(item, "ndim", None) == 0 else item for item in given]
-    if all(is_number(item) for item in given):
+    if all(is_finite(item) for item in given):
         starts = _from_lengths(given, first or _NEW_YEAR)
-    elif any(is_number(item) for item in given):
+    elif any(is_finite(item) for item in given):
         raise BasinError("seasons mixes lengths and dates. Give only one kind.")
     else:
         starts = [_day(item, "seasons") for item in given]
         offsets = [(start - starts[0]).days % 365 for start in starts]
         if offsets != sorted(set(offsets)):
-            raise BasinError(
-                f"seasons start on {listing(given)}. List each once, in the order that they run."
-            )
+            raise BasinError(f"seasons start on {listed(given)}. List each once, in the order that they run.")
         if first is not None and first not in starts:
             raise BasinError(f"year_start is {year_start!r}, but no season starts then. Leave it out.")
         turn = starts.index(first) if first else 0
@@ -92,7 +91,7 @@ def read_seasons(seasons: Any, year_start: Any) -> Seasons:
 def _from_lengths(lengths: list[Any], first: date) -> list[date]:
     if not all(is_whole(days) and days > 0 for days in lengths) or sum(lengths) != 365:
         raise BasinError(
-            f"seasons of {listing(lengths, 12) or 'no'} days make {label_text(sum(lengths))}. Give whole "
+            f"seasons of {listed(lengths, 12) or 'no'} days make {label_text(sum(lengths))}. Give whole "
             f"days that sum to 365 (the leap day is added for you), or first days such as '1 Nov'."
         )
     offsets = np.cumsum([0, *lengths[:-1]]) + (first - _NEW_YEAR).days
@@ -109,10 +108,10 @@ def _labels(names: list[Any] | None, starts: list[date]) -> list[Any]:
         raise BasinError("A season has an empty name. Name them all, or give a list.")
     if time_order(names, water_year=True) != list(range(len(names))):
         raise BasinError(
-            f"Seasons named {listing(names)} would be run in the order of those numbers or months, not as "
+            f"Seasons named {listed(names)} would be run in the order of those numbers or months, not as "
             f"given. Number them from 1, or name them with other words, such as 'wet' or 'Nov-Feb'."
         )
-    return names if all(is_number(name) for name in names) else spelt
+    return names if all(is_finite(name) for name in names) else spelt
 
 
 def _day(given: Any, name: str) -> date:

@@ -10,7 +10,8 @@ from wrtoolkit.basin.checking.own_variables import set_aside
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.limits import MAX_CELLS
-from wrtoolkit.hydrology.arguments import is_whole, listing
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import is_whole
 from wrtoolkit.hydrology.dependence import fit_kernel, unit_length
 from wrtoolkit.hydrology.marginals import SCORES, hermite_terms, quantiles
 from wrtoolkit.hydrology.periods import DURATION_ATTRS, as_table, describe_gaps
@@ -127,7 +128,7 @@ def rotations(flows: Any) -> xr.Dataset:
         inputs = set_aside(table).data_vars.items()
         given |= {str(n): a for n, a in inputs if n in INPUTS and n not in given and "year" in a.dims}
     if clashing := [name for name, array in given.items() if "trace" in array.dims]:
-        raise BasinError(f"{listing(clashing)} already has traces. Select one trace of the basin.")
+        raise BasinError(f"{listed(clashing)} already has traces. Select one trace of the basin.")
     order = {dim: flow[dim].values for dim in ("year", "period") if dim in flow.indexes}
     record = xr.Dataset({name: array.reset_coords(drop=True) for name, array in given.items()}).sel(order)
     source = (np.arange(count)[:, None] + np.arange(count)) % count
@@ -152,7 +153,7 @@ def _check_record(flow: xr.DataArray) -> None:
     years = flow["year"].values
     if years.dtype.kind in "iuf" and (skips := np.diff(years) != 1).any():
         raise BasinError(
-            f"The record skips years after {listing(years[:-1][skips])}. Persistence needs successive "
+            f"The record skips years after {listed(years[:-1][skips])}. Persistence needs successive "
             f"years: choose an unbroken run, or number the years afresh to join them."
         )
     if len(years) < _FEW_YEARS:

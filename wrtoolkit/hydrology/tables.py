@@ -13,7 +13,7 @@ from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.units.conversion import needs_days, period_factors
 from wrtoolkit.basin.units.parser import UnitError
-from wrtoolkit.hydrology.arguments import in_units, listing, numbers, texts
+from wrtoolkit.hydrology.arguments import in_units, numbers, texts
 from wrtoolkit.hydrology.records import as_array
 from wrtoolkit.hydrology.seasons import month_lengths
 
@@ -28,7 +28,7 @@ def period_flows(flows: Any, name: str = "inflow") -> xr.DataArray:
     array = as_array(flows)
     if "period" not in array.dims or not set(array.dims) <= set(FLOW_DIMS) or not array.size:
         raise BasinError(
-            f"{name} has dimensions ({listing(array.dims)}). Flows run over `time`, or over `period` and "
+            f"{name} has dimensions {array.dims}. Flows run over `time`, or over `period` and "
             f"any of `year`, `node`, `trace`, `stage` and `future`, none empty. Rename or select them."
         )
     for dim in map(str, array.dims):
@@ -121,8 +121,8 @@ def in_time_order(flow: xr.DataArray, days: xr.DataArray | None = None) -> xr.Da
     given, recorded = running_order(flow), recorded_order(flow, days)
     if recorded and recorded != given:
         warnings.warn(
-            f"The periods had been put in the order {listing(given, 3)}, as arithmetic or a merge may do. "
-            f"They were put back as their years run: {listing(recorded, 3)}.",
+            f"The periods had been put in another order, from {given[0]}, as arithmetic or a merge may do. "
+            f"They were put back as their years run, from {recorded[0]}.",
             stacklevel=3,
         )
     return with_periods(flow, recorded or given)

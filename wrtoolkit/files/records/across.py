@@ -13,7 +13,7 @@ from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, words
 from wrtoolkit.files.records.columns import Series, column_kind, column_unit, not_flow
-from wrtoolkit.files.records.options import NotFlowError, Options
+from wrtoolkit.files.records.layouts import FlowOptions, NotFlowError
 from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.hydrology.calendars import HOUR
 
@@ -29,7 +29,9 @@ _PARTS = {
 }
 
 
-def columns_across(table: FlowTable, rows: list[int], found: np.ndarray, options: Options) -> list[Series]:
+def columns_across(
+    table: FlowTable, rows: list[int], found: np.ndarray, options: FlowOptions
+) -> list[Series]:
     """The columns of flow if each is a part of its row's time, and otherwise none."""
     if table.months:
         return _months(table)
@@ -108,7 +110,7 @@ def _hours(table: FlowTable, runs: dict[str, dict[int, int]]) -> list[Series]:
         seconds[-1] = 24 * HOUR  # midnight at the end of the row
     if (np.diff(seconds) <= 0).any():
         raise BasinError(
-            f"{table.grid.name}: columns {table.listed(list(times))} are times of day, but do not run "
+            f"{table.grid.name}: columns {table.names(list(times))} are times of day, but do not run "
             "through one day in order. Put each date and time on a row of its own."
         )
     return [Series(at, "", column_unit(table, at), seconds=s) for at, s in zip(times, seconds, strict=True)]
@@ -126,7 +128,7 @@ def _time_of_day(heading: str) -> int | None:
 
 
 def _doubt_other_parts(
-    table: FlowTable, runs: dict[str, dict[int, int]], span: str, options: Options
+    table: FlowTable, runs: dict[str, dict[int, int]], span: str, options: FlowOptions
 ) -> None:
     """Refuse columns that are likely to be parts of their row's time, and warn of those that may be."""
     for word, numbers in runs.items():

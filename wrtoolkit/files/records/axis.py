@@ -11,7 +11,7 @@ from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.records import dates
-from wrtoolkit.files.records.options import Options
+from wrtoolkit.files.records.layouts import FlowOptions
 from wrtoolkit.files.records.readings import Readings
 from wrtoolkit.hydrology.calendars import DAY, is_eve_of_local_day, month_starts, months_since_1970, seconds
 
@@ -82,7 +82,7 @@ def _joined(parts: list[Readings], name: str) -> np.ndarray:
     return np.concatenate([getattr(part, name) for part in parts])
 
 
-def _to_local_time(parts: list[Readings], options: Options) -> None:
+def _to_local_time(parts: list[Readings], options: FlowOptions) -> None:
     """Move one site's stamps onto the day that each value belongs to."""
     time = _joined(parts, "time")
     closing = np.concatenate([np.zeros(len(p.time), bool) if p.closing is None else p.closing for p in parts])
@@ -109,7 +109,7 @@ def _to_local_time(parts: list[Readings], options: Options) -> None:
 
 
 def to_record(
-    grid: Grid, readings: list[Readings], options: Options
+    grid: Grid, readings: list[Readings], options: FlowOptions
 ) -> tuple[np.ndarray, list[str], np.ndarray, str]:
     """The times, the sites, flows by time and site, and the name of the step."""
     sites: dict[str, list[Readings]] = {}
@@ -168,7 +168,7 @@ def _common_step(grid: Grid, sites: dict[str, list[Readings]]) -> Step:
     )
 
 
-def _check_volume(grid: Grid, part: Readings, step: Step, options: Options) -> None:
+def _check_volume(grid: Grid, part: Readings, step: Step, options: FlowOptions) -> None:
     """A volume is a flow only once it is known how long it takes to pass."""
     volume = part.stated.text if part.stated and part.stated.kind == "volume" else None
     given = options.units
@@ -193,7 +193,7 @@ def _check_volume(grid: Grid, part: Readings, step: Step, options: Options) -> N
         )
 
 
-def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: Options) -> np.ndarray:
+def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: FlowOptions) -> np.ndarray:
     _check_volume(grid, part, step, options)
     if part.unit.per == "month" and step.name == "year":
         part = replace(part, unit=replace(part.unit, size=12 * part.unit.size, per="year"))
@@ -220,7 +220,7 @@ def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: Options) -> np
 
 
 def _one_a_time(
-    grid: Grid, parts: list[Readings], step: Step, options: Options
+    grid: Grid, parts: list[Readings], step: Step, options: FlowOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """A site's flows without its gaps and repeats."""
     value = np.concatenate([_in_m3_per_s(grid, part, step, options) for part in parts])

@@ -14,7 +14,7 @@ from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import column_letters
 from wrtoolkit.files.measures import Measure, plain, without_units
 from wrtoolkit.files.records import dates, words
-from wrtoolkit.files.records.options import NotFlowError, Options
+from wrtoolkit.files.records.layouts import FlowOptions, NotFlowError
 from wrtoolkit.files.records.tables import FlowTable
 
 _NOTHING = {"", "NA", "NaN", "nan", "N/A", "-", "--", "---"}
@@ -34,7 +34,7 @@ class Series:
     fallback: int | None = None
 
 
-def flow_columns(table: FlowTable, rows: list[int], options: Options) -> list[Series]:
+def flow_columns(table: FlowTable, rows: list[int], options: FlowOptions) -> list[Series]:
     """The table's flows; ``rows`` are those that have a date."""
     declared = [table.named(heading) for heading in table.layout.flows]
     if options.columns:
@@ -73,7 +73,7 @@ def _site_names(table: FlowTable, columns: list[int]) -> list[str]:
     return next((row for row in [rows[0], *varying, joined] if len(set(row)) == len(columns)), rows[0])
 
 
-def _asked_for(table: FlowTable, options: Options) -> list[int]:
+def _asked_for(table: FlowTable, options: FlowOptions) -> list[int]:
     spellings = [
         table.headings,
         [words.site_name(heading) for heading in table.headings],
@@ -95,7 +95,7 @@ def _asked_for(table: FlowTable, options: Options) -> list[int]:
 
 def no_column(table: FlowTable, wanted: str | int) -> NotFlowError:
     return NotFlowError(
-        f"{table.grid.name} has no column {wanted!r}. It has {table.listed([*table.columns])}."
+        f"{table.grid.name} has no column {wanted!r}. It has {table.names([*table.columns])}."
     )
 
 
@@ -159,7 +159,7 @@ def _sorted_columns(table: FlowTable, rows: list[int]) -> dict[str, list[int]]:
     return kinds
 
 
-def _by_headings(table: FlowTable, rows: list[int], options: Options) -> list[int]:
+def _by_headings(table: FlowTable, rows: list[int], options: FlowOptions) -> list[int]:
     grid, headings = table.grid, table.headings
     kinds = _sorted_columns(table, rows)
     unknown, strays = kinds["unknown"], [at for at in kinds["unnamed"] if at > table.key]
@@ -177,7 +177,7 @@ def _by_headings(table: FlowTable, rows: list[int], options: Options) -> list[in
     elif empty := [at for at in kinds["empty flow"] if words.is_generic(headings[at])]:
         if unknown:
             raise BasinError(
-                f"{grid.name}: {table.listed(empty)} is empty, but {table.listed(unknown)} has numbers. "
+                f"{grid.name}: {table.names(empty)} is empty, but {table.names(unknown)} has numbers. "
                 f"If those are the flows, give column={headings[unknown[0]] or column_letters(unknown[0])!r}."
             )
         chosen = empty
@@ -189,7 +189,7 @@ def _by_headings(table: FlowTable, rows: list[int], options: Options) -> list[in
         chosen = unknown + kinds["empty flow"] + (kinds["empty"] if unknown else [])
         if len(unknown) > 1 and headings[table.key] and not table.roles[table.key] and unknown != sites:
             options.doubts.append(
-                f"The headings are not understood, so {table.listed(unknown)} were all taken for flows. "
+                f"The headings are not understood, so {table.names(unknown)} were all taken for flows. "
                 "If one is a level or the like, name the flows with column=."
             )
     others = kinds["other"] + kinds["extreme"]
@@ -207,7 +207,7 @@ def _by_headings(table: FlowTable, rows: list[int], options: Options) -> list[in
         raise not_flow(table, others + unknown)
     if not table.has_headings and len(chosen) > 1:
         raise BasinError(
-            f"{grid.name} has no headings, and columns {table.listed(chosen)} all hold numbers. "
+            f"{grid.name} has no headings, and columns {table.names(chosen)} all hold numbers. "
             f"Say which are flows, as in column={column_letters(chosen[0])!r}, or add headings."
         )
     return sorted(chosen)
@@ -230,7 +230,7 @@ def not_flow(table: FlowTable, columns: list[int]) -> NotFlowError:
     may_be = not table.months and any(unit is None or unit.kind in ("flow", "volume") for unit in units)
     advice = "; if that column is flow after all, name it with column=" if may_be else ""
     return NotFlowError(
-        f"{name} holds {table.listed(columns)}{code}, which is not mean flow. "
+        f"{name} holds {table.names(columns)}{code}, which is not mean flow. "
         f"Use the station's discharge record{advice}."
     )
 

@@ -1,13 +1,41 @@
-"""What each agency's files leave unsaid. A layout is tried first, and the general rules do the rest.
+"""What a file leaves unsaid, as the caller gives it in options or as its agency's layout does.
 
-To add an agency, add one ``Layout`` to ``LAYOUTS``, with only the fields that the general rules need.
+The general rules do the rest. To add an agency, add one ``Layout`` to ``LAYOUTS``, with only
+the fields that those rules need.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from wrtoolkit.files.measures import plain
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.files.measures import Measure, plain
+
+
+class NotFlowError(BasinError):
+    """A table of something else, which a file may hold beside its flows."""
+
+
+@dataclass(frozen=True)
+class FlowOptions:
+    """The arguments of ``read_flows``, and what is noted while a file is read with them."""
+
+    units: Measure | None = None
+    columns: Sequence[str | int] = ()
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    missing: Sequence[float | str] | None = None
+    repeated: str | None = None
+    water_year: str | None = None
+    year_start: int | None = None
+    last_year: int | None = None
+    timezone: str | None = None
+    calendar: str | None = None
+    #: Filled while reading: what was assumed, and what of that deserves a warning.
+    remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    #: Those of ``columns`` that some table had.
+    found: set[str | int] = field(default_factory=set)
 
 
 @dataclass(frozen=True)

@@ -12,22 +12,22 @@ import xarray as xr
 from wrtoolkit.basin import limits
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.measures import Measure, measure_named, plain
 from wrtoolkit.files.netcdf_library import never_written, open_netcdf, out_of_range
 from wrtoolkit.files.records import words
-from wrtoolkit.files.records.options import NotFlowError, Options
+from wrtoolkit.files.records.layouts import FlowOptions, NotFlowError
 from wrtoolkit.files.records.readings import Readings, settle_unit
 from wrtoolkit.files.records.values import drop_sentinels
-from wrtoolkit.hydrology.arguments import listing
 from wrtoolkit.hydrology.calendars import CALENDARS, from_model_dates, month_starts
 
 
-def netcdf_readings(path: Path, options: Options) -> list[Readings]:
+def netcdf_readings(path: Path, options: FlowOptions) -> list[Readings]:
     with open_netcdf(path, decode_times=False, decode_timedelta=False, mask_and_scale=False) as file:
         return _readings(file, path.name, options)
 
 
-def _unpacked(array: xr.DataArray, options: Options) -> np.ndarray:
+def _unpacked(array: xr.DataArray, options: FlowOptions) -> np.ndarray:
     """The numbers that a variable's stored values stand for, with NaN wherever it has none."""
     stored = array.variable.to_base_variable().load()
     with warnings.catch_warnings():
@@ -43,7 +43,7 @@ def _unpacked(array: xr.DataArray, options: Options) -> np.ndarray:
     return np.where(invalid | never_written(stored), np.nan, values)
 
 
-def _readings(file: xr.Dataset, name: str, options: Options) -> list[Readings]:
+def _readings(file: xr.Dataset, name: str, options: FlowOptions) -> list[Readings]:
     clocks = [
         v for v in map(file.__getitem__, file.variables) if v.ndim == 1 and " since " in _text(v, "units")
     ]
@@ -108,7 +108,9 @@ def _kind(key: str, array: xr.DataArray) -> str:
     )
 
 
-def _variables(series: dict[str, xr.DataArray], name: str, options: Options) -> tuple[list[str], list[str]]:
+def _variables(
+    series: dict[str, xr.DataArray], name: str, options: FlowOptions
+) -> tuple[list[str], list[str]]:
     """The variables of flow, and the sites that ``column=`` asks for."""
     asked = [label_text(column) for column in options.columns]
     spelt = {plain(key): key for key in series}
@@ -124,11 +126,11 @@ def _variables(series: dict[str, xr.DataArray], name: str, options: Options) -> 
         unsure = [key for key, kind in kinds.items() if kind == "unknown"]
         advice = f"If one is, name it, as in column={unsure[0]!r}." if unsure else "Use a file of discharge."
         raise NotFlowError(
-            f"{name} holds {listing(held) or 'only times'}, and nothing shows mean flow. {advice}"
+            f"{name} holds {listed(held) or 'only times'}, and nothing shows mean flow. {advice}"
         )
     if left := [key for key in series if key not in chosen]:
         options.doubts.append(
-            f"Variables left out, as nothing shows them to be mean flow: {listing(left)}. "
+            f"Variables left out, as nothing shows them to be mean flow: {listed(left)}. "
             "Name those of flow with column= to read others, or to stop this warning."
         )
     return chosen, sites
@@ -153,7 +155,7 @@ def _by_site(
     if unknown := [text for text in wanted if text not in labels]:
         raise BasinError(
             f"{name} has no variable or site {unknown[0]!r}. "
-            f"It has {listing([array.name, *filter(None, labels)], 12)}."
+            f"It has {listed([array.name, *filter(None, labels)], 12)}."
         )
     if wanted and site is not None:
         wanted = list(dict.fromkeys(wanted))
@@ -183,7 +185,7 @@ def _labels(file: xr.Dataset, dim: Any) -> list[str]:
 
 
 def _dated(
-    file: xr.Dataset, clock: xr.DataArray, values: np.ndarray, name: str, options: Options
+    file: xr.Dataset, clock: xr.DataArray, values: np.ndarray, name: str, options: FlowOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """Real stamps in seconds, and the values for them."""
     import cftime

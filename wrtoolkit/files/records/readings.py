@@ -13,7 +13,7 @@ from wrtoolkit.files.measures import Measure
 from wrtoolkit.files.records import dates, water_years, words
 from wrtoolkit.files.records.across import columns_across
 from wrtoolkit.files.records.columns import Series, flow_columns, refuse_ragged
-from wrtoolkit.files.records.options import NotFlowError, Options
+from wrtoolkit.files.records.layouts import FlowOptions, NotFlowError
 from wrtoolkit.files.records.rows import find_label_columns, flow_rows, site_column
 from wrtoolkit.files.records.tables import FlowTable, noted_unit, refuse_other_subject
 from wrtoolkit.files.records.times import Times, dated_rows, row_times
@@ -54,7 +54,7 @@ class Readings:
         return cls(site, unit, time, zero, value, zero, none, none, stated)
 
 
-def table_readings(table: FlowTable, options: Options) -> Iterator[Readings]:
+def table_readings(table: FlowTable, options: FlowOptions) -> Iterator[Readings]:
     rows, found = dated_rows(table)
     if not rows:
         left = [row for row in table.rows if any(map(is_number, table.grid.rows[row]))]
@@ -138,7 +138,7 @@ def table_readings(table: FlowTable, options: Options) -> Iterator[Readings]:
 
 
 def _without_sentinels(
-    table: FlowTable, one: Series, block: np.ndarray, spare: np.ndarray, options: Options
+    table: FlowTable, one: Series, block: np.ndarray, spare: np.ndarray, options: FlowOptions
 ) -> np.ndarray:
     for values, column in ((block, one.column), (spare, one.fallback)):
         if column is not None:
@@ -146,7 +146,7 @@ def _without_sentinels(
     return block if one.fallback is None else np.where(np.isnan(block), spare, block)
 
 
-def _calendar(times: Times, options: Options) -> str | None:
+def _calendar(times: Times, options: FlowOptions) -> str | None:
     """The calendar of a climate model, if the caller names one or the days can be no other's."""
     if not (times.month.all() and times.day.all()):
         return None
@@ -169,7 +169,7 @@ def _calendar(times: Times, options: Options) -> str | None:
 
 
 def _years(
-    table: FlowTable, times: Times, found: np.ndarray, series: list[Series], options: Options
+    table: FlowTable, times: Times, found: np.ndarray, series: list[Series], options: FlowOptions
 ) -> dict[int | None, np.ndarray]:
     """Each row's calendar year, by the month of the column."""
     months = [one.month for one in series if one.month]
@@ -210,7 +210,7 @@ def _stated_unit(own: Measure | None, noted: tuple[Measure | None, bool]) -> tup
     return (own, True) if own else noted
 
 
-def settle_unit(what: str, stated: Measure | None, options: Options, *, firmly: bool) -> Measure:
+def settle_unit(what: str, stated: Measure | None, options: FlowOptions, *, firmly: bool) -> Measure:
     """The unit of some values, from what the file states and from ``units=``."""
     given = options.units
     if stated and stated.kind not in ("flow", "volume", "unclear"):

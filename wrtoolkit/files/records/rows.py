@@ -7,10 +7,11 @@ from itertools import accumulate
 import numpy as np
 
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.measures import Measure, measure_named, plain
 from wrtoolkit.files.records import words
-from wrtoolkit.files.records.options import NotFlowError, Options
+from wrtoolkit.files.records.layouts import FlowOptions, NotFlowError
 from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.files.records.unread import rows_left_out
 
@@ -88,7 +89,7 @@ def _count_cases(table: FlowTable, rows: list[int], found: np.ndarray) -> int:
 
 
 def _site_labels(
-    table: FlowTable, rows: list[int], sites: int | None, flows: set[int], options: Options
+    table: FlowTable, rows: list[int], sites: int | None, flows: set[int], options: FlowOptions
 ) -> list[str]:
     """Each row's site, and its run or trace if the table has several."""
     labels = _carried(table, rows, sites)
@@ -112,7 +113,12 @@ def _carried(table: FlowTable, rows: list[int], column: int | None) -> list[str]
 
 
 def flow_rows(
-    table: FlowTable, rows: list[int], found: np.ndarray, sites: int | None, flows: set[int], options: Options
+    table: FlowTable,
+    rows: list[int],
+    found: np.ndarray,
+    sites: int | None,
+    flows: set[int],
+    options: FlowOptions,
 ) -> dict[tuple[str, Measure | None], np.ndarray]:
     """Positions in ``rows`` by site and unit, without the rows of other parameters."""
     grid, statistic = table.grid, table.column("statistic")
@@ -141,7 +147,7 @@ def flow_rows(
         for key, (kind, _) in verdicts.items()
         if key not in kept
     }
-    held = ", ".join(list(dict.fromkeys(others.values()))[:6])
+    held = listed(dict.fromkeys(others.values()), 6)
     if not wanted:
         raise NotFlowError(f"{grid.name} holds {held}, not flow. Use the station's discharge record.")
     left = sorted(rows[at] for key in others for at in members[key])

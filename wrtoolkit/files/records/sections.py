@@ -8,7 +8,7 @@ from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, words
-from wrtoolkit.files.records.finding import first_table, heading_texts
+from wrtoolkit.files.records.locating import first_table, heading_texts
 from wrtoolkit.files.records.tables import TIME_ROLES, FlowTable
 
 

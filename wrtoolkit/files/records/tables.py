@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.measures import Measure, measure_named, measures_in, plain
 from wrtoolkit.files.records import words
-from wrtoolkit.files.records.layouts import Layout
-from wrtoolkit.files.records.options import NotFlowError
+from wrtoolkit.files.records.layouts import Layout, NotFlowError
 
 TIME_ROLES = ("date", "year", "water_year", "month")
 
@@ -56,7 +56,7 @@ class FlowTable:
             (at for at, text in enumerate(self.headings) if plain(text).replace(" ", "") == heading), None
         )
 
-    def listed(self, columns: list[int]) -> str:
+    def names(self, columns: list[int]) -> str:
         """Columns by their headings, for a message."""
 
         def name(at: int) -> str:
@@ -65,7 +65,7 @@ class FlowTable:
                 return f"{full.strip()!r} ({column_letters(at)})"
             return repr(self.headings[at] or column_letters(at))
 
-        return ", ".join(map(name, columns[:12])) + (", ..." if len(columns) > 12 else "")
+        return listed(map(name, columns), 12)
 
     @cached_property
     def months(self) -> dict[int, int]:

@@ -10,7 +10,7 @@ import numpy as np
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, water_years, words
-from wrtoolkit.files.records.options import Options
+from wrtoolkit.files.records.layouts import FlowOptions
 from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.hydrology.calendars import DAY, HOUR
 
@@ -93,7 +93,7 @@ def _numbers(table: FlowTable, rows: list[int], role: str, *, carry: bool = Fals
     return numbers
 
 
-def row_times(table: FlowTable, rows: list[int], found: np.ndarray, options: Options) -> Times:
+def row_times(table: FlowTable, rows: list[int], found: np.ndarray, options: FlowOptions) -> Times:
     grid = table.grid
     last_year = options.last_year or (dates.COUNTED if _counts_years(table) else None)
     if table.dated:
@@ -124,13 +124,13 @@ def row_times(table: FlowTable, rows: list[int], found: np.ndarray, options: Opt
     in_utc = not offset.any() and _says_utc(table, rows[0], [table.key, column, zone])
     if options.timezone and zone is not None and not in_utc:
         raise BasinError(
-            f"{grid.name} gives local time and its zone in {table.listed([zone])}. Leave out timezone=."
+            f"{grid.name} gives local time and its zone in {table.names([zone])}. Leave out timezone=."
         )
     return Times(year, month, day, seconds, offset, in_utc)
 
 
 def _by_parts(
-    table: FlowTable, rows: list[int], year: np.ndarray, spans: np.ndarray, options: Options
+    table: FlowTable, rows: list[int], year: np.ndarray, spans: np.ndarray, options: FlowOptions
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The calendar's year, month and day, where each has a column of its own."""
     day, carry = _numbers(table, rows, "day"), table.column("day") is not None

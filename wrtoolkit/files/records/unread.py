@@ -10,7 +10,7 @@ from wrtoolkit.files.figures import is_number, readings
 from wrtoolkit.files.grid import Cell, Grid, column_letters
 from wrtoolkit.files.measures import plain
 from wrtoolkit.files.records import dates, words
-from wrtoolkit.files.records.options import Options
+from wrtoolkit.files.records.layouts import FlowOptions
 from wrtoolkit.files.records.tables import FlowTable
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[- ]([^\W\d]{3,4})\.?")
@@ -87,7 +87,9 @@ def _refuse_mostly_undated(table: FlowTable, dated: set[int], columns: int) -> N
         )
 
 
-def note_guessed_dates(table: FlowTable, rows: list[int], read: list[int | None], options: Options) -> None:
+def note_guessed_dates(
+    table: FlowTable, rows: list[int], read: list[int | None], options: FlowOptions
+) -> None:
     """Say which columns were taken for the date. With other numbers unexplained, that is a warning."""
     if not table.guessed:
         return
@@ -153,7 +155,7 @@ def unread_columns(
     if not left:
         return []
     advice = " Name the flows with column= to read others, or to stop this warning." * may_choose
-    return [f"Columns left out, as nothing shows them to be mean flow: {table.listed(left)}.{advice}"]
+    return [f"Columns left out, as nothing shows them to be mean flow: {table.names(left)}.{advice}"]
 
 
 def _vary_like_measurements(distinct: list[Cell], rows: int) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wrtoolkit.files.figures import Figures, is_number
 from wrtoolkit.files.measures import plain
-from wrtoolkit.files.records.options import Options
+from wrtoolkit.files.records.layouts import FlowOptions
 from wrtoolkit.files.records.tables import FlowTable
 from wrtoolkit.files.records.words import content
 
@@ -18,7 +18,7 @@ _DECLARED = re.compile(
 )
 
 
-def read_values(table: FlowTable, rows: list[int], columns: list[int], options: Options) -> np.ndarray:
+def read_values(table: FlowTable, rows: list[int], columns: list[int], options: FlowOptions) -> np.ndarray:
     """An array of rows by columns, NaN where a cell holds no number."""
     grid, layout = table.grid, table.layout
     as_sent = not layout.separators or not grid.separator or grid.separator in layout.separators
@@ -55,7 +55,7 @@ def read_values(table: FlowTable, rows: list[int], columns: list[int], options: 
     return values
 
 
-def drop_sentinels(values: np.ndarray, name: str, notes: list[str], options: Options) -> None:
+def drop_sentinels(values: np.ndarray, name: str, notes: list[str], options: FlowOptions) -> None:
     """Turn the sentinels among one site's values into NaN, in place."""
     if options.missing is not None:
         values[np.isin(values, [float(v) for v in options.missing if not isinstance(v, str)])] = np.nan

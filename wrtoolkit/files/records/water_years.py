@@ -11,7 +11,7 @@ import numpy as np
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.measures import plain
-from wrtoolkit.files.records.options import Options
+from wrtoolkit.files.records.layouts import FlowOptions
 from wrtoolkit.files.records.tables import FlowTable
 
 _OCTOBER = 10
@@ -20,7 +20,7 @@ _LONGEST = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def calendar_years(
-    table: FlowTable, label: np.ndarray, spans: np.ndarray, month: np.ndarray, options: Options
+    table: FlowTable, label: np.ndarray, spans: np.ndarray, month: np.ndarray, options: FlowOptions
 ) -> np.ndarray:
     """The calendar year of each ``month``, by rows and columns as the file lists them.
 
@@ -37,7 +37,7 @@ def calendar_years(
     return np.asarray(label + (month < first) - (by_end & ~spans))
 
 
-def calendar_months(table: FlowTable, counted: np.ndarray, options: Options) -> np.ndarray:
+def calendar_months(table: FlowTable, counted: np.ndarray, options: FlowOptions) -> np.ndarray:
     """Months that are ``counted`` from the start of the water year, with 1 for January instead."""
     first = options.year_start or table.layout.year_start or _assumed_start(table, options)
     return (counted + first - 2) % 12 + 1
@@ -60,7 +60,7 @@ def refuse_counted_months(table: FlowTable, month: np.ndarray, day: np.ndarray) 
             )
 
 
-def refuse_counted_days(table: FlowTable, options: Options) -> None:
+def refuse_counted_days(table: FlowTable, options: FlowOptions) -> None:
     """For a table of years and days, without months."""
     if table.roles[table.key] == "water_year" and options.year_start != 1:
         raise BasinError(
@@ -70,7 +70,7 @@ def refuse_counted_days(table: FlowTable, options: Options) -> None:
 
 
 def _first_month(
-    table: FlowTable, label: np.ndarray, month: np.ndarray, spans: bool, options: Options
+    table: FlowTable, label: np.ndarray, month: np.ndarray, spans: bool, options: FlowOptions
 ) -> int:
     is_headed = table.roles[table.key] == "water_year" or _is_written_wy(table)
     if not is_headed and table.column("water_year") is not None:
@@ -105,7 +105,7 @@ def _is_written_wy(table: FlowTable) -> bool:
     return plain(table.grid.text(table.rows.start, table.key)).startswith("wy")
 
 
-def _assumed_start(table: FlowTable, options: Options) -> int:
+def _assumed_start(table: FlowTable, options: FlowOptions) -> int:
     if not (re.match(r"wy|water", plain(table.headings[table.key])) or _is_written_wy(table)):
         raise BasinError(
             f"{table.grid.name}: its years are water years, but the order of the months does not show where "
@@ -118,7 +118,7 @@ def _assumed_start(table: FlowTable, options: Options) -> int:
     return _OCTOBER
 
 
-def _labelled_by(table: FlowTable, first: int, example: int, options: Options) -> str:
+def _labelled_by(table: FlowTable, first: int, example: int, options: FlowOptions) -> str:
     if said := options.water_year or table.layout.water_year:
         return said
     if headed := re.search(r"\b(end|start|begin)", plain(table.headings[table.key])):

@@ -2,5 +2,5 @@
 
 Start with ``layout``, which says which table holds which input. ``reading`` goes from cells to a Dataset and
 ``writing`` back. The rest serves both: ``text`` spells labels, ``metadata`` keeps what no table can show,
-``explicit`` fills in what a Dataset may leave unsaid, and ``folder`` manages a folder of CSV files.
+and ``folder`` manages a folder of CSV files.
 """

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from wrtoolkit.files.atomic import atomic_path, keep_permissions, naming_faults, scratch_in
-from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, Table
+from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, WrittenTable
 
 #: What a table may be saved as. Excel's "Unicode Text" is a .txt.
 SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def write_folder(
-    tables: Sequence[Table],
+    tables: Sequence[WrittenTable],
     folder: Path,
     *,
     overwrite: bool,
@@ -95,7 +95,7 @@ def _field(cell: Any) -> str:
     return "" if cell is None else str(cell).upper()
 
 
-def _write_csv(table: Table, path: Path) -> None:
+def _write_csv(table: WrittenTable, path: Path) -> None:
     rows = (table.header, *table.rows)
     # Without the byte-order mark, Excel reads accents in its own code page.
     accents = any(isinstance(cell, str) and not cell.isascii() for row in rows for cell in row)

@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from wrtoolkit.basin.checking.own_variables import is_newer
-from wrtoolkit.basin.inputs import CURVES, DIMENSIONS, INPUTS
+from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.inputs import CURVES, DIMENSIONS, INPUTS, WORK_UNIT, WORKS
+from wrtoolkit.basin.labels import time_order
+from wrtoolkit.basin.units import conversion
+from wrtoolkit.basin.units.parser import UnitError
 
 #: Of basin files, in all three formats.
 FORMAT_VERSION = 3
@@ -33,13 +40,13 @@ TEXT_SETTINGS = {
 
 
 @lru_cache(maxsize=4096)
-def plain(name: str) -> str:
+def snake_case(name: str) -> str:
     """One spelling for ``Max Capacity``, ``max-capacity`` and ``max_capacity``."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")
 
 
 def _curve_table(rising: str) -> str:
-    return plain(INPUTS[rising].long_name.partition(":")[0])
+    return snake_case(INPUTS[rising].long_name.partition(":")[0])
 
 
 CURVE_TABLE = {name: _curve_table(rising) for rising, others in CURVES.items() for name in (rising, *others)}
@@ -67,7 +74,7 @@ NAMED = ("future", "node", "work", "crop", "user", "market")
 #: An input holds from stage to stage, and in each future, only where it is given for that one.
 CASES = ("future", "stage")
 
-_INPUT_NAMED = {plain(spec.long_name): name for name, spec in INPUTS.items()} | {n: n for n in INPUTS}
+_INPUT_NAMED = {snake_case(spec.long_name): name for name, spec in INPUTS.items()} | {n: n for n in INPUTS}
 _INPUT_NAMED["upkeep"] = "om_cost"  # its long name in format 1
 _TABLE_NAMED = {
     **{name: name for name in INPUTS},
@@ -89,12 +96,12 @@ def inputs_of(version: int) -> list[str]:
 
 
 def input_named(heading: str, version: int = FORMAT_VERSION) -> str | None:
-    name = _INPUT_NAMED.get(plain(heading))
+    name = _INPUT_NAMED.get(snake_case(heading))
     return None if is_newer(name, version) else name
 
 
 def table_named(title: str, version: int = FORMAT_VERSION) -> str | None:
-    name = _TABLE_NAMED.get(plain(title))
+    name = _TABLE_NAMED.get(snake_case(title))
     return None if name is None or is_newer(LISTS.get(name, (name,))[-1], version) else name
 
 
@@ -113,7 +120,7 @@ def may_be_key(dim: str, table: str, version: int) -> bool:
 
 def role_named(heading: str) -> str | None:
     """The part that a column plays if it holds no input: a dimension, or one of a few fixed words."""
-    word = plain(heading) if heading.rstrip(":.")[-1:].isalpha() else ""  # not "period -"
+    word = snake_case(heading) if heading.rstrip(":.")[-1:].isalpha() else ""  # not "period -"
     if word in _NOTES:
         return "notes"
     fixed = (*DIMENSIONS, "assumed", "unit", "setting")
@@ -140,7 +147,7 @@ def across(dims: Collection[str]) -> str | None:
 
 
 @dataclass
-class Table:
+class WrittenTable:
     """A table ready to be written. A cell is text, a number, a bool, or None where it is empty."""
 
     name: str
@@ -155,3 +162,35 @@ class Table:
     text_columns: set[int] = field(default_factory=set)
     #: Results are shown rounded, and can be filtered.
     is_output: bool = False
+
+
+def spelt_out(basin: xr.Dataset) -> xr.Dataset:
+    """The same basin, with labels for lone coordinates, points in order, and units that fit a heading."""
+    lone = [dim for dim in ("node", "period", "work") if dim in basin.variables and not basin[dim].ndim]
+    basin = basin.assign_coords({dim: basin[dim].values[None] for dim in lone})
+    if "point" in basin.indexes:
+        basin = basin.isel(point=time_order(basin["point"].values.tolist()))
+    given = {n: str(v.attrs.get("units", "")) for n, v in basin.variables.items() if n in INPUTS}
+    if "currency" not in basin.attrs and (currency := conversion.currency_in_units(basin)):
+        basin = basin.assign_attrs(currency=currency)
+    for name, unit in given.items():
+        spec, array = INPUTS[str(name)], basin[name]
+        if array.dtype.kind == "m":
+            basin[name] = (array / np.timedelta64(1, "D")).assign_attrs(array.attrs, units="day")
+        elif spec.per_work and unit and WORK_UNIT not in unit:
+            if "work" not in basin.dims:
+                basin = basin.assign_coords(work=list(WORKS))
+            if ":" in unit:
+                factors = _work_factors(str(name), unit, basin)
+                array = (array * factors).assign_attrs(array.attrs) if (factors != 1).any() else array
+                basin[name] = array.assign_attrs(units=spec.unit)
+    return basin
+
+
+def _work_factors(name: str, unit: str, basin: xr.Dataset) -> xr.DataArray:
+    works, currency = basin["work"].values.tolist(), str(basin.attrs.get("currency", ""))
+    try:
+        factors = conversion.work_factors(INPUTS[name], unit, works, currency)
+    except UnitError as error:
+        raise BasinError(f"{name} has wrong units: {error}. Correct them.") from None
+    return xr.DataArray(factors, {"work": basin["work"]})

@@ -15,7 +15,7 @@ import xarray as xr
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.grid import Grid
-from wrtoolkit.files.tables.layout import METADATA, NAMED, Table
+from wrtoolkit.files.tables.layout import METADATA, NAMED, WrittenTable
 from wrtoolkit.files.tables.text import cell_text, escape
 
 #: The name under which the Dataset's own attributes are kept.
@@ -38,8 +38,8 @@ def to_json(value: Any, owner: str) -> str:
     return json.dumps(value, default=simple)
 
 
-def to_table(metadata: Metadata) -> Table:
-    table = Table(
+def to_table(metadata: Metadata) -> WrittenTable:
+    table = WrittenTable(
         METADATA, ["name", "details"], hints={1: "Written by wrtoolkit. There is no need to edit it."}
     )
     for name, details in metadata.items():

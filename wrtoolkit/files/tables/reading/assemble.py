@@ -25,7 +25,7 @@ from wrtoolkit.basin.units.lost_units import remember_units
 from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.files.tables import layout, metadata
 from wrtoolkit.files.tables.layout import CASES
-from wrtoolkit.files.tables.reading.draft import Block, Draft
+from wrtoolkit.files.tables.reading.draft import CellBlock, Draft
 
 _SUMMARIES = ("total", "totals", "subtotal", "grand_total", "sum", "mean", "average", "all")
 _LINKS = ("downstream", "return_to", "canal_to", "requires_node")
@@ -80,11 +80,11 @@ def _doubtful_labels(draft: Draft) -> Iterator[str]:
     """Labels that may be a row of totals, or that differ so little that they may be meant as one."""
     for dim in ("crop", "user", "market", "future", "trace", "year"):
         for label in draft.axes[dim].labels if dim != "trace" else ():
-            if layout.plain(label) in _SUMMARIES:
+            if layout.snake_case(label) in _SUMMARIES:
                 yield f"{draft.source}: {label!r} is read as a {dim}. If it sums up the others, delete it."
         seen: dict[str, str] = {}
         for label in () if draft.axes[dim].declared_in else draft.axes[dim].labels:
-            if (other := seen.setdefault(layout.plain(label), label)) != label and label[:1].isalpha():
+            if (other := seen.setdefault(layout.snake_case(label), label)) != label and label[:1].isalpha():
                 yield f"{draft.source}: {other!r} and {label!r} are two {dim}s. Is one misspelt?"
 
 
@@ -132,7 +132,7 @@ def _assemble(draft: Draft) -> xr.Dataset:
     return basin
 
 
-def _telling(draft: Draft, name: str, blocks: list[Block]) -> list[Block]:
+def _telling(draft: Draft, name: str, blocks: list[CellBlock]) -> list[CellBlock]:
     """Rows in which a variable is empty add no dimension to it, unless they say that there are years."""
     kept = [block for block in blocks if block.filled.any() or {"year", "trace"} & block.keys.keys()]
     if not kept:
@@ -154,7 +154,7 @@ def _pad_points(draft: Draft) -> None:
         axis.position(label)
 
 
-def _add_usual_works(draft: Draft, blocks: dict[str, list[Block]]) -> None:
+def _add_usual_works(draft: Draft, blocks: dict[str, list[CellBlock]]) -> None:
     """A capacity for ``(all)`` works is for all five, not only for those that other rows happen to name."""
     general = any("work" not in block.keys for block in blocks.get("max_capacity", ()))
     if general and "labels" not in draft.metadata.get("work", {}):
@@ -162,7 +162,7 @@ def _add_usual_works(draft: Draft, blocks: dict[str, list[Block]]) -> None:
             draft.axes["work"].position(work)
 
 
-def _share_among_listed_crops(blocks: dict[str, list[Block]], variables: dict[str, xr.Variable]) -> None:
+def _share_among_listed_crops(blocks: dict[str, list[CellBlock]], variables: dict[str, xr.Variable]) -> None:
     """Equal shares mean equal among a node's own rows, not among the crops of the whole basin."""
     found = blocks.get("irrigation_benefit", [])
     if not found or any(set(block.keys) - set(CASES) != {"node", "crop"} for block in found):
@@ -185,7 +185,7 @@ def _share_among_listed_crops(blocks: dict[str, list[Block]], variables: dict[st
         variables["crop_share"] = xr.Variable(benefit.dims, shares, given.attrs)
 
 
-def _refuse_unnamed_users(draft: Draft, blocks: list[Block]) -> None:
+def _refuse_unnamed_users(draft: Draft, blocks: list[CellBlock]) -> None:
     """Like any value, a withdrawal with no user would hold for each, and so be taken several times over."""
     is_shared = len(draft.axes["user"].labels) > 1 and any("user" in block.keys for block in blocks)
     for block in blocks if is_shared else ():
@@ -204,7 +204,9 @@ def _coordinate(draft: Draft, dim: str) -> xr.Variable | None:
     return xr.Variable(dim, metadata.typed_labels(dim, labels, kind), details.get("attrs"))
 
 
-def _in_one_unit(draft: Draft, name: str, blocks: list[Block], duration: xr.Variable | None) -> xr.Variable:
+def _in_one_unit(
+    draft: Draft, name: str, blocks: list[CellBlock], duration: xr.Variable | None
+) -> xr.Variable:
     """The variable in the user's unit if there is only one, and otherwise in the standard one.
 
     A flow given as a volume in each period always becomes a flow, so that it holds if the periods change.
@@ -232,7 +234,7 @@ def _in_one_unit(draft: Draft, name: str, blocks: list[Block], duration: xr.Vari
     return converted.transpose(*DIMENSIONS, missing_dims="ignore")
 
 
-def _factor(draft: Draft, spec: Input, block: Block, duration: xr.Variable | None) -> Any:
+def _factor(draft: Draft, spec: Input, block: CellBlock, duration: xr.Variable | None) -> Any:
     """To the standard unit: a number, or one for each period."""
     currency = draft.currency(spec, block.unit)
     try:
@@ -258,7 +260,7 @@ def _factor(draft: Draft, spec: Input, block: Block, duration: xr.Variable | Non
         return 1.0
 
 
-def _variable(draft: Draft, name: str, blocks: list[Block]) -> xr.Variable:
+def _variable(draft: Draft, name: str, blocks: list[CellBlock]) -> xr.Variable:
     """Lay the blocks over each other, the more detailed on top."""
     dims = [dim for dim in DIMENSIONS if any(dim in block.keys for block in blocks)]
     labels = {dim: draft.axes[dim].labels for dim in dims}
@@ -365,7 +367,7 @@ def _place(draft: Draft, problem: Problem) -> str:
     return next((draft.tables[t] for t in fallbacks if t in draft.tables), f"{draft.source}, table {home}")
 
 
-def _span(block: Block, here: np.ndarray, problem: Problem) -> str:
+def _span(block: CellBlock, here: np.ndarray, problem: Problem) -> str:
     """One cell, or the run of cells that a problem such as a falling curve is about."""
     places = np.argwhere(here)
     first, last = (block.cell(tuple(place)) for place in (places[0], places[-1]))

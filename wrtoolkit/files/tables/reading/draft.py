@@ -13,7 +13,8 @@ from wrtoolkit.basin.checking.standardize import near
 from wrtoolkit.basin.errors import Problem
 from wrtoolkit.basin.inputs import DIMENSIONS, WORKS, Input
 from wrtoolkit.basin.units.conversion import currency_named
-from wrtoolkit.files.tables.layout import FORMAT_VERSION, plain
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.files.tables.layout import FORMAT_VERSION, snake_case
 from wrtoolkit.files.tables.metadata import Metadata
 
 _MOST_PROBLEMS = 100
@@ -46,7 +47,7 @@ class Axis:
 
     def position(self, label: str) -> int | None:
         """Like ``find``, but a new label is added if it may be."""
-        if self.dim == "work" and (label := plain(label)) not in WORKS:
+        if self.dim == "work" and (label := snake_case(label)) not in WORKS:
             return None
         if self.declared_in or label in self._positions:
             return self.find(label)
@@ -61,14 +62,14 @@ class Axis:
         what = "no kind of work" if self.dim == "work" else f"not a {self.dim} of {self.declared_in}"
         if suggest and (match := near(label, known[:2000], 0.7)):
             return f"{label!r} is {what}. Did you mean {match!r}?"
-        some = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
+        some = listed(known, 12)
         return f"{label!r} is {what}. Use one of {some}" + (
             "." if self.dim == "work" else ", or add it there."
         )
 
 
 @dataclass
-class Block:
+class CellBlock:
     """Values of one variable from one table. Empty ones are NaN, or ``""`` among labels."""
 
     name: str
@@ -96,7 +97,7 @@ class Draft:
     metadata: Metadata = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
     axes: dict[str, Axis] = field(default_factory=lambda: {dim: Axis(dim) for dim in DIMENSIONS})
-    blocks: dict[str, list[Block]] = field(default_factory=dict)
+    blocks: dict[str, list[CellBlock]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     problems: dict[str, Problem] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -119,7 +120,7 @@ class Draft:
             self.attrs["currency"] = named
         return str(self.attrs.get("currency", ""))
 
-    def add(self, block: Block) -> None:
+    def add(self, block: CellBlock) -> None:
         self.blocks.setdefault(block.name, []).append(block)
 
     def complain(self, message: str, *variables: str) -> None:

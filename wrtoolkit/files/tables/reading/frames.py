@@ -16,9 +16,8 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.units.lost_units import lost_units
 from wrtoolkit.files.grid import Grid, column_letters
 from wrtoolkit.files.tables import layout, metadata
-from wrtoolkit.files.tables.explicit import spelt_out
-from wrtoolkit.files.tables.layout import DECLARES, LISTS, SETTINGS, TEXT_SETTINGS
-from wrtoolkit.files.tables.reading.draft import Block, Draft
+from wrtoolkit.files.tables.layout import DECLARES, LISTS, SETTINGS, TEXT_SETTINGS, spelt_out
+from wrtoolkit.files.tables.reading.draft import CellBlock, Draft
 from wrtoolkit.files.tables.reading.parse import parse
 from wrtoolkit.files.tables.reading.sheet import ACROSS, Sheet
 from wrtoolkit.files.tables.text import cell_text, escape, split_unit
@@ -247,7 +246,9 @@ def _take_array(draft: Draft, name: str, array: xr.DataArray, fixed: dict[str, A
     assumed = annotations.mask(array.attrs.get(annotations.ASSUMED), labels)
     unit = array.attrs.get("units") or None
     title = f"the argument {name}"
-    draft.add(Block(name, values, keys, lambda _: title, title, unit, False if assumed is None else assumed))
+    draft.add(
+        CellBlock(name, values, keys, lambda _: title, title, unit, False if assumed is None else assumed)
+    )
 
 
 def _labels(draft: Draft, name: str, array: xr.DataArray, dim: str) -> list[str]:

@@ -14,7 +14,7 @@ from wrtoolkit.basin.units.parser import UnitError
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.tables import layout
 from wrtoolkit.files.tables.layout import ALL, DECLARES, LISTS, SETTINGS
-from wrtoolkit.files.tables.reading.draft import Block
+from wrtoolkit.files.tables.reading.draft import CellBlock
 from wrtoolkit.files.tables.reading.sheet import Heading, Sheet, across_label
 from wrtoolkit.files.tables.text import FLAGS, cell_text, is_all, split_unit
 
@@ -45,7 +45,7 @@ def parse(sheet: Sheet) -> None:
 
 def _settings(sheet: Sheet) -> None:
     draft, grid = sheet.draft, sheet.grid
-    heading = next((h for h in sheet.headings if layout.plain(h.word) in ("value", "values")), None)
+    heading = next((h for h in sheet.headings if layout.snake_case(h.word) in ("value", "values")), None)
     if heading is None or "setting" not in sheet.roles:
         return sheet.complain(sheet.top, None, "settings needs the columns setting and value.", *INPUTS)
     for dim in (dim for dim in DIMENSIONS if any(sheet.text(row, dim) for row in sheet.rows)):
@@ -60,7 +60,7 @@ def _settings(sheet: Sheet) -> None:
         cell = grid.rows[row][heading.column]
         fixed = ("format_version", *layout.TEXT_SETTINGS)
         known = layout.input_named(word, draft.version)
-        name = known or (layout.plain(word) if layout.plain(word) in fixed else word)
+        name = known or (layout.snake_case(word) if layout.snake_case(word) in fixed else word)
         if note := sheet.note(row):
             draft.notes.append((SETTINGS, {"setting": name}, note))
         if cell == "" and name != "downstream":
@@ -309,7 +309,7 @@ def _add_blocks(
             where = sheet.grid.where(rows[0], sheet.roles["setting"])
         kind: str = INPUTS[name].kind if name in INPUTS else _extra_kind(sheet, name, headings[0].column)
         columns = [sheet.values(rows, h.column, name, kind, own or unit) for h in headings]
-        block = Block(
+        block = CellBlock(
             name,
             np.stack(columns, axis=1),
             {dim: positions[chosen] for dim, positions in keys.items()} | (along or {}),
@@ -343,7 +343,7 @@ def _namer(sheet: Sheet, rows: list[int], headings: list[Heading]) -> Callable[[
     return lambda at: sheet.grid.where(rows[at[0]], headings[at[1]].column)
 
 
-def _to_standard(sheet: Sheet, block: Block, sizes: list[str]) -> None:
+def _to_standard(sheet: Sheet, block: CellBlock, sizes: list[str]) -> None:
     """One ``units`` attribute cannot hold a unit for each row, so these are converted as they are read."""
     spec = INPUTS[block.name]
     unit, currency = block.unit or spec.unit, sheet.draft.currency(spec, block.unit)

@@ -43,7 +43,7 @@ class Heading:
 def across_label(word: str) -> tuple[str | None, str]:
     """The dimension, if named, and the label in a heading such as ``period 1`` or ``Jan``."""
     if (found := _ACROSS.fullmatch(word)) and not layout.input_named(word):
-        return layout.plain(found[1]), cell_text(found[2])
+        return layout.snake_case(found[1]), cell_text(found[2])
     return None, cell_text(word)
 
 

@@ -33,7 +33,9 @@ def from_workbook(path: Path, draft: Draft) -> dict[str, Grid]:
     tables = {title: grid for title, grid in sheets.items() if layout.table_named(title, draft.version)}
     found = _by_table(draft, tables.items())
     for title, grid in sheets.items():
-        is_guide = layout.plain(title) == layout.GUIDE and any("if empty" in row for row in grid.rows[:30])
+        is_guide = layout.snake_case(title) == layout.GUIDE and any(
+            "if empty" in row for row in grid.rows[:30]
+        )
         if title not in tables and not is_guide:
             has_data = _looks_like_table(grid) or any(is_number(cell) for row in grid.rows for cell in row)
             _leave_out(draft, title, grid.name, found, has_data)
@@ -86,10 +88,10 @@ def _take_version(draft: Draft, settings: Iterable[Grid]) -> None:
     for grid in settings:
         if (top := header_row(grid)) is None:
             continue
-        words = [layout.plain(split_unit(str(cell))[0]).removesuffix("s") for cell in grid.rows[top]]
+        words = [layout.snake_case(split_unit(str(cell))[0]).removesuffix("s") for cell in grid.rows[top]]
         for row in range(top + 1, len(grid.rows)) if {"setting", "value"} <= set(words) else ():
             name, value = (grid.rows[row][words.index(word)] for word in ("setting", "value"))
-            if layout.plain(str(name)) == "format_version" and value != "":
+            if layout.snake_case(str(name)) == "format_version" and value != "":
                 where = grid.where(row, words.index("value"))
                 draft.version = check_version(cell_text(value), layout.FORMAT_VERSION, where)
 

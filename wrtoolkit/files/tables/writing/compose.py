@@ -18,8 +18,7 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS, WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.tables import layout, metadata
-from wrtoolkit.files.tables.explicit import spelt_out
-from wrtoolkit.files.tables.layout import ALL, CASES, DECLARES, LISTS, SETTINGS, Table
+from wrtoolkit.files.tables.layout import ALL, CASES, DECLARES, LISTS, SETTINGS, WrittenTable, spelt_out
 from wrtoolkit.files.tables.text import FLAGS, escape
 from wrtoolkit.files.tables.writing import guide
 
@@ -48,7 +47,7 @@ class _Column:
         return self.cells[at] is None or (usual and not self.assumed[at])
 
 
-def compose(basin: xr.Dataset) -> list[Table]:
+def compose(basin: xr.Dataset) -> list[WrittenTable]:
     """The tables of a basin, in the order in which one would fill them in."""
     count = sum(variable.size for variable in basin.variables.values())
     if count > layout.MAX_TABLE_VALUES:
@@ -70,7 +69,7 @@ class _Composer:
         notes = annotations.load_notes(basin.attrs.get(annotations.NOTES))
         self.notes = {(table, frozenset(keys.items())): text for table, keys, text in notes}
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[WrittenTable]:
         homes: dict[str, list[_Column]] = {SETTINGS: [], "nodes": []}
         homes |= {
             name: [] for name in ("periods", "futures", "stages", "markets") if DECLARES[name] in self.labels
@@ -182,8 +181,10 @@ class _Composer:
         text = self.notes.pop((table, frozenset(keys.items())), None) if self.notes else None
         return escape(text, prose=True) if text else None
 
-    def _settings(self, columns: list[_Column]) -> Table:
-        table = Table(SETTINGS, ["setting", "value", "unit", "assumed", "notes"], hints=guide.SETTINGS_HINTS)
+    def _settings(self, columns: list[_Column]) -> WrittenTable:
+        table = WrittenTable(
+            SETTINGS, ["setting", "value", "unit", "assumed", "notes"], hints=guide.SETTINGS_HINTS
+        )
         attrs = self.basin.attrs
         texts = {"format_version": layout.FORMAT_VERSION} | {
             name: escape(attrs[name], prose=True) for name in layout.TEXT_SETTINGS if self._is_shown(name)
@@ -203,7 +204,7 @@ class _Composer:
         return attribute in layout.TEXT_SETTINGS and isinstance(value, str) and 0 < len(value) < 5_000
 
     def _add_row(
-        self, table: Table, at: dict[str, int], cells: list[Any], assumed: list[bool], words: list[str]
+        self, table: WrittenTable, at: dict[str, int], cells: list[Any], assumed: list[bool], words: list[str]
     ) -> None:
         where = {dim: self.labels[dim][k] for dim, k in at.items()}
         left = [self.keys[dim][at[dim]] if dim in at else ALL for dim in table.header[: table.keys]]
@@ -222,7 +223,7 @@ class _Composer:
     def _positions(self, dims: tuple[str, ...]) -> list[_At]:
         return list(product(*(range(len(self.labels[dim])) for dim in dims)))
 
-    def _list(self, name: str, columns: list[_Column]) -> Table:
+    def _list(self, name: str, columns: list[_Column]) -> WrittenTable:
         """A column a variable. Variables with fewer dimensions get rows of their own, keyed ``(all)``."""
         groups = sorted({column.dims for column in columns}, key=lambda dims: (-len(dims), dims))
         if name in DECLARES:
@@ -263,7 +264,7 @@ class _Composer:
         first = (kept or everywhere)[0][:-1]
         return sorted({*kept, *(at for at in everywhere if at[:-1] == first)})
 
-    def _own(self, column: _Column) -> Table:
+    def _own(self, column: _Column) -> WrittenTable:
         """One input, with its periods, or whatever else suits it, across."""
         wide = layout.across(column.dims)
         if wide and len(self.labels[wide]) > _MOST_ACROSS:
@@ -346,7 +347,9 @@ def _across_word(dim: str, label: str) -> str:
 
 def _speaks_for_itself(label: str) -> bool:
     """``Jan`` can head a column as it is; ``1`` and ``notes`` need the word ``period``."""
-    taken = layout.role_named(label) or layout.input_named(label) or layout.plain(label) in ("value", "all")
+    taken = (
+        layout.role_named(label) or layout.input_named(label) or layout.snake_case(label) in ("value", "all")
+    )
     return label.isalpha() and label.isascii() and not taken
 
 

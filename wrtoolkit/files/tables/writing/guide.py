@@ -4,7 +4,7 @@ import math
 
 from wrtoolkit.basin.inputs import INPUTS, WORKS, Input
 from wrtoolkit.files.tables import layout
-from wrtoolkit.files.tables.layout import ALL, GUIDE, SETTINGS, Table
+from wrtoolkit.files.tables.layout import ALL, GUIDE, SETTINGS, WrittenTable
 
 _COLUMNS = {
     "node": f"A place on the river. The nodes sheet lists them; elsewhere, {ALL} means every node.",
@@ -59,11 +59,11 @@ def explain(word: str) -> str | None:
     return f"{spec.long_name}. {spec.meaning} {empty}"
 
 
-def headed_table(name: str, keys: list[str], headings: list[str], variables: list[str]) -> Table:
+def headed_table(name: str, keys: list[str], headings: list[str], variables: list[str]) -> WrittenTable:
     """A table with its header and hints, but no rows. ``variables`` has the one under each heading."""
     sized = "work" in keys and any(word in INPUTS and INPUTS[word].per_work for word in variables)
     left = [*keys, "unit"] if sized else keys
-    table = Table(name, [*left, *headings, "assumed", "notes"], keys=len(keys))
+    table = WrittenTable(name, [*left, *headings, "assumed", "notes"], keys=len(keys))
     for k, word in enumerate([*left, *variables, "assumed", "notes"]):
         kind = INPUTS[word].kind if word in INPUTS else None
         if hint := explain(word):
@@ -92,9 +92,9 @@ def _sheets(spec: Input) -> str:
     return f"{usual} or stages" if usual == SETTINGS and "stage" in spec.dataset_dims else usual
 
 
-def guide_table() -> Table:
+def guide_table() -> WrittenTable:
     """A row with only a first cell is a heading."""
-    table = Table(GUIDE, ["column", "sheet", "unit", "if empty", "meaning"], keys=0)
+    table = WrittenTable(GUIDE, ["column", "sheet", "unit", "if empty", "meaning"], keys=0)
 
     def section(title: str, rows: list[list[str | None]]) -> None:
         table.rows += [[title, None, None, None, None], *rows]

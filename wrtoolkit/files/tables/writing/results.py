@@ -12,7 +12,7 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import WORK_UNIT, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.files.tables import layout
-from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, Table
+from wrtoolkit.files.tables.layout import ABOUT, CONTENTS, WrittenTable
 from wrtoolkit.results.findings import VARIABLES, findings_of
 from wrtoolkit.results.variables import OUTPUTS
 
@@ -44,7 +44,7 @@ _APART: dict[Hashable, str] = {"deposits": "deposits"}
 _STUDIED = ("plan", "case")
 
 
-def result_tables(result: xr.Dataset) -> list[Table]:
+def result_tables(result: xr.Dataset) -> list[WrittenTable]:
     axes = (*str(result.attrs.get("sweep_dims", "")).split(), *_STUDIED)
     swept = [dim for dim in dict.fromkeys(axes) if dim in result.dims]
     findings = _findings(result)
@@ -62,7 +62,7 @@ def result_tables(result: xr.Dataset) -> list[Table]:
         for name, part in parts.items()
     ]
     tables += [findings] if findings.rows else []
-    about = Table(ABOUT, ["name", "value"])
+    about = WrittenTable(ABOUT, ["name", "value"])
     shown = {name: value for name, value in result.attrs.items() if name not in (CONTENTS, annotations.NOTES)}
     about.rows = [[str(name), _cell(value)] for name, value in shown.items()]
     about.rows += [[str(name), _cell(c.values[()])] for name, c in result.coords.items() if not c.ndim]
@@ -70,13 +70,13 @@ def result_tables(result: xr.Dataset) -> list[Table]:
     return [*tables, about]
 
 
-def _findings(result: xr.Dataset) -> Table:
+def _findings(result: xr.Dataset) -> WrittenTable:
     """A row for each finding of each result."""
     if "findings" not in result.data_vars:
-        return Table("findings", [])
+        return WrittenTable("findings", [])
     dims, held = result["findings"].dims, result[[name for name in VARIABLES if name in result]]
     money = f"at stake ({result.attrs.get('currency') or 'money'})"
-    table = Table("findings", [*map(str, dims), "kind", "place", "amount", "unit", money, "caveat"])
+    table = WrittenTable("findings", [*map(str, dims), "kind", "place", "amount", "unit", money, "caveat"])
     for index in np.argwhere(result["findings"].values != ""):
         labels = [result[dim].values[k] for dim, k in zip(dims, index, strict=True)]
         for one in findings_of(held.isel(dict(zip(dims, index, strict=True)))):
@@ -104,7 +104,7 @@ def _table_name(name: Hashable, dims: list[str]) -> str:
     if name in _APART:
         return _APART[name]
     if "account" in dims and name not in _NAMES.values():
-        return layout.plain(str(name))[:31]
+        return layout.snake_case(str(name))[:31]
     usual = OUTPUTS[str(name)].dims if name in OUTPUTS else ()
     usual = tuple(dim for dim in usual if dim != "future" or dims == ["future"])
     if not set(dims) <= set(usual):
@@ -112,7 +112,7 @@ def _table_name(name: Hashable, dims: list[str]) -> str:
     # Operation gains rows with each stage, but a figure of the whole plan is not repeated for each.
     if "stage" not in dims or {"period", "crop", "supply"} & set(usual):
         usual = tuple(dim for dim in usual if dim != "stage")
-    return _NAMES.get(" ".join(usual)) or layout.plain("by " + " ".join(usual))[:31]
+    return _NAMES.get(" ".join(usual)) or layout.snake_case("by " + " ".join(usual))[:31]
 
 
 def _cell(value: Any) -> Any:
@@ -133,15 +133,15 @@ def _heading(word: Hashable, array: xr.DataArray, currency: str) -> str:
     return f"{word} ({unit})" if (unit := _unit(array, currency)) else str(word)
 
 
-def _summary(name: str, part: xr.Dataset, currency: str) -> Table:
+def _summary(name: str, part: xr.Dataset, currency: str) -> WrittenTable:
     rows = [
         [str(key), _cell(array.values[()]), _unit(array, currency), array.attrs.get("long_name")]
         for key, array in part.data_vars.items()
     ]
-    return Table(name, ["name", "value", "unit", "meaning"], rows)
+    return WrittenTable(name, ["name", "value", "unit", "meaning"], rows)
 
 
-def _long(name: str, part: xr.Dataset, swept: list[str], currency: str) -> Table:
+def _long(name: str, part: xr.Dataset, swept: list[str], currency: str) -> WrittenTable:
     widest = max(part.data_vars.values(), key=lambda array: array.ndim)
     dims = [
         d
@@ -164,7 +164,9 @@ def _long(name: str, part: xr.Dataset, swept: list[str], currency: str) -> Table
         for k, account in enumerate(array["account"].values):
             columns.append((_heading(f"{prefix}{account}", array, currency), array.isel(account=k)))
     cells = [_cells(array.variable.set_dims(sizes).values.ravel()) for _, array in columns]
-    table = Table(name, [heading for heading, _ in columns], [list(row) for row in zip(*cells, strict=True)])
+    table = WrittenTable(
+        name, [heading for heading, _ in columns], [list(row) for row in zip(*cells, strict=True)]
+    )
     table.keys, table.is_output = len(keys), True
     table.hints = {k: str(a.attrs["long_name"]) for k, (_, a) in enumerate(columns) if "long_name" in a.attrs}
     return table

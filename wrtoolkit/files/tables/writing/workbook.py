@@ -14,7 +14,7 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.files.atomic import atomic_path
-from wrtoolkit.files.tables.layout import GUIDE, METADATA, Table
+from wrtoolkit.files.tables.layout import GUIDE, METADATA, WrittenTable
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 2**20, 2**14, 2**15 - 1
 #: Room to type in, for columns that may start empty.
@@ -36,7 +36,7 @@ _HEAD_RIGHT = Alignment(horizontal="right", vertical="center", wrap_text=True)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_workbook(tables: Sequence[Table], path: Path, *, overwrite: bool) -> None:
+def write_workbook(tables: Sequence[WrittenTable], path: Path, *, overwrite: bool) -> None:
     for table in tables:
         longest = max((len(cell) for row in table.rows for cell in row if isinstance(cell, str)), default=0)
         if len(table.rows) >= _MOST_ROWS or len(table.header) > _MOST_COLUMNS or longest > _MOST_CHARACTERS:
@@ -52,7 +52,7 @@ def write_workbook(tables: Sequence[Table], path: Path, *, overwrite: bool) -> N
         book.save(scratch)
 
 
-def _fill(sheet: Any, table: Table) -> None:
+def _fill(sheet: Any, table: WrittenTable) -> None:
     widths = [_width(table, column) for column in range(len(table.header))]
     _lay_out(sheet, table, widths)
     styles = [_column_style(table, column) for column in range(len(table.header))]
@@ -78,7 +78,7 @@ def _fill(sheet: Any, table: Table) -> None:
         sheet.append(cells)
 
 
-def _column_style(table: Table, column: int) -> dict[str, Any]:
+def _column_style(table: WrittenTable, column: int) -> dict[str, Any]:
     if table.name == GUIDE or table.header[0] in ("setting", "name"):
         return {"alignment": _WRAPPED}
     values = [row[column] for row in table.rows if row[column] is not None]
@@ -118,7 +118,7 @@ def _cell(sheet: Any, value: Any, **style: Any) -> Any:
     return cell
 
 
-def _width(table: Table, column: int) -> float:
+def _width(table: WrittenTable, column: int) -> float:
     def length(cell: Any) -> int:
         if isinstance(cell, float):
             return max(len(f"{cell:.6g}"), len(f"{cell:,.0f}") if abs(cell) < 1e15 else 0)
@@ -131,7 +131,7 @@ def _width(table: Table, column: int) -> float:
     return min(max(longest + 4, _LEAST_WIDTH.get(table.header[column], 9)), most)
 
 
-def _lay_out(sheet: Any, table: Table, widths: list[float]) -> None:
+def _lay_out(sheet: Any, table: WrittenTable, widths: list[float]) -> None:
     sheet.freeze_panes = f"{get_column_letter(min(table.keys, 4) + 1)}2"
     sheet.row_dimensions[1].height = 32
     sheet.page_setup.orientation = "landscape"

@@ -11,8 +11,7 @@ from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import Grid
 from wrtoolkit.files.measures import measures_in, plain, split_at_blanks, without_units
 from wrtoolkit.files.records import dates, words
-from wrtoolkit.files.records.layouts import Layout, recognise
-from wrtoolkit.files.records.options import NotFlowError
+from wrtoolkit.files.records.layouts import Layout, NotFlowError, recognise
 from wrtoolkit.files.records.tables import TIME_ROLES, FlowTable, month_columns
 
 _NOTES = 3000  # rows that may come before a table

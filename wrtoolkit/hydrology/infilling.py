@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.hydrology.arguments import is_number, listing
+from wrtoolkit.basin.wording import listed
+from wrtoolkit.hydrology.arguments import is_finite
 from wrtoolkit.hydrology.calendars import DAY
 from wrtoolkit.hydrology.records import Steps, as_array, read_steps
 
@@ -50,7 +51,7 @@ def fill_gaps(record: Any, method: str, *, longest: float | None = None) -> xr.D
     methods = {"linear": _linear, "seasonal": _seasonal, "neighbour": _neighbour, "neighbor": _neighbour}
     if not isinstance(method, str) or method not in methods:
         raise BasinError(f"method is {method!r}. Use 'linear', 'seasonal' or 'neighbour'.")
-    if longest is not None and not (is_number(longest) and longest > 0):
+    if longest is not None and not (is_finite(longest) and longest > 0):
         raise BasinError(f"longest is {longest!r}. Give a number of days above 0, or None to fill every gap.")
     steps = read_steps(record)
     if methods[method] is _neighbour and len(steps.flow) < 2:
@@ -63,7 +64,7 @@ def fill_gaps(record: Any, method: str, *, longest: float | None = None) -> xr.D
     for site in np.flatnonzero(wanted.any(axis=1) & ~np.isnan(flow).all(axis=1)).tolist():
         flow[site, wanted[site]] = methods[method](steps, site)[wanted[site]]
     if (left := wanted & np.isnan(flow)).any():
-        where = "" if steps.nodes is None else f" at {listing(steps.nodes[left.any(axis=1)])}"
+        where = "" if steps.nodes is None else f" at {listed(steps.nodes[left.any(axis=1)])}"
         warnings.warn(
             f"method={method!r} has nothing to go on for {left.sum():,} missing values{where}. "
             f"They stay NaN; gaps(record) lists them.",
