@@ -40,7 +40,7 @@ def test_stations_with_packed_values(saved, format):
 
 def test_other_variables_are_left_out(saved):
     path = saved(q=flows(), h=flows("m"), top=flows(cell_methods="time: maximum"), load=flows("kg s-1"))
-    with pytest.warns(UserWarning, match="h, top, load"):
+    with pytest.warns(UserWarning, match="h, top and load"):
         assert_allclose(wr.read_flows(path), FLOWS)
     assert_allclose(wr.read_flows(path, column="q"), FLOWS)
 

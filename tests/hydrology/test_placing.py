@@ -68,7 +68,7 @@ def test_bad_requests(river, gauges):
     mean = mean_year(gauges)
     with pytest.raises(wr.BasinError, match="mean_year or by_year first"):
         set_inflow(river, gauges)
-    with pytest.raises(wr.BasinError, match="no node x; its nodes are a, b, c"):
+    with pytest.raises(wr.BasinError, match="no node x; its nodes are a, b and c"):
         set_inflow(river, mean.assign_coords(node=["a", "b", "x"]))
     with pytest.raises(wr.BasinError, match="Say which node"):
         set_inflow(river, mean.isel(node=0, drop=True))

@@ -79,7 +79,7 @@ def test_flows_hold_from_their_stage_on(basin, years):
         placed.inflow.sel(node="a"), basin.inflow.sel(node="a").transpose("stage", ...)
     )
     xr.testing.assert_equal(placed.withdrawal, basin.withdrawal)
-    with pytest.raises(wr.BasinError, match="years 1, 9, but"):
+    with pytest.raises(wr.BasinError, match="years 1 and 9, but"):
         hydrology.set_inflow(basin, later.assign_coords(stage=[1, 9]), node="b")
     with pytest.warns(UserWarning, match="hold in all"):
         assert hydrology.set_inflow(basin, years).stage.values.tolist() == [1, 6, 16]
