@@ -9,7 +9,7 @@ import xarray as xr
 
 from wrtoolkit.basin.findings import Severity
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
-from wrtoolkit.basin.wording import counted, money
+from wrtoolkit.basin.wording import counted, figure, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
@@ -41,6 +41,8 @@ _SECTIONS = {
 
 #: The verdict has room for this many of the gravest caveats. The others follow it.
 _MOST_GRAVE = 3
+#: A caveat is grave if it puts this share of the gain at stake.
+_MUCH = 0.1
 
 _NO_BASIN = (
     "This report was written without the basin, so it has no rate of return or risk runs, and does not list "
@@ -90,7 +92,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
         *said[:1],
         *doubts,
         *(Paragraph(*note) for note in tables.notes.origin(frame.attrs)),
-        *(Paragraph("Caveat.", note) for note in tables.notes.grave_notes(frame)[:_MOST_GRAVE]),
+        *_gravest(frame, appraisal),
         *operated[:1],
         *decided[1:],
         *futures.worth(frame, appraisal),
@@ -102,6 +104,14 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
         *assumed,
     ]
     _head(page, frame, appraisal, np.nan if frame.mean_year else foresight.gain(case, simulation))
+
+
+def _gravest(frame: Frame, appraisal: xr.Dataset | None) -> list[Paragraph]:
+    """The caveats that could turn the verdict: the serious ones, and those with much of the gain at stake."""
+    gain = np.nan if appraisal is None else float(appraisal["gain"])
+    much = _MUCH * abs(gain if gain == gain and gain else frame.number("npv"))
+    grave = [each for each in frame.findings if each.severity == Severity.SERIOUS or (each.money or 0) > much]
+    return [Paragraph("Caveat.", str(finding)) for finding in grave[:_MOST_GRAVE]]
 
 
 def _appraised(
@@ -233,6 +243,8 @@ def _works(section: Section, frame: Frame, basin: xr.Dataset | None, backdrop: A
     )
     if frame.existing_capacity.any():
         section.chart("capacity", frame)
+    if length := np.nan_to_num(frame.number("connected_length")):
+        section.text(f"In the finished system, {figure(length)} km of river stay open to an outlet.")
     if basin is not None and len(sheet := tables.data_sheet(frame, basin)):
         section.heading("Data sheet")
         section.table(cells.from_frame(sheet.dropna(axis=1, how="all"), frame.attrs))

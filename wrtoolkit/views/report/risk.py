@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import MISSING, counted, listed, percent
 from wrtoolkit.views.charts.studies.sensitivity import tornado
 from wrtoolkit.views.frame import Frame
@@ -181,4 +182,5 @@ def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list
     kind = list(columns)[-1][0]
     dry, mean = (significant(columns[kind, name][-1]) for name in ("P90", "mean"))
     made = f"The plants make at least {dry} GWh" if len(sites) > 1 else f"The plant makes at least {dry} GWh"
-    return [f"{made} in 90 % of years, against a mean of {mean}, as {kind.lower()}."]
+    future = f" for the future “{label_text(frame.future)}”" if len(frame.futures) > 1 else ""
+    return [f"{made} in 90 % of years, against a mean of {mean}, as {kind.lower()}{future}."]

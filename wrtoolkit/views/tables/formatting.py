@@ -108,6 +108,7 @@ def text_table(table: pd.DataFrame, by_cell: bool = False) -> list[str]:
         numeric = k >= labelled and pd.api.types.is_float_dtype(values)
         if numeric:
             cells = [significant(v, 4) for v in values] if by_cell else column_text(values)
+            cells = column_text(values, 1) if unit == "year)" else cells
             cells = ["-" if cell == MISSING or not v else cell for cell, v in zip(cells, values, strict=True)]
         else:
             cells = [" ".join(str(value).splitlines()) for value in values]
