@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wrtoolkit.basin.inputs import INPUTS, WORKS, Input
 from wrtoolkit.results.audit import RESIDUALS
-from wrtoolkit.results.variables import ACCOUNTS, CONDITIONAL, OUTPUTS, SUPPLIES
+from wrtoolkit.results.variables import ACCOUNTS, CONDITIONAL, OUTPUTS, SUPPLIES, WHOLE_PLAN
 
 PAGE = Path(__file__).parent / "reference" / "variables.md"
 
@@ -80,7 +80,7 @@ them.
 | `work` | Any of {works} |
 | `period`, `year` | Any; see [the order of time](../explanation/model.md#time) |
 | `stage` | Each stage's first project year, starting with 1 |
-| `trace`, `crop`, `user`, `market` | Any |
+| `future`, `trace`, `crop`, `user`, `market` | Any |
 | `point` | The points of a curve, in order. Pad shorter curves with NaN |
 | `build_year` | Years after the base year, from 1 |
 | `lag` | Periods of delay, from 0 |
@@ -101,7 +101,8 @@ that can be read.
 ## Inputs
 
 - An input may be one number, or leave out any of its dimensions: it is broadcast. Whatever has `period` may
-  also have `year`, `trace` and `stage`. Other dimensions that an input may have are in brackets.
+  also have `year`, `trace` and `stage`, and whatever may have `stage` may have `future`. Other
+  dimensions that an input may have are in brackets.
 - A missing input, or NaN in one that is not needed, takes the default. Under "none", the input has no effect
   unless its meaning says otherwise.
 - A value outside those allowed is refused; negative rates and prices are among them.
@@ -111,6 +112,8 @@ that can be read.
 {inputs}
 
 ## Results
+
+With futures, every variable gains the dimension `future`, but for {names(WHOLE_PLAN)}.
 
 A variable has only those of its dimensions that the basin has. Costs are negative in present values and cash
 flows. `built` is true wherever a work stands, so an addition to an existing work shows in `added_capacity`.
