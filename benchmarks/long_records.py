@@ -6,24 +6,32 @@ Each synthetic basin has optional works, and a record just long enough to be a l
 budget, exclusive groups, and levels and costs whose curves bend both ways. The longer search starts from the
 design that ``solve`` returns, and screens nothing:
 
-1. Every single change to that design is ascended on the full model. The best of these is its first figure.
-2. So are the best optima of a coarse search with more starts and exact MILPs, pairs of changes, and random
+1. Every single change to that design is solved on the full model. The best of these is its first figure.
+2. So are the best optima of a coarse search with more starts, pairs of changes, and random
    selections at random sizes. Every single change to a new best design is then tried in turn.
 
 EFFORT multiplies the number of those pairs and random selections.
 """
 
 import sys
+import warnings
 from itertools import combinations
 
 import numpy as np
 import xarray as xr
 from common import cpu_timed, header, random_basin, row
 
+import wrtoolkit as wr
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.options import Options
+from wrtoolkit.optimize.local.successive_lp import SuccessiveLPs
+from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.optimize.search.coarse_model import coarse_problem
-from wrtoolkit.optimize.search.multistart import Search
-from wrtoolkit.optimize.search.undivided import Undivided
-from wrtoolkit.optimize.session import Session
+from wrtoolkit.optimize.search.large_models import new_search
+from wrtoolkit.optimize.search.search import Search
+from wrtoolkit.optimize.search.small_models import EveryMove
+from wrtoolkit.system.stages import staged
 
 NODES, PERIODS, ROWS = 6, 4, 2_600
 OPTIMA, PAIRS, RANDOM = 6, 30, 30
@@ -53,6 +61,10 @@ def with_curves(basin, rng):
     )
 
 
+def search_of(basin):
+    return new_search(Solver(staged(Arrays(checked_table(basin)), Options())).local)
+
+
 def large_basin(seed):
     """The river's years differ about twice as much as those of the other synthetic basins."""
     rng, kind = np.random.default_rng([seed, 1]), KINDS[seed % len(KINDS)]
@@ -61,22 +73,21 @@ def large_basin(seed):
     basin["energy_price"] = rng.uniform(30, 50)
     for name, change in (("budget", with_budget), ("groups", with_groups), ("curves", with_curves)):
         basin = change(basin, rng) if kind in (name, "all three") else basin
-    session = Session(basin.isel(year=slice(2)))
-    yearly = session._solver_for(*session._changed({})).problem.lp.shape[0] / 2
+    yearly = search_of(basin.isel(year=slice(2))).local.rows / 2
     return kind, basin.isel(year=slice(int(1.2 * ROWS / yearly) + 1))
 
 
 class Longer:
     def __init__(self, search, seed):
-        self.full, self.starts, self.rng = Undivided(search), search.starts, np.random.default_rng(seed)
+        self.full, self.starts, self.rng = search.guide, search.starts, np.random.default_rng(seed)
         self.search, self.choices = search, search.starts.choices
 
     @property
     def npv(self):
-        return self.full.best().objective
+        return self.search.best.objective
 
     def changes(self):
-        return list(self.choices.single_changes(self.full.best().selection))
+        return list(self.choices.neighbours(self.search.selection))
 
     def attempt(self, x, *, boxed=False):
         if self.starts.affordable(x):
@@ -85,7 +96,7 @@ class Longer:
     def change(self, groups):
         centre = self.search.best.x
         for changes in groups:
-            if start := self.starts.changed(centre, changes):
+            if start := self.starts.moved(centre, changes):
                 self.attempt(start.x)
 
     def singles(self):
@@ -93,18 +104,18 @@ class Longer:
 
     def everything(self, effort):
         before = self.npv
-        coarse = Search(coarse_problem(self.search.problem), exact=True)
-        coarse.explore()
+        coarse = Search(SuccessiveLPs(coarse_problem(self.search.local.b, self.search.problem)), EveryMove)
+        coarse.run()
         for optimum in sorted(coarse.optima, key=lambda point: point.rank)[-OPTIMA:]:
             self.full.attempt(coarse.starts.candidate(optimum.x), boxed=True)
         pairs = list(combinations(self.changes(), 2))
         self.change([pairs[k] for k in self.rng.permutation(len(pairs))[: effort * PAIRS]])
         for _ in range(effort * RANDOM):
-            selection, changes = self.full.best().selection, self.changes()
+            selection, changes = self.search.selection, self.changes()
             for k in self.rng.permutation(len(changes))[: self.rng.integers(4)]:
-                new = self.choices.changed(selection, (changes[k],))
+                new = self.choices.moved(selection, (changes[k],))
                 selection = selection if new is None else new
-            self.attempt(self.starts.guess(self.rng.random(selection.shape), selection).x, boxed=True)
+            self.attempt(self.starts.guess(self.rng.random(selection.shape[1:]), selection).x, boxed=True)
         while self.npv > before:
             before = self.npv
             self.singles()
@@ -112,9 +123,9 @@ class Longer:
 
 def measure(seed, effort):
     kind, basin = large_basin(seed)
-    session = Session(basin)
-    seconds, result = cpu_timed(lambda: session.solve().to_dataset())
-    search, npv = session._solver.search, float(result.npv)
+    seconds, result = cpu_timed(wr.solve, basin)
+    search, npv = search_of(basin), float(result.npv)
+    search.run()
     assert search.problem.large
     longer = Longer(search, seed)
     more, _ = cpu_timed(longer.singles)
@@ -139,4 +150,5 @@ def main(first=0, count=100, effort=1):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # the synthetic inputs are not all plausible
     main(*map(int, sys.argv[1:]))

@@ -82,7 +82,7 @@ def test_one_ascent_finds_what_a_search_does(large, monkeypatch):
     basin = random_basin(3, nodes=4, periods=4).assign(fallow_cost=0.0, shortage_cost=1e5, min_flow_cost=1e5)
     case = case_of(basin.assign_attrs(accepted_doubts="all"))
     if large:
-        monkeypatch.setattr("wrtoolkit.optimize.search.subproblem._LARGE_ROWS", 0)
+        monkeypatch.setattr("wrtoolkit.optimize.problem._LARGE_ROWS", 0)
     held = Evaluator(case.basin, held=case.design)
     held.solve(nearby=True)
     for name, scale in (("energy_price", 0.3), ("firm_power_price", 3), ("inflow", 0.8)):

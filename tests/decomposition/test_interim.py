@@ -5,8 +5,8 @@ from model.checking import HALVES, YEAR, near, over, two_nodes
 from model.test_time import schedule
 
 import wrtoolkit as wr
-from wrtoolkit.optimize import interim
-from wrtoolkit.optimize.decomposition.ascent import Whole
+from wrtoolkit.optimize.decomposition.solver import InBlocks
+from wrtoolkit.optimize.local.successive_lp import SuccessiveLPs
 
 pytestmark = [
     pytest.mark.usefixtures("divided"),
@@ -23,32 +23,29 @@ def two_dams():
     return schedule(basin, a_reservoir=1, b_reservoir=4)
 
 
-def after_each_ascent(monkeypatch, change):
-    ascend = Whole.ascend
-    monkeypatch.setattr(Whole, "ascend", lambda whole, *a, **k: change(whole, ascend(whole, *a, **k)))
-
-
 @pytest.mark.parametrize("rounding", [0.0, 1e-10])
 def test_a_size_that_rounding_puts_past_its_limit_can_still_be_held(monkeypatch, rounding):
-    def rounded(whole, point):
-        if point is not None:
-            sizes = whole.problem.program.cols("addition")
+    solve = InBlocks.solve
+
+    def rounded(local, *args, **options):
+        if (point := solve(local, *args, **options)) is not None:
+            sizes = local.problem.program.cols("addition")
             point.x[sizes[abs(point.x[sizes] - 45) < 1e-4]] = 45 + rounding
         return point
 
-    after_each_ascent(monkeypatch, rounded)
+    monkeypatch.setattr(InBlocks, "solve", rounded)
     result = wr.solve(two_dams())
     assert result.capacity.sel(work="reservoir").values == near([2 * YEAR - 45, 45], 1e-5)
 
 
-def test_a_design_that_could_not_be_freed_of_the_shortfall_is_not_called_optimal(divided, monkeypatch):
-    failing = iter([False, False, True])
-    after_each_ascent(monkeypatch, lambda _, point: None if next(failing) else point)
-    with pytest.warns(UserWarning, match="did not settle"):
-        assert wr.solve(two_dams()).status == "iteration_limit"
+@pytest.mark.parametrize("kind", [InBlocks, SuccessiveLPs])
+def test_a_design_that_could_not_be_freed_of_the_shortfall_is_not_called_optimal(divided, monkeypatch, kind):
+    solve = kind.solve
 
-    divided(None)
-    ascend, failing = interim.ascend, iter([False, True])
-    monkeypatch.setattr(interim, "ascend", lambda *args: None if next(failing) else ascend(*args))
+    def failing_when_held(local, start, bounds=None, **options):
+        return None if bounds else solve(local, start, **options)
+
+    divided(1 if kind is InBlocks else None)
+    monkeypatch.setattr(kind, "solve", failing_when_held)
     with pytest.warns(UserWarning, match="did not settle"):
         assert wr.solve(two_dams()).status == "iteration_limit"

@@ -8,7 +8,7 @@ from basins import random_basin
 import wrtoolkit as wr
 from wrtoolkit.optimize.decomposition import joint_path
 from wrtoolkit.optimize.decomposition.schur import BlockPath
-from wrtoolkit.optimize.decomposition.solver import DividedSolver
+from wrtoolkit.optimize.decomposition.solver import InBlocks
 from wrtoolkit.optimize.session import Session
 
 LEAST_COST = {"objective": "least_cost"}
@@ -69,7 +69,7 @@ CASES = {
 
 @pytest.fixture(autouse=True)
 def no_way_back(monkeypatch):
-    monkeypatch.setattr(DividedSolver, "_undivided", lambda *_: pytest.fail("the blocks found no design"))
+    monkeypatch.setattr(InBlocks, "worst_traces", lambda *_: pytest.fail("the blocks found no design"))
 
 
 def objective(basin, result):

@@ -1,6 +1,6 @@
 import pytest
 
-from wrtoolkit.optimize.search import subproblem as problem
+from wrtoolkit.optimize import problem
 
 
 @pytest.fixture

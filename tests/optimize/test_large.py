@@ -9,9 +9,10 @@ from properties.generator import basin_in_use
 from scipy import sparse
 
 import wrtoolkit as wr
+from wrtoolkit.optimize.backends.interior_point import Path
 from wrtoolkit.optimize.backends.newton_system import Newton
+from wrtoolkit.optimize.local import interior
 from wrtoolkit.optimize.matrix.linearization import LP
-from wrtoolkit.optimize.search import interior_ascent, successive_lp
 
 
 def audited(basin, **options):
@@ -75,22 +76,15 @@ def test_a_large_models_water_value_is_what_more_water_adds():
 @pytest.mark.parametrize("seed", [10, 15, 23])
 def test_the_steps_reach_the_peak_without_falling_back(monkeypatch, seed):
     """The way back, whole LPs by HiGHS, is a hundred times slower."""
-    ends = []
-    monkeypatch.setattr(
-        successive_lp,
-        "ascend_interior",
-        lambda *args: ends.append(interior_ascent.ascend_interior(*args)) or ends[-1],
-    )
-    audited(random_basin(seed, nodes=8, periods=12, years=10))
-    assert ends
-    assert all(end is not None and end.feasible for end in ends)
+    monkeypatch.setattr(interior, "iterate", lambda *_, **__: pytest.fail("whole LPs took over"))
+    assert audited(random_basin(seed, nodes=8, periods=12, years=10)).status == "locally_optimal"
 
 
 def test_highs_takes_over_where_the_steps_fail(as_large, monkeypatch):
     basin = random_basin(0, nodes=4, periods=4, years=2)
     expected = float(audited(basin).npv)
     as_large()
-    monkeypatch.setattr(interior_ascent.Path, "follow", lambda *_: None)
+    monkeypatch.setattr(Path, "follow", lambda *_: None)
     assert float(audited(basin).npv) == pytest.approx(expected, rel=1e-3)
 
 

@@ -1,5 +1,7 @@
 """No single change to the works of a returned design gains, on the full record."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -11,7 +13,8 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.options import Options
 from wrtoolkit.optimize.methods import Solver
-from wrtoolkit.optimize.search import choices, large_models
+from wrtoolkit.optimize.search import large_models, search
+from wrtoolkit.optimize.search.small_models import EveryMove
 from wrtoolkit.system.stages import staged
 
 YEARS = 12
@@ -43,6 +46,13 @@ def weirs(flow, costs):
         },
         {"node": nodes, "work": ["reservoir", "hydropower"], "year": range(YEARS), "period": range(1, 5)},
     ).assign(tailwater=0, energy_price=45, discount_rate=0, horizon=10)
+
+
+def search_from(basin, share, guide):
+    """A search that has tried one start only: every work, at that share of its range."""
+    found = search.Search(Solver(staged(Arrays(checked_table(basin)), Options())).local, guide)
+    found.attempt(found.starts.guess(share, found.choices.most))
+    return found
 
 
 def earnings(flow):
@@ -98,7 +108,7 @@ def test_no_work_added_or_dropped_gains(as_large, seed, limits):
 @pytest.mark.parametrize("large", [False, True])
 def test_choices_that_a_limit_leaves_unsettled_are_declared(as_large, monkeypatch, flow, large):
     as_large(large)
-    monkeypatch.setattr(choices, "_MOST_PASSES", 0)
+    monkeypatch.setattr(search, "_MOST_PASSES", 0)
     with pytest.warns(UserWarning, match="settle") as said:
         result = solved(weirs(flow, [0.9 * earnings(flow)] * 2))
     assert result.status == "iteration_limit"
@@ -181,7 +191,7 @@ def test_a_reservoir_is_built_if_the_droughts_of_the_record_repay_it(as_large, d
 
 
 @pytest.mark.parametrize("share", [0.7, 1.4])
-def test_a_reservoir_is_dropped_though_its_tangent_says_that_all_head_would_go(as_large, monkeypatch, share):
+def test_a_reservoir_is_dropped_though_its_tangent_says_that_all_head_would_go(as_large, share):
     """It adds 10 m to the head of an old plant, and its level is steepest at the top."""
     earned = 10 * 10 * MW * 8760 * 10
     basin = plant(
@@ -194,13 +204,10 @@ def test_a_reservoir_is_dropped_though_its_tangent_says_that_all_head_would_go(a
         optional=True,
     )
 
-    def everything(full, coarse):
-        full.attempt(coarse.starts.candidate(coarse.starts.guess(1.0, coarse.starts.choices.most()).x))
-
     as_large()
-    monkeypatch.setattr(large_models, "first_design", everything)
-    monkeypatch.setattr(large_models, "_AFFORDABLE_ROWS", 0)
-    assert solved(basin).built.sel(work="reservoir") == (share < 1)
+    found = search_from(basin, 1.0, large_models.CoarseFirst)
+    found.settle()
+    assert found.selection[:, 0, 0].any() == (share < 1)
 
 
 def test_a_reservoir_gives_way_to_a_larger_one_below():
@@ -218,8 +225,8 @@ def test_a_reservoir_gives_way_to_a_larger_one_below():
         shortage_cost=1e3,
         optional=True,
     )
-    search = Solver(staged(Arrays(checked_table(basin)), Options())).search
-    search.attempt(search.starts.guess(np.array([[1.0], [0.0]]), search.starts.choices.most()))
-    assert search.starts.candidate(search.best.x).capacity[:, 0] == pytest.approx([299.6, 0], abs=0.5)
-    search.improve(last=0)  # with no allowance, as in a large model's coarse search
-    assert search.starts.candidate(search.best.x).capacity[:, 0] == pytest.approx([0, 299.6], abs=0.5)
+    # With no allowance, as in a large model's coarse search.
+    found = search_from(basin, np.array([[1.0], [0.0]]), partial(EveryMove, effort=0))
+    assert found.starts.candidate(found.best.x).capacity[:, 0] == pytest.approx([299.6, 0], abs=0.5)
+    found.improve()
+    assert found.starts.candidate(found.best.x).capacity[:, 0] == pytest.approx([0, 299.6], abs=0.5)

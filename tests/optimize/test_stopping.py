@@ -5,7 +5,7 @@ from basins import random_basin
 
 import wrtoolkit as wr
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.search import first_design
+from wrtoolkit.optimize.search import stopping
 
 SMALL, LARGE = {"nodes": 7, "periods": 4}, {"nodes": 8, "periods": 12, "years": 10}
 
@@ -114,7 +114,7 @@ def test_a_limit_gives_way_while_there_is_no_design_and_says_so():
 
 def test_a_slow_first_design_is_announced_while_it_is_sought(after, monkeypatch):
     basin, passed = random_basin(11, **LARGE), []
-    monkeypatch.setattr(first_design, "_GRACE", 0.0)
+    monkeypatch.setattr(stopping, "_GRACE", 0.0)
     after("building", 1, lambda clock: passed.append(clock.on_overrun is None))
     with pytest.warns(UserWarning, match="time limit") as said:
         wr.solve(basin, time_limit=0)

@@ -93,7 +93,7 @@ def assert_sweep_follows(basin, options, names):
     """Inputs that need a new model change together. Any other changes alone, so that the model is kept."""
     session = Session(basin, **options)
     session.solve()
-    structure = session._solver.structure
+    structure = session._parts[0].solver.model.structure
     groups = [[name] for name in names if name not in structure] + [[n for n in names if n in structure]]
     steps = [basin]
     for group in groups:

@@ -1,6 +1,9 @@
-"""From the Pyomo model to a design.
+"""From the Pyomo model to a design. Each part uses only those before it.
 
-Start with ``solve``, which opens a ``session`` and runs one of the three ``methods``. ``matrix`` turns the
-model into arrays, ``search`` looks for the best design, and ``backends`` solves its subproblems. ``solution``
-and ``water_values`` read the answer, and ``diagnosis`` says why there is none.
+``matrix`` turns the model into arrays, and ``backends`` are the numerical solvers. ``problem`` makes the
+arrays ready for them, and ``designs`` states a design as a point of that problem. A ``local`` solver goes
+from one start to one local optimum; ``decomposition`` is such a solver for many traces. The ``search`` calls
+it from many starts. ``methods`` runs that search, the ``paper``'s iteration or a ``proof``, and reads the
+answer through ``solution`` and ``water_values``, or has the ``diagnosis`` say why there is none.
+``session`` and ``solve`` are the way in.
 """

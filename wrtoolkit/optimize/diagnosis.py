@@ -14,11 +14,13 @@ from wrtoolkit.model.variables import OUTPUTS
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.errors import InfeasibleError
+from wrtoolkit.optimize.local.interior import in_one_piece
 from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.scaling import scales
-from wrtoolkit.optimize.search.multistart import Search
-from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.optimize.problem import Problem
+from wrtoolkit.optimize.search.search import Search
+from wrtoolkit.optimize.search.small_models import EveryMove
 
 _LINES = 8
 _HOPELESS = "No design is possible whatever gives way. Check the bounds and fixed values that extend sets."
@@ -82,9 +84,9 @@ def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
             elastic.cost[slack.columns] = -slack.weight
         problem = Problem(b, reduced(elastic), highs)
         problem.clock, problem.shown = clock, False
-        search = Search(problem)
+        search = Search(in_one_piece(problem), EveryMove)
         if any(slack.requirement.needs_search for slack in tier):
-            search.explore()
+            search.run()
         else:
             search.attempt(search.starts.guess(0.5))
         if (top := search.finish()) is None:

@@ -1,81 +1,52 @@
-"""One built model, solved by any of the three methods, and solved again when flows or prices change."""
+"""One basin, solved by any of the three methods, and solved again when flows or prices change."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from contextlib import closing
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.findings import Finding, Severity
-from wrtoolkit.model import piecewise
-from wrtoolkit.model.build import state
-from wrtoolkit.model.extension import Extension, extend_model
-from wrtoolkit.model.objective import objective_terms
-from wrtoolkit.optimize import solution
-from wrtoolkit.optimize.backends import scip
+from wrtoolkit.basin.limits import MAX_SOLVED_CELLS
+from wrtoolkit.model.extension import Extension
+from wrtoolkit.optimize import paper, proof, solution
 from wrtoolkit.optimize.backends.highs import Highs
+from wrtoolkit.optimize.built_model import BuiltModel
 from wrtoolkit.optimize.clock import Clock
+from wrtoolkit.optimize.decomposition.solver import InBlocks
 from wrtoolkit.optimize.diagnosis import diagnose
 from wrtoolkit.optimize.errors import InfeasibleError, OutOfTime, SolverError
-from wrtoolkit.optimize.interim import undistorted
-from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import Program, compile_model
-from wrtoolkit.optimize.matrix.segments import Segments
-from wrtoolkit.optimize.search import paper_iteration
-from wrtoolkit.optimize.search.first_design import quick_design
-from wrtoolkit.optimize.search.interior_ascent import ascend_interior, crossover
-from wrtoolkit.optimize.search.large_models import explore_large
-from wrtoolkit.optimize.search.multistart import FINE, Search
-from wrtoolkit.optimize.search.starts import carried_over
-from wrtoolkit.optimize.search.subproblem import Point, Problem
-from wrtoolkit.optimize.search.successive_lp import ascend
+from wrtoolkit.optimize.found import UNPROVEN_FAILURE_YEARS, UNSETTLED, Found, is_proven, unpriced_cost
+from wrtoolkit.optimize.local.interior import in_one_piece
+from wrtoolkit.optimize.local.solver import LocalSolver
+from wrtoolkit.optimize.problem import ROUGH, Point, Problem
+from wrtoolkit.optimize.search import construction_phase, stopping
+from wrtoolkit.optimize.search.large_models import new_search
+from wrtoolkit.optimize.search.search import Search
 from wrtoolkit.optimize.search.warm_start import WarmStarts
-from wrtoolkit.optimize.water_values import water_values
-from wrtoolkit.results.accounts import Flows
 from wrtoolkit.results.caveats import schedule_warnings
 from wrtoolkit.results.outcome import evaluate, operated
 from wrtoolkit.system.calendar import Calendar
-from wrtoolkit.system.design import Design
-
-#: The paper's method gives curves that an LP would fill out of order up to this many binaries, or tangents.
-_MOST_BINARIES = 64
-UNSETTLED = (
-    "The choice of works is not settled: adding, dropping, swapping or moving one may still gain. "
-    "Hold that change through min_capacity, max_capacity or earliest_year, and solve again to see."
-)
-_CHOSEN_YEARS = (
-    "The years in which firm_reliability lets firm power fail are not proven to be the best choice. The firm "
-    "power shown can be delivered, but another choice may allow more, and so a higher NPV."
-)
 
 
-@dataclass
-class Found:
-    point: Point
-    status: str
-    bound: float = np.nan
-    interrupted: bool = False
-    #: What the result must say about how the search ended.
-    caveat: str = ""
+class Solved(NamedTuple):
+    #: The result's variables.
+    values: dict[str, Any]
+    found: Found
 
 
-def reported(
-    b: Arrays, p: Program, calendar: Calendar, design: Design, operation: list[Flows], found: Found
-) -> dict[str, Any]:
-    """The variables and warnings of a plan that passes the audit."""
-    solution.check_exactness(b, design, operation)
-    values = evaluate(b, calendar, design, operation)
-    values["warnings"] = list(map(str, schedule_warnings(b, design)))
-    values["warnings"] += [found.caveat] if found.caveat and found.status != "time_limit" else []
-    wanted = p.cost[p.cols("firm_power")].any() or len(p.rows_of("firm_power_demand"))
-    unproven = wanted and len(p.cols("firm_year_missed")) and found.status != "optimal"
-    if found.caveat:
-        values["findings"].insert(0, Finding("unsettled_search", found.caveat, severity=Severity.SERIOUS))
-    if unproven:
-        values["findings"].append(Finding("failure_years", _CHOSEN_YEARS, severity=Severity.REMARK))
-    return values
+class Sharing(NamedTuple):
+    """Who solves the blocks of a divided model: see ``solve``."""
+
+    workers: int | None
+    client: Any
+
+
+class _NoDesignInBlocks(Exception):
+    def __init__(self, worst_traces: Arrays) -> None:
+        self.worst_traces = worst_traces
 
 
 class Solver:
@@ -86,127 +57,123 @@ class Solver:
         extend: tuple[Extension, xr.Dataset] | None = None,
         held: xr.Dataset | None = None,
         verbose: bool = False,
+        sharing: Sharing | None = None,
     ) -> None:
-        """``b`` is staged."""
-        self.b = self.built_for = b
-        self.options, self.verbose = b.stages.options, verbose
-        with PauseGC():  # collections would go through the growing model again and again
-            self.statement = state(b, for_user=extend is not None, held=held)
-            if extend is not None:
-                extend_model(self.statement, *extend)
-            self.program = replace(compile_model(self.statement), extended=extend is not None)
-        #: The inputs that shaped the model. Any other reaches it only through ``update``.
-        self.structure = frozenset(b.read)
-        self.problem = Problem(b, reduced(self.program), Highs(verbose=verbose))
-        self.search = Search(self.problem)
-        self.warm_starts, self.followed = WarmStarts(self.problem), False
-        self._first: Point | None = None
-        self.calendar = Calendar(b)
-        # Each right-hand side, less the part that may change.
-        self._constants = {
-            name: self.program.rhs[self.program.rows[name]] - side(b)
-            for name, side in self.statement.right_sides.items()
-        }
+        """``b`` is staged. With ``sharing`` it is solved in blocks of traces, which last for one solve."""
+        self.b, self.held, self.verbose, self.sharing = b, held, verbose, sharing
+        self.calendar, self.warm_starts = Calendar(b.with_values({})), WarmStarts()
+        if sharing is None:
+            self.model = BuiltModel(b, extend=extend, held=held)
+            self.local = in_one_piece(Problem(b, self.model.program, Highs(verbose=verbose)))
 
     def update(self, b: Arrays) -> None:
-        """Take up other values of inputs outside ``structure``, from the functions that stated the model."""
-        self.b = self.problem.b = b
+        """Take up other values of inputs outside the model's ``structure``."""
+        self.b = self.local.problem.b = b
         self.calendar = Calendar(b)
-        terms, offset = objective_terms(b, self.calendar)
-        for name, values in terms.items():
-            self.program.write(self.program.cost, name, values)
-        for p in (self.program, self.problem.program):
-            p.offset = offset
-            for name, side in self.statement.right_sides.items():
-                p.rhs[p.rows[name]] = self._constants[name] + side(b)
-        self.problem.reprice()
+        self.model.update(b, self.calendar)
+        self.local.problem.reprice()
 
     def solve(
-        self, method: str, clock: Clock, *, keep_on_interrupt: bool, nearby: bool = False
-    ) -> tuple[dict[str, Any], bool]:
-        """The result's variables, and whether an interrupt cut the search short."""
-        problem = self.problem
-        problem.clock, problem.best, problem.last_iterate = clock, None, None
-        self.search.reset()
-        fallback = None
+        self,
+        method: str,
+        clock: Clock,
+        *,
+        keep_on_interrupt: bool,
+        nearby: bool = False,
+        after: Found | None = None,
+    ) -> Solved:
+        """``after`` is a solve whose choice of works this basin has been given."""
+
+        def solved(local: LocalSolver) -> Solved:
+            local.problem.clock, local.problem.best = clock, None
+            found = self._in_time(new_search(local), method, nearby, keep_on_interrupt)
+            return self._reported(local, found.after(after) if after else found, optimal=method != "paper")
+
+        if self.sharing is None:
+            return solved(self.local)
+        try:
+            with closing(InBlocks(self.b, self.held, clock, *self.sharing)) as blocks:
+                answer = solved(blocks)
+                answer.values["warnings"] += blocks.warnings
+                return answer
+        except _NoDesignInBlocks as failure:
+            few = failure.worst_traces
+        # The model in one piece finds a design after all, or says why there is none.
+        if math.prod(self.b.shape) <= MAX_SOLVED_CELLS:
+            whole = Solver(self.b, held=self.held)
+            return whole.solve(method, clock, keep_on_interrupt=keep_on_interrupt, after=after)
+        where = f"{len(few.traces)} of the {len(self.b.traces)} traces ({', '.join(map(repr, few.traces))})"
+        try:
+            Solver(few, held=self.held).solve(method, clock, keep_on_interrupt=False)
+        except InfeasibleError as error:
+            note = f"Only the worst {where} were examined. Others may fall short too."
+            raise InfeasibleError(f"{error}\n{note}", error.shortfall) from None
+        raise SolverError(
+            f"No design was found that meets every requirement in all traces, though the worst {where} have "
+            "one. Give the requirements a price (shortage_cost, min_flow_cost, fallow_cost), or loosen them."
+        )
+
+    def _in_time(self, search: Search, method: str, nearby: bool, keep_on_interrupt: bool) -> Found:
+        """What the method finds, or the best design so far when it is stopped."""
+        clock, fallback = search.problem.clock, None
         try:
             if clock.left < np.inf:
-                fallback = quick_design(self.search.starts)
-            if not (nearby and (found := self._nearby())):
-                found = {"slp": self._slp, "paper": self._paper, "global": self._global}[method]()
-            self._first = self._first or found.point
+                fallback = stopping.first_design(search.local)
+            found = self._run(search, method, nearby)
         except (OutOfTime, KeyboardInterrupt) as stop:
             interrupted = isinstance(stop, KeyboardInterrupt)
             if interrupted and not keep_on_interrupt:
                 raise
-            clock.deadline = np.inf
-            if (point := self._best_so_far(fallback)) is None:
+            if (point := stopping.best_so_far(search, fallback)) is None:
                 raise
-            found = Found(point, "time_limit", interrupted=interrupted, caveat=self._unsettled)
+            return Found(point, "time_limit", findings=_unsettled(search), interrupted=interrupted)
         if found.interrupted and not keep_on_interrupt:
             raise KeyboardInterrupt
-        clock.deadline, point = np.inf, found.point
-        design, plans = solution.read(problem, point.x)
-        operation = [
-            operated(one, plan, self.options) for one, plan in zip(self.b.each_stage, plans, strict=True)
-        ]
-        solution.check_extension(problem, point.x, operation)
-        values = reported(self.b, problem.program, self.calendar, design, operation, found)
-        solves, reached = clock.solves, problem.objective(point)
-        cut_short = found.status == "time_limit"
-        values |= water_values(problem, point, optimal=method != "paper" and not cut_short, hurry=cut_short)
-        bound = np.maximum(found.bound, reached)
-        gap = (bound - reached) / max(abs(reached), 1e-9 * problem.scale)
-        return values | {
-            "status": found.status,
-            "iterations": solves,
-            "bound": bound,
-            "gap": gap,
-        }, found.interrupted
+        clock.deadline = np.inf
+        return found
 
-    def _nearby(self) -> Found | None:
-        """One ascent. None where a search is as quick, or is needed for the integers, or the ascent fails."""
-        problem, first = self.problem, self._first
-        if problem.linear or len(problem.integers) or not (first or problem.large):
-            return None
-        if problem.large:  # interior steps soon forget their start, so a guess will do
-            x = (first or problem.assess(self.search.starts.guess(0.5).x)).x
-            point = ascend_interior(problem, x, problem.bounds, near=first)
-        elif first:
-            self.search.resume(first, FINE)
-            point = self.search.finish()
-        return Found(point, "locally_optimal") if point and point.feasible and point.converged else None
+    def _run(self, search: Search, method: str, nearby: bool) -> Found:
+        if method == "paper":
+            point, still = paper.iterate(self.model, search.local)
+            return Found(point or self._diagnosed(search.local), "converged" if still else "iteration_limit")
+        if method == "slp":
+            return self._search(search, nearby)
+        try:
+            searched: Found | InfeasibleError = self._search(search, nearby=False)
+        except InfeasibleError as error:
+            searched = error
+        if isinstance(searched, Found) and searched.status == "optimal":
+            return searched
+        return proof.prove(self.model.statement, search.local, searched, verbose=self.verbose)
 
-    @property
-    def _unsettled(self) -> str:
-        return UNSETTLED if len(self.search.selecting) else ""
-
-    def _slp(self) -> Found:
-        self.problem.clock.stage = "searching"
-        self.followed = followed = self.warm_starts.follow(self.search)
-        if self.problem.large:
-            explore_large(self.search)
-        elif not followed:
-            self.search.explore()
-        self.warm_starts.record(self.search, searched=not followed)
-        point = self._feasible(self.search.finish())
-        better = None if self.statement.held else undistorted(self.search, point)
-        if not self.search.complete:
-            return Found(better or point, "iteration_limit", caveat=self._unsettled)
-        if better is not None:
-            return Found(better, "locally_optimal")
-        if self.problem.linear and not (self.problem.large and len(self.problem.integers)):
-            return Found(point, "optimal", self.problem.objective(point))
-        return Found(point, "locally_optimal" if point.converged else "iteration_limit")
-
-    def _feasible(self, point: Point | None) -> Point:
-        """That point, or else one found by meeting the requirements first, or else the diagnosis."""
-        if point is not None and point.feasible:
-            return point
-        problem = self.problem
-        point = ascend(
-            problem, problem.assess(diagnose(self.b, self.program, problem.clock)), FINE, radius=0.01
+    def _search(self, search: Search, nearby: bool) -> Found:
+        local, problem = search.local, search.problem
+        problem.clock.stage = "searching"
+        self.warm_starts.run(search, nearby=nearby)
+        if (point := search.finish()) is None or not point.feasible:
+            if isinstance(local, InBlocks):
+                raise _NoDesignInBlocks(local.worst_traces(point))
+            point = self._diagnosed(local)
+        ideal, steered, settled = point.objective, False, True
+        if self.held is None:
+            point, ideal, steered, settled = construction_phase.review(local, point)
+        if not (settled and search.settled):
+            return Found(point, "iteration_limit", findings=_unsettled(search))
+        # An LP's optimum is a proof, and so is a MILP's, which only a small model can afford.
+        exact = problem.linear and not (problem.large and len(problem.integers))
+        status, bound = (
+            "locally_optimal" if point.converged else "iteration_limit",
+            ideal if exact else np.nan,
         )
+        if is_proven(ideal, point.objective, ROUGH * problem.scale):
+            return Found(point, "optimal" if exact and point.converged else status, bound)
+        findings = (unpriced_cost(ideal - point.objective, self._currency, steered=True),) * steered
+        return Found(point, status, bound, findings)
+
+    def _diagnosed(self, local: LocalSolver) -> Point:
+        """A design found by meeting the requirements first. Raises ``InfeasibleError`` if there is none."""
+        problem = local.problem
+        point = local.polish(problem.assess(diagnose(self.b, self.model.stated, problem.clock)))
         if point is not None and point.feasible:
             return point
         if problem.best is None:
@@ -215,70 +182,36 @@ class Solver:
             )
         return problem.best
 
-    def _best_so_far(self, fallback: Point | None) -> Point | None:
-        """The best design of a search that was cut short."""
-        problem, optimum = self.problem, self.search.best
-        if (last := problem.last_iterate) is not None and not (optimum and optimum.feasible):
-            crossover(problem, last, problem.holding_integers(last.x))
-        met = [self.search.finish() if problem.large else problem.best, fallback]
-        return max((point for point in met if point and point.feasible), key=lambda p: p.value, default=None)
+    @property
+    def _currency(self) -> str:
+        return str(self.b.table.attrs.get("currency", ""))
 
-    def _paper(self) -> Found:
-        problem = self.problem
-        problem.clock.stage = "iterating"
-        segments = problem.segments
-        p = self.program
-        if 0 < (segments.last - segments.first)[problem.bending].sum() <= _MOST_BINARIES:
-            sources = Segments(p.curves).source[problem.bending]
-            piecewise.write_out(self.statement, only={id(p.variables[column]) for column in sources})
-            p = compile_model(self.statement)
-        point, still = paper_iteration.iterate(problem, p)
-        if point is not None and point.feasible and still:
-            return Found(point, "converged")
-        if point is not None and not point.feasible:
-            ascend(
-                problem, point, 1.0, radius=0.01
-            )  # only as far as the nearest design that meets the true demand
-        return Found(self._feasible(problem.best), "converged" if still else "iteration_limit")
+    def _reported(self, local: LocalSolver, found: Found, *, optimal: bool) -> Solved:
+        """The variables, findings and warnings of a design that passes the audit."""
+        b, problem, p, point = self.b, local.problem, local.problem.program, found.point
+        solves, stopped = problem.clock.solves, found.status == "time_limit"
+        design, plans, water_values = local.read(point, optimal=optimal and not stopped, hurry=stopped)
+        operation = [
+            operated(one, plan, b.stages.options) for one, plan in zip(b.each_stage, plans, strict=True)
+        ]
+        solution.check_extension(problem, point.x, operation)
+        solution.check_exactness(b, design, operation)
+        values = evaluate(b, self.calendar, design, operation) | water_values
 
-    def _global(self) -> Found:
-        problem, failure = self.problem, None
-        try:
-            found: Found | None = self._slp()
-        except InfeasibleError as error:
-            found, failure = None, error
-        if found is not None and found.status == "optimal":
-            return found
-        written = piecewise.write_out(self.statement)
-        p = reduced(compile_model(self.statement))
-        start = None if found is None else self._start_for(p, written, found.point)
-        proof = scip.prove(self.b, p, start, problem.clock, verbose=self.verbose)
-        problem.clock.deadline = np.inf
-        point = None if found is None else found.point
-        if proof.x is not None:
-            proof.x[p.integer] = np.rint(proof.x[p.integer])
-            theirs = problem.assess(carried_over(p, proof.x, problem.program))
-            if point is None or (theirs.value > point.value + 1e-7 and not p.priorities):
-                polished = ascend(problem, theirs, FINE, radius=0.01)
-                if polished is not None and (point is None or polished.rank > point.rank):
-                    point = polished
-        if point is None or not point.feasible:
-            raise failure or SolverError("SCIP's design does not meet the exact equations.")
-        # SCIP's bound ignores the requirements of interim stages, so a design that keeps them may stay below
-        # it.
-        open_gap = p.priorities and proof.bound - problem.objective(point) > 10 * scip.GAP * abs(proof.bound)
-        if proof.failure:
-            caveat = f"SCIP failed ({proof.failure}), so this design is not proven to be the best."
-            return Found(point, found.status if found else "locally_optimal", caveat=caveat)
-        status = "time_limit" if not proof.finished else "locally_optimal" if open_gap else "optimal"
-        return Found(point, status, proof.bound, proof.interrupted)
+        findings, bound = list(found.findings), np.maximum(found.bound, point.objective)
+        if found.status == "locally_optimal" and p.priorities and bound > point.objective and not findings:
+            findings.append(unpriced_cost(bound - point.objective, self._currency, steered=False))
+        wanted = p.cost[p.cols("firm_power")].any() or len(p.rows_of("firm_power_demand"))
+        if wanted and len(p.cols("firm_year_missed")) and (stopped or np.isnan(bound)):
+            findings.append(UNPROVEN_FAILURE_YEARS)
+        grave = [finding for finding in findings if finding.severity == Severity.SERIOUS and not stopped]
+        values["findings"] = [*findings, *values["findings"]]
+        values["warnings"] = list(map(str, (*schedule_warnings(b, design), *grave)))
+        gap = (bound - point.objective) / max(abs(point.objective), 1e-9 * problem.scale)
+        return Solved(
+            values | {"status": found.status, "iterations": solves, "bound": bound, "gap": gap}, found
+        )
 
-    def _start_for(self, p: Program, written: list[Any], point: Point) -> np.ndarray:
-        x = carried_over(self.problem.program, point.x, p)
-        column = {id(var): k for k, var in enumerate(p.variables)}
-        for source, points, filled, full in written:
-            shares = np.clip((x[p.stand_in[column[id(source)]]] - points[:-1]) / np.diff(points), 0, 1)
-            x[[column[id(var)] for var in filled]] = shares
-            x[[column[id(var)] for var in full]] = shares[1:] > 0
-        x[p.products[:, 0]] = x[p.products[:, 1]] * x[p.products[:, 2]]
-        return x
+
+def _unsettled(search: Search) -> tuple[Finding, ...]:
+    return (UNSETTLED,) if len(search.choices.columns) else ()

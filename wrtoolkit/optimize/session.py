@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin import fingerprint
@@ -22,10 +23,9 @@ from wrtoolkit.model.ranges import bounds_hold
 from wrtoolkit.optimize.backends.scip import require_scip
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.blocks import cuts
-from wrtoolkit.optimize.decomposition.solver import DividedSolver
-from wrtoolkit.optimize.methods import Solver
+from wrtoolkit.optimize.methods import Sharing, Solved, Solver
 from wrtoolkit.parallel.workers import worker_count
-from wrtoolkit.results.outcome import Outcome, outcome
+from wrtoolkit.results.outcome import Outcome, outcome, over_futures
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
 from wrtoolkit.system.design import holding, without_unbuilt
 from wrtoolkit.system.stages import staged
@@ -39,10 +39,23 @@ _INDEPENDENT = {
     "firm_power_price",
 }
 _INDEPENDENT |= {"irrigation_benefit", "om_cost", "lifetime", "crop_delay"}
+#: From the best that can be said of a solve to the worst.
+_STATUSES = ("optimal", "locally_optimal", "converged", "iteration_limit", "time_limit")
 _OVERRUN = (
     "The time limit has passed, and no design meets every requirement yet. "
     "The solve goes on until it has one, or can say why there is none."
 )
+
+
+class _How(NamedTuple):
+    """What a session's solves have in common."""
+
+    basin: xr.Dataset
+    options: Options
+    method: str
+    extend: Extension | None
+    verbose: bool
+    sharing: Sharing
 
 
 class Session:
@@ -68,15 +81,16 @@ class Session:
         if time_limit is not None and not time_limit >= 0:
             raise ValueError(f"time_limit is {time_limit!r}. Give seconds, or None for no limit.")
         worker_count(workers, client)
-        self.workers, self.client = workers, client
         if method == "global":
             require_scip()
         self.method, self.time_limit, self.extend = method, time_limit, extend
-        self.held, self.verbose, self.progress = held, verbose, progress
+        self.held, self.progress = held, progress
         self._original, self._table = basin, checked_table(basin)
         self._digests = fingerprint.digests(self._table)
-        self._solver: Solver | None = None
-        self._built_from: dict[str, bytes] = {}
+        how = _How(basin, self.options, method, extend, verbose, Sharing(workers, client))
+        self._parts = [_Part(how, held)]
+        if held is not None and "future" in self._table.coords:  # nothing then joins the futures
+            self._parts = [_Part(how, held, future) for future in range(len(self._table.labels["future"]))]
 
     @cached_property
     def basin(self) -> xr.Dataset:
@@ -87,26 +101,21 @@ class Session:
     ) -> Outcome:
         """Solve with some inputs replaced. A solve that is ``alone`` warns, and survives an interrupt.
 
-        One that is ``nearby`` may skip the search, and ascend once from the first optimum of its model.
+        One that is ``nearby`` may skip the search, for one local solve from its model's first optimum.
         """
         clock = Clock(self.time_limit, progress=self.progress)
         if alone:
             clock.on_overrun = lambda: warnings.warn(_OVERRUN, stacklevel=2)
         table, digests = self._changed(changes or {})
-        # Before the solve, since a slip is often why a basin is infeasible.
+        # Before the solve, since an input error is often why a basin is infeasible.
         reviewed = Arrays(table) if alone and self.held is None else None
         warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [], stacklevel=3)
         try:
-            solver = self._solver_for(table, digests)
-            values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone, nearby=nearby)
-            if values["cut_needlessly"] and self.extend is None and values["status"] != "time_limit":
-                clock.restart()
-                solver = self._new_solver(without_unbuilt(table, values["design"]))
-                values, interrupted = solver.solve(self.method, clock, keep_on_interrupt=alone, nearby=False)
+            solved = [part.solve(table, digests, clock, alone=alone, nearby=nearby) for part in self._parts]
         finally:
             clock.close()
-        if alone:
-            _warn(values, interrupted)
+        for _, (values, found) in solved if alone else ():
+            _warn(values, found.interrupted)
         attrs = {
             "input_hash": fingerprint.combine(digests),
             **self.options.attrs,
@@ -118,10 +127,13 @@ class Session:
             attrs["time_limit"] = float(self.time_limit)
         if self.extend is not None:
             attrs["extend"] = getattr(self.extend, "__name__", type(self.extend).__name__)
-        found = outcome(solver.b, values, attrs)
+        if self.held is not None:
+            attrs["design"] = "held"
+        each = [outcome(b, values, attrs) for b, (values, _) in solved]
+        result = each[0] if self._parts[0].future is None else _over_futures(table, each)
         if reviewed:
-            warn_of(result_doubts(reviewed, found.to_dataset(), doubts), stacklevel=3)
-        return found
+            warn_of(result_doubts(reviewed, result.to_dataset(), doubts), stacklevel=3)
+        return result
 
     def _changed(self, changes: Mapping[str, xr.Variable]) -> tuple[Table, dict[str, bytes]]:
         base = self._table
@@ -134,32 +146,70 @@ class Session:
             raise BasinError(problems)
         return table, self._digests | {name: fingerprint.digest(name, table[name]) for name in changes}
 
-    def _solver_for(self, table: Table, digests: dict[str, bytes]) -> Solver | DividedSolver:
-        solver = self._solver
-        if solver is not None and self.extend is None and self.method == "slp":
-            built = solver.built_for
+
+class _Part:
+    """The whole basin, or one future of it, with the solver that was last built for that."""
+
+    def __init__(self, how: _How, held: xr.Dataset | None, future: int | None = None) -> None:
+        if future is not None and held is not None and "future" in held.dims:
+            held = held.sel(future=how.basin["future"].values[future], drop=True)
+        self.how, self.held, self.future = how, held, future
+        self.solver: Solver | None = None
+        self._built_from: dict[str, bytes] = {}
+
+    def solve(
+        self, table: Table, digests: dict[str, bytes], clock: Clock, *, alone: bool, nearby: bool
+    ) -> tuple[Arrays, Solved]:
+        table, method = table if self.future is None else table.of_future(self.future), self.how.method
+        clock.restart()
+        solver = self._solver_for(table, digests)
+        values, found = solved = solver.solve(method, clock, keep_on_interrupt=alone, nearby=nearby)
+        if values["cut_needlessly"] and self.how.extend is None and found.status != "time_limit":
+            clock.restart()
+            solver = self._new_solver(without_unbuilt(table, values["design"]))
+            solved = solver.solve(method, clock, keep_on_interrupt=alone, after=found)
+        return solver.b, solved
+
+    def _solver_for(self, table: Table, digests: dict[str, bytes]) -> Solver:
+        solver = self.solver
+        if solver is not None and self.how.extend is None and self.how.method == "slp":
+            built = solver.model.built_for
             different = {name for name, digest in digests.items() if digest != self._built_from[name]}
             fits = "inflow" not in different or bounds_hold(built.table["inflow"], table["inflow"])
-            if fits and different.isdisjoint(solver.structure):
+            if fits and different.isdisjoint(solver.model.structure):
                 solver.update(built.with_values({name: table[name] for name in different}))
                 return solver
-        self._solver = None
+        self.solver = None
         made = self._new_solver(table)
-        if isinstance(made, Solver):
-            self._solver, self._built_from = made, digests
+        if made.sharing is None:
+            self.solver, self._built_from = made, digests
         return made
 
-    def _new_solver(self, table: Table) -> Solver | DividedSolver:
-        extend = self.extend and (self.extend, as_dataset(table, self._original))
-        b = Arrays(table)
+    def _new_solver(self, table: Table) -> Solver:
+        how, b = self.how, Arrays(table)
+        extend = how.extend and (how.extend, as_dataset(table, how.basin))
         if self.held is None:
-            b = staged(b, self.options)
+            b = staged(b, how.options)
         else:
-            held = holding(table, self.held, keep_unbuilt=self.extend is not None)
-            b = staged(Arrays(held), self.options, listed=b)
-        if self.method == "slp" and extend is None and len(cuts(b)) > 1:
-            return DividedSolver(b, held=self.held, workers=self.workers, client=self.client)
-        return Solver(b, extend=extend, held=self.held, verbose=self.verbose)
+            held = holding(table, self.held, keep_unbuilt=extend is not None)
+            b = staged(Arrays(held), how.options, listed=b)
+        sharing = how.sharing if how.method == "slp" and extend is None and len(cuts(b)) > 1 else None
+        return Solver(b, extend=extend, held=self.held, verbose=how.verbose, sharing=sharing)
+
+
+def _over_futures(table: Table, each: list[Outcome]) -> Outcome:
+    """Futures that were solved apart, as one result with the status of the least settled."""
+    whole, chance = over_futures(table, each), table["future_probability"]
+    npv, bounds = (np.array([one.values[name] for one in each]) for name in ("npv", "bound"))
+    bound = np.nan if table["cvar_weight"] else chance @ bounds
+    found = {
+        "status": max((str(one.values["status"]) for one in each), key=_STATUSES.index),
+        "iterations": max(one.values["iterations"] for one in each),  # they count on one clock
+        "bound": bound,
+        "gap": np.maximum(bound - chance @ npv, 0.0) / max(abs(chance @ npv), 1e-9),
+    }
+    whole.values |= {name: np.array(value) for name, value in found.items()}
+    return whole
 
 
 def _warn(values: dict[str, Any], interrupted: bool) -> None:

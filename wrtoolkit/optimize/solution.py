@@ -7,13 +7,13 @@ from wrtoolkit.basin.inputs import CANAL, RESERVOIR
 from wrtoolkit.model.hydropower import answer_together
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
-from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.optimize.problem import Problem
 from wrtoolkit.results.residuals import design_residuals, limit_residuals
 from wrtoolkit.system import physics
 from wrtoolkit.system.design import Design, each_future
 
 #: Interior steps never reach a bound, and leave an unwanted work at up to this share of its typical size.
-_DUST = 3e-7
+DUST = 3e-7
 #: A result is withheld if it breaks an exact equation by more than this.
 _AUDIT_LIMIT = 1e-5
 
@@ -85,14 +85,14 @@ def _idle(problem: Problem, built: np.ndarray, added: np.ndarray) -> np.ndarray:
 
 def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:
     b, p, x = problem.b, problem.program, x.copy()
-    small = x - p.lower < _DUST * problem.scales.column
+    small = x - p.lower < DUST * problem.scales.column
     dust = p.read(small & (p.lower <= 0), "addition", False) & (b["min_capacity"] <= b.existing)
     gone = (dust | (p.columns["addition"] < 0) | ~b.stages.acts).all(axis=1) & (b.existing == 0)
     unused = [p.columns["addition"][dust]]
     for name, work in (("storage", RESERVOIR), ("end_storage", RESERVOIR), ("canal_flow", CANAL)):
         unused.append(p.columns[name][gone[b.stage_of, :, work]].ravel())
     lacking = p.cols("shortage", "fallow_area", "unmet_loss", "filling_flow")
-    columns = np.concatenate([*unused, lacking[(x < _DUST / 100 * problem.scales.column)[lacking]]])
+    columns = np.concatenate([*unused, lacking[(x < DUST / 100 * problem.scales.column)[lacking]]])
     trimmed = dust[..., RESERVOIR] * p.read(x, "addition")[..., RESERVOIR]
     x[columns[columns >= 0]] = p.lower[columns[columns >= 0]]
     if trimmed.any():  # the water that stood in those additions goes with them

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.linearization import LP
-from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.problem import Point, Problem
 
 #: Heads may move this far, as a share of their size, in the LP that prices water.
 _RADIUS = 1e-3
@@ -35,8 +35,7 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
         needed = (priced if duals is point.duals or hurry else _need(problem, point))[rows]
         by_step[b.stages.interim[b.stage_of, None, None] & (needed > 1)] = 0.0
     by_step = by_step.reshape(len(b.stages), len(b.traces), *b.shape[1:])
-    if "stage" not in b.table.coords:
-        by_step = by_step.sum(axis=0, keepdims=True)
+    by_step = b.stages.joined(np.add, by_step)
     weight = b["probability"][:, None, None] / len(b.years)
     by_run = np.divide(by_step, weight, out=np.full(by_step.shape, np.nan), where=weight > 0)
     return {

@@ -27,27 +27,29 @@ _MOST_CAUTION = 1e4
 _ROW_TOLERANCE, _STALLED_TOLERANCE = 2e-10, 5e-9
 #: How far from its bounds a variable starts, how much of the way to one a step may go, and its first gap.
 _CLEARANCE, _TO_BOUNDARY, _FIRST_GAP = 0.03, 0.9, 0.1
-#: In a warm start, the range of the product of a distance and its price.
+#: In a warm start, the range of the product of a slack and its multiplier.
 _WARM_GAPS = 0.01, 1.0
+
+
+class CutOff(Exception):
+    """The dual bound shows that the steps cannot reach the value that they had to beat."""
 
 
 class Step(NamedTuple):
     x: np.ndarray
     y: np.ndarray
-    distance: np.ndarray
-    price: np.ndarray
-    primal: float  # the longest lengths that keep distances and prices positive
-    dual: float
+    slack: np.ndarray
+    multiplier: np.ndarray
+    primal_length: float  # the longest lengths that keep slacks and multipliers positive
+    dual_length: float
 
 
 class Path:
-    """Every bound and inequality has a distance and a price, and the steps bring their products down to 0."""
+    """Each bound and inequality has a slack and a multiplier. The steps bring their products down to 0."""
 
     def __init__(self, newton: Newton, lp: LP, x: np.ndarray, duals: np.ndarray | None = None) -> None:
         """With the ``duals`` of a similar LP, the path starts nearer to its end."""
         self.newton, self._caution = newton, 1.0
-        #: An estimate from above of the LP's optimum, which is a bound once the steps are dual feasible.
-        self.bound = np.inf
         self.free = lp.upper - lp.lower > 1e-12
         self.low, self.high = (np.flatnonzero(np.isfinite(side) & self.free) for side in (lp.lower, lp.upper))
         self.limits = np.flatnonzero(np.isinf(lp.row_lower))
@@ -57,23 +59,21 @@ class Path:
         self.x = x = np.clip(x, lp.lower + room, lp.upper - room)
         newton.matrix.data = lp.values
         spare = np.maximum(lp.row_upper - newton.matrix @ x, _CLEARANCE)
-        self.distance = np.concatenate(
-            [(x - lp.lower)[self.low], (lp.upper - x)[self.high], spare[self.limits]]
-        )
-        self.price = _FIRST_GAP / self.distance
+        self.slack = np.concatenate([(x - lp.lower)[self.low], (lp.upper - x)[self.high], spare[self.limits]])
+        self.multiplier = _FIRST_GAP / self.slack
         self.y = np.zeros(len(spare))
         if duals is not None:
             self.y, reduced = duals.copy(), lp.cost - newton.matrix.T @ duals
             known = np.concatenate([-reduced[self.low], reduced[self.high], duals[self.limits]])
-            self.price = np.clip(known * self.distance, *_WARM_GAPS) / self.distance
-        self.y[self.limits] = self.price[self.of_rows]
+            self.multiplier = np.clip(known * self.slack, *_WARM_GAPS) / self.slack
+        self.y[self.limits] = self.multiplier[self.of_rows]
 
     def follow(
         self, linearize: Linearizer, target: float, clock: Clock, cutoff: float = -np.inf
     ) -> Solution | None:
         """Step until the duality gap is ``target``.
 
-        None if ``bound`` falls below ``cutoff``, or if the steps get lost, as on an infeasible LP.
+        None if the steps get lost, as on an infeasible LP. Raises ``CutOff`` once ``cutoff`` is out of reach.
         """
         history: History = []
         for _ in range(STEPS):
@@ -86,38 +86,40 @@ class Path:
             if arrived(history, gap, error, target):
                 return Solution(self.x, self.y, None)
             unexplained = np.abs(self._cost_error[self.free]).sum()
-            self.bound = lp.cost @ self.x + self.y @ self._row_error + 2 * gap + unexplained
+            # An estimate from above of the LP's optimum, which is a bound once the steps are dual feasible.
+            if lp.cost @ self.x + self.y @ self._row_error + 2 * gap + unexplained < cutoff:
+                raise CutOff
             history.append((gap, error))
-            if self.bound < cutoff or lost(history):
+            if lost(history):
                 return None
             self._advance(damping, gap, target)
         return None
 
     @property
     def gap(self) -> float:
-        return float(self.distance @ self.price)
+        return float(self.slack @ self.multiplier)
 
     def _measure(self, lp: LP) -> float:
         """Take up a new LP. Gives the most by which one of its rows is missed."""
         matrix = self.newton.matrix
         matrix.data = lp.values
         self._row_error = lp.row_upper - matrix @ self.x
-        self._row_error[self.limits] -= self.distance[self.of_rows]
-        self._cost_error = lp.cost - matrix.T @ self.y + self._by_column(self.price, -1)
+        self._row_error[self.limits] -= self.slack[self.of_rows]
+        self._cost_error = lp.cost - matrix.T @ self.y + self._by_column(self.multiplier, -1)
         return float(np.abs(self._row_error).max())
 
     def _advance(self, damping: np.ndarray, gap: float, target: float) -> None:
         diagonals = self._diagonals(damping)
         while True:
             self.newton.factorize(*diagonals, self._caution)
-            bold = self._direction(np.zeros(len(self.price)), 0)
-            if self._steady(bold):
+            predictor = self._direction(np.zeros(len(self.multiplier)), 0)
+            if self._steady(predictor):
                 break
-        mean, aim = self._aim(bold, gap / len(self.price), target / len(self.price))
+        mean, aim = self._aim(predictor, gap / len(self.multiplier), target / len(self.multiplier))
         self._take(self._corrected(aim, mean, 0 if gap > 30 * target else 2))
 
     def _diagonals(self, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        self._weight = self.price / self.distance
+        self._weight = self.multiplier / self.slack
         by_row = np.zeros(len(self.y))
         by_row[self.limits] = 1 / self._weight[self.of_rows]
         return self._by_column(self._weight, 1) + damping + 1e20 * ~self.free, by_row
@@ -129,57 +131,61 @@ class Path:
         self._caution *= 10
         return False
 
-    def _aim(self, bold: Step, now: float, target: float) -> tuple[float, np.ndarray]:
+    def _aim(self, predictor: Step, now: float, target: float) -> tuple[float, np.ndarray]:
         """From the predictor and the mean product, ``now`` and at the end: the next mean and products."""
-        primal, dual = min(bold.primal, 1), min(bold.dual, 1)
-        centring = (self._products(bold, primal, dual).sum() / self.gap) ** 3
+        primal, dual = min(predictor.primal_length, 1), min(predictor.dual_length, 1)
+        centring = (self._products(predictor, primal, dual).sum() / self.gap) ** 3
         mean = max(max(centring, 0.02) * now, target / 3)
-        return mean, mean - primal * dual * bold.distance * bold.price
+        return mean, mean - primal * dual * predictor.slack * predictor.multiplier
 
     def _corrected(self, aim: np.ndarray, mean: float, refinements: int) -> Step:
         """The step after Gondzio's correctors."""
         step = self._direction(aim, refinements)
         for _ in range(_CORRECTORS):
-            if min(step.primal, step.dual) > 0.9:
+            if min(step.primal_length, step.dual_length) > 0.9:
                 break
             aim = aim + self._centring(step, mean)
             longer = self._direction(aim, refinements)
-            if longer.primal + longer.dual < step.primal + step.dual + 0.01:
+            if longer.primal_length + longer.dual_length < step.primal_length + step.dual_length + 0.01:
                 break
             step = longer
         return step
 
     def _centring(self, step: Step, mean: float) -> np.ndarray:
         """What pulls the products that would block a longer step back towards the mean."""
-        reached = self._products(step, min(1, 1.5 * step.primal + 0.2), min(1, 1.5 * step.dual + 0.2))
+        reached = self._products(
+            step, min(1, 1.5 * step.primal_length + 0.2), min(1, 1.5 * step.dual_length + 0.2)
+        )
         return np.asarray(np.maximum(np.clip(reached, 0.1 * mean, 10 * mean) - reached, -10 * mean))
 
     def _take(self, step: Step) -> None:
-        primal, dual = min(1, _TO_BOUNDARY * step.primal), min(1, _TO_BOUNDARY * step.dual)
-        self.x, self.distance = self.x + primal * step.x, self.distance + primal * step.distance
-        self.y, self.price = self.y + dual * step.y, self.price + dual * step.price
+        primal, dual = min(1, _TO_BOUNDARY * step.primal_length), min(1, _TO_BOUNDARY * step.dual_length)
+        self.x, self.slack = self.x + primal * step.x, self.slack + primal * step.slack
+        self.y, self.multiplier = self.y + dual * step.y, self.multiplier + dual * step.multiplier
 
     def _direction(self, aim: np.ndarray, refinements: int) -> Step:
-        """The Newton step towards these products of distance and price."""
-        pull = aim / self.distance - self.price
-        rows, slackened = self._row_error.copy(), pull[self.of_rows] / self._weight[self.of_rows]
+        """The Newton step towards these products of slack and multiplier."""
+        change = aim / self.slack - self.multiplier
+        rows, slackened = self._row_error.copy(), change[self.of_rows] / self._weight[self.of_rows]
         rows[self.limits] -= slackened
-        columns = (self._cost_error + self._by_column(pull, -1)) * self.free
+        columns = (self._cost_error + self._by_column(change, -1)) * self.free
         x, y = self.newton.solve(np.concatenate([columns, rows]), refinements)
         x *= self.free
         spare = slackened - y[self.limits] / self._weight[self.of_rows]
-        distance = np.concatenate([x[self.low], -x[self.high], spare])
-        price = pull - self._weight * distance
-        return Step(x, y, distance, price, _longest(self.distance, distance), _longest(self.price, price))
+        slack = np.concatenate([x[self.low], -x[self.high], spare])
+        multiplier = change - self._weight * slack
+        return Step(
+            x, y, slack, multiplier, _longest(self.slack, slack), _longest(self.multiplier, multiplier)
+        )
 
     def _miss(self, step: Step) -> float:
         """By how much a whole step would miss the LP's rows, which only rounding can make it do."""
         error = self._row_error - self.newton.matrix @ step.x
-        error[self.limits] -= step.distance[self.of_rows]
+        error[self.limits] -= step.slack[self.of_rows]
         return float(np.abs(error).max())
 
     def _products(self, step: Step, primal: float, dual: float) -> np.ndarray:
-        return (self.distance + primal * step.distance) * (self.price + dual * step.price)
+        return (self.slack + primal * step.slack) * (self.multiplier + dual * step.multiplier)
 
     def _by_column(self, values: np.ndarray, upper_sign: float) -> np.ndarray:
         total = np.zeros(len(self.x))

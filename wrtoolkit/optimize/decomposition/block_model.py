@@ -10,27 +10,18 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.model.build import state
-from wrtoolkit.model.objective import objective_terms
+from wrtoolkit.model.variables import GUARANTEES, SHARED
 from wrtoolkit.optimize.backends.highs import Highs
+from wrtoolkit.optimize.built_model import BuiltModel
 from wrtoolkit.optimize.decomposition.blocks import Typical
 from wrtoolkit.optimize.decomposition.schur import BorderedNewton
+from wrtoolkit.optimize.designs.starts import Starts
 from wrtoolkit.optimize.matrix.linearization import LP
-from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import DESIGN, Program, compile_model
-from wrtoolkit.optimize.search.starts import Starts
-from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.optimize.matrix.program import Program
+from wrtoolkit.optimize.problem import Problem
 from wrtoolkit.system.calendar import Calendar
-
-#: What the driest trace limits.
-GUARANTEES = ("firm_power", "system_firm_power")
-#: What all traces share. Each block has its own copy.
-SHARED = (*DESIGN, *GUARANTEES, "thermal_power", "tail_threshold")
-#: The share of their priority that requirements keep in a stage where they are set aside.
-_SLIGHT = 1e-8
 
 
 class Units(NamedTuple):
@@ -44,14 +35,11 @@ class Units(NamedTuple):
 class BlockModel:
     def __init__(self, typical: Typical, b: Arrays) -> None:
         self._copies, b = typical.traces / len(b.traces), b.with_values({})
-        with PauseGC():
-            statement = state(b, held=typical.held)
-            program = replace(compile_model(statement), variables=[])
+        self._built = BuiltModel(b, held=typical.held)
+        self._built.forget_statement()
         #: The inputs that shaped the model. A block may have its own values of any other.
-        self.structure = frozenset(b.read) - {"probability"}
-        self._sides = statement.right_sides
-        self._pose(typical.repeated(len(b.traces)), p := reduced(program))
-        self._constants = {name: p.rhs[p.rows[name]] - side(b) for name, side in self._sides.items()}
+        self.structure = self._built.structure - {"probability"}
+        self._pose(typical.repeated(len(b.traces)), p := self._built.program)
         self._calendar = Calendar(b)
         self.shared = np.unique(p.cols(*SHARED))
         self.own = np.ones(len(p.cost), dtype=bool)
@@ -82,31 +70,12 @@ class BlockModel:
         return Units(problem.scale, problem.gain * self._copies, problem.penalty)
 
     def costs(self, b: Arrays) -> np.ndarray:
-        p = self.problem.program
-        cost = np.zeros(len(p.cost))
-        terms, p.offset = objective_terms(b, self._calendar)
-        for name, values in terms.items():
-            p.write(cost, name, values)
+        cost, self.problem.program.offset = self._built.costs(b, self._calendar)
         cost[self.shared] /= self._copies
         return cost
 
     def right_side(self, b: Arrays) -> np.ndarray:
-        p = self.problem.program
-        rhs = p.rhs.copy()
-        for name, side in self._sides.items():
-            rhs[p.rows[name]] = self._constants[name] + side(b)
-        return rhs
-
-    def preferences(self, set_aside: np.ndarray) -> np.ndarray:
-        """As the whole has them. The unpriced requirements of the stages ``set_aside`` only break ties."""
-        b, p, scales = self.problem.b, self.problem.program, self.problem.scales
-        weight = np.ones(len(p.cost))
-        for name in p.priorities:
-            marked = set_aside if name in SHARED else set_aside[b.stage_of]
-            p.write(
-                weight, name, np.where(marked, _SLIGHT, 1).reshape(-1, *(1,) * (p.columns[name].ndim - 1))
-            )
-        return scales.ties + scales.priorities * weight
+        return self._built.right_side(b, self.problem.program)
 
     def share_of(self, preferences: np.ndarray) -> np.ndarray:
         """A requirement of a trace counts in full, however many traces there are."""

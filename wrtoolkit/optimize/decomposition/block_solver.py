@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wrtoolkit.model.variables import GUARANTEES
 from wrtoolkit.optimize import solution
-from wrtoolkit.optimize.decomposition.block_model import GUARANTEES, BlockModel, Units
+from wrtoolkit.optimize.decomposition.block_model import BlockModel, Units
 from wrtoolkit.optimize.decomposition.blocks import Block, Typical
 from wrtoolkit.optimize.decomposition.schur import BlockPath, Condensed
-from wrtoolkit.optimize.search.choice_bounds import ChoiceBounds, first_order_gains
-from wrtoolkit.optimize.search.choices import Change
-from wrtoolkit.optimize.search.first_design import any_operation
-from wrtoolkit.optimize.search.interior_ascent import Relinearizer, crossover
-from wrtoolkit.optimize.search.starts import Candidate
-from wrtoolkit.optimize.search.subproblem import Bounds, Point, Problem
+from wrtoolkit.optimize.designs import estimates
+from wrtoolkit.optimize.designs.choices import Move
+from wrtoolkit.optimize.designs.starts import Candidate
+from wrtoolkit.optimize.local.interior import Relinearizer
+from wrtoolkit.optimize.local.solver import Reading
+from wrtoolkit.optimize.local.successive_lp import any_operation, crossover
+from wrtoolkit.optimize.problem import Bounds, Point, Problem
 from wrtoolkit.optimize.water_values import water_values
 from wrtoolkit.parallel.workers import PYOMO_LOCK
-from wrtoolkit.system import physics
-from wrtoolkit.system.design import Design
 
 #: An exact LP may lower a guarantee by this share, since it holds heads a little below their own.
 _GIVE = 1e-6
@@ -30,12 +30,21 @@ Call = tuple[str, tuple[Any, ...]]
 
 
 class Terms(NamedTuple):
-    """What all blocks are told before an ascent. ``links`` and ``bounds`` are by shared column."""
+    """What all blocks are told before a local solve. ``links`` and ``bounds`` are by shared column."""
 
     units: Units
     links: np.ndarray
     set_aside: np.ndarray
     bounds: Bounds
+
+
+class Outline(NamedTuple):
+    """By shared column, its bounds and whether the operation depends on it. See ``Problem`` for the last."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    linking: np.ndarray
+    unpriced_stages: np.ndarray
 
 
 class LastStep(NamedTuple):
@@ -53,17 +62,15 @@ class Operation(NamedTuple):
     shared: np.ndarray
     value: float
     money: float
-    #: Of the shared columns; and by (run, node, year), what firm power loses by it, and the least outflow.
-    reduced_costs: np.ndarray
-    firm_cost: np.ndarray
-    least_flow: np.ndarray
+    reduced_costs: np.ndarray  # of the shared columns
+    firm_years: estimates.FirmYears
 
 
 class BlockSolver:
     def __init__(self, typical: Typical, block: Block, models: dict[int, BlockModel]) -> None:
         alike = typical.repeated(block.traces)
         self.b = b = alike.with_values(block.inputs)
-        # In an interim stage, each negative inflow brings a variable of its own.
+        # In the construction phase, each negative inflow brings a variable of its own.
         special = b.stages.interim.any() and (b.unrecorded("inflow") < 0).any()
         if not special and block.traces not in models:
             models[block.traces] = BlockModel(typical, alike)
@@ -76,17 +83,16 @@ class BlockSolver:
         self._money, self._rhs = self.model.costs(b), self.model.right_side(b)
         self._path: BlockPath | None = None
 
-    def outline(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By shared column, its bounds and whether the operation depends on it."""
-        lower, upper = self.model.problem.bounds
-        return lower[self.model.shared], upper[self.model.shared], self.model.linking
+    def outline(self) -> Outline:
+        model, (lower, upper) = self.model, self.model.problem.bounds
+        return Outline(lower[model.shared], upper[model.shared], model.linking, model.problem.unpriced_stages)
 
     def start(self, terms: Terms, design: Candidate, own: tuple[np.ndarray, Point | None]) -> None:
         """Begin a path, near a point if one is given."""
-        model, (missed, near) = self.model, own
+        model, (failing, near) = self.model, own
         problem = self._take_up(terms)
         x = model.starts.at(design, None if near is None else near.x).x
-        problem.program.write(x, "firm_year_missed", missed)
+        problem.program.write(x, "firm_year_missed", failing)
         x[model.own & (np.abs(x) < _GIVE * problem.scales.column)] = 0.0  # the path treats unused columns so
         p, x = problem.program, problem.assess(x).x
         # CVaR's threshold has no bound, and the first steps would throw it far off if its rows were slack.
@@ -150,14 +156,14 @@ class BlockSolver:
         if repair and not point.feasible:
             point = crossover(problem, point, self._holding_design(x))
         if repair and not point.feasible:
-            point, converged = self._repaired(point), False
+            point, converged = any_operation(problem, point, self._holding_design(x)), False
         point.duals, point.converged = self._path.y / self._follower.unit, converged
         return self._operation(point)
 
     def operate(self, terms: Terms, design: Candidate) -> Operation:
         """Any operation of that design, found quickly."""
         problem, x = self._take_up(terms), self.model.starts.at(design).x
-        point = self._repaired(crossover(problem, problem.assess(x), self._holding_design(x)))
+        point = any_operation(problem, problem.assess(x), self._holding_design(x))
         point.duals = np.zeros(0)
         return self._operation(point)
 
@@ -173,30 +179,29 @@ class BlockSolver:
         return self._operation(exact)
 
     def first_order_gains(
-        self, terms: Terms, shared: np.ndarray, changes: list[Change], point: Point
+        self, terms: Terms, shared: np.ndarray, moves: list[Move], point: Point
     ) -> np.ndarray:
         self._take_up(terms)
         x = point.x.copy()
         x[self.model.shared] = shared
-        return first_order_gains(self.model.starts, replace(point, x=x), changes)
+        return estimates.first_order_gains(self.model.starts, replace(point, x=x), moves)
 
-    def read(
-        self, terms: Terms, shared: np.ndarray, point: Point
-    ) -> tuple[Design, list[physics.Plan], dict[str, np.ndarray]]:
+    def read(self, terms: Terms, shared: np.ndarray, point: Point) -> Reading:
         problem, x = self._take_up(terms), point.x.copy()
         x[self.model.shared] = shared
-        return *solution.read(problem, x), water_values(problem, point, optimal=True, hurry=True)
+        return Reading(*solution.read(problem, x), water_values(problem, point, optimal=True, hurry=True))
 
     def _take_up(self, terms: Terms) -> Problem:
         self._terms, self._path, model = terms, None, self.model
-        self._cost = self._money / terms.units.scale + model.share_of(model.preferences(terms.set_aside))
+        preferences = model.problem.preferences_without(terms.set_aside)
+        self._cost = self._money / terms.units.scale + model.share_of(preferences)
         return self._problem()
 
     def _problem(self) -> Problem:
         """The model, which other blocks may share, with this one's numbers."""
         problem = self.model.problem
         problem.program.cost[:], problem.program.rhs[:] = self._money, self._rhs
-        problem.b = self.model.starts.b = self.b
+        problem.b = self.b
         problem.scale, problem.gain, problem.penalty = self._terms.units
         problem.cost = self._cost
         return problem
@@ -218,25 +223,14 @@ class BlockSolver:
         problem = self.model.problem
         return np.maximum(problem.lp.read(self._path.x, *self._follower.bounds), problem.program.lower)
 
-    def _repaired(self, point: Point) -> Point:
-        """Any operation that breaks no row, which may earn far less."""
-        problem, bounds = self.model.problem, self._holding_design(point.x)
-        if not point.feasible and (other := any_operation(problem, point, bounds)) is not None:
-            point = max(point, crossover(problem, other, bounds), key=lambda one: one.rank)
-        return point
-
     def _operation(self, point: Point) -> Operation:
-        model, p, point.basis = self.model, self.model.problem.program, None
-        by_year = (*p.columns["firm_year_missed"].shape, -1)
-        reduced_costs, firm_cost = np.zeros(len(model.shared)), np.zeros(by_year[:-1])
-        if len(point.duals):
-            reduced_costs = ChoiceBounds(model.starts, point).reduced_costs[model.shared]
-            rows = p.rows["firm_guarantee"]
-            firm_cost = (np.abs(point.duals[rows]) * (rows >= 0)).reshape(by_year).sum(axis=-1)
-        own = point.x * model.own
-        least_flow = p.read(point.x, "outflow").reshape(by_year).min(axis=-1)
+        problem, shared, point.basis = self.model.problem, self.model.shared, None
+        reduced = estimates.reduced_costs(problem, point) if len(point.duals) else np.zeros(len(point.x))
+        own = point.x * self.model.own
         value, money = float(self._cost @ own), float(self._money @ own)
-        return Operation(point, point.x[model.shared], value, money, reduced_costs, firm_cost, least_flow)
+        return Operation(
+            point, point.x[shared], value, money, reduced[shared], estimates.firm_years(problem, point)
+        )
 
 
 class BlockHolder:

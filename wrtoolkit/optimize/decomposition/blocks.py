@@ -10,6 +10,7 @@ import xarray as xr
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import Table
+from wrtoolkit.model.build import can_be_divided
 from wrtoolkit.model.objective import risk_weight
 from wrtoolkit.model.ranges import largest_useful
 
@@ -22,9 +23,11 @@ _TRACE_AXIS = {
 
 
 def cuts(b: Arrays) -> list[np.ndarray]:
-    """The traces of each block. A model that is not worth dividing has one."""
+    """The traces of each block. A model that is not worth dividing, or cannot be, has one."""
     cells, traces = math.prod(b.shape), len(b.traces)
-    count = traces // math.ceil(BLOCK_CELLS * traces / cells) if cells >= LEAST_CELLS else 1
+    count = (
+        traces // math.ceil(BLOCK_CELLS * traces / cells) if cells >= LEAST_CELLS and can_be_divided(b) else 1
+    )
     return np.array_split(np.arange(traces), max(count, 1))
 
 

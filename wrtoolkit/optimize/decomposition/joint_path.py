@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from wrtoolkit.optimize.backends.interior_point import STEPS, History, arrived, lost
+from wrtoolkit.optimize.backends.interior_point import STEPS, CutOff, History, arrived, lost
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.block_solver import LastStep
 from wrtoolkit.optimize.decomposition.placement import Placement
 from wrtoolkit.optimize.decomposition.schur import Condensed, balancer, combined
-from wrtoolkit.optimize.search.interior_ascent import CLOSE_IN, DONE, CutOff
+from wrtoolkit.optimize.local.interior import CLOSE_IN, DONE
 
 #: Steps that have long closed the gap may leave rows broken by this, which an exact LP then mends.
 RESTING = 1e-7
@@ -25,7 +25,7 @@ _CREEPING = 1e-4
 _FEW = 50
 #: The ridge is all but level, so after this many such steps the limit halves at each, and the design rests.
 _PATIENCE = 4
-#: Making a result of an ascent that is cut short takes about as long as this many steps.
+#: Making a result of a local solve that is cut short takes about as long as this many steps.
 _LAST_STEPS = 6
 
 
@@ -79,7 +79,7 @@ class JointPath:
     def _next_target(self, blocks: list[Condensed], whole: Condensed) -> np.ndarray:
         """Blocks that lag take extra steps. The others wait, and act through their Schur complements.
 
-        The more traces there are, the larger the prices that the driest must come to bear, and the more steps
+        The more traces there are, the larger the duals that the driest must come to bear, and the more steps
         it needs. Without this, all would have to take them.
         """
         means, end = np.array([one.mean for one in blocks]), DONE * self._unit / whole.pairs
@@ -87,13 +87,16 @@ class JointPath:
         among, spare = list(range(len(blocks))), 0 if self._lockstep else _EXTRA * len(blocks)
         products, moving, waiting = (whole.mean, max(end, _LEAD * means.max())), whole, list[Condensed]()
         while True:
-            target, tried, pulls = self._agree(among, moving, waiting, products)
+            target, tried, gradients = self._agree(among, moving, waiting, products)
             slowest = np.argsort([-one.mean for one in blocks], kind="stable")[:most]
             lagging = sorted(int(k) for k in slowest if blocks[k].mean > _BEHIND * usual)
             spare -= max(len(lagging), 2)
             if not lagging or spare < 0:
                 return target
-            ready = [one._replace(linked=tried, pull=pull) for one, pull in zip(blocks, pulls, strict=True)]
+            ready = [
+                one._replace(linked=tried, gradient=gradient)
+                for one, gradient in zip(blocks, gradients, strict=True)
+            ]
             waiting += [one for k, one in enumerate(ready) if k not in lagging]
             waiting, among = [combined(waiting, self._size)], [among[k] for k in lagging]
             blocks = self._each("condense", LastStep(target, whole.gap, None), among=among)
@@ -102,11 +105,11 @@ class JointPath:
     def _agree(
         self, among: list[int], whole: Condensed, waiting: list[Condensed], products: tuple[float, float]
     ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """The target at which all pulls cancel. Also the last one tried, and these blocks' pulls there."""
+        """The target at which all gradients cancel. Also the last one tried, and these blocks' there."""
         balancing = balancer(whole, self._size, self._free, self._reach, self._unit)
-        target = whole.linked + balancing(whole.pull, whole.linked - self._anchor)
+        target = whole.linked + balancing(whole.gradient, whole.linked - self._anchor)
         for method, given in (("predict", products), ("centre", ())):
-            tried, pulls = target, self._each(method, target, *given, among=among)
-            pull = sum(pulls) + sum(one.pull_at(tried) for one in waiting)
-            target = tried + balancing(pull, tried - self._anchor)
-        return target, tried, pulls
+            tried, gradients = target, self._each(method, target, *given, among=among)
+            gradient = sum(gradients) + sum(one.gradient_at(tried) for one in waiting)
+            target = tried + balancing(gradient, tried - self._anchor)
+        return target, tried, gradients

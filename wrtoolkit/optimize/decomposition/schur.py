@@ -19,18 +19,18 @@ from wrtoolkit.optimize.matrix.linearization import LP
 _RIGID = 1e30
 #: Keeps the system of the links regular.
 _SHIFT = 1e-6
-#: A step may multiply a block's gap by this at most. One that lags would else raise its prices without limit.
+#: A step may multiply a block's gap by this at most. One that lags would else raise its duals without limit.
 _MOST_GROWTH = 3.0
 
 
 class Condensed(NamedTuple):
-    """A block as the links see it. A move ``d`` from ``linked`` lessens its ``pull`` by ``schur @ d``."""
+    """A block as the links see it. A move ``d`` from ``linked`` lessens its ``gradient`` by ``schur @ d``."""
 
     linked: np.ndarray
     schur: np.ndarray
-    pull: np.ndarray
+    gradient: np.ndarray
     gap: float
-    pairs: int  # of a distance and its price
+    pairs: int  # of a slack and its multiplier
     error: float  # of a row
     #: A bound on its objective at ``linked``, and the links' reduced costs, which cancel at an optimum.
     bound: float
@@ -38,11 +38,11 @@ class Condensed(NamedTuple):
 
     @property
     def mean(self) -> float:
-        """The mean product of a distance and its price."""
+        """The mean product of a slack and its multiplier."""
         return self.gap / self.pairs
 
-    def pull_at(self, linked: np.ndarray) -> np.ndarray:
-        return np.asarray(self.pull - self.schur @ (linked - self.linked))
+    def gradient_at(self, linked: np.ndarray) -> np.ndarray:
+        return np.asarray(self.gradient - self.schur @ (linked - self.linked))
 
 
 def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
@@ -52,7 +52,7 @@ def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
     return Condensed(
         mean,
         reduce(np.add, (one.schur for one in blocks)),
-        np.sum([one.pull_at(mean) for one in blocks], axis=0),
+        np.sum([one.gradient_at(mean) for one in blocks], axis=0),
         sum(one.gap for one in blocks),
         sum(one.pairs for one in blocks),
         float(np.max([np.abs((mean - copies) / size).max(initial=0), *(one.error for one in blocks)])),
@@ -64,21 +64,21 @@ def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
 def balancer(
     whole: Condensed, size: np.ndarray, free: np.ndarray, reach: float, stiffest: float
 ) -> Callable[[Any, Any], np.ndarray]:
-    """From the pull and the move so far, the further move of the ``free`` links that cancels the pull.
+    """From the gradient and the move so far, the further move of the ``free`` links that cancels it.
 
     A spring, no stiffer than ``stiffest``, keeps the first move within ``reach`` of their typical sizes.
     """
     system, spring = (whole.schur * np.outer(size, size))[np.ix_(free, free)], _SHIFT
     own = np.maximum(system.diagonal(), 0) * (1 + 1e-13)
 
-    def balancing(pull: Any, moved: Any) -> np.ndarray:
+    def balancing(gradient: Any, moved: Any) -> np.ndarray:
         system[np.diag_indices_from(system)] = own + spring
         move, root = np.zeros(len(size)), np.sqrt(own + spring)
-        left = (pull * size - spring * moved / size)[free]
+        left = (gradient * size - spring * moved / size)[free]
         move[free] = np.linalg.solve(system / np.outer(root, root), left / root) / root
         return np.asarray(move * size)
 
-    while spring < stiffest and np.abs(balancing(whole.pull, 0.0) / size).max(initial=0) > reach:
+    while spring < stiffest and np.abs(balancing(whole.gradient, 0.0) / size).max(initial=0) > reach:
         spring = max(3 * spring, 1e-6 * stiffest)
     return balancing
 
@@ -140,9 +140,9 @@ class BlockPath(Path):
     def raise_duals(self, rows: np.ndarray, duals: np.ndarray | float) -> None:
         """Start these inequalities at no less than these duals, and as much nearer to their limits."""
         pairs = self.of_rows.start + np.searchsorted(self.limits, rows)
-        raised = np.maximum(self.price[pairs], duals)
-        self.distance[pairs] *= self.price[pairs] / raised
-        self.price[pairs] = self.y[rows] = raised
+        raised = np.maximum(self.multiplier[pairs], duals)
+        self.slack[pairs] *= self.multiplier[pairs] / raised
+        self.multiplier[pairs] = self.y[rows] = raised
 
     @property
     def linked(self) -> np.ndarray:
@@ -154,50 +154,50 @@ class BlockPath(Path):
         newton.move = np.zeros(len(links))
         while True:
             newton.factorize(*diagonals, self._caution)
-            bold = self._direction(np.zeros(len(self.price)), 0)
-            if self._steady(bold):
+            predictor = self._direction(np.zeros(len(self.multiplier)), 0)
+            if self._steady(predictor):
                 break
         self._damping, unexplained = damping[links], self._cost_error * self.free
         bound = lp.cost @ self.x + self.y @ self._row_error + 2 * self.gap
         return Condensed(
             self.linked,
             newton.schur_complement() / np.outer(size, size),
-            self._pull(bold),
+            self._gradient(predictor),
             self.gap,
-            len(self.price),
+            len(self.multiplier),
             error,
             bound + np.abs(np.delete(unexplained, links)).sum(),
             unexplained[links] / size,
         )
 
     def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
-        """The corrector's pull. ``now`` and ``last`` are the mean product over all blocks, and at the end."""
+        """The corrector's gradient. ``now`` and ``last`` are all blocks' mean product, and the final one."""
         self._head_for(target)
-        now = max(now, self.gap / len(self.price))  # a block that lags cannot catch up in one step
-        self._mean, self._aimed = self._aim(self._direction(np.zeros(len(self.price)), 0), now, last)
-        return self._pull(self._direction(self._aimed, 0))
+        now = max(now, self.gap / len(self.multiplier))  # a block that lags cannot catch up in one step
+        self._mean, self._aimed = self._aim(self._direction(np.zeros(len(self.multiplier)), 0), now, last)
+        return self._gradient(self._direction(self._aimed, 0))
 
     def centre(self, target: np.ndarray) -> np.ndarray:
-        """The pull after one of Gondzio's correctors."""
+        """The gradient after one of Gondzio's correctors."""
         step = self._towards(target)
-        if min(step.primal, step.dual) <= 0.9:
+        if min(step.primal_length, step.dual_length) <= 0.9:
             self._aimed = self._aimed + self._centring(step, self._mean)
             step = self._towards(target)
-        return self._pull(step)
+        return self._gradient(step)
 
     def lengths(self, target: np.ndarray) -> tuple[float, float]:
         step = self._towards(target)
-        return step.primal, step.dual
+        return step.primal_length, step.dual_length
 
     def move(self, target: np.ndarray, lengths: np.ndarray | None) -> None:
         """Go as far as this block can, or as far as all can if their ``lengths`` are given."""
         step = self._towards(target)
         if lengths is not None:
-            return self._take(step._replace(primal=lengths[0], dual=lengths[1]))
-        primal, dual = min(step.primal, 1), min(step.dual, 1)
+            return self._take(step._replace(primal_length=lengths[0], dual_length=lengths[1]))
+        primal, dual = min(step.primal_length, 1), min(step.dual_length, 1)
         before, after = (self._products(step, primal, length).sum() for length in (0, dual))
-        if before < (most := _MOST_GROWTH * max(self.gap, self._mean * len(self.price))) < after:
-            step = step._replace(dual=dual * (most - before) / (after - before))
+        if before < (most := _MOST_GROWTH * max(self.gap, self._mean * len(self.multiplier))) < after:
+            step = step._replace(dual_length=dual * (most - before) / (after - before))
         return self._take(step)
 
     def _towards(self, target: np.ndarray) -> Step:
@@ -207,14 +207,14 @@ class BlockPath(Path):
     def _miss(self, step: Step) -> float:
         """Leaves out what the shift adds, which is large where the block cannot follow the links."""
         error = self._row_error - self.newton.matrix @ step.x + self.newton.row_shift * step.y
-        error[self.limits] -= step.distance[self.of_rows]
+        error[self.limits] -= step.slack[self.of_rows]
         return float(np.abs(error).max())
 
     def _head_for(self, target: np.ndarray) -> None:
         self.newton.move = (target - self.linked) / self._size * self.free[self.newton.links]
 
-    def _pull(self, step: Step) -> np.ndarray:
+    def _gradient(self, step: Step) -> np.ndarray:
         """The links' reduced costs after that whole step."""
         newton = self.newton
-        after = self._cost_error - newton.matrix.T @ step.y + self._by_column(step.price, -1)
+        after = self._cost_error - newton.matrix.T @ step.y + self._by_column(step.multiplier, -1)
         return np.asarray((after[newton.links] - self._damping * newton.move) / self._size)

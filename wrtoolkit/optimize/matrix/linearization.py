@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wrtoolkit.model.variables import OUTPUTS
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
-from wrtoolkit.optimize.matrix.program import OUTPUTS, Program
+from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.scaling import Scales
 from wrtoolkit.optimize.matrix.segments import OVER, TANGENT, UNDER, Segments
 

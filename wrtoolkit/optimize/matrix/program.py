@@ -11,10 +11,6 @@ from scipy import sparse
 
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.model.statement import Derivation, Statement
-from wrtoolkit.model.variables import COST_TERMS as COST_TERMS
-from wrtoolkit.model.variables import DESIGN as DESIGN
-from wrtoolkit.model.variables import OUTPUTS as OUTPUTS
-from wrtoolkit.model.variables import SHORTFALLS as SHORTFALLS
 from wrtoolkit.model.variables import VARIABLES
 
 

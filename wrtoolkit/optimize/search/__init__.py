@@ -1,6 +1,6 @@
-"""The search for the best design. Start with ``successive_lp``, which climbs a ``subproblem`` to one optimum.
+"""The search for the best design, over any local solver. Start with ``search``.
 
-``multistart`` climbs from many ``starts`` and settles the ``choices`` of works. ``large_models`` does so for
-long records, with a ``coarse_model`` and an ``interior_ascent``. ``warm_start`` and ``screening`` carry a
-search from one point of a sweep to the next. ``paper_iteration`` is the paper's own method.
+A guide tells it where to start and which moves to try: ``small_models`` tries them all, and ``large_models``
+asks a ``coarse_model`` first. ``warm_start`` carries a search from one point of a sweep to the next, and
+``construction_phase`` keeps requirements that have no price from buying works.
 """

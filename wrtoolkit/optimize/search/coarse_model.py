@@ -10,9 +10,11 @@ from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.table import Table
 from wrtoolkit.model.build import state
 from wrtoolkit.model.objective import risk_weight
+from wrtoolkit.model.variables import DESIGN
 from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import DESIGN, Program, compile_model
-from wrtoolkit.optimize.search.subproblem import Problem
+from wrtoolkit.optimize.matrix.program import Program, compile_model
+from wrtoolkit.optimize.problem import Problem
+from wrtoolkit.parallel.workers import PYOMO_LOCK
 
 _SEASONS, _YEARS = 4, 3
 _SUMMED = ("duration", "energy_demand", "market_demand", "storage_loss")
@@ -20,23 +22,14 @@ _SUMMED = ("duration", "energy_demand", "market_demand", "storage_loss")
 _SEASONAL = ("inflow", "irrigation_duty", "energy_price", "energy_demand", "min_flow")
 
 
-def coarse_problem(full: Problem) -> Problem:
-    """The coarse model, with the limits that a user or a held design puts on the full model's design."""
-    b = coarsened(full.b)
-    coarse = Problem(b, reduced(_with_design_limits(compile_model(state(b)), full.program)), full.highs)
+def coarse_problem(whole: Arrays, full: Problem) -> Problem:
+    """The coarse model of a basin, with the limits that a user or a held design puts on the ``full`` one."""
+    b = coarsened(whole)
+    with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
+        program = compile_model(state(b, for_user=full.program.extended))
+    coarse = Problem(b, reduced(_with_design_limits(program, full.program)), full.highs)
     coarse.clock, coarse.large, coarse.shown = full.clock, False, False
-    # A stage whose requirements the full model has set aside for now must not weigh here either.
-    kept = (full.preferences - full.scales.ties) / np.where(
-        full.scales.priorities, full.scales.priorities, np.inf
-    )
-    weights = np.zeros(len(coarse.cost))
-    for name in full.program.priorities.keys() & coarse.program.priorities.keys():
-        by_stage = full.program.read(kept, name).reshape(len(b.stages), -1).max(axis=1)
-        coarse.program.write(
-            weights, name, by_stage.reshape(-1, *(1,) * (coarse.program.columns[name].ndim - 1))
-        )
-    coarse.preferences = coarse.scales.ties + weights * coarse.scales.priorities
-    coarse.reprice()
+    coarse.set_aside(full.aside)
     return coarse
 
 

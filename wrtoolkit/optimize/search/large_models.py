@@ -1,218 +1,290 @@
-"""The search on a large model: a coarse model proposes designs, and the full model decides among them."""
+"""The guide of a search on a large model: a coarse model proposes designs, and the full model decides."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from itertools import islice
-from typing import Protocol
 
 import numpy as np
 
-from wrtoolkit.optimize.matrix.program import SHORTFALLS
-from wrtoolkit.optimize.search.choice_bounds import first_order_gains
-from wrtoolkit.optimize.search.choices import Change, Selection
+from wrtoolkit.model.variables import SHORTFALLS
+from wrtoolkit.optimize.designs.choices import Move, Selection
+from wrtoolkit.optimize.designs.estimates import first_order_gains, gain_bound
+from wrtoolkit.optimize.designs.starts import Candidate, Start
+from wrtoolkit.optimize.local.solver import LocalSolver
+from wrtoolkit.optimize.local.successive_lp import SuccessiveLPs
+from wrtoolkit.optimize.problem import ROUGH, Point
+from wrtoolkit.optimize.search import failure_years
 from wrtoolkit.optimize.search.coarse_model import coarse_problem
-from wrtoolkit.optimize.search.multistart import LEAST_GAIN, ROUGH, Search
-from wrtoolkit.optimize.search.starts import Candidate
-from wrtoolkit.optimize.search.subproblem import Point
-from wrtoolkit.optimize.search.undivided import Undivided
+from wrtoolkit.optimize.search.search import Search
+from wrtoolkit.optimize.search.small_models import EveryMove
 
-#: How wrong the coarse model may be about a change, as a share of the construction cost that it moves.
-_DOUBT = 0.15
+#: How wrong the coarse model may be about a move, as a share of the construction cost that the move shifts.
+_COARSE_ERROR = 0.15
 #: Another size is tried when it may gain this share of the NPV.
 _BETTER_SIZE = 5e-4
-_MOST_RIVALS = 4
+_MOST_RIVALS = _MOST_BOXES = 4
 #: Further starts are tried until they add up to this many rows, or to this number.
 _AFFORDABLE_ROWS, _MOST_STARTS = 75_000, 24
 
 
-class FullModel(Protocol):
-    """What the search asks of the full model, whether that is held in one piece or trace by trace."""
-
-    rows: int
-    #: Whether it has constraints or terms of a user's, which the coarse model may lack.
-    extended: bool
-
-    def best(self) -> Candidate | None:
-        """The best design so far, or else the nearest to being feasible."""
-
-    def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
-        """Ascend with the design's selection held. ``boxed`` keeps its reservoirs near their sizes too."""
-
-    def gain_bound(self, selection: Selection) -> float:
-        """The most money that this selection can gain over the best design; infinite if that is unknown."""
-
-    def first_order_gains(self, changes: list[Change]) -> np.ndarray:
-        """See the function of that name, for the best design."""
+def new_search(local: LocalSolver) -> Search:
+    """A search with the guide that suits the model's size."""
+    return Search(local, CoarseFirst if local.problem.large else EveryMove)
 
 
-def explore_large(search: Search) -> None:
-    problem, starts = search.problem, search.starts
-    full, choosing = Undivided(search), len(search.selecting)
-    if problem.linear and not choosing:
-        full.attempt(starts.candidate(starts.guess(0.5).x))
-    else:
-        coarse = Search(coarse_problem(problem), effort=0.5)
-        coarse.explore()
-        problem.clock.stage = "optimising"
-        first_design(full, coarse)
-    users = np.setdiff1d(problem.integers, problem.program.cols("built", "commissioned", "firm_year_missed"))
-    if len(users) or (choosing and problem.best is None):
-        search.attempt(starts.guess(0.5))  # a MILP on the whole model, which is slow
-    if choosing or not problem.linear:
-        search.complete = refine(full, coarse) and not full.undecided
+class CoarseFirst:
+    least_gain = 3e-5
 
+    def __init__(self, search: Search) -> None:
+        self.search, self.local, self.problem, self.starts = (
+            search,
+            search.local,
+            search.problem,
+            search.starts,
+        )
+        self._choosing = len(search.choices.columns) > 0
+        #: Whether the coarse model has been searched for designs to propose.
+        self._proposing = False
+        self._spare_starts = _AFFORDABLE_ROWS // self.local.rows - 1
+        self._rivals_of: Selection | None = None
+        self._other_sizes_tried = False
+        self._reduced: tuple[Point, np.ndarray] | None = None
+        self._unseen: dict[bytes, dict[Move, float]] = {}
 
-def first_design(full: FullModel, coarse: Search) -> None:
-    """The coarse model's best design, or else one that needs less water or stores more."""
-    starts = coarse.starts
-    proposals = [(coarse.best or starts.guess(0.5)).x]
-    if len(coarse.selecting):
-        proposals += [starts.guess(0.5).x, starts.guess(0.5, starts.choices.fewest()).x]
-    for x in proposals:
-        if not len(coarse.selecting) or starts.affordable(x):
-            full.attempt(starts.candidate(x))
-        if (best := full.best()) is not None and best.feasible:
-            return
+    @cached_property
+    def coarse(self) -> "_Coarse":
+        return _Coarse(self.local)
 
+    def begin(self) -> bool:
+        problem, p = self.problem, self.problem.program
+        self._proposing = self._choosing or not problem.linear
+        if not self._proposing:
+            self.resume(None)
+        else:
+            self.coarse.search.run()
+            problem.clock.stage = "optimising"
+            for design in self.coarse.first_designs():
+                if self._incumbent is None:
+                    self.attempt(design)
+        users = np.setdiff1d(problem.integers, np.r_[self.search.choices.columns, p.cols("firm_year_missed")])
+        if len(users) or (self._choosing and problem.best is None):
+            self.search.attempt(self.starts.guess(0.5))  # a MILP on the whole model, which is slow
+        if self._proposing:
+            self._try_rivals()
+        return self._proposing
 
-def refine(full: FullModel, coarse: Search) -> bool:
-    """Improve the full model's design. False if a limit left some single change to it untried."""
-    screen = _Screen(full, coarse)
-    if full.best() is None:
-        return True
-    spare, centre = _AFFORDABLE_ROWS // full.rows - 1, None
-    while centre is None or (screen.design.selection != centre).any():
-        most = max(min(spare, 2 * _MOST_RIVALS), _MOST_RIVALS if len(coarse.selecting) else 1)
-        centre = screen.design.selection
-        for rival in islice(screen.rivals(), most):
-            full.attempt(rival, boxed=True)
-            spare -= 1
-        if not screen.settle_choices():
-            return False
-    spare = min(spare, _MOST_STARTS if screen.design.feasible else 3)
-    for design in islice(screen.other_sizes(), max(spare, 0)):
-        full.attempt(design, boxed=True)
-    return screen.settle_choices()
+    def resume(self, optimum: Point | None) -> None:
+        """Interior steps soon forget their start, so a guess will do."""
+        x = self.starts.guess(0.5).x if optimum is None else optimum.x.copy()
+        self._add(self.local.solve(Start(x), near=optimum))
 
+    def try_move(self, move: Move) -> float:
+        """Gives the most money that the move was thought to gain."""
+        best, coarse = self.search.best, self.coarse
+        assert best is not None
+        design = self.starts.candidate(best.x)
+        start = coarse.starts.moved(coarse.starts.at(design).x, (move,))
+        if start is None or not coarse.starts.affordable(start.x):
+            return -np.inf
+        new, least = coarse.starts.candidate(start.x), self.least_gain * abs(best.objective)
+        most = self._gain_bound(best, new.selection)
+        if most > least and best.feasible and (optima := coarse.before_and_after(design, move, start)):
+            before, after = optima
+            new = coarse.starts.candidate(after.x)
+            if not self.problem.program.extended:  # the coarse model may lack a user's rows
+                # Where the two models size a work differently, the coarse one misjudges its worth too.
+                sizes = np.array([coarse.starts.candidate(before.x).capacity, design.capacity])
+                sizes -= self.local.b.existing
+                apart = np.ptp(sizes, axis=0) / np.maximum(sizes.max(axis=0), 1e-9)
+                share = _COARSE_ERROR + apart[(new.selection != design.selection).any(axis=0)].max()
+                estimate, error_bound = coarse.gain(before, after, share)
+                error_bound += self._unseen_gain(best, before, move)
+                most = min(most, estimate + error_bound)
+        if most > least:
+            self.attempt(new)
+        return most
 
-class _Screen:
-    """Tells, from the coarse model and the full model's duals, which designs are worth an ascent."""
+    def proposal(self) -> Start | None:
+        if not self._proposing or self.coarse.search.best is None:
+            return None
+        return self.starts.at(self.coarse.starts.candidate(self.coarse.search.best.x))
 
-    def __init__(self, full: FullModel, coarse: Search) -> None:
-        self.full, self.coarse, self.starts = full, coarse, coarse.starts
-        self._gains: dict[Change, float] = {}
-        self._unseen: dict[bytes, dict[Change, float]] = {}
-        #: What the coarse model makes of the designs that the full model has tried.
-        self._tried: list[float] = []
-        self._settled = np.nan
+    def widen(self) -> None:
+        selection = self.search.selection
+        self._try_rivals()
+        if (self.search.selection == selection).all() and not self._other_sizes_tried:
+            self._other_sizes_tried = True
+            most = min(self._spare_starts, _MOST_STARTS if self._incumbent else 3)
+            for design in islice(self._other_sizes(), max(most, 0)):
+                self.attempt(design, boxed=True)
 
     @property
-    def design(self) -> Candidate:
-        best = self.full.best()
-        assert best is not None
-        return best
+    def _incumbent(self) -> Point | None:
+        best = self.search.best
+        return best if best is not None and best.feasible else None
 
-    def settle_choices(self) -> bool:
-        if not len(self.coarse.selecting) or self.design.objective == self._settled:
-            return True
-        complete = self.starts.choices.settle(lambda: self.design.selection, self._try, self._gains)
-        self._settled = self.design.objective
-        return complete
+    @property
+    def _design(self) -> Candidate:
+        assert self.search.best is not None
+        return self.starts.candidate(self.search.best.x)
 
-    def rivals(self) -> Iterator[Candidate]:
-        """The coarse model's untried optima that may beat the design, the likeliest first."""
-        coarse, problem, design = self.coarse, self.coarse.problem, self.design
-        again = Search(problem)
-        again.attempt(self.starts.at(design))
-        if (ours := again.best) is None:
-            yield from (self.starts.candidate(best.x) for best in [coarse.best] if best is not None)
+    def _try_rivals(self) -> None:
+        """The coarse model's other optima, once for each choice of works."""
+        best = self.search.best
+        if best is None or np.array_equal(self.search.selection, self._rivals_of):
             return
-        if coarse.coupled and ours.feasible and coarse.best_with(ours.x) is not coarse.best:
-            again.gains = coarse.gains
-            for exchange in again.exchanges():
-                again.trial(ours, exchange)
-        choices, chosen = self.starts.choices, [ours]
-        singles = {
-            new.tobytes()
-            for change in choices.single_changes(design.selection)
-            if (new := choices.changed(design.selection, (change,))) is not None
-        }
+        self._rivals_of = self.search.selection
+        most = max(min(self._spare_starts, 2 * _MOST_RIVALS), _MOST_RIVALS if self._choosing else 1)
+        for rival in islice(self.coarse.rivals(self._design, best.objective), most):
+            self.attempt(rival, boxed=True)
+            self._spare_starts -= 1
+
+    def _other_sizes(self) -> Iterator[Candidate]:
+        """The design with all its works large, small and middling, and then with one size changed."""
+        starts = self.coarse.starts
+        for share in () if self.coarse.problem.linear else (1.0, 0.0, 0.5):
+            yield starts.candidate(starts.guess(share, self.search.selection).x)
+        for moves in starts.other_sizes():
+            start = starts.moved(starts.at(self._design).x, moves)
+            if start and (starts.choices.read(start.x) == self.search.selection).all():
+                yield starts.candidate(start.x)
+
+    def _gain_bound(self, best: Point, selection: Selection) -> float:
+        if not (best.feasible and best.converged):
+            return np.inf
+        if self._reduced is None or self._reduced[0] is not best:
+            self._reduced = best, self.local.reduced_costs(best)
+        return gain_bound(self.starts, *self._reduced, selection)
+
+    def _unseen_gain(self, best: Point, coarse_best: Point, move: Move) -> float:
+        """How much more a move gains on the full model than on the coarse one, to first order."""
+        key = self.search.selection.tobytes()
+        if key not in self._unseen:
+            moves = list(self.search.choices.neighbours(self.search.selection))
+            # What storage earns at fixed values is no guide to what the coarse model has counted.
+            seen = first_order_gains(self.coarse.starts, coarse_best, moves, storing=False)
+            more = self.local.first_order_gains(best, moves) - seen
+            self._unseen[key] = dict(zip(moves, np.maximum(more, 0).tolist(), strict=True))
+        return self._unseen[key][move]
+
+    def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
+        """Solve the full model with the design's works. ``boxed`` keeps reservoirs near their sizes too."""
+        best, cutoff = self._incumbent, -np.inf
+        start = self.starts.at(design, None if best is None or boxed else best.x)
+        if best is not None:
+            cutoff = best.value + self.problem.share_of_npv(self.least_gain, best) + ROUGH / 10
+            others = np.setdiff1d(self.problem.integers, self.search.choices.columns)
+            start.x[others] = best.x[others]
+            start.failure_years = failure_years.for_other_works(self.local, best)
+        self._add(
+            self._in_boxes(start, cutoff) if boxed else self.local.solve(start, near=best, cutoff=cutoff)
+        )
+
+    def _add(self, optimum: Point | None) -> None:
+        self.search.add(optimum)
+        for better in failure_years.with_more_failures(self.local, optimum):
+            self.search.add(better)
+
+    def _in_boxes(self, start: Start, cutoff: float) -> Point | None:
+        """Interior steps soon forget their start, so a box keeps the held sizes near it.
+
+        The box moves on for as long as it is in the way.
+        """
+        x, columns = start.x, list(start.held)
+        size, top, width = self.problem.scales.column[columns], None, 1.0
+        for _ in range(_MOST_BOXES):
+            lower, upper = self.problem.holding_integers(x)
+            floor, ceiling, reach = lower[columns], upper[columns], width * (0.5 * x[columns] + 0.05 * size)
+            low, high = np.maximum(floor, x[columns] - reach), np.minimum(ceiling, x[columns] + reach)
+            lower[columns], upper[columns] = low, high
+            boxed = replace(start, x=x.copy(), boxed=True)
+            found = self.local.solve(boxed, (lower, upper), cutoff=-np.inf if top else cutoff)
+            if found is None or not found.converged:
+                break
+            if top is not None and found.rank <= top.rank:  # the box took in a lower optimum
+                width /= 8
+                continue
+            top, x = found, found.x
+            below, above = x[columns] - low < 1e-4 * size, high - x[columns] < 1e-4 * size
+            if top.value < cutoff or not ((below & (low > floor)) | (above & (high < ceiling))).any():
+                break
+        return top
+
+
+class _Coarse:
+    """The coarse model, and what its own search has found."""
+
+    def __init__(self, full: LocalSolver) -> None:
+        self.problem = coarse_problem(full.b, full.problem)
+        self.search = Search(SuccessiveLPs(self.problem), lambda search: EveryMove(search, effort=0.5))
+        self.starts = self.search.starts
+        #: What it makes of the designs that the full model has tried.
+        self._tried: list[float] = []
+
+    @cached_property
+    def _guide(self) -> EveryMove:
+        assert isinstance(self.search.guide, EveryMove)
+        return self.search.guide
+
+    def first_designs(self) -> Iterator[Candidate]:
+        """Its best design, and then some that need less water or store more."""
+        starts, choosing = self.starts, len(self.starts.choices.columns)
+        proposals = [(self.search.best or starts.guess(0.5)).x]
+        if choosing:
+            proposals += [starts.guess(0.5).x, starts.guess(0.5, starts.choices.fewest).x]
+        return (starts.candidate(x) for x in proposals if not choosing or starts.affordable(x))
+
+    def rivals(self, design: Candidate, npv: float) -> Iterator[Candidate]:
+        """Its untried optima that may beat the design and are no single move away, the likeliest first."""
+        search, starts, choices = self.search, self.starts, self.starts.choices
+        again = Search(search.local, EveryMove)
+        again.attempt(starts.at(design))
+        if (ours := again.best) is None:
+            yield from (starts.candidate(best.x) for best in [search.best] if best is not None)
+            return
+        if self._guide.coupled and ours.feasible and search.best_with(ours.x) is not search.best:
+            again.gains, guide = search.gains, EveryMove(again)
+            for exchange in guide.exchanges():
+                guide.trial(ours, exchange)
+        neighbours = {new.tobytes() for new in choices.neighbours(design.selection).values()}
         self._tried.append(ours.value)
-        least = _BETTER_SIZE * abs(design.objective) + ROUGH * problem.scale
-        for other in sorted((*coarse.optima, *again.optima), key=lambda optimum: optimum.rank, reverse=True):
+        chosen, least = [ours], _BETTER_SIZE * abs(npv) + ROUGH * self.problem.scale
+        for other in sorted((*search.optima, *again.optima), key=lambda optimum: optimum.rank, reverse=True):
             selection = choices.read(other.x)
             if (
                 other.feasible
-                and selection.tobytes() not in singles
+                and selection.tobytes() not in neighbours
                 and np.abs(np.subtract(self._tried, other.value)).min() > ROUGH
-                and self._hope(ours, other, _DOUBT / 3) > least * (selection == design.selection).all()
-                and not any(coarse.same(other, point, 10) for point in chosen)
+                and sum(self.gain(ours, other, _COARSE_ERROR / 3))
+                > least * (selection == design.selection).all()
+                and not any(starts.same(other, point, 10) for point in chosen)
             ):
                 chosen.append(other)
                 self._tried.append(other.value)
-                yield self.starts.candidate(other.x)
+                yield starts.candidate(other.x)
 
-    def other_sizes(self) -> Iterator[Candidate]:
-        """The design with all its works large, small and middling, and then with one size changed."""
-        starts = self.starts
-        for share in () if self.coarse.problem.linear else (1.0, 0.0, 0.5):
-            yield starts.candidate(starts.guess(share, self.design.selection).x)
-        for changes in starts.other_sizes():
-            start = starts.changed(starts.at(self.design).x, changes)
-            if start and (starts.choices.read(start.x) == self.design.selection).all():
-                yield starts.candidate(start.x)
+    def before_and_after(self, design: Candidate, move: Move, moved: Start) -> tuple[Point, Point] | None:
+        """Its optima with the design's works and after the move, if both are feasible."""
+        search, start = self.search, self.starts.at(design)
+        if search.best_with(start.x) is None:
+            search.attempt(start)
+        if (before := search.best_with(start.x)) is None or not before.feasible:
+            return None
+        if search.best_with(moved.x) is None:
+            self._guide.trial(before, (move,))
+        after = search.best_with(moved.x)
+        return (before, after) if after is not None and after.feasible else None
 
-    def _try(self, change: Change) -> float:
-        """Gives the gain in money that was hoped for."""
-        design, starts, coarse = self.design, self.starts, self.coarse
-        start = starts.changed(starts.at(design).x, (change,))
-        if start is None or not starts.affordable(start.x):
-            return -np.inf
-        new, least = starts.candidate(start.x), LEAST_GAIN * abs(design.objective)
-        hope = self.full.gain_bound(new.selection) if design.feasible else np.inf
-        if hope > least and design.feasible and (ours := self._coarse_optimum(design)):
-            if coarse.best_with(start.x) is None:
-                coarse.trial(ours, (change,))
-            if (other := coarse.best_with(start.x)) is not None and other.feasible:
-                # Where the two models size a work differently, the coarse one misjudges its worth too.
-                sizes = np.array([starts.candidate(ours.x).capacity, design.capacity]) - starts.b.existing
-                apart = np.ptp(sizes, axis=0) / np.maximum(sizes.max(axis=0), 1e-9)
-                doubt = _DOUBT + apart[new.selection != design.selection].max()
-                new = starts.candidate(other.x)
-                if not self.full.extended:
-                    hope = min(hope, self._hope(ours, other, doubt) + self._unseen_gain(ours, change))
-        if hope > least:
-            self.full.attempt(new)
-        return hope
-
-    def _unseen_gain(self, ours: Point, change: Change) -> float:
-        """How much more a change gains on the full model than on the coarse one, to first order."""
-        selection = self.design.selection
-        if selection.tobytes() not in self._unseen:
-            changes = list(self.starts.choices.single_changes(selection))
-            # What storage earns at fixed values is no guide to what the coarse model has counted.
-            seen = first_order_gains(self.starts, ours, changes, storing=False)
-            more = self.full.first_order_gains(changes) - seen
-            self._unseen[selection.tobytes()] = dict(zip(changes, np.maximum(more, 0).tolist(), strict=True))
-        return self._unseen[selection.tobytes()][change]
-
-    def _coarse_optimum(self, design: Candidate) -> Point | None:
-        start = self.starts.at(design)
-        if self.coarse.best_with(start.x) is None:
-            self.coarse.attempt(start)
-        found = self.coarse.best_with(start.x)
-        return found if found is not None and found.feasible else None
-
-    def _hope(self, ours: Point, other: Point, doubt: float) -> float:
-        """The money that ``other`` may gain on the full model."""
-        p, b = self.starts.p, self.starts.b
+    def gain(self, before: Point, after: Point, error_share: float) -> tuple[float, float]:
+        """An estimate of what the full model gains from one design to the other, and its error bound."""
+        p, b = self.problem.program, self.problem.b
         discount = (1 + float(b["discount_rate"])) ** -b.stages.schedule.finished.astype(float)
-        costs = [
-            (b.construction_cost(p.read(x, "addition"), p.read(x, "commissioned") > 0.5) * discount).sum(
-                axis=0
-            )
-            for x in (ours.x, other.x)
-        ]
-        gain = (other.value - ours.value) * self.coarse.problem.scale
-        # The coarse model's drought comes every third year, so it may be all wrong about further shortfalls.
-        lost = sum(max(p.read(p.cost * (ours.x - other.x), name).sum(), 0) for name in SHORTFALLS)
-        return float(gain + lost + doubt * max(np.abs(costs[1] - costs[0]).sum(), abs(gain)))
+        old, new = (
+            (b.construction_cost(p.read(x, "addition"), self.starts.choices.read(x)) * discount).sum(axis=0)
+            for x in (before.x, after.x)
+        )
+        estimate = (after.value - before.value) * self.problem.scale
+        # Its drought comes every third year, so it may be all wrong about further shortfalls.
+        shortfalls = sum(max(p.read(p.cost * (before.x - after.x), name).sum(), 0) for name in SHORTFALLS)
+        return estimate, float(shortfalls + error_share * max(np.abs(new - old).sum(), abs(estimate)))

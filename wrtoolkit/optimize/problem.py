@@ -16,29 +16,34 @@ from wrtoolkit.optimize.matrix.segments import TANGENT, Segments
 
 #: A row may be broken by this share of its typical size.
 FEASIBLE = 2e-8
+#: Tolerances, as shares of the objective's scale: to tell local optima apart, and to finish the best.
+ROUGH, FINE = 1e-6, 1e-10
 #: From this many rows interior-point steps beat the simplex method. A MILP is a proof, so it stays longer.
 _LARGE_ROWS, _LARGE_MILP_ROWS = 2_500, 8_000
 #: The price of a typical row's worth of slack, over the objective's scale.
 _PENALTY = 1e3
+#: The share of their priority that requirements keep where they are set aside: enough to break a tie.
+_SET_ASIDE = 1e-8
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(eq=False)
 class Point:
-    """A point whose heads and energies are exact. ``value`` is its true objective, over ``Problem.scale``."""
+    """A point whose heads and energies are exact."""
 
     x: np.ndarray
-    value: float
+    objective: float  # in money
+    value: float  # what the search compares: the objective over ``Problem.scale``, with the preferences
     excess: float  # the sum of what rows are broken by
     worst: float
-    # What the LP that found it left behind.
-    promised: float = np.nan
+    # What the LP that found it left behind: the value that it predicted, and what it paid to break rows.
+    predicted: float = np.nan
     slack: float = 0.0
     duals: np.ndarray = field(default_factory=lambda: np.zeros(0))
     basis: Any = None
     converged: bool = False
-    tolerance: float = np.inf  # what its ascent stopped at
+    tolerance: float = np.inf  # what its local solve stopped at
 
     @property
     def feasible(self) -> bool:
@@ -61,6 +66,7 @@ class Problem:
         self.integers = np.flatnonzero(p.integer & (p.lower < p.upper))
         varies = p.lower < p.upper
         curved = varies[lp.left] & varies[lp.right]
+        #: Curve terms whose tangent changes at a breakpoint.
         self.bending = np.unique(lp.term[lp.bending & varies[self.segments.source[lp.term]]])
         #: Terms whose tangent has no safe side, so that a step must end on the segment where it began.
         self.two_sided = np.intersect1d(self.bending, lp.term[lp.side == TANGENT])
@@ -70,14 +76,32 @@ class Problem:
         )
         self.linear = not len(self.limited) and not len(self.bending)
         self.large = lp.shape[0] >= (_LARGE_MILP_ROWS if self.linear and len(self.integers) else _LARGE_ROWS)
-        self.newton: Any = None
         self.clock, self.shown = Clock(), True
+        #: The best feasible point met so far, at an optimum or on the way to one.
         self.best: Point | None = None
-        #: Where the latest interior steps ended, whether or not it meets every row.
-        self.last_iterate: Point | None = None
-        #: What the objective holds beside money: tie-breaks, and the priority of unpriced requirements.
-        self.preferences = self.scales.ties + self.scales.priorities
+        self.set_aside(np.zeros(len(b.stages), dtype=bool))
+
+    @property
+    def unpriced_stages(self) -> np.ndarray:
+        """By stage, whether it has requirements that are kept by priority and not by a price."""
+        found = np.zeros(len(self.b.stages), dtype=bool)
+        for name in self.program.priorities:
+            asked = self.program.read(self.scales.priorities, name) != 0
+            found |= asked.reshape(len(found), -1).any(axis=1)
+        return found
+
+    def set_aside(self, stages: np.ndarray) -> None:
+        """Let the unpriced requirements of these stages only break ties, and the others keep priority."""
+        self.aside, self.preferences = stages, self.preferences_without(stages)
         self.reprice()
+
+    def preferences_without(self, stages: np.ndarray) -> np.ndarray:
+        """What the objective holds beside money: tie-breaks, and the priority of unpriced requirements."""
+        p, weight = self.program, np.ones(len(self.program.cost))
+        for name in p.priorities:
+            columns = p.columns[name].reshape(len(stages), -1)[stages]  # a stage's runs lie together
+            weight[columns[columns >= 0]] = _SET_ASIDE
+        return self.scales.ties + self.scales.priorities * weight
 
     @property
     def effort(self) -> str:
@@ -97,16 +121,15 @@ class Problem:
 
     def share_of_npv(self, share: float, point: Point) -> float:
         """That share of a point's objective, in the units of ``Point.value``."""
-        return share * abs(self.objective(point)) / self.scale
-
-    def objective(self, point: Point) -> float:
-        return float(self.program.cost @ point.x) + self.program.offset
+        return share * abs(point.objective) / self.scale
 
     def assess(self, x: np.ndarray) -> Point:
         """Makes ``x`` exact, in place."""
         broken = self.evaluator.evaluate(x) / self.scales.row
         worst = float(broken.max())
-        return Point(x, float(self.cost @ x), float(broken.sum()) if worst > FEASIBLE else 0.0, worst)
+        excess = float(broken.sum()) if worst > FEASIBLE else 0.0
+        objective = float(self.program.cost @ x) + self.program.offset
+        return Point(x, objective, float(self.cost @ x), excess, worst)
 
     def linearized(self, x: np.ndarray, segment: np.ndarray, bounds: Bounds, *, ties: bool = True) -> LP:
         cost = self.cost if ties else self.cost - self.preferences
@@ -130,9 +153,9 @@ class Problem:
             return None
         new = self.lp.read(found.values, *bounds)
         new[self.integers] = np.rint(new[self.integers])
-        promised = float(self.cost @ new)
+        predicted = float(self.cost @ new)
         point = self.assess(np.maximum(new, self.program.lower))
-        point.promised, point.slack = promised, float(found.values[self.lp.slacks].sum())
+        point.predicted, point.slack = predicted, float(found.values[self.lp.slacks].sum())
         point.duals, point.basis = found.duals / self.gain, found.basis
         self.keep(point)
         return point
@@ -142,7 +165,7 @@ class Problem:
         if point.feasible and (self.best is None or point.value > self.best.value):
             self.best = point
             if self.shown:
-                self.clock.best, self.clock.has_design = self.objective(point), True
+                self.clock.best, self.clock.has_design = point.objective, True
 
     def holding_integers(self, x: np.ndarray) -> Bounds:
         lower, upper = (side.copy() for side in self.bounds)

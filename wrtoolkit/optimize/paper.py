@@ -5,18 +5,44 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from wrtoolkit.model import piecewise
+from wrtoolkit.optimize.built_model import BuiltModel
+from wrtoolkit.optimize.designs.starts import Starts, carried_over
+from wrtoolkit.optimize.local import successive_lp
+from wrtoolkit.optimize.local.solver import LocalSolver
 from wrtoolkit.optimize.matrix.presolve import reduced
-from wrtoolkit.optimize.matrix.program import Program
-from wrtoolkit.optimize.search.starts import Starts, carried_over
-from wrtoolkit.optimize.search.subproblem import Point, Problem
+from wrtoolkit.optimize.matrix.program import Program, compile_model
+from wrtoolkit.optimize.matrix.segments import Segments
+from wrtoolkit.optimize.problem import Point, Problem
 from wrtoolkit.system import physics
 
 _ROUNDS = 40
+#: Curves that an LP would fill out of order get up to this many binaries, or else tangents.
+_MOST_BINARIES = 64
 #: The iteration stands still when no flow or head moves by more than this share of its size.
 _STILL = 1e-7
 
 
-def iterate(problem: Problem, written_out: Program) -> tuple[Point | None, bool]:
+def iterate(model: BuiltModel, local: LocalSolver) -> tuple[Point | None, bool]:
+    """The design at which the iteration stands still, or else the best that it met; and whether it did."""
+    problem, p, segments = local.problem, model.stated, local.problem.segments
+    problem.clock.stage = "iterating"
+    if 0 < (segments.last - segments.first)[problem.bending].sum() <= _MOST_BINARIES:
+        sources = Segments(p.curves).source[problem.bending]
+        piecewise.write_out(model.statement, only={id(p.variables[column]) for column in sources})
+        p = compile_model(model.statement)
+    point, still = _rounds(problem, p)
+    if point is not None and point.feasible and still:
+        return point, True
+    if point is not None and not point.feasible:
+        if problem.large:
+            local.polish(point)
+        else:  # only as far as the nearest design that meets the true demand
+            successive_lp.iterate(problem, point, tolerance=1.0, radius=0.01)
+    return problem.best, still
+
+
+def _rounds(problem: Problem, written_out: Program) -> tuple[Point | None, bool]:
     """The last design, and whether the iteration stood still.
 
     Its LPs are those of ``written_out``; each answer is settled, and kept if best, by ``problem``.

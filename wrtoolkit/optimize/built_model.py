@@ -1,0 +1,62 @@
+"""A basin's model, stated and read into arrays once, which then takes other flows and prices."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from pyomo.common.gc_manager import PauseGC
+
+from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.model.build import state
+from wrtoolkit.model.extension import Extension, extend_model
+from wrtoolkit.model.objective import objective_terms
+from wrtoolkit.optimize.matrix.presolve import reduced
+from wrtoolkit.optimize.matrix.program import Program, compile_model
+from wrtoolkit.system.calendar import Calendar
+
+
+class BuiltModel:
+    def __init__(
+        self, b: Arrays, *, extend: tuple[Extension, xr.Dataset] | None = None, held: xr.Dataset | None = None
+    ) -> None:
+        """``b`` is staged."""
+        self.built_for = b
+        with PauseGC():  # collections would go through the growing model again and again
+            self.statement = state(b, for_user=extend is not None, held=held)
+            if extend is not None:
+                extend_model(self.statement, *extend)
+            #: With a row for each of the model's constraints, as the diagnosis needs it.
+            self.stated = replace(compile_model(self.statement), extended=extend is not None)
+        #: The inputs that shaped the model. Any other is only in its costs and right-hand sides.
+        self.structure = frozenset(b.read)
+        self.program = reduced(self.stated)
+        self._sides = self.statement.right_sides
+        #: Each right-hand side, less the part that may change.
+        self._constants = {
+            name: self.stated.rhs[self.stated.rows[name]] - side(b) for name, side in self._sides.items()
+        }
+
+    def forget_statement(self) -> None:
+        """Free the Pyomo model, which takes most of the memory."""
+        self.program.variables = []
+        del self.statement, self.stated
+
+    def costs(self, b: Arrays, calendar: Calendar) -> tuple[np.ndarray, float]:
+        """The objective's terms and its constant, from the function that stated it."""
+        cost = np.zeros(len(self.program.cost))
+        terms, offset = objective_terms(b, calendar)
+        for name, values in terms.items():
+            self.program.write(cost, name, values)
+        return cost, offset
+
+    def right_side(self, b: Arrays, p: Program) -> np.ndarray:
+        rhs = p.rhs.copy()
+        for name, side in self._sides.items():
+            rhs[p.rows[name]] = self._constants[name] + side(b)
+        return rhs
+
+    def update(self, b: Arrays, calendar: Calendar) -> None:
+        """Take up other values of the inputs outside ``structure``."""
+        cost, offset = self.costs(b, calendar)
+        for p in (self.stated, self.program):
+            p.cost[:], p.offset, p.rhs[:] = cost, offset, self.right_side(b, p)

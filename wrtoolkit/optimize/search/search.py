@@ -1,0 +1,156 @@
+"""The search for the best local optimum. Its order is fixed, so the answer is the same on every machine."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from wrtoolkit.optimize.designs.choices import Move, Selection
+from wrtoolkit.optimize.designs.starts import Start
+from wrtoolkit.optimize.local.solver import LocalSolver
+from wrtoolkit.optimize.problem import ROUGH, Point
+
+#: The choices are left unsettled after trying each move about this many times.
+_MOST_PASSES = 30
+
+
+class Guide(Protocol):
+    """Decides which starts are worth a local solve, and has its search try them."""
+
+    #: A gain below this share of the NPV is not pursued.
+    least_gain: float
+
+    def begin(self) -> bool:
+        """Try the first starts. False if there is no use in going on from them."""
+
+    def resume(self, optimum: Point | None) -> None:
+        """Try one start only: where an optimum stood under other flows or prices, if there is one."""
+
+    def try_move(self, move: Move) -> float:
+        """Try one move from the best design, unless it cannot gain. Gives about what it gains."""
+
+    def proposal(self) -> Start | None:
+        """The likeliest design before any has been solved for, if there is one."""
+
+    def widen(self) -> None:
+        """Try what no single move reaches from the best design: several moves together, and other sizes."""
+
+
+class Search:
+    def __init__(self, local: LocalSolver, guide: Callable[["Search"], Guide]) -> None:
+        self.local, self.problem, self.starts = local, local.problem, local.starts
+        self.choices = local.starts.choices
+        self.best: Point | None = None
+        #: What each move gained when it was last tried.
+        self.gains: dict[Move, float] = {}
+        #: False once a limit or a failed solve has left some move from the best design undecided.
+        self.settled = True
+        self._by_selection: dict[bytes, list[Point]] = {}
+        self.guide = guide(self)
+
+    def run(self) -> None:
+        if self.guide.begin():
+            self.improve()
+
+    def improve(self) -> None:
+        """Settle the choices and then look further afield, until that leaves the best design as it is."""
+        centre = None
+        while self.best is not None and (centre is None or not self.starts.same(self.best, centre)):
+            self.settle()
+            centre = self.best
+            self.guide.widen()
+
+    def settle(self) -> None:
+        """Add, drop, swap or shift one work at a time, until no such move improves the best design.
+
+        New moves come first and then the near misses, so that a clear loser is seldom tried more than twice.
+        """
+        if not len(self.choices.columns):
+            return
+        failures, gains = self.local.failures, self.gains
+        centre, pending, gain = None, list[Move](), 0.0
+        for _ in range(_MOST_PASSES * len(self.choices.columns) + 1):
+            if centre is None or (self.selection != centre).any():
+                neighbours = self.choices.neighbours(self.selection)
+                gains |= {back: -abs(gain) for back, new in neighbours.items() if np.array_equal(new, centre)}
+                centre, pending = self.selection, sorted(neighbours, key=lambda m: -gains.get(m, np.inf))
+            if not pending:
+                self.settled = self.local.failures == failures
+                return
+            move = pending.pop(0)
+            gain = gains[move] = self.guide.try_move(move)
+        self.settled = False
+
+    @property
+    def selection(self) -> Selection:
+        assert self.best is not None
+        return self.choices.read(self.best.x)
+
+    @property
+    def optima(self) -> list[Point]:
+        """Where the local solves have ended."""
+        return [point for points in self._by_selection.values() for point in points]
+
+    def best_with(self, x: np.ndarray) -> Point | None:
+        """The best of the optima that build what ``x`` builds, in the same years."""
+        return max(self._alike(x), key=lambda point: point.rank, default=None)
+
+    def attempt(
+        self, start: Start, *, near: Point | None = None, cutoff: float = -np.inf, brief: bool = False
+    ) -> list[Point]:
+        """Solve from a start until it meets a known optimum, and give the points on the way.
+
+        A ``brief`` solve ends as soon as only the size of its plants sets it apart from one.
+        """
+        trail: list[Point] = []
+
+        def watch(point: Point) -> bool:
+            if not trail or point.x is not trail[-1].x:
+                trail.append(replace(point))
+            return self._known(point, plants=not brief)
+
+        top = self.local.solve(start, near=near, cutoff=cutoff, watch=watch)
+        if top is not None and not self._known(top, plants=not brief):
+            self.add(top)
+        return trail
+
+    def add(self, optimum: Point | None) -> None:
+        if optimum is None or self._known(optimum):
+            return
+        alike, same = self._alike(optimum.x), self.starts.same
+        alike[:] = [
+            optimum,
+            *(other for other in alike if other.rank > optimum.rank or not same(optimum, other)),
+        ]
+        # Other works must win by more than a tie, since each move from them has to be tried afresh.
+        best = self.best or optimum
+        margin = 0.0 if self._alike(best.x) is alike else ROUGH / 10
+        if optimum.rank >= (best.rank[0], best.value + margin):
+            self.best = optimum
+
+    def _alike(self, x: np.ndarray) -> list[Point]:
+        return self._by_selection.setdefault((x[self.choices.columns] > 0.5).tobytes(), [])
+
+    def _known(self, point: Point, *, plants: bool = True) -> bool:
+        return any(
+            other.feasible
+            and point.value <= other.value + ROUGH
+            and self.starts.same(point, other, plants=plants)
+            for other in self._alike(point.x)
+        )
+
+    @property
+    def leader(self) -> Point | None:
+        """The best optimum, unless a point that was met on the way is clearly better."""
+        best, met = self.best, self.problem.best
+        if best is None or met is None:
+            return best or met
+        # A solve that was cut off may have stopped just above the best optimum.
+        margin = ROUGH + self.problem.share_of_npv(2 * self.guide.least_gain, best)
+        return met if met.rank > (best.rank[0], best.value + margin) else best
+
+    def finish(self) -> Point | None:
+        """The best design, polished."""
+        top = self.leader and self.local.polish(self.leader)
+        return top if top is not None and top.feasible else self.problem.best or top
