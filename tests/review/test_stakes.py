@@ -98,6 +98,12 @@ def test_a_filling_is_discounted_from_its_year_and_a_raised_dam_fills_only_its_a
     assert found(wr.solve(raised.drop_vars("initial_storage")), "free_filling").amount == 900
 
 
+@pytest.mark.parametrize("stages", [[1], [1, 12]])
+def test_a_free_filling_is_priced_where_sediment_cuts_the_stages(stages):
+    basin = new_lake(900.0, sediment_inflow=0.001, energy_price=xr.DataArray(50.0, [("stage", stages)]))
+    assert found(wr.solve(basin), "free_filling").money == pytest.approx(900 * PER_HM3 / 1.06, rel=3e-3)
+
+
 def test_a_filling_that_is_small_or_that_spill_can_supply_is_not_told():
     assert not found(wr.solve(new_lake(20.0)), "free_filling")
     assert not found(wr.solve(new_lake(900.0, filling_years=2)), "free_filling")
@@ -123,3 +129,6 @@ def test_the_result_says_why_works_that_lose_are_built():
     town = town.assign(inflow=("period", [100.0, 20])).sel(work=["reservoir"])
     assert found(wr.solve(town), "required_works").variable == "withdrawal"
     assert not found(wr.solve(town.assign(shortage_cost=5e5)), "required_works")
+    years = xr.DataArray([65.0, 55], {"year": [1, 2]})
+    treaty = town.assign(withdrawal=0.0, inflow=years, min_annual_outflow=59 * YEAR)
+    assert found(wr.solve(treaty), "required_works").variable == "min_annual_outflow"

@@ -94,5 +94,6 @@ def _unpriced_needs(b: Arrays) -> dict[str, str]:
     unpriced = {
         ("withdrawal", "shortage_cost"): ((b["withdrawal"] > 0) & np.isnan(b["shortage_cost"])).any(axis=-1),
         ("min_flow", "min_flow_cost"): np.isnan(b["min_flow_cost"]),
+        ("min_annual_outflow", "annual_outflow_cost"): np.isnan(b["annual_outflow_cost"])[:, None],
     }
     return {need: price for (need, price), free in unpriced.items() if (lacking[need] * free).any()}
