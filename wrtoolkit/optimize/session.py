@@ -109,7 +109,7 @@ class Session:
         table, digests = self._changed(changes or {})
         # Before the solve, since an input error is often why a basin is infeasible.
         reviewed = Arrays(table) if alone and self.held is None else None
-        warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [], stacklevel=3)
+        warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [])
         try:
             solved = [part.solve(table, digests, clock, alone=alone, nearby=nearby) for part in self._parts]
         finally:
@@ -132,7 +132,7 @@ class Session:
         each = [outcome(b, values, attrs) for b, (values, _) in solved]
         result = each[0] if self._parts[0].future is None else _over_futures(table, each)
         if reviewed:
-            warn_of(result_doubts(reviewed, result.to_dataset(), doubts), stacklevel=3)
+            warn_of(result_doubts(reviewed, result.to_dataset(), doubts))
         return result
 
     def _changed(self, changes: Mapping[str, xr.Variable]) -> tuple[Table, dict[str, bytes]]:

@@ -40,11 +40,11 @@ def name_of(doubt: Finding) -> str:
     return f"{doubt.kind}:{doubt.variable}" if doubt.kind in ("gap", "no_effect") else doubt.kind
 
 
-def warn_of(doubts: Iterable[Finding], stacklevel: int | None = None) -> None:
-    """A warning for each, by default at the user's own line."""
+def warn_of(doubts: Iterable[Finding]) -> None:
+    """A warning for each, at the user's own line."""
     for doubt in doubts:
         accept = f"If it is meant, add {name_of(doubt)!r} to the basin's attribute {ACCEPTED}."
-        warnings.warn(f"{doubt} {accept}", stacklevel=stacklevel + 1 if stacklevel else _depth())
+        warnings.warn(f"{doubt} {accept}", stacklevel=_depth())
 
 
 def _depth() -> int:
