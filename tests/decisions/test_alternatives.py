@@ -54,7 +54,8 @@ def test_a_work_is_not_essential_just_because_every_listed_plan_has_it():
 def test_under_a_budget_they_are_those_of_trying_every_set(seed):
     worths = np.random.default_rng(seed).uniform(-1, 6, 6)
     costs = 4 * PER_MW - 1e6 * worths
-    found = wr.alternatives(weirs(worths, capital_budget=0.55 * costs.sum()), within=0.2, count=4)
+    basin = weirs(worths, capital_budget=0.55 * costs.sum(), min_capacity={"hydropower": 4.0})
+    found = wr.alternatives(basin, within=0.2, count=4)
     picks = np.array(list(itertools.product([0, 1], repeat=6)))
     picks = picks[picks @ costs <= 0.55 * costs.sum()]
     picks = picks[np.argsort(-picks @ worths)]

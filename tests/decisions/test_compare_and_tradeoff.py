@@ -162,3 +162,29 @@ def test_the_least_capital_that_meets_a_requirement_leaves_nothing_to_trade():
 def test_what_tradeoff_refuses(settings, words):
     with pytest.raises(ValueError, match=words):
         wr.tradeoff(extension(note=3.0), **settings)
+
+
+def test_a_floor_on_the_river_that_stays_open_to_the_sea():
+    plants = {(node, "hydropower"): 4.0 for node in "abc"}
+    basin = river(
+        {"source": "a", "a": "b", "b": "c", "c": ""},
+        {"source": 10.0},
+        max_capacity=plants,
+        fixed_cost=dict(zip(plants, [1e6, 9e6, 8e6], strict=True)),
+        reach_length={"source": 100.0, "a": 50.0, "b": 20.0, "c": 5.0},
+        **{"fixed_level": 50.0, "tailwater": 0.0, "energy_price": 50.0, "optional": True},
+    )
+    found = wr.tradeoff(basin, "connected_length", 4, workers=1)
+    worth = 4 * 8760 * 50 * 10 - np.array([1e6, 9e6, 8e6])
+    np.testing.assert_allclose(found.achieved, [5, 75, 175, 175])
+    np.testing.assert_allclose(found.npv, [worth.sum(), worth[0], 0, 0], atol=1)
+
+
+def test_a_floor_on_the_sediment_that_reaches_the_mouth():
+    """By Brune's curve, a lake of a hundredth of the yearly inflow traps 45 %."""
+    basin = town(shortage_cost=1e5, sediment_inflow=0.01)
+    found = wr.tradeoff(basin, "sediment_outflow", limits=[0.0005, 0.0055, 0.01], workers=1)
+    sizes = found.capacity.sel(node="a", work="reservoir")
+    assert sizes[0] > 31.536 and sizes[1:].values == pytest.approx([3.1536, 0], rel=0.05, abs=1e-3)
+    assert (found.achieved >= found.limit * 0.999).all()
+    assert wr.tradeoff(basin, "sediment_outflow", 3, workers=1).npv.notnull().all()

@@ -1,9 +1,10 @@
 import json
 
+import basins
 import numpy as np
 import pytest
 import xarray as xr
-from plans import extension
+from plans import extension, town
 
 import wrtoolkit as wr
 from wrtoolkit.results.variables import OUTPUTS
@@ -250,3 +251,25 @@ def test_with_gain_each_point_is_appraised(tmp_path):
     wr.write_result(runs, tmp_path / "runs.xlsx")
     with pytest.raises(ValueError, match="differs from this one"):
         wr.sweep(basin, workers=1, folder=tmp_path, **axes)
+
+
+def test_a_treaty_volume_is_swept_with_each_region_s_gain():
+    """Upstream, 1 m3/s waters 1,000 ha. Downstream, each hm3 that the town lacks costs 1,000."""
+    basin = basins.river(
+        {"up": "down", "down": ""},
+        {"up": 10.0},
+        region={"up": "A", "down": "B"},
+        max_capacity={("up", "irrigation"): 9000.0},
+        withdrawal={"down": 10.0},
+        **{"irrigation_duty": 1.0, "irrigation_benefit": 100.0, "shortage_cost": 1e3},
+    )
+    passed = xr.DataArray([2.0, 6.0], dims="treaty")
+    runs = wr.sweep(basin, min_annual_outflow=(31.536 * passed).where(basin.node == "up"), workers=1)
+    np.testing.assert_allclose(runs.region_gain, np.outer(10 - passed, [1e6, -315360]))
+
+
+def test_the_years_of_filling_can_be_swept():
+    basin = town(shortage_cost=1e5, spending=xr.DataArray([1.0], {"build_year": [1]}))
+    runs = wr.sweep(basin, filling_years=[0, 3], workers=1)
+    assert runs.service_year.sel(node="a", work="reservoir").values.tolist() == [2, 5]
+    assert runs.npv[1] == pytest.approx(float(wr.solve(basin.assign(filling_years=3)).npv))

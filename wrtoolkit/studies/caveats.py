@@ -2,16 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-import xarray as xr
-
 from wrtoolkit.basin.findings import Finding, ranked
-from wrtoolkit.results.findings import VARIABLES, findings_of
-from wrtoolkit.results.outcome import Outcome
-
-
-def findings_in(outcome: Outcome) -> list[Finding]:
-    """As ``findings_of``, without making a Dataset of the whole outcome."""
-    return findings_of(xr.Dataset({name: outcome.values[name] for name in VARIABLES}))
 
 
 def worst_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:

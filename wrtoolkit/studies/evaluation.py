@@ -1,18 +1,22 @@
 """How every study finds what a design is worth. No other module of ``studies`` opens a session."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import sound_table, validate
+from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.wording import listed
 from wrtoolkit.optimize.errors import InfeasibleError, SolverError
 from wrtoolkit.optimize.session import Session
-from wrtoolkit.results.outcome import Outcome
+from wrtoolkit.results.outcome import Outcome, over_futures
+from wrtoolkit.studies import futures
+from wrtoolkit.system.cash import OPERATING_TERMS, WORKS_TERMS
 
 #: Inputs that replace the basin's, in standard units.
 Changes = Mapping[str, xr.Variable]
@@ -30,9 +34,13 @@ SOLVE_OPTIONS: dict[str, Any] = {
 
 #: The diagnosis' names for land that goes dry, and for the other requirements that can be relaxed.
 _LAND = {"existing_irrigation", "min_capacity"}
-_LOWERED = {"min_flow", "min_annual_outflow", "min_head", "min_storage", "flood_space", "final_storage"}
+_LOWERED = {"min_flow", "min_annual_outflow", "filling_release"}
+_LOWERED |= {"min_head", "min_storage", "flood_space", "final_storage"}
 _RELAXABLE = _LAND | _LOWERED | {"withdrawal", "water_balance"}
 _BUDGETS, _DEMANDS = {"capital_budget", "annual_budget"}, {"energy_demand", "firm_power_demand"}
+_PRICES = {name for term in (*WORKS_TERMS, *OPERATING_TERMS) for name in term.prices}
+#: The prices without which a requirement must be met.
+_PENALTIES = {name for term in OPERATING_TERMS if term.work is None for name in term.prices}
 _NAMES = dict.fromkeys(_LAND, "irrigation") | {"water_balance": "the water for losses"}
 _DRY_LAND = "Here min_capacity is the design's irrigated land, and what it lacks goes dry."
 #: A requirement is lowered by this share more than it lacks, or it could only just be met.
@@ -67,6 +75,10 @@ def maximized(basin: xr.Dataset, result: Mapping[Any, Any]) -> float:
     """What the solver maximises: the NPV, with any weight that the worst traces are given."""
     weight = float(basin["cvar_weight"])
     return (1 - weight) * float(result["npv"]) + weight * float(result.get("cvar", result["npv"]))
+
+
+def stopped_early(status: Any) -> bool:
+    return str(np.asarray(status).item()) in ("time_limit", "iteration_limit")
 
 
 def open_session(basin: xr.Dataset, **options: Any) -> Session:
@@ -126,7 +138,17 @@ class Evaluator:
 
     def __init__(self, basin: xr.Dataset, *, relax: bool | Literal["all"] = False, **options: Any) -> None:
         self._basin, self._relax, self._options = basin, relax, options
-        self._session: Session | None = open_session(basin, **options)  # refuses bad options at once
+        self._session: Session | None = None
+        #: A design that is held leaves nothing to decide between futures, so each is operated by itself.
+        self._each_future: list[Evaluator] = []
+        if (held := options.get("held")) is not None and "future" in basin.dims:
+            self._basin = validate(basin)
+            self._each_future = [
+                Evaluator(one, relax=relax, **options | {"held": futures.in_future(held, k)})
+                for k, one in enumerate(futures.basins_of(self._basin))
+            ]
+        else:
+            self._session = open_session(basin, **options)  # refuses bad options at once
         #: By the changes that bear on water: the inputs that were relaxed, and what fell short.
         self._relaxed: dict[tuple[Any, ...], tuple[dict[str, xr.Variable], dict[str, xr.DataArray]]] = {}
 
@@ -141,6 +163,8 @@ class Evaluator:
     def solve(self, changes: Changes | None = None, *, nearby: bool = False, alone: bool = False) -> Operated:
         """``nearby`` and ``alone`` are as in ``Session.solve``."""
         changes = dict(changes or {})
+        if self._each_future:
+            return self._over_futures(changes, nearby)
         key = _bearing_on_water(changes) if self._relax else ()
         eased, lacking = self._relaxed.get(key, ({}, {}))
         outcome, failure = None, None
@@ -162,6 +186,28 @@ class Evaluator:
         free_land = self.session.options.least_cost
         return Operated(outcome, failure, lacking, bool(lacking.keys() - _LAND or (lacking and free_land)))
 
+    def _over_futures(self, changes: Changes, nearby: bool) -> Operated:
+        basin, each = with_inputs(self._basin, changes), []
+        table, labels = sound_table(basin), basin["future"]
+        own = {name: new for name, new in changes.items() if INPUTS[name].dims != ("future",)}
+        for k, evaluator in enumerate(self._each_future):
+            there = {name: new.isel(future=k, missing_dims="ignore") for name, new in own.items()}
+            each.append(found := evaluator.solve(there, nearby=nearby))
+            if found.error is not None:
+                text = f"In the future {labels.values.tolist()[k]!r}: {found.error}"
+                short = xr.Dataset(found.shortfall)
+                return replace(
+                    found, error=SolverError(text) if found.failed else InfeasibleError(text, short)
+                )
+        outcome = over_futures(table, futures.in_shared_stages([found.required() for found in each]))
+        outcome.attrs["input_hash"] = fingerprint(basin)
+        statuses = [str(found.required().values["status"]) for found in each]
+        outcome.values["status"] = np.array(
+            max(statuses, key=lambda one: (stopped_early(one), one != "optimal"))
+        )
+        lacking = {name: amounts for found in each for name, amounts in found.shortfall.items()}
+        return Operated(outcome, None, lacking, any(found.unpriced for found in each))
+
     def _explained(self, error: InfeasibleError, short: Mapping[str, xr.DataArray]) -> InfeasibleError:
         if self._options.get("held") is None or "min_capacity" not in short:
             return error
@@ -173,12 +219,12 @@ def _bearing_on_water(changes: Changes) -> tuple[Any, ...]:
     return tuple(
         (name, value.dims, (value.isnull() if _is_price(name) else value).values.tobytes())
         for name, value in changes.items()
-        if not _is_price(name) or name in ("shortage_cost", "min_flow_cost", "fallow_cost")
+        if not _is_price(name) or name in _PENALTIES
     )
 
 
 def _is_price(name: str) -> bool:
-    return INPUTS[name].unit.startswith(("money/", "1/year")) and name != "annual_budget"
+    return name in _PRICES or name.endswith("discount_rate")
 
 
 def _described(name: str, amounts: xr.DataArray) -> str:

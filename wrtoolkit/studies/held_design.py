@@ -34,7 +34,7 @@ _SAME = 2e-5
 _SIZES = ("min_capacity", "max_capacity", "existing_capacity")
 _CHOICES = (
     *("optional", "exclusive_group", "capital_budget", "annual_budget"),
-    *("earliest_year", "latest_year", "phased"),
+    *("earliest_year", "latest_year", "phased", "known_year"),
 )
 
 
@@ -95,22 +95,32 @@ def check_varied(names: Iterable[str], cure: str) -> None:
 
 def design_of(basin: xr.Dataset, result: xr.Dataset, name: str = "design") -> xr.Dataset:
     """What a result builds and when, by the validated basin's nodes and works. It is small enough to send."""
-    if set(result["capacity"].dims) != {"node", "work"} or result["capacity"].isnull().any():
+    swept = str(result.attrs.get("sweep_dims", "")).split()
+    adapts = "future" in result["capacity"].dims and "future" not in swept
+    if adapts and "future" not in basin.dims:
+        raise BasinError(
+            f"The {name} adapts to futures, and the basin has none. Give the basin its futures, or select "
+            "one with .sel(future=...)."
+        )
+    if (
+        set(result["capacity"].dims) != {"node", "work", *["future"] * adapts}
+        or result["capacity"].isnull().any()
+    ):
         raise ValueError(f"{name} must hold one design. Select one solved point of the sweep with .sel.")
-    labels = {dim: basin[dim].values for dim in ("node", "work")}
+    labels = {dim: basin[dim].values for dim in ("node", "work", *["future"] * adapts)}
     design = xr.Dataset(coords=labels)
     for key, blank in _DESIGN.items():
         if key in result and (key != "stage_capacity" or "stage" in result[key].dims):
             array = result[key].reset_coords(drop=True).astype(float)
             array = array.dropna("stage") if "stage" in array.dims else array  # a sweep pads its stages
-            array = align(name, array, {"node": labels["node"]}, "the basin")
+            array = align(name, array, {dim: labels[dim] for dim in labels if dim != "work"}, "the basin")
             design[key] = array.reindex(work=labels["work"], fill_value=blank).transpose(..., "node", "work")
     others = result["capacity"].drop_sel(work=labels["work"], errors="ignore")
-    for work in others["work"].values[others.any("node").values][:1]:
+    for work in others["work"].values[others.any([dim for dim in others.dims if dim != "work"]).values][:1]:
         raise BasinError(
             f"The {name} has {work}, and the basin has no such work. Give a result of this basin."
         )
-    capacity = design["capacity"].values
+    capacity = (design["capacity"].max("future") if adapts else design["capacity"]).values
     largest = np.fmax(basin["max_capacity"].values, basin["existing_capacity"].values)
     for n, w in np.argwhere(capacity > largest * (1 + 1e-6) + 1e-9)[:1]:
         raise BasinError(

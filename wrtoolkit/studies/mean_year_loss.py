@@ -18,8 +18,7 @@ from wrtoolkit.results.audit import audit
 from wrtoolkit.results.findings import findings_of, with_findings
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.caveats import by_subject
-from wrtoolkit.studies.decisions.baseline import stopped_early
-from wrtoolkit.studies.evaluation import Evaluator, maximized
+from wrtoolkit.studies.evaluation import Evaluator, maximized, stopped_early
 from wrtoolkit.studies.held_design import design_of
 
 _MONEY = {

@@ -22,25 +22,23 @@ from wrtoolkit.studies.sweep.job import Job
 from wrtoolkit.studies.sweep.points import Points
 from wrtoolkit.studies.sweep.run import run, warn_of_trouble
 from wrtoolkit.studies.switching import ends, switching_value
+from wrtoolkit.system.cash import INCOMES, OPERATING_TERMS, WORKS_TERMS
 
 __all__ = ["sensitivity", "sensitivity_indices", "switching_value"]
 
-_COSTS = (
-    *("discount_rate", "inflow", "fixed_cost", "unit_cost", "cost_curve_cost", "om_cost", "shortage_cost"),
-    *("min_flow_cost", "fallow_cost", "energy_cost", "pumping_price"),
-)
+_COSTS = ("discount_rate", "inflow", "fixed_cost", "unit_cost", "cost_curve_cost")
+_TERMS = (*WORKS_TERMS, *OPERATING_TERMS)
+#: The inputs that are varied unless others are named, by objective.
 _USUAL = {
     "npv": (
         *_COSTS,
-        *("energy_price", "market_price", "market_demand", "firm_power_price", "system_firm_power_price"),
-        "irrigation_benefit",
+        *(p for term in _TERMS if term.account != "thermal" for p in term.prices),
+        "market_demand",
     ),
     "least_cost": (
         *_COSTS,
-        "energy_demand",
-        "firm_power_demand",
-        "thermal_energy_cost",
-        "thermal_power_cost",
+        *(price for term in _TERMS if term.account not in INCOMES for price in term.prices),
+        *("energy_demand", "firm_power_demand"),
     ),
 }
 _INDICES = {

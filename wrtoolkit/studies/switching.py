@@ -14,9 +14,8 @@ from wrtoolkit.basin.options import check_choice
 from wrtoolkit.basin.table import unit_attribute
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.results.findings import as_texts
-from wrtoolkit.studies.caveats import findings_in
-from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings, stopped_early
-from wrtoolkit.studies.evaluation import Evaluator, only_options
+from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings
+from wrtoolkit.studies.evaluation import Evaluator, only_options, stopped_early
 from wrtoolkit.studies.held_design import REOPTIMIZED, values_of, with_design
 from wrtoolkit.studies.roots import NoValue, RootFinder
 from wrtoolkit.studies.sweep.axes import input_of
@@ -135,7 +134,7 @@ class _Search:
         try:
             changes = Points(self._basin, {self._name: [value]}).changes(0)
             found = self._plan.solve(changes).required()
-            npv, findings = float(found.values["npv"]), findings_in(found)
+            npv, findings = float(found.values["npv"]), found.findings
             if self._baseline is not None:
                 nothing = self._baseline.solve(changes)
                 if nothing.outcome is None:

@@ -12,8 +12,7 @@ from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.parallel.tasks import map_tasks
-from wrtoolkit.studies.decisions.baseline import stopped_early
-from wrtoolkit.studies.evaluation import Evaluator, Operated
+from wrtoolkit.studies.evaluation import Evaluator, Operated, stopped_early
 from wrtoolkit.studies.held_design import without
 
 if TYPE_CHECKING:
@@ -86,7 +85,7 @@ def _left_out(most: int, count: int) -> Iterator[Finding]:
 
 def dependants(basin: xr.Dataset, built: np.ndarray, standing: xr.Dataset) -> dict[_Work, np.ndarray]:
     """For each work newly ``built``, a mask of it and of the works that need it, however indirectly."""
-    b, dims = Arrays(sound_table(basin)), ("node", "work")
+    b, dims = Arrays(sound_table(basin).of_future(0)), ("node", "work")
     schedule = Schedule(b)
     stands = b.inward(standing["capacity"].values, dims) > b.existing
     needs = {

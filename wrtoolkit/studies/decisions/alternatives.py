@@ -26,16 +26,17 @@ from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.results.variables import ACCOUNTS
 from wrtoolkit.studies.caveats import by_subject
 from wrtoolkit.studies.decisions.added_value import dependants
-from wrtoolkit.studies.decisions.baseline import Baseline, standing_design, stopped_early
+from wrtoolkit.studies.decisions.baseline import Baseline, standing_design
 from wrtoolkit.studies.decisions.objectives import FloodedArea, OwnVariable
-from wrtoolkit.studies.evaluation import Evaluator, maximized, only_options, with_inputs
+from wrtoolkit.studies.evaluation import Evaluator, maximized, only_options, stopped_early, with_inputs
 from wrtoolkit.studies.held_design import design_of, without
 from wrtoolkit.studies.sweep import gains
 from wrtoolkit.studies.sweep.blocks import Block, stack
+from wrtoolkit.system.cash import INCOMES
 
 MAX_COUNT = 100
 
-_INCOME = [ACCOUNTS.index(name) for name in ("energy", "firm_power", "irrigation")]
+_INCOME = [ACCOUNTS.index(name) for name in INCOMES]
 #: A work is trivial if it moves less than the first share of the best plan's money. Its fixed cost does not
 #: count if it has less than the second share of its largest size.
 _TRIVIAL_MONEY, _TRIVIAL_SIZE = 1e-3, 0.01
@@ -235,10 +236,9 @@ class _Search:
         values = plan.outcome.values
         idle = self._free & (values["added_capacity"] <= 0)
         kept = plan.built & ~idle
-        largest = np.where(self.optional & ~plan.built, 0.0, self.basin["max_capacity"].values)
-        again = Evaluator(
-            self._with(optional=self.optional & ~kept, max_capacity=largest), **self.options
-        ).solve()
+        unbuilt = self.optional & ~plan.built
+        sizes = {name: np.where(unbuilt, 0.0, self.basin[name]) for name in ("min_capacity", "max_capacity")}
+        again = Evaluator(self._with(optional=self.optional & ~kept, **sizes), **self.options).solve()
         if (
             again.outcome is None
             or maximized(self.basin, again.outcome.values) < plan.score - _SAME * self._money

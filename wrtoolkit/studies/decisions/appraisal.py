@@ -12,21 +12,23 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.options import Options
-from wrtoolkit.basin.wording import listed
+from wrtoolkit.basin.wording import listed, money
 from wrtoolkit.model.extension import Extension
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.progress import Progress
 from wrtoolkit.results.findings import findings_of, with_findings
 from wrtoolkit.results.stakes import why_built
 from wrtoolkit.results.variables import FORMAT_VERSION
+from wrtoolkit.studies import futures
 from wrtoolkit.studies.decisions import measures
 from wrtoolkit.studies.decisions.added_value import added_values
-from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings, stopped_early
+from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings
 from wrtoolkit.studies.decisions.energy_cost import levelized_cost
+from wrtoolkit.studies.decisions.flexibility import over_futures
 from wrtoolkit.studies.decisions.matching import basin_of, in_order_of
 from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, RESIDUAL, Difference, Measure
 from wrtoolkit.studies.decisions.revaluation import Revaluation
-from wrtoolkit.studies.evaluation import Evaluator, Operated, options_of
+from wrtoolkit.studies.evaluation import Evaluator, Operated, options_of, stopped_early
 from wrtoolkit.studies.held_design import Repriced, design_of
 from wrtoolkit.system.calendar import discount
 
@@ -45,8 +47,15 @@ VARIABLES = {
     "account_gain": ("account", "money", "Gain by account"),
     "node_gain": ("node", "money", "Gain at the node"),
     "region_gain": ("region", "money", "Gain of the region"),
-    "trace_gain": ("trace", "money", "Gain on the trace"),
+    "trace_gain": ("future trace", "money", "Gain on the trace"),
     "trace_probability": ("trace", "share", "Probability of the trace"),
+    "flexibility_value": ("", "money", "NPV over that of the best single plan for all futures"),
+    "information_value": ("", "money", "What knowing the future today would add"),
+    "future_probability": ("future", "share", "Probability of the future"),
+    "future_npv": ("future", "money", "Net present value in the future"),
+    "future_gain": ("future", "money", "Gain in the future"),
+    "future_irr": ("future", "1/year", "Internal rate of return in the future"),
+    "future_irr_reason": ("future", "label", "Why the future has no rate of return, or a remark on it"),
     "new": ("node work", "bool", "Whether the plan builds or enlarges the work"),
     "baseline_capacity": ("node work", "unit", "Capacity that stands today"),
     "added_capacity": ("node work", "unit", "Capacity that the plan adds to that"),
@@ -82,6 +91,10 @@ def appraise(
     ``added_value`` is the NPV that is lost if a work and those that need it are dropped. A measure with no
     meaning is NaN, and ``reason`` or ``added_value_reason`` says why. ``caveats`` has the plan's own,
     and those of the appraisal.
+
+    With futures these are expected values, and ``future_gain`` and ``future_irr`` have each future's.
+    ``flexibility_value`` is the NPV over that of the best single plan for all of them, and
+    ``information_value`` is what knowing the future today would add.
 
     Parameters
     ----------
@@ -129,11 +142,12 @@ class Case:
         self.options: dict[str, Any] = options_of(result) | {"extend": extend, "relax": relax}
         self._nothing = Baseline(self.basin, **self.options)
         self.design, self.standing = design_of(self.basin, self.result), self._nothing.design
-        self.plan = in_order_of(self.basin, self.result)
-        if "annual_energy" not in self.plan:  # a result of format 1
-            again = Evaluator(self.basin, held=self.design, **self.options).solve().required()
-            self.plan["annual_energy"] = again.values["annual_energy"]
-        size, left = self.design["capacity"].values, self.standing["capacity"].values
+        #: The plan's money in each future, and ``plan`` is its expectation.
+        self.plans = self._money_today()
+        self.plan = futures.expected(self.plans, futures.chances(self.basin))
+        #: By node and work, the capacity in the future that builds most.
+        self.largest = self.design["capacity"].max(set(self.design["capacity"].dims) & {"future"})
+        size, left = self.largest.values, self.standing["capacity"].values
         self.added = np.where(size > left + 1e-6 * np.maximum(left, 1), size - left, 0.0)
         self.new = (self.added > 0) | (self.plan["construction_cost"] > 0)
         self.baseline = self._nothing.solve() if self.new.any() else Operated(None)
@@ -142,13 +156,23 @@ class Case:
         #: The baseline's variables. A plan that builds nothing is its own baseline.
         self.base: Mapping[str, np.ndarray] | None = None if self.new.any() else self.plan
         if self.baseline.outcome is not None:
-            self.base = self.baseline.outcome.values
+            self.base = futures.money_of(self.baseline.outcome)
         self.difference = None if self.base is None else Difference.between(self.plan, self.base)
         #: The same, where something is built.
         self.gains = self.difference if self.new.any() else None
         self.rate = float(self.basin["discount_rate"])
         self.work_rates = self.basin["work_discount_rate"].fillna(self.rate)
         self.own_rates = bool(((self.work_rates != self.rate) & (size > 0)).any())
+
+    def _money_today(self) -> list[dict[str, np.ndarray]]:
+        """A result of an earlier release is operated again, since its baseline will follow today's rules."""
+        basin, result = self.basin, self.result
+        if "connected_length" not in result and (self.options["staging"] or "annual_energy" not in result):
+            again = Evaluator(basin, held=self.design, **self.options).solve().required().to_dataset()
+            return [
+                in_order_of(basin, again) | ({} if self.options["staging"] else in_order_of(basin, result))
+            ]
+        return [in_order_of(basin, futures.in_future(result, k)) for k in range(len(futures.chances(basin)))]
 
     @cached_property
     def revaluation(self) -> Revaluation:
@@ -172,7 +196,9 @@ class Case:
     def appraisal(self, *, added_value: bool | Literal["all"] = True, **running: Any) -> xr.Dataset:
         years = len(self.plan["cash_flow"] if self.difference is None else self.difference.cash)
         coords: dict[str, Any] = {
-            dim: self.basin[dim].values for dim in ("node", "work", "trace") if dim in self.basin.dims
+            dim: self.basin[dim].values
+            for dim in ("node", "work", "trace", "future")
+            if dim in self.basin.dims
         }
         coords |= {"project_year": np.arange(years), "account": np.array(ALL_ACCOUNTS)}
         found = self._measures()
@@ -194,8 +220,15 @@ class Case:
         if added_value:
             of_works, left_out = added_values(self, every=added_value == "all", **running)
             values, findings = values | of_works, findings + left_out
+        if "future" in self.basin.dims:
+            of_futures, doubts = over_futures(self, **running)
+            values, findings = values | of_futures, findings + doubts
         variables = {
-            name: xr.Variable(dims.split(), values[name], {"units": unit, "long_name": meaning})
+            name: xr.Variable(
+                [dim for dim in dims.split() if dim != "future" or dim in coords],
+                values[name],
+                {"units": unit, "long_name": meaning},
+            )
             for name, (dims, unit, meaning) in VARIABLES.items()
             if name in values
         }
@@ -267,8 +300,8 @@ class Case:
         }
         if "trace_npv" in plan:
             values |= {
-                "trace_gain": less_baseline("trace_npv"),
-                "trace_probability": plan["trace_probability"],
+                "trace_gain": less_baseline("trace_npv").reshape(*self.basin["future_probability"].shape, -1),
+                "trace_probability": self.plans[0]["trace_probability"],
             }
         return values
 
@@ -277,8 +310,17 @@ class Case:
             yield from baseline_findings(self.baseline)
         explained = any(finding.kind == "required_works" for finding in findings_of(self.result))
         if self.gains is not None and self.gains.gain < 0 and not explained:
-            b = Arrays(sound_table(self.basin))
+            b = Arrays(sound_table(self.basin).of_future(0))
             yield from why_built(b, b.inward(self.new, ("node", "work"), False))
+        if (
+            abs(moved := float(self.plan["npv"] - self.result["npv"]))
+            > 1e-4 * abs(float(self.plan["npv"])) + 1e-6
+        ):
+            text = (
+                "The result is of an earlier wrtoolkit. Its design is appraised under today's rules, by "
+                f"which its NPV is {money(float(self.plan['npv']), self.result.attrs.get('currency', ''))}."
+            )
+            yield Finding("earlier_rules", text, "Solve the basin again.", money=abs(moved))
         if stopped_early(self.plan["status"]):
             yield Finding(
                 "plan_unsettled", "The search for the plan stopped early, so a better one may exist."

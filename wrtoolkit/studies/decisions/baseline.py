@@ -10,7 +10,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import sound_table, validate
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.schedule import Schedule
-from wrtoolkit.studies.evaluation import Changes, Evaluator, Operated, with_inputs
+from wrtoolkit.studies.evaluation import Changes, Evaluator, Operated, stopped_early, with_inputs
 
 #: The inputs that say which works stand today.
 _STANDING = {"existing_capacity", "min_capacity", "max_capacity", "optional"}
@@ -37,7 +37,7 @@ def standing_design(basin: xr.Dataset) -> xr.Dataset:
     Besides ``existing_capacity``, a required work stands today at its ``min_capacity`` if that costs
     nothing to build. Basins of format 1 have no other way to state an existing work.
     """
-    b = Arrays(sound_table(basin))
+    b = Arrays(sound_table(basin).of_future(0))
     schedule = Schedule(b)
     least = np.maximum(np.minimum(b["min_capacity"], b.largest) - b.existing, 0)
     free = (least > 0) & ~b["optional"] & ~schedule.timed & (b.construction_cost(least, b.expandable) <= 0)
@@ -64,7 +64,3 @@ def baseline_findings(baseline: Operated) -> Iterator[Finding]:
     if baseline.outcome is not None and stopped_early(baseline.outcome.values["status"]):
         text = "The search for the baseline's best operation stopped early, so the gain may be too high."
         yield Finding("baseline_unsettled", text, severity=Severity.SERIOUS)
-
-
-def stopped_early(status: Any) -> bool:
-    return str(np.asarray(status).item()) in ("time_limit", "iteration_limit")

@@ -92,11 +92,10 @@ def compare(
     found = found.drop_vars("service_year").assign(_regrets(found["npv"], baseline["npv"]))
     found["baseline_reason"] = baseline["reason"].assign_attrs(long_name="Why the baseline has no result")
     for name in ("capacity", "construction_cost", "service_year"):
-        values = [
-            design[name].values if name in design else design["capacity"].values * np.nan for design in held
-        ]
+        arrays = [design.get(name, design["capacity"] * np.nan) for design in held]
+        values = xr.concat(xr.broadcast(*arrays), "design").transpose("design", ..., "node", "work")
         notes = next((result[name].attrs for result in named.values() if name in result), {})
-        found[name] = ("design", "node", "work"), np.stack(values), dict(notes)
+        found[name] = values.dims, values.values, dict(notes)
     for dim in points.dims:  # tables hold an axis at the basin's own value while they vary another
         if dim in INPUTS and len(own := np.unique(points.basin[dim])) == 1 and own.dtype.kind == "f":
             found[dim].attrs["given"] = float(own[0])
@@ -188,7 +187,7 @@ def _warn_of_other_years(named: dict[str, xr.Dataset], held: list[xr.Dataset], y
         if "service_year" in design:
             here = align("design", years.sel(design=name), design.indexes, "the basin")
             moved = (here != design["service_year"]) & here.notnull() & design["service_year"].notnull()
-            if moved.all([dim for dim in moved.dims if dim not in ("node", "work")]).any():
+            if moved.all([dim for dim in moved.dims if dim not in design.dims]).any():
                 warnings.warn(
                     f"Some works of design {name!r} enter service in other years than in its own result, "
                     "because this basin's spending, stages or earliest_year differ.",

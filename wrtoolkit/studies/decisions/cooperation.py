@@ -13,6 +13,7 @@ from wrtoolkit.basin.errors import BasinError, refuse
 from wrtoolkit.basin.findings import Finding, Place, Severity
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.basin.wording import amount, money
 from wrtoolkit.parallel.progress import Progress, reporter
@@ -23,6 +24,7 @@ from wrtoolkit.studies.decisions.measures import NO_REGION, by_node, by_region
 from wrtoolkit.studies.decisions.stretches import Stretch, cut_out, in_stages, stretches_of
 from wrtoolkit.studies.evaluation import Evaluator, Operated, only_options
 from wrtoolkit.studies.held_design import design_of
+from wrtoolkit.system.stages import Stages
 
 CASES = ("alone", "together")
 
@@ -63,6 +65,11 @@ def cooperation(
     basin = validate(basin)
     if not any(basin["region"].values):
         raise refuse("region", "is not given, so there is nobody to cooperate. Give each node its region.")
+    if "future" in basin.dims:
+        raise BasinError(
+            "What a region finds when its turn comes would differ by future, and so would the budget that is "
+            "left to it. Give one future at a time, as basin.sel(future=...)."
+        )
     stretches = stretches_of(basin)
     with reporter(progress, 0, 1 + len(stretches) * (len(stretches) > 1), "solve") as report:
         whole = Evaluator(basin, relax="all", **options).solve(alone=True)
@@ -120,9 +127,9 @@ class _Turns:
 
     def __init__(self, basin: xr.Dataset, options: dict[str, Any], together: xr.Dataset) -> None:
         self._basin, self._options, self._together = basin, options, together
-        self._staging = options["staging"] and options["method"] != "paper"
+        self._shaping = Options.of(together.attrs)
         self._b = Arrays(sound_table(basin))
-        self._schedule = Schedule(self._b, staging=self._staging)
+        self._schedule = Schedule(self._b, staging=self._shaping.staging)
         self._turns: list[_Turn] = []
 
     def take(self, stretch: Stretch) -> None:
@@ -175,7 +182,7 @@ class _Turns:
         barred = self._with_dependants(barred)
         for name in ("min_capacity", "max_capacity"):
             basin[name] = basin[name].copy(data=np.where(barred, 0.0, basin[name]))
-        if not self._staging:  # shortage then counts from the end of the whole basin's construction
+        if not self._shaping.staging:  # shortage then counts from the end of the whole basin's construction
             finished = self._schedule.finished.max(axis=(0, 2))
             if (last := b.nodes[int(finished.argmax())]) not in stretch.nodes and finished.max():
                 ready[last] = int(finished.max()) + 1
@@ -206,7 +213,8 @@ class _Turns:
 
     def _over_stages(self, basin: xr.Dataset) -> xr.Dataset:
         """With a stage wherever its own works or those upstream change the river."""
-        years = set(Schedule(Arrays(sound_table(basin)), staging=self._staging).first_years.tolist())
+        stages = Stages(Arrays(sound_table(basin)), self._shaping)
+        years = {*stages.schedule.first_years.tolist(), *stages.label.tolist()}
         for turn in self._turns:
             years.update(turn.result["stage"].values.tolist() if "stage" in turn.result.dims else ())
         first_years = sorted(year for year in years if year <= self._schedule.horizon)
@@ -236,7 +244,7 @@ class _Turns:
                 change("market_demand", -result["market_sales"].sum("node"))
             if self._options["objective"] == "least_cost":
                 change("energy_demand", -result["energy"].sum("node"))
-                change("firm_power_demand", -result["firm_power"].sum("node"))
+                change("firm_power_demand", result["thermal_power"] - result["firm_power_demanded"])
         return basin
 
     def _extension(self, basin: xr.Dataset) -> Any:

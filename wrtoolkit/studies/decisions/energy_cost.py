@@ -62,7 +62,7 @@ def _serving_energy(case: "Case") -> np.ndarray:
 
     Even those count if a work that serves energy cannot be built without them.
     """
-    basin, size = case.basin, case.design["capacity"]
+    basin, size = case.basin, case.largest
     nodes, kinds = [label_text(node) for node in basin["node"].values], basin["work"].values
     plants = dict(zip(nodes, size.sel(work="hydropower").values > 0, strict=True))
     canals = size.reindex(work=["canal"], fill_value=0.0).values[:, 0] > 0

@@ -37,6 +37,12 @@ def basin_of(basin: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, xr.Data
         if name in result and dim in result[name].dims:
             result = result.dropna(dim, subset=[name])
     basin = validate(basin)
+    if "future_npv" in result and not result["future_npv"].ndim:  # one future of a plan that adapts
+        result = result.assign(npv=result["future_npv"])
+        if "future" in basin.dims and "future" in result.coords:
+            basin = validate(basin.sel(future=result["future"].item()))
+    elif "future" in result.dims and "future" in basin.dims:
+        result = align("The result", result, {"future": basin["future"].values}, "the basin")
     same = result.attrs.get("input_hash") == fingerprint(basin)
     if same and result.attrs.get("kind") in ("result", "simulation"):
         return basin, result

@@ -22,8 +22,8 @@ Measure = tuple[float, str]
 _ROUNDING, _SAME_SYSTEM = 1e-7, 1e-3
 #: Rates between which a rate of return is looked for: -99 % to 10,000 %, densest near 0.
 _RATES = np.expm1(0.05 * np.sinh(np.linspace(-1, 1, 800) * np.arcsinh(np.log(100) / 0.05)))
-#: Where the cash flow must be drawn up again for each rate, only every so manyth is tried.
-_STRIDE = 17
+#: Those that are always tried. The rest are tried where the cash flow at a usual rate has its roots.
+_ALWAYS, _USUAL_RATE = np.linspace(0, len(_RATES) - 1, 9).astype(int), 0.08
 
 
 @dataclass(frozen=True)
@@ -93,15 +93,10 @@ def internal_rate(net: np.ndarray | Callable[[float], np.ndarray]) -> Measure:
     """
     flows_at = net if callable(net) else lambda _: net
 
-    def worth(growth: float) -> float:
-        """At a rate of ``growth`` - 1. It is scaled, since only the sign matters."""
-        flows = flows_at(growth - 1)
-        years = np.flatnonzero(flows)
-        exponents = -np.log(growth) * years
-        return float(np.exp(exponents - exponents.max(initial=-np.inf)) @ flows[years])
-
-    finder = RootFinder(worth, precision=1e-13)
-    first, *stops = (1 + _RATES[:: _STRIDE if callable(net) else 1]).tolist()
+    usual = flows_at(_USUAL_RATE)
+    turns = np.flatnonzero(np.diff(_worth(usual, 1 + _RATES) > 0))
+    first, *stops = (1 + _RATES[np.unique(np.r_[_ALWAYS, turns, turns + 1])]).tolist()
+    finder = RootFinder(lambda growth: float(_worth(flows_at(growth - 1), growth)), precision=1e-11)
     crossings = [
         (growth - 1, finder(stop) <= 0)
         for stop, growth in zip(stops, finder.along(first, stops), strict=True)
@@ -119,6 +114,15 @@ def internal_rate(net: np.ndarray | Callable[[float], np.ndarray]) -> Measure:
         return np.nan, f"The returns come before the costs, so the plan pays only at rates above {above}."
     others = _percentages(other for other, _ in crossings if other != rate)
     return rate, others and f"The gain is also zero at {others}, which is no return."
+
+
+def _worth(flows: np.ndarray, growth: np.ndarray | float) -> np.ndarray:
+    """At rates of ``growth`` - 1. It is scaled, since only the sign matters."""
+    years = np.flatnonzero(flows)
+    exponents = -np.multiply.outer(np.log(growth), years)
+    return np.asarray(
+        np.exp(exponents - exponents.max(axis=-1, keepdims=True, initial=-np.inf)) @ flows[years]
+    )
 
 
 def _percentages(rates: Iterable[float]) -> str:

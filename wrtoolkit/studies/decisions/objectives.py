@@ -148,7 +148,7 @@ class SystemFirmPower(Objective):
         b = self.b
         last = b.each_stage[-1]
         per_gwh = physics.dependable_power(last, np.ones(last.shape))
-        stage = (int(b.first_years[-1]),) if "stage" in b.table.coords else ()
+        stage = (int(b.stages.shown_years[-1]),) if "stage" in b.table.coords else ()
         traces, years = (
             [(label,) if dim in b.table.coords else () for label in labels]
             for dim, labels in (("trace", b.traces), ("year", b.years))
@@ -164,6 +164,41 @@ class SystemFirmPower(Objective):
     def of(self, result: xr.Dataset) -> float:
         power = result["system_firm_power"]
         return float(power.sortby("stage")[-1] if "stage" in power.dims else power)
+
+
+class ConnectedLength(Objective):
+    title, unit, sign = "Connected river", "km", -1
+
+    def __init__(self, basin: xr.Dataset, options: Options) -> None:
+        super().__init__(basin, options)
+        if not basin["reach_length"].any():
+            raise refuse("reach_length", "is not given, so no length of river can be kept open. Add it.")
+
+    def stated(self, model: Any) -> Any:
+        return model.connected_length.expr
+
+    def of(self, result: xr.Dataset) -> float:
+        return float(result["connected_length"])
+
+
+class SedimentOutflow(Objective):
+    """At all the outlets together."""
+
+    title, unit, sign = "Sediment that reaches the mouth", "hm3/year", -1
+
+    def __init__(self, basin: xr.Dataset, options: Options) -> None:
+        super().__init__(basin, options)
+        if not basin["sediment_inflow"].any():
+            raise refuse("sediment_inflow", "is not given, so no sediment reaches the mouth. Add it.")
+        if not options.staging:
+            raise ValueError("The paper's convention has no sediment. Solve with staging=True.")
+        self._outlets = basin["node"].values[basin["downstream"].values == ""].tolist()
+
+    def stated(self, model: Any) -> Any:
+        return sum(model.sediment_outflow[node].expr for node in self._outlets)
+
+    def of(self, result: xr.Dataset) -> float:
+        return float(result["sediment_outflow"].sel(node=self._outlets).sum())
 
 
 class OwnVariable(Objective):
@@ -194,13 +229,17 @@ OBJECTIVES: dict[str, type[Objective]] = {
     "flooded_area": FloodedArea,
     "system_firm_power": SystemFirmPower,
     "irrigated_area": IrrigatedArea,
+    "connected_length": ConnectedLength,
+    "sediment_outflow": SedimentOutflow,
 }
+#: Measures that came after the second release. A user's own variable of that name stays theirs.
+_LATER = ("connected_length", "sediment_outflow")
 
 
 def objective_named(name: str, basin: xr.Dataset, options: Options) -> Objective:
     """``basin`` is validated."""
     own = [str(key) for key, v in basin.data_vars.items() if key not in INPUTS and "work" in v.dims]
-    if isinstance(name, str) and name in OBJECTIVES:
+    if isinstance(name, str) and name in OBJECTIVES and not (name in own and name in _LATER):
         return OBJECTIVES[name](basin, options)
     if isinstance(name, str) and name in basin.data_vars and name not in INPUTS:
         return OwnVariable(basin, options, name)

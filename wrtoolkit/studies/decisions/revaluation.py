@@ -15,6 +15,7 @@ from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import accounts
 from wrtoolkit.results.outcome import Outcome
+from wrtoolkit.studies import futures
 from wrtoolkit.studies.decisions.baseline import standing_design
 from wrtoolkit.studies.decisions.measures import Difference, Measure, internal_rate, padded
 from wrtoolkit.system.calendar import Calendar, discount
@@ -24,7 +25,7 @@ from wrtoolkit.system.stages import staged
 
 @dataclass(frozen=True)
 class _Works:
-    """A design in its staged basin, and how it counts: 1 for the plan and -1 for the baseline."""
+    """A design in one future. ``weight`` is that future's probability, and negative for the baseline."""
 
     b: Arrays
     design: Design
@@ -48,9 +49,11 @@ class Revaluation:
     def __init__(
         self, basin: xr.Dataset, options: Options, difference: Difference, designs: Sequence[xr.Dataset]
     ) -> None:
-        b = staged(Arrays(sound_table(basin)), options)
-        self.difference = difference
-        works = [_Works(b, read_design(b, one), sign) for one, sign in zip(designs, (1, -1), strict=False)]
+        self.difference, table, works = difference, sound_table(basin), []
+        for k, chance in enumerate(futures.chances(basin)):
+            b = staged(Arrays(table.of_future(k)), options)
+            for design, sign in zip(designs, (1, -1), strict=False):
+                works.append(_Works(b, read_design(b, futures.in_future(design, k)), sign * chance))
         self._works = [(each, each.money()) for each in works]
         #: Those whose cash flow differs from one rate to another.
         self._bearing_interest = [
@@ -104,6 +107,6 @@ def gain_and_irr(basin: xr.Dataset, plan: Outcome, baseline: Outcome) -> tuple[f
 
     ``basin`` is validated, and has the inputs at which both were solved.
     """
-    difference = Difference.between(plan.values, baseline.values)
+    difference = Difference.between(futures.money_of(plan), futures.money_of(baseline))
     designs = plan.to_dataset(), standing_design(basin)
     return difference.gain, *Revaluation(basin, Options.of(plan.attrs), difference, designs).rate_of_return()

@@ -15,6 +15,7 @@ from wrtoolkit.studies.held_design import Repriced
 from wrtoolkit.studies.roots import NoValue, RootFinder
 from wrtoolkit.studies.sweep.axes import COST_TERMS
 from wrtoolkit.system.calendar import discount
+from wrtoolkit.system.cash import INCOMES, OPERATING_TERMS, WORKS_TERMS
 
 
 class Factor(NamedTuple):
@@ -26,24 +27,30 @@ class Factor(NamedTuple):
     most: float = 10.0
 
 
+def _prices_of(*accounts: str) -> Factor:
+    terms = [term for term in (*WORKS_TERMS, *OPERATING_TERMS) if term.account in accounts]
+    return Factor(tuple(dict.fromkeys(name for term in terms for name in term.prices)), accounts)
+
+
 CAPITAL, RATE = "Construction cost", "Discount rate"
 FACTORS = {
     CAPITAL: Factor(COST_TERMS, ("construction",), most=100.0),
-    "Running costs": Factor(
-        ("om_cost", "rebuild_cost", "energy_cost", "pumping_price"), ("maintenance", "rebuild")
-    ),
-    "Energy price": Factor(("energy_price", "market_price"), ("energy",)),
-    "Firm-power price": Factor(("firm_power_price", "system_firm_power_price"), ("firm_power",)),
-    "Irrigation benefit": Factor(("irrigation_benefit",), ("irrigation",)),
-    "Cost of shortage": Factor(("shortage_cost", "min_flow_cost", "fallow_cost"), ("shortage",)),
-    "Cost of thermal supply": Factor(("thermal_energy_cost", "thermal_power_cost"), ("thermal",)),
+    "Running costs": _prices_of("maintenance", "rebuild"),
+    "Energy price": _prices_of("energy"),
+    "Firm-power price": _prices_of("firm_power"),
+    "Irrigation benefit": _prices_of("irrigation"),
+    "Cost of shortage": _prices_of("shortage"),
+    "Cost of thermal supply": _prices_of("thermal"),
     RATE: Factor(("discount_rate", "work_discount_rate")),
     "Inflow": Factor(("inflow",), least=0.25, most=4.0),
     "Power demand": Factor(("market_demand", "energy_demand", "firm_power_demand"), most=4.0),
     "Water demand": Factor(("withdrawal",), most=4.0),
 }
 #: What is paid for having a work, however it is operated.
-_OF_WORKS = {*COST_TERMS, "om_cost", "rebuild_cost"}
+_OF_WORKS = {
+    *COST_TERMS,
+    *(name for term in WORKS_TERMS if term.account not in INCOMES for name in term.prices),
+}
 
 #: Shares of overrun and years of delay.
 SETBACKS = ((0.2, 0), (0.5, 0), (0.0, 2), (0.0, 4), (0.2, 2))

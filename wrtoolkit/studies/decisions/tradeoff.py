@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import xarray as xr
 
 from wrtoolkit.basin.checking.validation import validate
+from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.options import Options
 from wrtoolkit.optimize.errors import InfeasibleError, SolverError
@@ -59,8 +60,9 @@ def tradeoff(
     measure
         To be capped: ``"construction_cost"``, ``"flooded_area"`` (km2, of all reservoirs when full), or the
         name of your own variable by node and work, which is summed over the works that are built or
-        enlarged. To be given a floor: ``"system_firm_power"`` (MW, in the last stage) or
-        ``"irrigated_area"`` (ha, existing land included).
+        enlarged. To be given a floor: ``"system_firm_power"`` (MW, in the last stage),
+        ``"irrigated_area"`` (ha, existing land included), ``"connected_length"`` (km of river open to an
+        outlet) or ``"sediment_outflow"`` (hm3/year, at all outlets together).
     points
         How many limits, evenly spaced from the best that the measure can be to where NPV alone would put it.
         If the two agree there is nothing to trade, and one point.
@@ -74,6 +76,11 @@ def tradeoff(
     options = only_options("tradeoff", options)
     given = _checked(points, limits)
     basin = validate(basin)
+    if "future" in basin.dims:
+        raise BasinError(
+            f"A plan that adapts has another {measure} in each future, so there is no one figure to trade. "
+            "Give one future, as basin.sel(future=...), or sweep a limit such as capital_budget."
+        )
     shaping = Options(
         options["objective"], options["head_at"], options["staging"] and options["method"] != "paper"
     )
@@ -108,7 +115,7 @@ def tradeoff(
         tied = allowed & (scores >= scores[allowed].max() - _SAME / 100 * np.abs(scores).max())
         best = int(np.where(tied, objective.sign * amounts, np.inf).argmin())
         own = designs[best] is solved.get(limit, ends[0])
-        blocks.append(Block.of_dataset(k, _point(designs[best], amounts[best], objective, own=own)))
+        blocks.append(Block.of_dataset(k, _point(designs[best], objective, own=own)))
     if not any("npv" in block.values for block in blocks):
         raise InfeasibleError(
             f"No design meets any of these limits on {measure}. {blocks[-1].values['reason'][0]}"
@@ -160,15 +167,14 @@ def _spaced(best: float, loose: float, points: int, sign: int) -> np.ndarray:
     return np.linspace(min(tight, loose), max(tight, loose), points)
 
 
-def _point(result: xr.Dataset, amount: float, objective: Objective, *, own: bool) -> xr.Dataset:
+def _point(result: xr.Dataset, objective: Objective, *, own: bool) -> xr.Dataset:
     # A bound that was proven at another limit says nothing of this one.
     changed = {} if own else {name: result[name].copy(data=np.nan) for name in ("bound", "gap")}
     if isinstance(objective, SystemFirmPower) and "extend" in result.attrs:
         sought = result["system_firm_power_sought"]
         last = sought["stage"] == sought["stage"].max() if "stage" in sought.dims else True
         changed["system_firm_power_sought"] = sought.copy(data=(sought | last).values)
-    achieved = xr.Variable((), amount, {"units": objective.unit, "long_name": objective.title})
-    return result.assign(changed | {"achieved": achieved})
+    return result.assign(changed | {"achieved": objective.variable(result)})
 
 
 @dataclass(frozen=True)
@@ -186,7 +192,8 @@ class _Solver:
             if self.options["extend"] is not None:
                 self.options["extend"](model, basin)
             amount = objective.sign * objective.stated(model)
-            if isinstance(amount, int | float):  # nothing that may be built changes it
+            if pyo.is_constant(amount):  # nothing that may be built changes it
+                amount = pyo.value(amount)
                 if amount > bound > -np.inf:
                     raise InfeasibleError(f"{objective.title} is {abs(amount):g}, whatever is built.")
             elif np.isfinite(bound):

@@ -22,7 +22,14 @@ MAX_POINTS = 1_000_000
 _SCALE = "_scale"
 _SCALES = [name + _SCALE for name, spec in INPUTS.items() if spec.kind in ("number", "whole")]
 #: The terms of the construction cost, which one axis scales together.
-COST_TERMS = ("fixed_cost", "unit_cost", "quadratic_cost", "cubic_cost", "cost_curve_cost")
+COST_TERMS = (
+    "fixed_cost",
+    "unit_cost",
+    "quadratic_cost",
+    "cubic_cost",
+    "cost_curve_cost",
+    "phase_fixed_cost",
+)
 _CONSTRUCTION = replace(INPUTS["fixed_cost"], name="construction_cost", long_name="Construction cost")
 _OPTIONS = (
     "objective",
@@ -44,6 +51,7 @@ _LATER_RESULTS = {
     *("annual_energy", "user_shortage", "min_flow_deficit", "harvested_area", "fallow_area", "market_sales"),
     *("market_limit", "system_firm_power", "pumping_energy", "region", "latitude", "longitude"),
     *("findings", "filling_volume", "deposits", "sediment_outflow", "connected_length", "future_npv"),
+    *("future_probability", "known_year", "user_flow", "filling_flow", "annual_outflow_deficit"),
 }
 _TAKEN = {*DIMENSIONS, *OUTPUTS, *(d for output in OUTPUTS.values() for d in output.dims), "reason"}
 # No result has a dimension "point", and it is a natural name for the points of a sweep.
@@ -75,7 +83,7 @@ class Axis:
 
     @property
     def own_dims(self) -> tuple[str, ...]:
-        return tuple(d for d in self.spec.allowed_dims if d in self.array.dims and d not in self.free)
+        return tuple(d for d in self.spec.dataset_dims if d in self.array.dims and d not in self.free)
 
     @property
     def sweep_dims(self) -> tuple[str, ...]:
@@ -107,7 +115,7 @@ def read_axes(given: Mapping[str, Any], basin_dims: Collection[str]) -> list[Axi
         except BasinError as error:
             problems += error.problems
     # An input of format 2 brings its own dimensions, as market_price does its markets.
-    brought = {dim for axis in axes if axis.spec.since > 1 for dim in axis.own_dims}
+    brought = {dim for axis in axes if axis.spec.since > 1 for dim in axis.own_dims} - {"future"}
     free = frozenset(_LATER_DIMENSIONS) - {*basin_dims, *brought}
     for k, axis in enumerate(axes):
         try:
@@ -125,7 +133,7 @@ def _checked(axis: Axis) -> Axis:
         raise refuse(name, "has no values. Give at least one.")
     for dim in axis.sweep_dims:
         if dim in _TAKEN - axis.free:
-            allowed = ", ".join(axis.spec.allowed_dims) or "no dimensions of its own"
+            allowed = ", ".join(axis.spec.dataset_dims) or "no dimensions of its own"
             raise refuse(
                 name,
                 f"has the dimension {dim!r}, a name that basins or results use, and {axis.spec.name} has "

@@ -8,7 +8,7 @@ import xarray as xr
 
 from wrtoolkit.results.findings import as_texts
 from wrtoolkit.results.outcome import Outcome
-from wrtoolkit.studies.caveats import findings_in
+from wrtoolkit.studies import futures
 from wrtoolkit.studies.decisions.baseline import baseline_findings
 from wrtoolkit.studies.decisions.measures import by_node, by_region
 from wrtoolkit.studies.decisions.revaluation import gain_and_irr
@@ -45,9 +45,10 @@ def with_gain(basin: xr.Dataset, plan: Outcome, baseline: Operated) -> Outcome:
         added["region_npv"] = [ours.get(region, 0.0) for region in regions]
         added["region_gain"] = [ours.get(region, 0.0) - theirs.get(region, 0.0) for region in regions]
         dims |= dict.fromkeys(("region_npv", "region_gain"), (REGION_NAME,))
-    added |= as_texts([*findings_in(plan), *baseline_findings(baseline)])
+    findings = [*plan.findings, *baseline_findings(baseline)]
+    added |= as_texts(findings)
     values = plan.values | {name: np.asarray(value) for name, value in added.items()}
-    return replace(plan, values=values, dims=plan.dims | dims, coords=plan.coords | coords)
+    return replace(plan, values=values, dims=plan.dims | dims, coords=plan.coords | coords, findings=findings)
 
 
 def as_dataset(outcome: Outcome) -> xr.Dataset:
@@ -69,4 +70,5 @@ def with_blanks(runs: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:
 
 
 def _by_region(labels: np.ndarray, outcome: Outcome) -> dict[str, float]:
-    return by_region(labels, by_node(outcome.values), float(outcome.values["thermal_present_value"]))
+    money = futures.money_of(outcome)
+    return by_region(labels, by_node(money), float(money["thermal_present_value"]))

@@ -105,8 +105,8 @@ class _Change:
     def _read(self, index: tuple[int, ...], table: Table) -> np.ndarray:
         values = np.asarray(self.values[index])
         if self.scales:
-            dims = self.spec.allowed_dims
-            return values.reshape([len(table.labels[d]) if d in self.own_dims else 1 for d in dims])
+            factors = replace(self.spec, dims=(), also=self.spec.allowed_dims, kind="number", unit="share")
+            return read_variable(factors, xr.Variable(self.own_dims, values), table)
         return read_variable(self.spec, xr.Variable(self.own_dims, values, self.attrs), table)
 
 
@@ -123,9 +123,10 @@ def _applied(changes: list[_Change], table: Table, index: Any) -> dict[str, xr.V
 
 
 def _as_variable(spec: Input, values: np.ndarray, table: Table) -> xr.Variable:
+    values, dims = table.by_future(values, spec.allowed_dims)
     kept = {
         dim: size
-        for dim, size in zip(spec.allowed_dims, values.shape, strict=True)
+        for dim, size in zip(dims, values.shape, strict=True)
         if dim in table.coords and size == len(table.labels[dim])
     }
     return xr.Variable(tuple(kept), values.reshape(tuple(kept.values())))

@@ -18,7 +18,7 @@ from wrtoolkit.parallel.progress import Progress, reporter
 from wrtoolkit.parallel.sharing import Backlog, Lost, share
 from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.results.outcome import Outcome
-from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, output_names
+from wrtoolkit.results.variables import ACCOUNTS, FORMAT_VERSION, OUTPUTS, SUPPLIES, WHOLE_PLAN, output_names
 from wrtoolkit.studies.evaluation import SOLVE_OPTIONS
 from wrtoolkit.studies.sweep import gains
 from wrtoolkit.studies.sweep.blocks import ERROR, INTERRUPTED, Block, stack
@@ -141,7 +141,8 @@ def _template(table: Table, keep: tuple[str, ...] | None, *, least_cost: bool) -
     coords |= {"account": np.array(ACCOUNTS), "supply": np.array(SUPPLIES)}
     coords["project_year"] = np.arange(int(table["horizon"]) + 1)
     names = [name for name in output_names(table, least_cost=least_cost) if not keep or name in keep]
-    dims = {name: tuple(dim for dim in OUTPUTS[name].dims if dim in coords) for name in names}
+    every = {name: ("future",) * (name not in WHOLE_PLAN) + OUTPUTS[name].dims for name in names}
+    dims = {name: tuple(dim for dim in every[name] if dim in coords) for name in names}
     kinds: dict[str, Any] = {"label": str, "bool": bool, "1": int}
     values = {
         name: np.empty((0, *(len(coords[dim]) for dim in dims[name])), kinds.get(OUTPUTS[name].unit, float))

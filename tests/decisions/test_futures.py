@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+import xarray as xr
+from plans import annuity, weir
+
+import wrtoolkit as wr
+from wrtoolkit.studies.decisions.appraisal import Case
+from wrtoolkit.studies.decisions.risk import stress
+
+#: The plant's 4 MW make 35,040 MWh, and cost 6 million in the year before they serve.
+MWH, COST = 4 * 8760, 6e6
+
+
+def boom_or_slump(**inputs):
+    """The price is 30 until year 5, and then 60 or nothing."""
+    prices = xr.DataArray([[30.0, 60.0], [30.0, 0.0]], {"future": ["boom", "slump"], "stage": [1, 6]})
+    works = {name: {"hydropower": 4.0} for name in ("min_capacity", "max_capacity")}
+    basin = weir(**works, unit_cost={"hydropower": COST / 4}, optional=True, energy_price=prices)
+    timing = {"earliest_year": 1.0, "known_year": 4.0, "future_probability": ("future", [0.25, 0.75])}
+    return basin.assign(timing | inputs).assign_attrs(accepted_doubts="all")
+
+
+FIRST_YEARS = 30 * MWH * annuity(1, 5) - COST
+BOOM = 60 * MWH * annuity(6, 20)
+WAITING, AT_ONCE = BOOM - COST / 1.1**5, FIRST_YEARS + BOOM
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return wr.solve(boom_or_slump())
+
+
+def test_the_values_of_flexibility_and_of_information_by_hand(plan, tmp_path):
+    found = wr.appraise(boom_or_slump(), plan, workers=1)
+    single = max(FIRST_YEARS + 0.25 * BOOM, 0.25 * BOOM - COST / 1.1**5, 0)
+    assert found.gain == pytest.approx(0.25 * WAITING)
+    assert found.flexibility_value == pytest.approx(0.25 * WAITING - single)
+    assert found.information_value == pytest.approx(0.25 * (AT_ONCE - WAITING))
+    np.testing.assert_allclose(found.future_gain, [WAITING, 0])
+    assert 60 * MWH * annuity(1, 15, float(found.future_irr[0])) == pytest.approx(COST)
+    assert np.isnan(found.future_irr[1]) and found.irr == pytest.approx(float(found.future_irr[0]))
+    assert found.added_value.sel(node="a", work="hydropower") == pytest.approx(float(found.gain))
+    xr.testing.assert_identical(wr.read_result(wr.write_result(found, tmp_path / "a.nc")), found)
+
+
+def test_one_future_of_a_plan_is_appraised_by_itself(plan):
+    for basin in (boom_or_slump(), boom_or_slump().sel(future="boom")):
+        assert wr.appraise(basin, plan.sel(future="boom")).gain == pytest.approx(WAITING)
+
+
+def test_the_risk_table_holds_the_whole_plan(plan):
+    found = stress(Case(boom_or_slump(), plan, relax=True), workers=1).sel(input="Energy price_scale")
+    np.testing.assert_allclose(found.npv, 0.25 * (WAITING + np.array([-0.2, 0.2]) * BOOM))
+
+
+def test_the_year_of_knowing_and_the_futures_prices_can_be_swept():
+    doubled = xr.DataArray([[1.0, 1], [2, 1]], {"hope": ["plain", "high"], "future": ["boom", "slump"]})
+    runs = wr.sweep(boom_or_slump(), known_year=[4, 10], energy_price_scale=doubled, gain=True, workers=1)
+    np.testing.assert_allclose(runs.gain.sel(hope="plain"), [0.25 * WAITING, max(AT_ONCE - 0.75 * BOOM, 0)])
+    assert runs.future_npv.sel(known_year=4, hope="high", future="slump") <= 0
+    direct = wr.solve(
+        boom_or_slump().assign(energy_price=lambda b: b.energy_price * doubled[1].drop_vars("hope"))
+    )
+    assert runs.npv.sel(known_year=4, hope="high") == pytest.approx(float(direct.npv))
+
+
+def test_a_plan_that_adapts_is_compared_with_one_that_does_not(plan):
+    now = wr.solve(boom_or_slump().sel(future="boom"))
+    found = wr.compare(boom_or_slump(), {"adapt": plan, "now": now}, energy_price_scale=[1, 2], workers=1)
+    np.testing.assert_allclose(found.npv.sel(energy_price_scale=1), [0.25 * WAITING, AT_ONCE - 0.75 * BOOM])
+    assert found.capacity.sel(node="a", work="hydropower").values.tolist() == [[4, 0], [4, 4]]
+    with pytest.raises(wr.BasinError, match="adapts to futures, and the basin has none"):
+        wr.compare(boom_or_slump().sel(future="boom"), {"adapt": plan})
+
+
+@pytest.mark.parametrize("study", [wr.alternatives, lambda basin: wr.tradeoff(basin, "construction_cost")])
+def test_what_has_no_meaning_with_futures_says_why(study):
+    with pytest.raises(wr.BasinError, match=r"in each future.*basin.sel\(future"):
+        study(boom_or_slump())
