@@ -99,9 +99,33 @@ def _shared_river(basin, rng, plenty):
         basin["annual_outflow_cost"] = "node", rng.uniform(1e3, 3e4, count)
         basin["reach_length"] = "node", rng.uniform(5, 90, count)
     if "phased" in basin and rng.random() < chance:
-        basin["phase_fixed_cost"] = basin.fixed_cost / 10
+        basin["phase_fixed_cost"] = WORK, rng.uniform(0, 3e5, (count, 5))
         basin["phase_cost_factor"] = WORK, rng.uniform(0.9, 1.3, (count, 5))
     return basin
+
+
+def with_lives(basin):
+    """Every new lake takes two years to fill, and all silt up."""
+    b = wr.validate(basin)
+    lake = b.max_capacity.sel(work="reservoir", drop=True)
+    new = lake > b.existing_capacity.sel(work="reservoir", drop=True)
+    return basin.assign(
+        filling_years=2 * new,
+        filling_release=0.5 * new,
+        sediment_inflow=0.0005 * lake,
+        trap_efficiency=xr.where(lake > 0, 0.9, np.nan),
+        live_deposit_share=0.6,
+    )
+
+
+def with_futures(basin):
+    """The river is wetter or drier, which shows in year 3."""
+    futures = {"future": ["wet", "dry"]}
+    return basin.assign(
+        inflow=basin.inflow * xr.DataArray([1.2, 0.9], futures),
+        future_probability=xr.DataArray([0.4, 0.6], futures),
+        known_year=3,
+    )
 
 
 def _straightened(basin):
