@@ -156,7 +156,7 @@ def uncertain(seed):
         *np.random.default_rng(seed).uniform(0.3, 0.8) * np.array([1, -1])
     )
     changed = {name: basin[name] * (1 + later) for name in ("energy_price", "energy_demand", "withdrawal")}
-    return basin.assign(changed, future_probability=by_future(0.35, 0.65)), options
+    return basin.assign(**changed, future_probability=by_future(0.35, 0.65)), options
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -106,7 +106,7 @@ def _shared_river(basin, rng, plenty):
 
 def with_lives(basin):
     """Every new lake takes two years to fill, and all silt up."""
-    b = wr.validate(basin)
+    b = wr.validate(basin).drop_attrs()
     lake = b.max_capacity.sel(work="reservoir", drop=True)
     new = lake > b.existing_capacity.sel(work="reservoir", drop=True)
     return basin.assign(

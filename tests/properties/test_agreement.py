@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from model.reference import objective_of
-from properties.generator import basin_in_use
+from properties.generator import basin_in_use, with_futures, with_lives
 
 import wrtoolkit as wr
 from wrtoolkit.basin.inputs import DIMENSIONS, INPUTS
@@ -16,11 +16,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 #: Each has a design. When the table gains an input, give it to the generator, and add a seed that draws it.
 SEEDS = [27, 74, 60]
+ADDED = {27: with_lives, 74: with_futures}
 
 
 @cache
 def drawn(seed, linear=False):
-    return basin_in_use(seed, nodes=2, plenty=0.6, linear=linear)
+    basin, options = basin_in_use(seed, nodes=2, plenty=0.6, linear=linear)
+    return ADDED.get(seed, xr.Dataset.copy)(basin), options
 
 
 @cache
