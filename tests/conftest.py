@@ -8,6 +8,11 @@ import xarray as xr
 from browsing import PATIENCE
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+CORE = (
+    "basin/",
+    *(f"model/test_{name}" for name in ("water", "power", "money", "earned", "existing", "time", "audit")),
+    *(f"model/test_{name}" for name in ("infeasible", "filling", "sediment", "futures")),
+)
 ELSEWHERE = re.compile(r"^(?!file:|blob:|data:|(http|ws)://127\.0\.0\.1:)")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -16,6 +21,12 @@ def pytest_configure():
     """A background job starts with interrupts ignored, and the tests' processes would inherit that."""
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.relative_to(Path(__file__).parent).as_posix().removesuffix(".py").startswith(CORE):
+            item.add_marker("core")
 
 
 @pytest.fixture(scope="session")
