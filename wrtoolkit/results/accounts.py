@@ -28,7 +28,7 @@ class Takings(NamedTuple):
     fallow: np.ndarray
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     """A yearly sum by (trace, node), and by (node, project year) when it is paid and its discount factor."""
 
     account: str
@@ -103,7 +103,7 @@ def accounts(
             continue
         taken = flows if isinstance(flows, Takings) else takings(b.each_stage[k], flows)
         energy += (calendar.stage[k] * calendar.earning[:, HYDROPOWER]).T * (chance @ taken.energy)
-        for entry in _entries(b, k, calendar, design, taken):
+        for entry in entries(b, k, calendar, design, taken):
             annuity = (entry.years * entry.factor).sum(axis=-1)
             operating += (entry.amount * annuity).sum(axis=-1)
             mean = chance @ entry.amount
@@ -141,17 +141,18 @@ def accounts(
     }
 
 
-def _entries(b: Arrays, k: int, calendar: Calendar, design: Design, taken: Takings) -> Iterator[_Entry]:
+def entries(b: Arrays, k: int, calendar: Calendar, design: Design, taken: Takings) -> Iterator[Entry]:
+    """Each sum that stage ``k`` earns or pays by its operation."""
     for term, amount in taken.money.items():
         years, factor = term.timing(calendar)
-        yield _Entry(term.account, term.work, amount, years & calendar.stage[k], factor)
+        yield Entry(term.account, term.work, amount, years & calendar.stage[k], factor)
     if taken.fallow.any():
         yield from _lost_harvests(b, k, calendar, design, taken.fallow)
 
 
 def _lost_harvests(
     b: Arrays, k: int, calendar: Calendar, design: Design, fallow: np.ndarray
-) -> Iterator[_Entry]:
+) -> Iterator[Entry]:
     """Where a scheme has land of several ages, the land that loses least in the stage is left dry first."""
     loss, factor = cash.lost_harvest(b, calendar, k), calendar.factor[:, IRRIGATION]
     land = (design.sizes * b.stages.acts[k])[..., IRRIGATION, None] * b["crop_share"]
@@ -161,7 +162,7 @@ def _lost_harvests(
         left -= dry
         years = np.take_along_axis(loss, rank[None, ..., None], axis=0)[0]
         for crop in np.flatnonzero(dry.any(axis=(0, 1, 2))):
-            yield _Entry("irrigation", IRRIGATION, -dry[..., crop].mean(axis=2), years[:, crop], factor)
+            yield Entry("irrigation", IRRIGATION, -dry[..., crop].mean(axis=2), years[:, crop], factor)
 
 
 def tail_mean(values: np.ndarray, chance: np.ndarray, share: float) -> np.ndarray:

@@ -21,6 +21,7 @@ _UNITS = {
     "min_head": "m",
     "min_annual_outflow": "hm3",
     "min_storage": "hm3",
+    "filling": "hm3",
     "flood_space": "hm3",
     "final_storage": "hm3",
     "irrigated land": "ha",
@@ -31,7 +32,8 @@ _UNITS = {
 
 def caveats(b: Arrays, design: Design, interim: list[Flows], values: dict[str, Any]) -> Iterator[Finding]:
     """``interim`` is the operation of the modelled stages that come before all that is built serves."""
-    yield from _unmet(b, design, interim)
+    lacks = [_lacks(b.each_stage[0], flows, b.stages) for flows in interim]
+    yield from unmet_before_finished(b, design, lacks)
     yield from schedule_warnings(b, design)
     yield from _impossible_traces(b)
     plants = values["capacity"][:, HYDROPOWER] > 0
@@ -82,12 +84,12 @@ def schedule_warnings(b: Arrays, design: Design) -> Iterator[Finding]:
         yield Finding("not_staged", text, "Solve with staging=True to count only the works in service.")
 
 
-def _unmet(b: Arrays, design: Design, interim: list[Flows]) -> Iterator[Finding]:
+def unmet_before_finished(b: Arrays, design: Design, interim: list[Flows]) -> Iterator[Finding]:
+    """``interim`` has, for each of the first stages, what each requirement lacks by (trace, node, step)."""
     stages: Stages = b.stages
     one = b.each_stage[0]
     found = [
-        (int(stages.first_years[k]), int(stages.last_years[k]), _lacks(one, flows, stages))
-        for k, flows in enumerate(interim)
+        (int(stages.first_years[k]), int(stages.last_years[k]), lacks) for k, lacks in enumerate(interim)
     ]
     finished = (stages.schedule.service_year * design.commissioned).max()
     asked = one.withdrawal.any() or one["min_flow"].any() or one.is_given("min_annual_outflow")

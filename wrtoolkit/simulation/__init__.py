@@ -1,10 +1,10 @@
 """Running a design through inflows period by period, as an operator who cannot see ahead would.
 
-Start at ``run``, which takes the stages in turn. For each, ``plans`` finds what the optimiser meant to do,
-``rules`` turns that into operating rules, and ``stage`` steps through the periods. In one period
-``operator`` shares out the water: ``network`` and ``allocation`` hold the claims on it, and ``reservoirs``,
-``plants`` and ``farms`` say what each kind of work asks for. ``dispatch`` then sells the energy, and
-``shortfalls`` reports the failures that have no price.
+Start at ``run``. A ``simulator`` holds a design's stages, and ``stage_rules`` gives each its ``rules``, from
+the ``plans`` of the optimiser. ``layout`` and ``stage`` put one stage into the plain arrays of the compiled
+``kernel``, which shares out the water; ``dispatch`` then sells the energy. ``totals`` runs the traces a few
+at a time and keeps what each year earned. ``life`` chains the stages into a chronological run. ``outputs``
+makes the variables, and ``shortfalls`` reports the failures that have no price.
 """
 
 from wrtoolkit.simulation.rules import rule_curves

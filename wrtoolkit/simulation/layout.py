@@ -191,7 +191,10 @@ class Layout:
                 rows.append((n, self._claim(n, "user_flow", user=user), WITHDRAWAL, user))
             self.nodes["last_user"][n] = len(rows)
         rows += [(n, n, WITHDRAWAL, NONE) for n in np.flatnonzero(b["min_annual_outflow"][0, order] > 0)]
-        rows += [(n, n, MIN_FLOW, NONE) for n in np.flatnonzero(once(b["min_flow"]).any(axis=(0, 2))[order])]
+        flowing = once(b["min_flow"]).any(axis=(0, 2)) | (
+            once(b["filling_release"]).any(axis=(0, 2)) & self.works.filling
+        )
+        rows += [(n, n, MIN_FLOW, NONE) for n in np.flatnonzero(flowing[order])]
         demands = np.zeros(len(rows), records.DEMAND)
         for name, column in zip(("node", "claim", "supply", "user"), zip(*rows, strict=True), strict=False):
             demands[name] = column
@@ -199,11 +202,13 @@ class Layout:
 
     def _claims_of_works(self) -> None:
         b, nodes = self.b, self.nodes
+        # A lake with a ``filling_limit`` holds its own water. Any other has a claim for what it impounds.
+        impounding = np.broadcast_to(self.works.filling & (self.works.filling_limit is None), len(nodes))
         for n, place in enumerate(self.order.tolist()):
             size, gate = self.works.capacity[place], nodes["gate"][n]
             if nodes["has_lake"][n]:
                 nodes["lake"]["claim"][n] = self._claim(n)
-            if self.works.filling_volume is not None and self.works.filling_volume[place] > 0:
+            if impounding[place]:
                 nodes["filling_claim"][n] = self._claim(n)
             if size[IRRIGATION] > 0:
                 nodes["farm_claim"][n] = self._claim(

@@ -8,8 +8,9 @@ import xarray as xr
 
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.validation import checked_table
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.hydrology.periods import mean_year
@@ -84,8 +85,17 @@ class Plans:
 
     def __init__(self, b: Arrays, result: xr.Dataset, design: Design) -> None:
         self.b, self.result, self.design = b, result, design
-        #: Sentences on the stages for which no plan was found.
-        self.caveats: list[str] = []
+        #: Of the stages for which no plan was found.
+        self.findings: list[Finding] = []
+
+    def shows(self, stage: int) -> bool:
+        """Whether the result's operation of these works is the best guide to a stage.
+
+        Where sediment cuts a stage into parts, the result has only the last, with the least storage.
+        """
+        dims = set(self.result.variables["outflow"].dims)
+        by_stage_on_a_record = "stage" in dims and bool({"trace", "year"} & dims)
+        return self.b.stages.sediment is None or bool(self.b.stages.shown[stage]) or by_stage_on_a_record
 
     def held_by_result(self, year: int, works: Works) -> xr.Dataset | None:
         """The result's stage with these works: the one that has begun by this year, or else the next."""
@@ -100,14 +110,19 @@ class Plans:
 
     def made_for(self, year: int, works: Works) -> xr.Dataset:
         """A plan for works whose operation the result does not hold."""
-        priced = any(np.isfinite(self.b[name]).any() for name in ("shortage_cost", "min_flow_cost"))
-        if not works.built.any() and (not priced or _needs_no_operator(self.b, works)):
+        priced = any(
+            np.isfinite(self.b[name]).any()
+            for name in ("shortage_cost", "min_flow_cost", "annual_outflow_cost")
+        )
+        bare = not works.built.any() and not works.filling.any()
+        if bare and (not priced or _needs_no_operator(self.b, works)):
             return self.scaled(works)
         if self._mean_year is None:
-            self.caveats.append(
+            text = (
                 f"No operation of the mean year meets every requirement, so from year {year} the works then "
                 "in service follow the finished system's rules."
             )
+            self.findings += [] if self.findings else [Finding("borrowed_rules", text)]
             return self.scaled(works)
         b, values = self._mean_year
         k = max(int(b.first_years.searchsorted(year, "right")) - 1, 0)
@@ -150,7 +165,10 @@ class Plans:
             "shortage": 0.0,
         }
         plan = plan.assign({name: plan[name] * factor for name, factor in shares.items()})
-        return plan.drop_vars(["system_firm_power", "fallow_area", "min_flow_deficit"], errors="ignore")
+        return plan.drop_vars(
+            ["system_firm_power", "fallow_area", "min_flow_deficit", "filling_flow", "water_value"],
+            errors="ignore",
+        )
 
     def _share(self, works: Works, work: int, plan: xr.Dataset) -> xr.DataArray:
         """The part of each finished work that is in service, by the plan's nodes."""
@@ -170,7 +188,7 @@ class Plans:
         from wrtoolkit.optimize.errors import InfeasibleError, SolverError
         from wrtoolkit.optimize.methods import Solver
 
-        table = checked_table(self._mean_basin())
+        table = sound_table(self._mean_basin())
         b = staged(Arrays(holding(table, self.result)), self.b.stages.options)
         try:
             values, _ = Solver(b, held=self.result).solve("slp", Clock(None), keep_on_interrupt=False)

@@ -156,8 +156,13 @@ def _complete(found: Mapping[Any, xr.Variable], coords: Mapping[Any, Any]) -> xr
     return xr.Dataset(variables, labels, {"kind": "rules", "format_version": FORMAT_VERSION})
 
 
-def rules_dataset(b: Arrays, rules: Sequence[Rules]) -> xr.Dataset:
-    """The rules of each of a basin's stages, in the form of ``rule_curves``. They must not differ by year."""
+def by_year(b: Arrays, name: str, rule: np.ndarray) -> bool:
+    """Whether one of a stage's rules differs between the years of the flows."""
+    return name in RULES and "year" in RULES[name].dims and rule.shape[1] > len(b.periods)
+
+
+def rules_dataset(b: Arrays, rules: Sequence[Rules], first_years: np.ndarray) -> xr.Dataset:
+    """The rules of the stages that begin in these years, as ``rule_curves`` gives them. None is by year."""
     staged = "stage" in b.table.coords or len(rules) > 1
     wanted = {
         "annual_outflow_share": (b["min_annual_outflow"] > 0).any(),
@@ -174,7 +179,7 @@ def rules_dataset(b: Arrays, rules: Sequence[Rules]) -> xr.Dataset:
                 if staged
                 else xr.Variable(own[0], values[0])
             )
-    coords = b.table.coords | ({"stage": b.first_years} if staged else {})
+    coords = b.table.coords | ({"stage": first_years} if staged else {})
     return _complete(
         found, {dim: xr.Variable(dim, labels) for dim, labels in coords.items() if dim != "year"}
     )
@@ -230,7 +235,7 @@ def checked_rules(given: xr.Dataset | xr.DataArray | None, stages: set[int]) -> 
 
 
 def plain_rules(b: Arrays, works: Works) -> Rules:
-    """Keep every reservoir full, promise nothing, ration nobody, and deliver a treaty's volume evenly."""
+    """Keep every reservoir full, promise nothing, ration nobody, and take a year's volumes evenly."""
     periods, nodes = len(b.periods), b.shape[1]
     sizes = {"node": nodes, "period": periods, "user": len(b.table.labels["user"])}
     sizes["crop"] = len(b.table.labels["crop"])
@@ -239,8 +244,8 @@ def plain_rules(b: Arrays, works: Works) -> Rules:
     }
     days = b["duration"][0, 0, :periods]
     rules["target_storage"] += works.capacity[:, RESERVOIR, None]
-    rules["annual_outflow_share"] += np.cumsum(days) / days.sum()
-    rules["filling_share"] += 1.0
+    for name in ("annual_outflow_share", "filling_share"):
+        rules[name] += np.cumsum(days) / days.sum()
     return rules
 
 

@@ -1,50 +1,58 @@
 """From a basin and a result to a simulation."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin import fingerprint
+from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.basin.findings import Finding, Severity
+from wrtoolkit.basin.findings import Finding, Place
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.options import Options
-from wrtoolkit.results.accounts import Flows, thermal_supply
-from wrtoolkit.results.outcome import evaluate, finished_stage, outcome
-from wrtoolkit.results.reliability import reliability
+from wrtoolkit.basin.table import Table
+from wrtoolkit.results.findings import findings_of
+from wrtoolkit.results.outcome import Outcome, outcome, over_futures
 from wrtoolkit.results.variables import OUTPUTS, SUPPLIES
-from wrtoolkit.simulation.plans import Plans, by_label, check_sizes, checked_result
-from wrtoolkit.simulation.rules import Rules, checked_rules, overruled, planned_rules
-from wrtoolkit.simulation.shortfalls import shortfalls
-from wrtoolkit.simulation.stage import Stage, series
-from wrtoolkit.simulation.works import Works
-from wrtoolkit.system import physics
-from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.simulation.life import staged_for_life
+from wrtoolkit.simulation.outputs import EXTRAS, by_stage, through_life
+from wrtoolkit.simulation.plans import by_label, check_sizes, checked_result
+from wrtoolkit.simulation.rules import by_year, checked_rules, held_rules, rules_dataset, with_rules
+from wrtoolkit.simulation.simulator import Simulator
+from wrtoolkit.simulation.stage_rules import stage_rules
 from wrtoolkit.system.design import Design, read_design
 from wrtoolkit.system.stages import staged
 
-_STEP, _NODE = OUTPUTS["storage"].dims, ("stage", "node")
+#: The kinds of finding that give a warning, and the status ``"unpriced_failures"``.
+_NOT_CHARGED = ("unpriced_failure", "net_drawdown")
 
-#: What a simulation has beyond a result's variables: dimensions, unit and meaning.
-EXTRAS = {
-    "planned_firm_power": (_NODE, "MW", "Firm power that the optimiser planned"),
-    "planned_system_firm_power": (("stage",), "MW", "Firm power of all plants that the optimiser planned"),
-    "planned_reliability": ((*_NODE, "supply"), "share", "Reliability that the optimiser planned"),
-    "promised_firm_power": (_NODE, "MW", "Firm power that the rules promise"),
-    "harvest_share": (("stage", "trace", "node"), "share", "Share of the cropped land that is harvested"),
-    "unmet_loss": (_STEP, "m3/s", "Negative inflow and reservoir losses that found no water to take"),
-    "unpriced_shortage": (_NODE, "hm3/year", "Urban shortage that has no cost"),
-    "min_flow_deficit": (_NODE, "hm3/year", "Outflow lacking from the minimum flow"),
-    "step_min_flow_deficit": (_STEP, "m3/s", "Deficit in minimum flow"),
-    "borrowed_storage": (_NODE, "hm3/year", "Storage used up over the run; negative if gained"),
-    "unmet_energy_demand": (("stage",), "GWh/year", "Energy demand that is neither met nor replaced"),
-    "unmet_firm_power_demand": (("stage",), "MW", "Firm-power demand that is neither met nor replaced"),
-}
+#: A simulation carries its plan's caveats, but for these, which it finds anew or which no longer hold.
+_NOT_CARRIED = (
+    *(*_NOT_CHARGED, "unmet_requirement", "firm_power_not_sought", "failure_years", "firm_power_paid_twice"),
+    *("not_in_service", "not_staged", "built_again", "lake_full", "lives_not_staged", "required_works"),
+    *("borrowed_rules", "moved_work"),
+)
+
+
+class _Settings(NamedTuple):
+    priorities: Sequence[str]
+    recover: bool
+    series: bool
+    chronological: bool
+
+
+class _Simulated(NamedTuple):
+    """The simulation of one future."""
+
+    outcome: Outcome
+    extras: dict[str, xr.Variable]
+    rules: xr.Dataset | None
 
 
 def simulate(
@@ -54,6 +62,8 @@ def simulate(
     *,
     priorities: Sequence[str] = SUPPLIES,
     recover: bool = True,
+    series: bool = True,
+    chronological: bool = False,
 ) -> xr.Dataset:
     """Run a result's design through the basin's inflows, one period at a time and without foresight.
 
@@ -63,8 +73,12 @@ def simulate(
     beside what was reached. Firm power and crops earn only as far as they held. A failure that has no
     price gives a warning, the status ``"unpriced_failures"`` and ``attrs["caveats"]``.
 
+    The first simulation after an install waits for the simulator to be compiled, and says so.
+
     Parameters
     ----------
+    result
+        What ``solve`` gave, or only a design: a Dataset with ``capacity`` by node and work.
     rules
         What ``rule_curves`` gives, or any part of it; a lone DataArray is ``target_storage``. Whatever
         is left out or NaN is taken from the result.
@@ -74,38 +88,27 @@ def simulate(
     recover
         Once a plant has missed its firm power, it draws only the flow that would make it at the target
         level, until its reservoir is back there. Without this an emptied reservoir may stay empty for years.
+    series
+        False leaves out the variables by period, which saves time and nearly all the memory.
+    chronological
+        Live through the horizon once for each trace. Project year y has the y-th year of the flows, which
+        repeat if there are too few. Works arrive in their own years, new reservoirs start empty, deposits
+        build up, and each year's money is discounted from that year.
     """
     if isinstance(priorities, str) or sorted(map(str, priorities)) != sorted(SUPPLIES):
         raise ValueError(
             f"priorities is {priorities!r}. List each of {', '.join(SUPPLIES)} once, senior first."
         )
-    table, result = checked_table(basin), checked_result(result)
+    for name, flag in (("series", series), ("chronological", chronological)):
+        if not isinstance(flag, bool | np.bool_):
+            raise ValueError(f"{name} is {flag!r}. Give True or False.")
+    table = checked_table(basin)
+    result = checked_result(result, futures="future" in table.coords)
     if "stage" in result.coords and "stage" not in result.dims:
         raise BasinError("The result is of one stage only. Give it without selecting by stage.")
-    options = Options.of(result.attrs)
-    b = staged(Arrays(table), options)
-    design = read_design(b, result)
-    check_sizes(b, design)
-    given = checked_rules(rules, {*b.first_years.tolist(), *map(int, result.coords.get("stage", ()))})
-    plans = Plans(b, result, design)
-    operation = _operation(b, plans, given, priorities, recover)
-    values = evaluate(b, Calendar(b), design, operation)
-
-    shown = range(len(operation)) if "stage" in table.coords else [len(operation) - 1]
-    extras, failures = [], []
-    for k in shown:
-        found, text = shortfalls(b.each_stage[k], operation[k], least_cost=options.least_cost)
-        extras.append(operation[k] | found)
-        when = f", in the stage from year {b.first_years[k]}," if len(shown) > 1 else ""
-        failures += [f"The NPV is not charged{when} for {text}."] if text else []
-    # Firm power is here what the rules promised, whether or not the optimiser sought it.
-    notes = [finding for finding in values["findings"] if finding.kind != "firm_power_not_sought"]
-    values["findings"] = [
-        *(Finding("unpriced_failure", text, severity=Severity.SERIOUS) for text in failures),
-        *notes,
-        *(Finding("borrowed_rules", text) for text in plans.caveats),
-        *(Finding("moved_work", text) for text in _moved(b, design, result)),
-    ]
+    options = Options.of(result.attrs if "npv" in result else {"staging": True} | result.attrs)
+    options = replace(options, staging=True) if chronological else options
+    b = (staged_for_life if chronological else staged)(Arrays(table), options)
     attrs: dict[str, Any] = {
         "kind": "simulation",
         "input_hash": fingerprint.combine(fingerprint.digests(table)),
@@ -116,80 +119,121 @@ def simulate(
         "horizon": int(b["horizon"]),
         "priorities": " ".join(priorities),
         "recover": int(recover),
+        **({"chronological": "true"} if chronological else {}),
     }
-    search = {"status": "unpriced_failures" if failures else "simulated", "iterations": 0}
-    simulation = outcome(b, values | search | {"bound": np.nan, "gap": np.nan}, attrs).to_dataset()
+    settings = _Settings(priorities, recover, series, chronological)
+    each = [
+        _simulated(
+            one,
+            _in_future("The result", result, table, f),
+            _in_future("rules", rules, table, f),
+            settings,
+            attrs,
+        )
+        for f, one in enumerate(b.each_future)
+    ]
+    found = _over_futures(table, each) if "future" in table.coords else each[0]
+
+    failures = [str(finding) for finding in found.outcome.findings if finding.kind in _NOT_CHARGED]
+    found.outcome.values["status"] = np.array("unpriced_failures" if failures else "simulated")
+    planned = (
+        result["future_npv"]
+        if "future_npv" in result and "future" not in result.dims
+        else result.get("npv", np.nan)
+    )
     about = {"units": "money", "long_name": "Net present value that the optimiser planned"}
-    simulation["planned_npv"] = xr.Variable((), float(result["npv"]), about)
-    for name, (dims, unit, long_name) in EXTRAS.items():
-        stacked = (np.concatenate if "trace" in dims else np.stack)([found[name] for found in extras])
-        simulation[name] = xr.Variable(*b.outward(stacked, dims), {"units": unit, "long_name": long_name})
+    simulation = found.outcome.to_dataset().assign(
+        found.extras | {"planned_npv": ((), float(planned), about)}
+    )
     if failures:
         warnings.warn("\n".join(failures), stacklevel=2)
-    return simulation
+    return simulation if found.rules is None else with_rules(simulation, found.rules)
 
 
-def _operation(
-    b: Arrays, plans: Plans, given: xr.Dataset, priorities: Sequence[str], recover: bool
-) -> list[Flows]:
-    """Each stage's flows, with what was planned for it. Interim stages with the same works are run once."""
-    operation: list[Flows] = []
-    finished, last = finished_stage(b, plans.design), None
-    for k, (one, year) in enumerate(zip(b.each_stage, b.first_years.tolist(), strict=True)):
-        works = Works(*plans.design.in_service(b, k), b.stages.options, interim=k < finished)
-        key = works.capacity.tobytes(), works.built.tobytes(), works.interim
-        if key == last and "stage" not in b.table.coords and year not in given.coords.get("stage", ()):
-            operation.append(operation[-1])
-            continue
-        plan = in_result = plans.held_by_result(year, works)
-        if plan is None:
-            plan = plans.made_for(year, works)
-        labels = [year, *([int(plan["stage"])] if "stage" in plan.coords else [])]
-        rules = overruled(
-            one, planned_rules(one, works, plan), given, labels, in_result=in_result is not None
-        )
-        for n, _ in np.argwhere(np.isnan(rules["target_storage"]))[:1]:
-            theirs, ours = (", ".join(map(str, periods)) for periods in (plan["period"].values, b.periods))
-            raise BasinError(
-                f"The result has the periods {theirs}, but the basin has {ours}. "
-                f"Label them alike, or give rules= a target_storage for these; node {b.nodes[n]!r} has none."
-            )
-        planned = {
-            "planned_firm_power": by_label(b, plan["firm_power"]),
-            "planned_system_firm_power": np.array(plan.get("system_firm_power", np.nan), dtype=float),
-            "planned_reliability": by_label(b, plan["reliability"], supply=list(SUPPLIES)),
-        }
-        operation.append(_run(Stage(one, works, priorities, recover), rules) | planned)
-        last = key
-    return operation
-
-
-def _run(stage: Stage, rules: Rules) -> Flows:
-    b, works, least_cost = stage.b, stage.works, stage.works.options.least_cost
-    parts = [series(chunk.b, works, chunk.run(rules)) for chunk in stage.chunks()]
-    flows = {
-        name: np.concatenate([part[name] for part in parts]) for name in parts[0] if parts[0][name].ndim > 1
-    }
-    promised = rules["firm_power"] * (works.capacity[:, 1] > 0)
-    paid = (b["firm_power_demand"] if least_cost else b["firm_power_price"])[0] > 0
-    firm, together = (
-        each(b, flows["dependable_power"]) for each in (physics.firm_power, physics.system_firm_power)
+def _in_future(name: str, given: Any, table: Table, future: int) -> Any:
+    """A result or rules as they are in one of the basin's futures. Without futures they hold in all."""
+    if "future" not in table.coords or "future" not in getattr(given, "dims", ()):
+        return given
+    positions = xr.DataArray(np.arange(given.sizes["future"]), dims="future")
+    positions = (
+        positions.assign_coords(future=given["future"].values) if "future" in given.coords else positions
     )
-    # Power that turns out firm but was never promised cannot be sold as firm.
-    flows["firm_power"] = np.where(paid | (promised > 0), np.minimum(firm, promised), firm)
-    sold = b["system_firm_power_price"][0] > 0 and not least_cost
-    flows["system_firm_power"] = np.minimum(together, rules["system_firm_power"]) if sold else together
-    flows |= {"capacity": works.capacity, "built": works.built, "promised_firm_power": promised}
-    return flows | thermal_supply(b, flows, least_cost=least_cost) | reliability(b, flows, promised)
+    position = align(name, positions, {"future": table.labels["future"]}, "the basin").values[future]
+    return given.isel(future=position)
 
 
-def _moved(b: Arrays, design: Design, result: xr.Dataset) -> list[str]:
-    """A sentence for each work that this basin's schedules put in another year than the result's."""
+def _simulated(
+    b: Arrays, result: xr.Dataset, rules: Any, settings: _Settings, attrs: dict[str, Any]
+) -> _Simulated:
+    design = read_design(b, result)
+    check_sizes(b, design)
+    begun = {*b.first_years.tolist(), *(first for first, _ in b.stages.idle)}
+    any_year = range(1, b.stages.schedule.horizon + 1) if b.stages.sediment is not None else ()
+    given = checked_rules(rules, {*begun, *any_year, *map(int, result.coords.get("stage", ()))})
+    apart = {
+        int(year)
+        for own in (given, held_rules(result) or {})
+        if "stage" in own
+        for year in own["stage"].values.ravel()
+    }
+    simulator = Simulator(b, design, settings.priorities, settings.recover, apart)
+    chosen = stage_rules(simulator, result, given)
+    shown, values = (through_life if settings.chronological else by_stage)(simulator, chosen, settings.series)
+
+    left_out = (*_NOT_CARRIED, *(["free_filling"] if settings.chronological else []))
+    carried = [finding for finding in findings_of(result) if finding.kind not in left_out]
+    values["findings"] += [*chosen.findings, *_moved(b, design, result), *carried]
+    search = {"status": "simulated", "iterations": 0, "bound": np.nan, "gap": np.nan}
+    found = outcome(shown, {name: v for name, v in values.items() if name not in EXTRAS} | search, attrs)
+    if not settings.series:
+        for name in [name for name in found.values if "period" in OUTPUTS[name].dims]:
+            del found.values[name], found.dims[name]
+        found.coords.pop("period", None)
+    extras = {
+        name: xr.Variable(*shown.outward(values[name], dims), {"units": unit, "long_name": long_name})
+        for name, (dims, unit, long_name) in EXTRAS.items()
+        if name in values
+    }
+    yearly = any(by_year(b, name, rule) for own in chosen.rules for name, rule in own.items())
+    followed = (
+        None if yearly or not settings.series else rules_dataset(b, chosen.rules, simulator.first_years)
+    )
+    return _Simulated(found, extras, followed)
+
+
+def _over_futures(table: Table, each: list[_Simulated]) -> _Simulated:
+    futures = table.coords["future"]
+    extras = {
+        name: xr.Variable(
+            ("future", *first.dims), np.stack([one.extras[name].values for one in each]), first.attrs
+        )
+        for name, first in each[0].extras.items()
+    }
+    rules = [one.rules for one in each if one.rules is not None]
+    if any("stage" in own.dims for own in rules):
+        rules = [own if "stage" in own.dims else own.expand_dims(stage=[1]) for own in rules]
+    stacked = (
+        xr.concat(rules, "future", join="outer").assign_coords(future=futures)
+        if len(rules) == len(each)
+        else None
+    )
+    return _Simulated(over_futures(table, [one.outcome for one in each]), extras, stacked)
+
+
+def _moved(b: Arrays, design: Design, result: xr.Dataset) -> Iterator[Finding]:
+    """Each work that this basin's schedules put in another year than the result's."""
     if "service_year" not in result:
-        return []
+        return
     planned, now = by_label(b, result["service_year"], work=list(WORKS)), design.variables(b)["service_year"]
-    return [
-        f"The {list(WORKS)[w]} at node {b.nodes[n]!r} serves from year {now[n, w]:g}, as this basin's "
-        f"schedule has it, and not from year {planned[n, w]:g} as planned."
-        for n, w in np.argwhere(design.added & (planned != now) & np.isfinite(planned))
-    ]
+    for n, w in np.argwhere(design.added & (planned != now) & np.isfinite(planned)):
+        text = (
+            f"The {list(WORKS)[w]} at node {b.nodes[n]!r} serves from year {now[n, w]:g}, as this basin's "
+            f"schedule has it, and not from year {planned[n, w]:g} as planned."
+        )
+        yield Finding(
+            "moved_work",
+            text,
+            place=Place((b.nodes[n],), (list(WORKS)[w],)),
+            amount=now[n, w] - planned[n, w],
+            unit="year",
+        )

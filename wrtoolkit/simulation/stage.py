@@ -16,8 +16,8 @@ from wrtoolkit.simulation.kernel import records
 from wrtoolkit.simulation.layout import Layout, once
 from wrtoolkit.simulation.rules import Rules
 from wrtoolkit.simulation.works import Works
-from wrtoolkit.system import physics
-from wrtoolkit.system.flows import diverted_inflows
+from wrtoolkit.system import cash, physics
+from wrtoolkit.system.flows import RIVER, ROUTES, diverted_inflows
 
 #: Traces are run in chunks of about this many (trace, node, step), which bounds the memory that totals need.
 _CHUNK_CELLS = 100_000
@@ -37,8 +37,14 @@ def part_of(b: Arrays, **picked: Sequence[int] | np.ndarray) -> Arrays:
     values["probability"] = np.ones(len(labels["trace"])) if "trace" in picked else table["probability"]
     table = replace(table, values=table.values | values, labels=table.labels | labels)
     part = Arrays(table, b.order["node"]).over(b.first_years)
-    part.stages = b.stages
+    part.stages, part.area_curves = b.stages, b.area_curves
     return part
+
+
+def in_chunks(traces: int, cells: int) -> Iterator[slice]:
+    """The traces, of so many cells each, a few at a time."""
+    size = max(_CHUNK_CELLS // cells, 1)
+    return (slice(first, min(first + size, traces)) for first in range(0, traces, size))
 
 
 class Stage:
@@ -53,29 +59,64 @@ class Stage:
         *,
         goes_on: bool = False,
     ) -> None:
-        self.b, self.works, self._goes_on = b, works, goes_on
-        self._layout = Layout(b, works)
-        options, ranks = works.options, tuple(SUPPLIES.index(supply) for supply in priorities)
-        at_start = options.head_at == "start"
-        self._policy = records.Policy(
-            ranks, 0.0, bool(recover), options.least_cost, at_start, bool(works.interim)
-        )
-        #: Whether the traces differ in nothing but their inflows, as they mostly do.
-        self._alike = not any(
-            b.table[name].shape[spec.allowed_dims.index("trace")] > 1
-            for name, spec in INPUTS.items()
-            if "trace" in spec.allowed_dims and name not in ("inflow", "probability")
-        )
-
-    def chunks(self) -> Iterator["Chunk"]:
-        traces, nodes, steps = self.b.shape
-        size = max(_CHUNK_CELLS // (nodes * steps), 1)
-        for first in range(0, traces, size):
-            yield Chunk(self, slice(first, min(first + size, traces)))
+        self.b, self.works = b, works
+        self._priorities, self._recover, self._goes_on = priorities, recover, goes_on
 
     @cached_property
-    def _common(self) -> "_Timetable":
-        return _Timetable(part_of(self.b, trace=[0]) if self.b.shape[0] > 1 else self.b, self)
+    def layout(self) -> Layout:
+        return Layout(self.b, self.works)
+
+    @cached_property
+    def policy(self) -> records.Policy:
+        options = self.works.options
+        return records.Policy(
+            priorities=tuple(SUPPLIES.index(supply) for supply in self._priorities),
+            system_firm_power=0.0,
+            recover=bool(self._recover),
+            least_cost=options.least_cost,
+            head_at_start=options.head_at == "start",
+            interim=bool(self.works.interim),
+            impounding=bool((self.layout.nodes["filling_claim"] != records.NONE).any()),
+        )
+
+    @cached_property
+    def _common(self) -> "Timetable | None":
+        """The timetable of all traces, if they differ in nothing but their inflows, as they mostly do."""
+        b = self.b
+        for name, spec in INPUTS.items():
+            by_trace = (
+                "trace" in spec.allowed_dims and b.table[name].shape[spec.allowed_dims.index("trace")] > 1
+            )
+            if by_trace and name not in ("inflow", "probability"):
+                return None
+        return Timetable(part_of(b, trace=[0]) if b.shape[0] > 1 else b, self)
+
+    @cached_property
+    def _whole(self) -> "Chunk":
+        return Chunk(self, slice(0, self.b.shape[0]), self._common)
+
+    def chunk(self, traces: slice) -> "Chunk":
+        return (
+            self._whole
+            if traces.stop - traces.start == self.b.shape[0]
+            else Chunk(self, traces, self._common)
+        )
+
+    @cached_property
+    def _opening_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """By (trace, node), or for all traces at once, the least and the most with which the run may open."""
+        b, works = self.b, self.works
+        dead = b.dead_storage if works.lowest_storage is None else works.lowest_storage[:, 0]
+        free, size = np.isnan(b["initial_storage"]), works.capacity[:, RESERVOIR]
+        least, space = (once(b[name])[..., 0] * free for name in ("min_storage", "flood_space"))
+        top = np.maximum(np.minimum(size - space, b.top_storage), dead)
+        return np.clip(least, dead, top) * works.built[:, RESERVOIR], top * works.built[:, RESERVOIR]
+
+    def first_storage(self, rules: Rules) -> np.ndarray:
+        """By (trace, node): the basin's initial storage, or else the target that the year ends on."""
+        b, initial = self.b, self.b["initial_storage"]
+        wanted = np.where(np.isnan(initial), rules["target_storage"][:, len(b.periods) - 1], initial)
+        return np.broadcast_to(np.clip(wanted, *self._opening_limits), b.shape[:2])
 
     def limits(self, b: Arrays) -> tuple[np.ndarray, ...]:
         """By (trace, node, step): dead storage, and the least and the most with which a period may close."""
@@ -87,80 +128,114 @@ class Stage:
         dead = b.dead_storage[:, None] if works.lowest_storage is None else works.lowest_storage
         top = np.maximum(np.minimum(works.capacity[:, RESERVOIR, None] - space, b.top_storage[:, None]), dead)
         if works.filling_limit is not None:
-            top = np.where(np.isnan(works.filling_limit), top, works.filling_limit)
+            top = np.fmin(top, works.filling_limit)
         return dead * built, np.minimum(np.maximum(least, dead), top) * built, top * built
 
 
 class Chunk:
-    """Some of a stage's ``traces``. ``b`` is the basin with only those."""
+    """Some of a stage's ``traces``."""
 
-    def __init__(self, stage: Stage, traces: slice) -> None:
-        self.stage, self.traces, whole = stage, traces, stage.b
-        count = traces.stop - traces.start
-        self.b = (
-            whole if count == whole.shape[0] else part_of(whole, trace=np.arange(traces.start, traces.stop))
-        )
-        self._timetable = stage._common if stage._alike else _Timetable(self.b, stage)
-        self._inflow = np.array(self.b["inflow"], dtype=float, order="C")
-        self._dispatched = dispatch.needed(self._timetable.b, stage.works)
+    def __init__(self, stage: Stage, traces: slice, common: "Timetable | None") -> None:
+        self.stage, self.traces = stage, traces
+        self._inflow = np.array(stage.b["inflow"][traces], dtype=float, order="C")
+        self.timetable = common or Timetable(self.b, stage)
 
-    def first_storage(self, rules: Rules) -> np.ndarray:
-        """By (trace, node): the basin's initial storage, or else the target that the year ends on."""
-        b, table, initial = self.b, self._timetable, self.b["initial_storage"]
-        year_end = np.clip(rules["target_storage"][:, len(b.periods) - 1], *table.opening_limits)
-        return np.broadcast_to(np.where(np.isnan(initial), year_end, table.initial_storage), b.shape[:2])
+    @cached_property
+    def b(self) -> Arrays:
+        """The basin with only these traces."""
+        whole = self.stage.b
+        return whole if len(self._inflow) == whole.shape[0] else part_of(whole, trace=np.r_[self.traces])
 
     def start(self, rules: Rules) -> records.Carried:
-        traces, nodes, _ = self.b.shape
+        traces, nodes, _ = self._inflow.shape
         state = np.zeros((traces, nodes), records.STATE)
-        state["storage"] = self.first_storage(rules)
-        return records.Carried(state, np.zeros((traces, max(self.b.lags) + 1, nodes)), True)
+        state["storage"] = self.stage.first_storage(rules)[self.traces]
+        return records.Carried(state, np.zeros((traces, self.timetable.longest_lag + 1, nodes)), True)
 
-    def run(self, rules: Rules, carried: records.Carried | None = None) -> Flows:
+    def run(self, rules: Rules, carried: records.Carried) -> Flows:
         """The operator's decisions and the energy that they give, by the names of a result.
 
         ``carried`` is where an earlier run left off, and is moved on to the end of this one.
         """
         from wrtoolkit.simulation.kernel import steps  # which imports numba
 
-        b, works, layout, table = self.b, self.stage.works, self.stage._layout, self._timetable
-        carried = self.start(rules) if carried is None else carried
-        opening = carried.state["storage"].copy()
+        b, works, layout, shape = self.stage.b, self.stage.works, self.stage.layout, self._inflow.shape
         by_rule, reserves = _packed(rules, layout)
-        # The kernel writes in these, so a run has its own and runs may share threads.
-        crops, network = layout.crops.copy(), layout.network
-        planned = np.minimum(rules["fallow_area"][layout.order], crops["area"])
-        crops["planned_fallow"] = planned * layout.nodes["may_fallow"][:, None]
-        river = records.River(
-            _copied(layout.nodes),
-            network._replace(
-                **{name: _copied(getattr(network, name)) for name in ("claims", "effects", "reaches")}
-            ),
-            _copied(layout.routes),
-            _copied(layout.demands),
-            np.arange(len(layout.demands), dtype=np.int64),
-            crops,
-            np.zeros(reserves.shape[1:]),
-            layout.points,
-            self.stage._policy._replace(system_firm_power=float(rules["system_firm_power"])),
-        )
-        course = records.Course(len(b.periods), self._inflow, *table.arrays, by_rule, reserves)
-        by_year = (*b.shape[:2], len(b.years))
+        course = records.Course(len(b.periods), self._inflow, *self.timetable.arrays, by_rule, reserves)
+        by_year = (*shape[:2], len(b.years))
         shapes = {
-            "user_shortage": (*b.shape, b["withdrawal"].shape[-1]),
-            "fallow_area": (*by_year, crops.shape[1]),
+            "user_shortage": (*shape, b["withdrawal"].shape[-1]),
+            "fallow_area": (*by_year, layout.crops.shape[1]),
             "filling": by_year,
         }
-        made = records.Decisions(*(np.zeros(shapes.get(name, b.shape)) for name in records.Decisions._fields))
-        steps.run(river, course, carried, made)
+        made = records.Decisions(*(np.zeros(shapes.get(name, shape)) for name in records.Decisions._fields))
+        flows = made._asdict() | {
+            "capacity": works.capacity,
+            "first_storage": carried.state["storage"].copy(),
+        }
+        steps.run(self._river(rules, reserves), course, carried, made)
 
-        flows = made._asdict() | {"capacity": works.capacity, "built": works.built, "first_storage": opening}
         flows["promised_firm_power"] = promised = rules["firm_power"] * (works.capacity[:, HYDROPOWER] > 0)
-        flows["promised_system_firm_power"] = together = rules["system_firm_power"]
-        if self._dispatched:
+        if self.timetable.dispatched:
             flows["energy"], flows["market_sales"] = dispatch.dispatch(
-                b, works, made.energy, promised, float(together)
+                self.b, works, made.energy, promised, float(rules["system_firm_power"])
             )
+        return flows
+
+    def _river(self, rules: Rules, reserves: np.ndarray) -> records.River:
+        """The kernel writes in these, so each run has its own, and several may run at once in threads."""
+        layout = self.stage.layout
+        crops, network = _copied(layout.crops), layout.network
+        planned = np.minimum(rules["fallow_area"][layout.order], crops["area"])
+        crops["planned_fallow"] = planned * layout.nodes["may_fallow"][:, None]
+        return records.River(
+            nodes=_copied(layout.nodes),
+            network=network._replace(
+                claims=_copied(network.claims),
+                effects=_copied(network.effects),
+                reaches=_copied(network.reaches),
+            ),
+            routes=_copied(layout.routes),
+            demands=_copied(layout.demands),
+            seniority=np.arange(len(layout.demands), dtype=np.int64),
+            crops=crops,
+            reserves=np.zeros(reserves.shape[1:]),
+            points=layout.points,
+            policy=self.stage.policy._replace(system_firm_power=float(rules["system_firm_power"])),
+        )
+
+    def series(self, made: Flows) -> Flows:
+        """Every flow, level and output by step, from the decisions and the equations that make a result."""
+        b, works = self.b, self.stage.works
+        closing, returned = made["closing_storage"], made["return_inflow"]
+        opening, correction = (
+            np.concatenate([made["first_storage"][..., None], closing[..., :-1]], axis=2),
+            0.0,
+        )
+        if self.timetable.longest_lag:
+            # Those equations wrap returns round the run's end, which a simulation does not.
+            diverted = made | {"user_flow": b["withdrawal"] - made["user_shortage"]}
+            correction = returned - diverted_inflows(b, diverted)["return_inflow"]
+        plan = physics.Plan(
+            works.capacity,
+            works.built,
+            opening,
+            closing,
+            made["canal_flow"],
+            made["user_shortage"],
+            made["irrigation_flow"],
+            # The margin is for rounding: a plant that turbines all its flow must be seen to spill none.
+            energy_limit=made["energy"] * (1 + 1e-12),
+            fallow_area=made["fallow_area"],
+            market_sales=made.get("market_sales", 0.0),
+            unmet_loss=made["unmet_loss"] + correction,
+            filling=works.filling,
+            filling_flow=made["filling_flow"],
+        )
+        flows = physics.operate(b, plan, works.options.head_at) | {"return_inflow": returned}
+        if made["filling"].any():  # below its curve's first point, a lake's level is not known
+            for name in ("level", "net_head"):
+                flows[name][opening < b.dead_storage[:, None] * works.built[:, RESERVOIR, None]] = np.nan
         return flows
 
 
@@ -184,12 +259,14 @@ def _packed(rules: Rules, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     return by_rule, np.array(table[len(fields) :].transpose(2, 0, 1), order="C")
 
 
-class _Timetable:
-    """All that the kernel reads by step, but for the inflows and the rules."""
+class Timetable:
+    """All that is read by step, but for the inflows and the rules. ``b`` has some traces, or one for all."""
 
     def __init__(self, b: Arrays, stage: Stage) -> None:
-        self.b, works, layout = b, stage.works, stage._layout
+        self.b, works, layout = b, stage.works, stage.layout
         _check_rain(b, works)
+        self.power_per_gwh = physics.dependable_power(b, np.ones(b.shape))
+        self.least_outflow = physics.least_outflow(b, works.filling)
         dead, lowest, highest = stage.limits(b)
         by_name = {
             "hm3": b.hm3,
@@ -199,14 +276,13 @@ class _Timetable:
             "dead": dead,
             "lowest": lowest,
             "highest": highest,
-            "filling_volume": 0.0 if works.filling_volume is None else works.filling_volume[:, None],
             "irrigation_need": physics.irrigation_demand(b, works.capacity),
             "tailwater": b["tailwater"],
             "backwater": b["backwater"],
             "energy_rate": physics.energy_rate(b),
             "largest_energy": physics.largest_energy(b, works.capacity),
             "turbine_limit": physics.turbine_limit(b, works.capacity),
-            "power_per_gwh": physics.dependable_power(b, np.ones(b.shape)),
+            "power_per_gwh": self.power_per_gwh,
             "energy_demand": b["energy_demand"],
         }
         traces, nodes, steps = b.shape
@@ -220,14 +296,28 @@ class _Timetable:
         duty = np.array(duty[:, layout.order].transpose(0, 2, 1, 3), order="C")
         self.arrays = conditions, _needs(b, layout, shares), shares, duty
 
-        built, first_dead = works.built[:, RESERVOIR], dead[:, 0]
-        size = np.maximum(np.minimum(works.capacity[:, RESERVOIR], b.top_storage), first_dead)
-        top = np.maximum(
-            np.minimum(works.capacity[:, RESERVOIR] - b["flood_space"][..., 0], size), first_dead
+        self.longest_lag = max(
+            lag
+            for route in ROUTES
+            if (route.to(b) >= 0).any() or route is RIVER
+            for lag, _ in route.shares(b)
         )
-        #: By (trace, node), the least and the most with which the run may open.
-        self.opening_limits = np.clip(b["min_storage"][..., 0], first_dead, top) * built, top * built
-        self.initial_storage = np.clip(b["initial_storage"], first_dead, size) * built
+        self.dispatched = dispatch.needed(b, works)
+        terms = list(cash.operating_terms(b))
+        self.prices = [(term, term.price(b)) for term in terms if not term.by_stage]
+        self.sells_firm_power = works.options.least_cost or any(term.by_stage for term in terms)
+        earning = b["irrigation_benefit"][0] * (not works.options.least_cost) > 0
+        cropped = physics.cropped_area(b, works.capacity) > 0
+        #: Where each requirement is asked for and has no price, shaped to broadcast against what it lacks.
+        self.unpriced = {
+            "withdrawal": (b["withdrawal"] > 0) & np.isnan(b["shortage_cost"]),
+            "min_flow": (self.least_outflow > 0) & np.isnan(b["min_flow_cost"]),
+            "min_annual_outflow": ((b["min_annual_outflow"][0] > 0) & np.isnan(b["annual_outflow_cost"]))[
+                :, None
+            ],
+            "irrigated land": cropped & (~earning & np.isnan(b["fallow_cost"][0])[:, None])[:, None],
+            "min_storage": (b["min_storage"] > 0) & works.built[:, RESERVOIR, None],
+        }
 
 
 def _needs(b: Arrays, layout: Layout, shares: np.ndarray) -> np.ndarray:
@@ -240,7 +330,10 @@ def _needs(b: Arrays, layout: Layout, shares: np.ndarray) -> np.ndarray:
             amount, cost = b["withdrawal"][:, place, :, user], shortage_cost[:, place, :, user]
             needs["returning"][..., d] = shares[..., layout.routes["claim"] == demand["claim"]].sum(axis=-1)
         elif demand["supply"] == records.MIN_FLOW:
-            amount, cost = b["min_flow"][:, place], b["min_flow_cost"][:, place]
+            amount, cost = (
+                physics.least_outflow(b, layout.works.filling)[:, place],
+                b["min_flow_cost"][:, place],
+            )
         else:
             amount, cost = b["min_annual_outflow"][0, place], b["annual_outflow_cost"][place]
         needs["amount"][..., d], needs["cost"][..., d] = amount, np.where(np.isnan(cost), np.inf, cost)
@@ -256,28 +349,3 @@ def _check_rain(b: Arrays, works: Works) -> None:
                 "would catch more rain than it takes to fill. Check evaporation and curve_area, "
                 "or use shorter periods."
             )
-
-
-def series(b: Arrays, works: Works, made: Flows) -> Flows:
-    """Every flow, level and output by step, from the decisions and the same equations that make a result."""
-    closing, returned = made["closing_storage"], made["return_inflow"]
-    diverted = made | {"user_flow": b["withdrawal"] - made["user_shortage"]}
-    plan = physics.Plan(
-        works.capacity,
-        works.built,
-        np.concatenate([made["first_storage"][..., None], closing[..., :-1]], axis=2),
-        closing,
-        made["canal_flow"],
-        made["user_shortage"],
-        made["irrigation_flow"],
-        # The margin is for rounding: a plant that turbines all its flow must be seen to spill none.
-        energy_limit=made["energy"] * (1 + 1e-12),
-        fallow_area=made["fallow_area"],
-        market_sales=made.get("market_sales", 0.0),
-        # Those equations wrap returns round the run's end, which a simulation does not.
-        unmet_loss=made["unmet_loss"] + returned - diverted_inflows(b, diverted)["return_inflow"],
-    )
-    return physics.operate(b, plan, works.options.head_at) | {
-        "return_inflow": returned,
-        "unmet_loss": made["unmet_loss"],
-    }

@@ -260,7 +260,7 @@ def annual_outflow_deficit(b: Arrays, outflow: np.ndarray) -> np.ndarray:
     if not b.is_given("min_annual_outflow"):
         return np.zeros((*b.shape[:2], len(b.years)))
     volume = (outflow * b.hm3).reshape(*b.shape[:2], len(b.years), -1).sum(axis=-1)
-    return _lacking(b["min_annual_outflow"][b.runs.stage, :, None], volume)
+    return lacking(b["min_annual_outflow"][b.runs.stage, :, None], volume)
 
 
 def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
@@ -318,7 +318,7 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
         "urban_flow": urban,
         "shortage": shortage,
         "user_shortage": plan.shortage,
-        "min_flow_deficit": _lacking(least_outflow(b, plan.filling), outflow),
+        "min_flow_deficit": lacking(least_outflow(b, plan.filling), outflow),
         "annual_outflow_deficit": annual_outflow_deficit(b, outflow),
         "harvested_area": cropped - fallow,
         "fallow_area": fallow,
@@ -336,7 +336,7 @@ def operate(b: Arrays, plan: Plan, head_at: str) -> dict[str, np.ndarray]:
     }
 
 
-def _lacking(target: np.ndarray, got: np.ndarray) -> np.ndarray:
+def lacking(target: np.ndarray, got: np.ndarray) -> np.ndarray:
     """By how much a flow falls short, leaving out what is only rounding."""
     return np.where(got < target * (1 - 1e-9), target - got, 0.0)
 
@@ -360,8 +360,8 @@ def unregulated_shortfalls(b: Arrays) -> dict[str, np.ndarray]:
     """What withdrawals, minimum flows and treaty volumes lack where no work acts."""
     drawn, flow = unregulated(b)
     return {
-        "withdrawal": _lacking(b.withdrawal, drawn),
-        "min_flow": _lacking(b["min_flow"], flow),
+        "withdrawal": lacking(b.withdrawal, drawn),
+        "min_flow": lacking(b["min_flow"], flow),
         "min_annual_outflow": annual_outflow_deficit(b, flow),
     }
 

@@ -104,15 +104,26 @@ def _serve(river: River, kind: int) -> None:
 
 
 @compiled
+def _impound(river: River) -> None:
+    """A stage must pay for its share of a first filling, so only unpriced demands come before it."""
+    for k in range(len(river.seniority)):
+        demand = river.demands[river.seniority[k]]
+        if demand.need.cost == np.inf:
+            supply(river.network, demand.claim, demand.wanted)
+    for n in range(len(river.nodes)):
+        node = river.nodes[n]
+        if node.filling_claim != NONE:
+            due = node.rule.filling_volume * node.rule.filling_share - node.impounded_so_far
+            grant(river.network, node.filling_claim, due / node.now.hm3)
+
+
+@compiled
 def _keep_own_water(network: Network, nodes: np.ndarray) -> None:
     """Lakes that are filling, or have a kept storage, take what reaches them. They drain no lake above."""
     for n in range(len(nodes)):
         nodes[n].lake.held_above = 0.0
     for n in range(len(nodes)):
         node, held = nodes[n], nodes[n].lake.held_above
-        if node.filling_claim != NONE:
-            due = (node.now.filling_volume * node.rule.filling_share - node.impounded_so_far) / node.now.hm3
-            take(network, network.claims[node.filling_claim], min(due, network.reaches[n].free - held))
         if node.has_lake:
             lake, claim = node.lake, network.claims[node.lake.claim]
             take(network, claim, min(lake.kept_claim - claim.granted, network.reaches[n].free - held))
@@ -227,6 +238,8 @@ def _share_out(river: River) -> None:
     network, nodes, priorities = river.network, river.nodes, river.policy.priorities
     plants.ask_for_flows(nodes, river.points, river.policy.head_at_start)
     _empty_reservoirs(network, nodes)
+    if river.policy.impounding:
+        _impound(river)
     power = 0
     while priorities[power] != FIRM_POWER:
         _serve(river, priorities[power])

@@ -39,7 +39,6 @@ CONDITIONS = _record(
     "kept "  # the share of the outflow that reaches the next node
     "storage_loss evaporation_rate "
     "dead lowest highest "  # storage that cannot be released, and the limits of the closing storage
-    "filling_volume "  # what a reservoir that is not yet in service impounds in this year
     "irrigation_need "  # with no land fallow
     "tailwater backwater energy_rate largest_energy turbine_limit power_per_gwh energy_demand"
 )
@@ -47,7 +46,8 @@ CONDITIONS = _record(
 #: The rules of a node in one period, but for its reserves.
 RULE = _record(
     "target_storage kept_storage surplus_kept canal_flow allowed_spill firm_power energy_target "
-    "rationing rationing_outflow min_flow_waived annual_outflow_share annual_outflow_waived filling_share"
+    "rationing rationing_outflow min_flow_waived annual_outflow_share annual_outflow_waived filling_share "
+    "filling_volume"  # what a reservoir that is not yet in service must impound in a year
 )
 
 #: What a node carries from one period to the next, and from one run of the kernel to the next.
@@ -145,6 +145,8 @@ class Policy(NamedTuple):
     head_at_start: bool
     #: Whether unpriced requirements may be rationed too, as a plan may before the system is finished.
     interim: bool
+    #: Whether any node has a ``filling_volume``.
+    impounding: bool
 
 
 class River(NamedTuple):
