@@ -244,9 +244,7 @@ def _same_periods(plan: xr.Dataset, b: Arrays) -> bool:
 
 
 def _as_result(b: Arrays, values: dict[str, Any], stage: int) -> xr.Dataset:
-    flows = values["operation"][stage] | {
-        "system_firm_power_sought": values["system_firm_power_sought"][stage]
-    }
+    flows = values["operation"][stage] | {"system_firm_power_sought": b["system_firm_power_price"][stage] > 0}
     one = {
         name: flows[name] if "trace" in spec.dims else flows[name][None]
         for name, spec in OUTPUTS.items()
