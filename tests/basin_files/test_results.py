@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import wrtoolkit as wr
+from wrtoolkit.basin.fingerprint import fingerprint
 
 STORED = Path(__file__).parent / "format_1"
 NAME = "=A1"
@@ -120,6 +121,33 @@ def test_basins_of_format_2_open(name):
     assert basin["annual_budget"].values.tolist() == [50e6, 80e6]
     assert basin["market_price"].sel(market="peak", period="dry").values.tolist() == [90, 110]
     assert town["withdrawal"].sel(period="wet").values.tolist() == pytest.approx([1.5, 0.25])
+
+
+@pytest.mark.parametrize("name", ["basin.nc", "basin.xlsx", "basin"])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_basins_of_format_3_open(name):
+    basin = wr.validate(wr.read_basin(STORED.with_name("format_3") / name))
+    dam = basin.sel(node="Peñón")
+    assert basin["future_probability"].to_series().to_dict() == {"wet": 0.4, "dry": 0.6}
+    assert (basin["known_year"] == 8).all()
+    assert dam["inflow"].values.tolist() == [[60, 20], [40, 8]]
+    assert (dam["filling_years"], dam["sediment_inflow"], dam["reach_length"]) == (1, 0.2, 35)
+    assert basin["min_annual_outflow"].sel(node="Town").values.tolist() == [300, 200]
+    assert dam["phase_cost_factor"].sel(work="hydropower") == 1.2
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_result_is_still_known_as_that_of_its_basin(version):
+    folder = STORED.with_name(f"format_{version}")
+    assert wr.read_result(folder / "result.nc").input_hash == fingerprint(wr.read_basin(folder / "basin.nc"))
+
+
+def test_a_result_of_format_3_opens():
+    result = wr.read_result(STORED.with_name("format_3") / "result.nc")
+    assert result.attrs["format_version"] == 3
+    assert result["npv"] == pytest.approx(result["future_npv"].values @ [0.4, 0.6])
+    assert result["deposits"].dims == ("future", "project_year", "node")
+    assert not result.wr.summary().empty
 
 
 def test_a_result_of_format_2_opens():

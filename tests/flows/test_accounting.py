@@ -59,11 +59,12 @@ def test_the_order_of_the_rows_shows_where_a_water_year_starts(text_file, step):
             wr.read_flows(path, "m3/s")
 
 
-def test_years_that_are_not_whole_show_it_too(text_file):
-    flows, rows = water_years(first=6, months=27, skip=9)
-    assert_reads(
-        wr.read_flows(text_file(ORDERS["sorted"](rows).to_csv(index=False)), "m3/s", water_year="end"), flows
-    )
+def test_october_is_not_assumed_where_it_would_break_the_record(text_file):
+    flows, rows = water_years(6, 27, 9)
+    path = text_file(ORDERS["sorted"](rows).to_csv(index=False))
+    assert_reads(wr.read_flows(path, "m3/s", water_year="end", year_start=6), flows)
+    with pytest.raises(wr.BasinError, match="year_start="):
+        wr.read_flows(path, "m3/s")
 
 
 def daily_by_water_month():

@@ -101,7 +101,7 @@ def lakes(heading, order=("Tarn", "Mere")):
 @pytest.mark.parametrize(
     ("text", "columns"),
     [
-        (lakes("Reservoir"), None),
+        (lakes("Reservoir").replace("Mere,420", "MERE,420"), None),
         (lakes("DamName", ("Mere", "Tarn")), None),
         (lakes("Embalse").replace("Tarn,210", ",210").replace("Mere,41", ",41"), None),
         (lakes("Kohde"), {"node": "Kohde"}),

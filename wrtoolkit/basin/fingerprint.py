@@ -26,6 +26,8 @@ def digest(name: str, values: np.ndarray) -> bytes:
     """Empty for an input at its default, so that a new input leaves old hashes as they were."""
     spec = INPUTS[name]
     default = spec.default
+    if name == "future_probability" and values.size == 1:  # one future is certain
+        return b""
     if ((values == default) | ((values != values) & (default != default))).all():
         return b""
     if values.dtype.kind == "U":

@@ -5,10 +5,12 @@ column lies, and a line with fewer words is cut there, if its words fit those co
 """
 
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 
 _WORD = re.compile(r"\S+")
 _HEADING = re.compile(r"[^\s(\[#]+(?:\s*[(\[][^)\]]*[)\]])?")
@@ -25,9 +27,6 @@ class _Column:
     end: int
     #: What its figures all share: the place of their start, of their end, or of their decimal mark.
     anchors: frozenset[tuple[str, int]]
-
-    def overlaps(self, word: re.Match[str]) -> bool:
-        return word.start() < self.end and self.start < word.end()
 
     def holds(self, start: int, text: str) -> bool:
         return not _has_digit(text) or not self.anchors.isdisjoint(_anchors(start, text))
@@ -67,7 +66,10 @@ class FixedColumns:
             return None
         cells = [""] * len(self._columns)
         for word in _WORD.finditer(line):
-            covered = [at for at, column in enumerate(self._columns) if column.overlaps(word)]
+            covered = range(
+                bisect_right(self._columns, word.start(), key=attrgetter("end")),
+                bisect_left(self._columns, word.end(), key=attrgetter("start")),
+            )
             if not covered or cells[covered[0]]:
                 return None
             edges = [word.start(), *(self._columns[at].end for at in covered[:-1]), word.end()]

@@ -9,7 +9,7 @@ import numpy as np
 from wrtoolkit.basin.wording import listed
 from wrtoolkit.files.figures import is_number
 from wrtoolkit.files.grid import Grid, column_letters
-from wrtoolkit.files.measures import without_units
+from wrtoolkit.files.measures import plain, without_units
 from wrtoolkit.files.records import words
 
 _SITE = re.compile(
@@ -34,8 +34,10 @@ def site_column(grid: Grid, headings: list[str], rows: list[int], read: list[int
 
 
 def labels_in(grid: Grid, rows: list[int], column: int) -> list[str]:
-    """Each row's label, which may be written once for a run of rows."""
-    return list(accumulate((grid.text(row, column) for row in rows), lambda last, text: text or last))
+    """Each row's label in its first spelling. It may be written once for a run of rows."""
+    texts = accumulate((grid.text(row, column) for row in rows), lambda last, text: text or last)
+    spellings: dict[str, str] = {}
+    return [spellings.setdefault(plain(text), text) for text in texts]
 
 
 def check_one_curve(

@@ -317,6 +317,8 @@ def _point_rows(grid: Grid, start: int, columns: list[int]) -> list[int]:
         level = grid.text(row, columns[0])
         if grid.is_comment(row) or _quantity(level if not is_number(level) else "") or _SUMMARY.match(level):
             return False
+        if any(isinstance(cell, str) and cell.lower() in ("total", "sum") for cell in grid.rows[row][:100]):
+            return False
         return any(is_number(grid.rows[row][at]) or grid.text(row, at)[:1] == "=" for at in columns)
 
     # A first row with a mistyped number was not seen as data, and must not be lost unnoticed.

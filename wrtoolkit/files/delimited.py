@@ -12,7 +12,7 @@ from wrtoolkit.files.aligned import FixedColumns
 BLANKS = " "
 
 _SEPARATORS = "\t;|,"  # in order of preference: a comma is the likeliest to be something else
-_SAMPLE = 3_000  # lines that show where fixed columns lie
+_SAMPLE = 2**16  # characters that show where fixed columns lie
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?:\r\n|\r|\n)', re.I)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -61,7 +61,7 @@ def split_rows(text: str, separator: str, name: str, aligned: set[int]) -> Itera
     skipped = 1 if _DECLARED.match(text) else 0
     lines: Iterable[str] = islice(_lines(text), skipped, None)
     if separator == BLANKS:
-        columns = FixedColumns(islice(_lines(text), skipped, _SAMPLE))
+        columns = FixedColumns(islice(_lines(text[:_SAMPLE]), skipped, None))
         for number, line in enumerate(lines, skipped + 1):
             if cells := columns.cut(line):
                 aligned.add(number)

@@ -139,6 +139,7 @@ LAYOUTS = (
             *("level (cm)", "flow (m3/s)", "temperature", "month"),
         ),
         flows=("flow(m3/s)",),
+        decimal=".",
         water_year="end",
         year_start=11,
     ),

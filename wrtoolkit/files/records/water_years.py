@@ -95,18 +95,19 @@ def _first_month(
                 "for water years from October, or year_start=1 to stop this warning."
             )
         return 1
-    # Sorted, then. Years that are not whole still show it: only one first month leaves no gap.
+    # Sorted, then. Years that are not whole may still speak against October.
     count = len(np.unique(places[1]))
     unbroken = [first for first, at in places.items() if np.ptp(at) + 1 == count]
-    return unbroken[0] if len(unbroken) == 1 else _assumed_start(table, options)
+    return _assumed_start(table, options, may_be_october=not unbroken or _OCTOBER in unbroken)
 
 
 def _is_written_wy(table: FlowTable) -> bool:
     return plain(table.grid.text(table.rows.start, table.key)).startswith("wy")
 
 
-def _assumed_start(table: FlowTable, options: FlowOptions) -> int:
-    if not (re.match(r"wy|water", plain(table.headings[table.key])) or _is_written_wy(table)):
+def _assumed_start(table: FlowTable, options: FlowOptions, *, may_be_october: bool = True) -> int:
+    is_american = re.match(r"wy|water", plain(table.headings[table.key])) or _is_written_wy(table)
+    if not (is_american and may_be_october):
         raise BasinError(
             f"{table.grid.name}: its years are water years, but the order of the months does not show where "
             "one starts. Give that month, as in year_start=10, or year_start=1 for calendar years."

@@ -62,10 +62,8 @@ class Axis:
         what = "no kind of work" if self.dim == "work" else f"not a {self.dim} of {self.declared_in}"
         if suggest and (match := near(label, known[:2000], 0.7)):
             return f"{label!r} is {what}. Did you mean {match!r}?"
-        some = listed(known, 12)
-        return f"{label!r} is {what}. Use one of {some}" + (
-            "." if self.dim == "work" else ", or add it there."
-        )
+        some = listed(known, 12, last="or")
+        return f"{label!r} is {what}. Use {some}" + ("." if self.dim == "work" else ", or add it there.")
 
 
 @dataclass

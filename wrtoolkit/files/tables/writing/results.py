@@ -38,7 +38,7 @@ _NAMES = {
 
 
 #: Variables that would otherwise stand in a table that is named after another.
-_APART: dict[Hashable, str] = {"deposits": "deposits"}
+_APART: dict[Hashable, str] = {"deposits": "deposits", "annual_outflow_deficit": "treaty"}
 
 #: A study may hold several results along these, as a sweep does along its axes.
 _STUDIED = ("plan", "case")
