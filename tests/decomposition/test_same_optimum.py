@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import random_basin
+from properties.generator import basin_to_time
 
 import wrtoolkit as wr
 from wrtoolkit.optimize.decomposition import joint_path
@@ -100,6 +101,21 @@ def test_blocks_of_unequal_size_give_the_whole_models_design_and_water_values(di
     xr.testing.assert_allclose(parts.capacity, whole.capacity, rtol=1e-3)
     xr.testing.assert_allclose(parts.firm_power, whole.firm_power, rtol=1e-3)
     xr.testing.assert_allclose(parts.water_value, whole.water_value, rtol=0.02, atol=50)
+
+
+def test_blocks_time_works_under_a_budget_as_the_whole_does_where_a_lake_starts_from_a_given_storage(divided):
+    basin, options = basin_to_time(5)
+    rng, top = np.random.default_rng(5), float(basin.max_capacity.sel(node="a", work="reservoir"))
+    ends = {
+        name: ("node", [top * rng.choice([0, 0.5, 0.95]), np.nan])
+        for name in ("initial_storage", "final_storage")
+    }
+    basin = basin.assign(inflow=basin.inflow * by_trace(0.8, 1.2), **ends)
+    parts = wr.solve(basin, **options)
+    divided(None)
+    whole = wr.solve(basin, **options)
+    assert whole.status == "optimal"
+    assert float(parts.npv) == pytest.approx(float(whole.npv), rel=1e-6)
 
 
 def test_firm_power_may_miss_a_trace_of_a_single_year(divided):

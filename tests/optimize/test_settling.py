@@ -3,10 +3,12 @@
 from functools import partial
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 import xarray as xr
 from basins import random_basin
 from model.checking import DAY, HALVES, MW, plant, solved, two_nodes
+from plans import town
 
 import wrtoolkit as wr
 from wrtoolkit.basin.arrays import Arrays
@@ -230,3 +232,13 @@ def test_a_reservoir_gives_way_to_a_larger_one_below():
     assert found.starts.candidate(found.best.x).capacity[:, 0] == pytest.approx([299.6, 0], abs=0.5)
     found.improve()
     assert found.starts.candidate(found.best.x).capacity[:, 0] == pytest.approx([0, 299.6], abs=0.5)
+
+
+def test_a_small_dam_is_found_where_a_large_one_would_earn_more_than_breaking_a_rule_costs():
+    """Brune's curve lets 55 % of the sediment pass a lake that holds 1 % of the year's 315 hm3."""
+
+    def floor(model, basin):
+        model.mine = pyo.Constraint(expr=model.sediment_outflow["a"] >= 0.0055)
+
+    result = solved(town(shortage_cost=1e5, optional=True, sediment_inflow=0.01), extend=floor)
+    assert float(result.capacity.sum()) == pytest.approx(3.15, rel=0.01)

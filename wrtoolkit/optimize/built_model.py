@@ -1,6 +1,8 @@
 """A basin's model, stated and read into arrays once, which then takes other flows and prices."""
 
+import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -12,7 +14,11 @@ from wrtoolkit.model.extension import Extension, extend_model
 from wrtoolkit.model.objective import objective_terms
 from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program, compile_model
+from wrtoolkit.optimize.matrix.scaling import scales
 from wrtoolkit.system.calendar import Calendar
+
+#: The share by which a size that was solved for, or stored, may differ from the exact one.
+_ROUNDING = 1e-6
 
 
 class BuiltModel:
@@ -35,6 +41,23 @@ class BuiltModel:
         self._constants = {
             name: self.stated.rhs[self.stated.rows[name]] - side(b) for name, side in self._sides.items()
         }
+
+    def with_leeway(self) -> Self:
+        """The model of a held design whose sizes may give by their rounding.
+
+        A size that only just meets a requirement may else fall a drop short of it.
+        """
+        b, p, other = self.built_for, self.stated, copy.copy(self)
+        lower, upper, rhs, size = p.lower.copy(), p.upper.copy(), p.rhs.copy(), scales(b, p).column
+        for name, least in (("addition", 0 * b.existing), ("capacity", b.existing)):
+            give = _ROUNDING * np.maximum(p.read(size, name), p.read(p.upper, name)) * b.expandable
+            p.write(lower, name, np.maximum(p.read(p.lower, name) - give, least))
+            p.write(upper, name, np.minimum(p.read(p.upper, name) + give, b.largest - b.existing + least))
+        rows = p.rows_of("min_capacity")
+        rhs[rows] += _ROUNDING * (abs(p.matrix[rows]) @ size)
+        other.stated = replace(p, lower=lower, upper=upper, rhs=rhs)
+        other.program = reduced(other.stated)
+        return other
 
     def forget_statement(self) -> None:
         """Free the Pyomo model, which takes most of the memory."""

@@ -1,5 +1,6 @@
 """One basin, solved by any of the three methods, and solved again when flows or prices change."""
 
+import copy
 import math
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -44,9 +45,11 @@ class Sharing(NamedTuple):
     client: Any
 
 
-class _NoDesignInBlocks(Exception):
-    def __init__(self, worst_traces: Arrays) -> None:
-        self.worst_traces = worst_traces
+class _NoDesign(Exception):
+    """The search found none, and what to do next depends on how the model is held."""
+
+    def __init__(self, nearest: Point | None) -> None:
+        self.nearest = nearest
 
 
 class Solver:
@@ -62,6 +65,7 @@ class Solver:
         """``b`` is staged. With ``sharing`` it is solved in blocks of traces, which last for one solve."""
         self.b, self.held, self.verbose, self.sharing = b, held, verbose, sharing
         self.calendar, self.warm_starts = Calendar(b.with_values({})), WarmStarts()
+        self._held_exactly = held is not None
         if sharing is None:
             self.model = BuiltModel(b, extend=extend, held=held)
             self.local = in_one_piece(Problem(b, self.model.program, Highs(verbose=verbose)))
@@ -90,14 +94,19 @@ class Solver:
             return self._reported(local, found.after(after) if after else found, optimal=method != "paper")
 
         if self.sharing is None:
-            return solved(self.local)
-        try:
-            with closing(InBlocks(self.b, self.held, clock, *self.sharing)) as blocks:
+            try:
+                return solved(self.local)
+            except _NoDesign:
+                loosened = self._with_leeway(clock)
+            return loosened.solve(method, clock, keep_on_interrupt=keep_on_interrupt, after=after)
+        with closing(InBlocks(self.b, self.held, clock, *self.sharing)) as blocks:
+            try:
                 answer = solved(blocks)
+            except _NoDesign as failure:
+                few = blocks.worst_traces(failure.nearest)
+            else:
                 answer.values["warnings"] += blocks.warnings
                 return answer
-        except _NoDesignInBlocks as failure:
-            few = failure.worst_traces
         # The model in one piece finds a design after all, or says why there is none.
         if math.prod(self.b.shape) <= MAX_SOLVED_CELLS:
             whole = Solver(self.b, held=self.held)
@@ -112,6 +121,14 @@ class Solver:
             f"No design was found that meets every requirement in all traces, though the worst {where} have "
             "one. Give the requirements a price (shortage_cost, min_flow_cost, fallow_cost), or loosen them."
         )
+
+    def _with_leeway(self, clock: Clock) -> "Solver":
+        """The solver of a held design whose sizes may give by their rounding, if that makes it feasible."""
+        other = copy.copy(self)
+        other.model, other.warm_starts, other._held_exactly = self.model.with_leeway(), WarmStarts(), False
+        diagnose(self.b, other.model.stated, clock)
+        other.local = in_one_piece(Problem(self.b, other.model.program, self.local.problem.highs))
+        return other
 
     def _in_time(self, search: Search, method: str, nearby: bool, keep_on_interrupt: bool) -> Found:
         """What the method finds, or the best design so far when it is stopped."""
@@ -151,8 +168,8 @@ class Solver:
         problem.clock.stage = "searching"
         self.warm_starts.run(search, nearby=nearby)
         if (point := search.finish()) is None or not point.feasible:
-            if isinstance(local, InBlocks):
-                raise _NoDesignInBlocks(local.worst_traces(point))
+            if self.sharing is not None or self._held_exactly:
+                raise _NoDesign(point)
             point = self._diagnosed(local)
         ideal, steered, settled = point.objective, False, True
         if self.held is None:

@@ -144,9 +144,14 @@ class Problem:
         *,
         integer: bool = False,
         effort: str = "",
+        strictness: float = 1.0,
     ) -> Point | None:
-        """Solve the LP at ``x``, and assess its answer. None if even its linear rows cannot be met."""
+        """Solve the LP at ``x``, and assess its answer. None if even its linear rows cannot be met.
+
+        ``strictness`` multiplies the price of breaking the other rows.
+        """
         lp = self.linearized(x, segment, bounds)
+        lp.cost[self.lp.slacks] *= strictness
         whole = self.lp.place[self.integers] if integer else None
         found = self.highs.solve(lp, self.clock, basis=basis, effort=effort or self.effort, integer=whole)
         if found is None:

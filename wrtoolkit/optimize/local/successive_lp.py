@@ -20,6 +20,8 @@ from wrtoolkit.optimize.water_values import water_values
 WIDE, _NARROW, _LEAST = 4.0, 0.1, 1e-9
 #: A solve is given up when this many times what its last LP predicted would not reach the cutoff.
 _OPTIMISM = 5.0
+#: The price of breaking a row is raised by at most this factor.
+_STRICTEST = 1e4
 #: The most LPs on the way to a rough optimum, and to a finished one.
 _ROUGH_ROUNDS, _ROUNDS = 40, 150
 #: Heads are held this share of their size below a point's own, which would leave HiGHS no room for rounding.
@@ -124,11 +126,11 @@ def iterate(
     below, segment = problem.segments.either_side(point.x)
     at_break = below != segment
     basis, price, looked_back, closing = point.basis, 0.0, False, False
+    strictness, slack = 1.0, np.inf
     for _ in range(_ROUGH_ROUNDS if tolerance == ROUGH else _ROUNDS):
         locked = problem.two_sided[closing | at_break[problem.two_sided]]
-        trial = problem.step(
-            point.x, segment, _within(problem, bounds, point.x, reach * size, segment, locked), basis
-        )
+        region = _within(problem, bounds, point.x, reach * size, segment, locked)
+        trial = problem.step(point.x, segment, region, basis, strictness=strictness)
         if trial is None:
             # The point breaks a linear row, as a guess or another basin's answer may: start from the LP's.
             trial = problem.step(point.x, segment, bounds, basis)
@@ -143,6 +145,15 @@ def iterate(
         if problem.linear:
             trial.converged, trial.tolerance = True, 0.0
             return trial
+        # LPs that go on breaking rows, though they have room to move, may simply find that worth its price.
+        if (
+            FEASIBLE < 0.9 * slack < trial.slack
+            and strictness < _STRICTEST
+            and reach.max(initial=1) >= radius
+        ):
+            strictness *= 100
+            continue
+        slack = trial.slack
         price = max(0.5 * price, 2 * float(np.abs(trial.duals[problem.lp.soft_rows]).max(initial=0)), 1e-4)
         if not point.feasible and trial.slack < point.excess / 2:
             price = max(price, 2 * (point.value - trial.predicted) / (point.excess - trial.slack))

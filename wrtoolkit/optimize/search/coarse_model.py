@@ -55,9 +55,14 @@ def _with_design_limits(p: Program, full: Program) -> Program:
 
 
 def coarsened(b: Arrays) -> Arrays:
-    """A cyclic run of a wet, a middling and a drought year, each of a few seasons."""
-    table, periods = b.table, b.order["period"]
-    weights, member = _years(b), _seasons(b, _SEASONS)
+    """A run of a wet, a middling and a drought year, each of a few seasons.
+
+    A run that starts from a given storage does so here too, since that bears on the sizes that will do.
+    """
+    table, periods, cyclic = b.table, b.order["period"], not b.is_given("initial_storage")
+    weights, member = _years(b, cyclic=cyclic), _seasons(b, cyclic=cyclic)
+    # Traces of one year that each start afresh must not become years that hand water on.
+    traces, years = (len(weights), 1) if len(b.years) == 1 and not cyclic else (1, len(weights))
     days = table["duration"].mean(axis=(0, 1, 2))[periods]
 
     def squeezed(name: str) -> np.ndarray:
@@ -67,31 +72,34 @@ def coarsened(b: Arrays) -> Arrays:
         time = [spec.allowed_dims.index(dim) for dim in ("trace", "year", "period")]
         values = np.moveaxis(values, time, [-3, -2, -1])[..., periods]
         if values.shape[-3:-1] == (1, 1):
-            years = values[..., 0, :, :]
+            mixed, layout = values[..., 0, :, :], (1, 1)
         else:
             values = np.broadcast_to(values, (*values.shape[:-3], *weights.shape[1:], len(periods)))
             with np.errstate(invalid="ignore"):
-                years = np.einsum("...ryp,kry->...kp", values, weights)
-            years = np.clip(
-                years, values.min(axis=(-3, -2))[..., None, :], values.max(axis=(-3, -2))[..., None, :]
-            )
+                mixed = np.einsum("...ryp,kry->...kp", values, weights)
+            least, most = values.min(axis=(-3, -2))[..., None, :], values.max(axis=(-3, -2))[..., None, :]
+            mixed, layout = np.clip(mixed, least, most), (traces, years)
         shares = (np.ones(own.sum()) if name in _SUMMED else days[own] / days[own].sum() for own in member)
-        joined = np.stack([years[..., own] @ share for own, share in zip(member, shares, strict=True)], -1)
-        return np.moveaxis(np.minimum(joined, spec.high)[..., None, :, :], [-3, -2, -1], time)
+        joined = np.stack([mixed[..., own] @ share for own, share in zip(member, shares, strict=True)], -1)
+        joined = np.minimum(joined, spec.high).reshape(*joined.shape[:-2], *layout, -1)
+        return np.moveaxis(joined, [-3, -2, -1], time)
 
     changed = {name: squeezed(name) for name, spec in INPUTS.items() if "period" in spec.dims}
-    changed |= {name: np.full_like(table[name], np.nan) for name in ("initial_storage", "final_storage")}
-    changed |= {"probability": np.ones(1), "firm_reliability": np.ones(b.shape[1])}
-    labels = {"trace": [0], "year": list(range(len(weights))), "period": list(range(len(member))), "lag": [0]}
-    coords = {dim: values for dim, values in table.coords.items() if dim != "trace"}
-    coords |= {dim: np.array(labels[dim]) for dim in ("year", "period")}
+    # What the run may draw down, or must gain, is the same for each of its years.
+    first, last = table["initial_storage"], table["final_storage"]
+    changed["final_storage"] = np.maximum(first + (last - first) * min(years / len(b.years), 1), 0)
+    changed |= {"probability": np.full(traces, 1 / traces), "firm_reliability": np.ones(b.shape[1])}
+    changed["cvar_weight"] = table["cvar_weight"] * (len(b.futures) > 1)  # the years have weighed the traces
+    sizes = {"trace": traces, "year": years, "period": len(member)}
+    labels = {dim: list(range(size)) for dim, size in sizes.items()} | {"lag": [0]}
+    coords = table.coords | {dim: np.arange(size) for dim, size in sizes.items()}
     small: Table = replace(table.with_values(changed), labels=table.labels | labels, coords=coords)
     coarse = Arrays(small, node_order=b.order["node"]).over(b.first_years)
     coarse.stages = b.stages
     return coarse
 
 
-def _years(b: Arrays) -> np.ndarray:
+def _years(b: Arrays, *, cyclic: bool) -> np.ndarray:
     """By (coarse year, trace, year), the weights that make each coarse year out of the basin's own.
 
     The years are sorted by their water into equally likely classes, since a mean year flatters a small plant.
@@ -106,6 +114,8 @@ def _years(b: Arrays) -> np.ndarray:
         chance = (1 - risk) * chance + risk * tail
     chance = np.repeat(chance / shape[1], shape[1])
     count = min(_YEARS, volume.size)
+    if not cyclic and count == volume.size == shape[1]:
+        return np.eye(count)[b.order["year"], None]
     weights = _classes(chance, volume.ravel(), np.linspace(0, 1, count + 1))
     if volume.size > count:
         may_fail = 1 - b["firm_reliability"][b.plants].max() if b.plants else 0.0
@@ -115,7 +125,8 @@ def _years(b: Arrays) -> np.ndarray:
         alone = np.arange(volume.size) == drought
         weights[1] += weights[0] - alone
         weights[0] = alone
-    return weights[::-1].reshape(count, *shape)
+    # A run with two ends has its wet year last, to refill.
+    return (weights[::-1] if cyclic else np.roll(weights[::-1], -1, axis=0)).reshape(count, *shape)
 
 
 def _classes(chance: np.ndarray, volume: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
@@ -125,7 +136,7 @@ def _classes(chance: np.ndarray, volume: np.ndarray, quantiles: np.ndarray) -> n
     return np.asarray(np.diff(edges)[:, np.argsort(order)] / np.diff(quantiles)[:, None])
 
 
-def _seasons(b: Arrays, count: int) -> np.ndarray:
+def _seasons(b: Arrays, *, cyclic: bool) -> np.ndarray:
     """By (season, period), which belongs to which. The most alike neighbours are merged, by Ward's rule."""
     profiles = []
     for name in _SEASONAL:
@@ -135,10 +146,11 @@ def _seasons(b: Arrays, count: int) -> np.ndarray:
     # A dry month matters as much to firm power as a flood does to spill, hence the root.
     traits = np.sqrt(np.abs(profiles)).T
     member = np.eye(len(traits), dtype=bool)
-    while len(member) > count:
+    while len(member) > _SEASONS:
         size = member.sum(axis=1)
         mean, following = member @ traits / size[:, None], np.roll(np.arange(len(member)), -1)
         loss = ((mean - mean[following]) ** 2).sum(axis=1) / (1 / size + 1 / size[following])
+        loss[-1] = loss[-1] if cyclic else np.inf  # no season then spans the turn of the year
         k = int(np.argmin(np.round(loss, 9) + 1e-12 * (size + size[following])))
         member[following[k]] |= member[k]
         member = np.delete(member, k, axis=0)
