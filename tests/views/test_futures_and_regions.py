@@ -147,7 +147,6 @@ def two_sites():
     ).assign(energy_price=50.0, discount_rate=0.1, horizon=20, optional=True, capital_budget=5.5e6)
 
 
-@pytest.mark.skip
 def test_the_alternatives_stand_side_by_side(reported, rows):
     basin, worth = two_sites(), 8760 * 50 * annuity(1, 20)
     plans = wr.alternatives(

@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.views import tables
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.plot_accessor import DatasetCharts, FlowCharts
-from wrtoolkit.views.tables import decisions
+from wrtoolkit.views.tables import decisions, filling
 from wrtoolkit.views.tables.formatting import readable
 from wrtoolkit.views.tables.notes import future_notes, grave_notes, stage_notes, study_caveats
 
@@ -90,6 +91,17 @@ class DatasetAccessor:
         return self._table(
             tables.water_balance_table, stage, None if compare is None else frame.beside(compare, stage)
         )
+
+    def filling_table(self, basin: xr.Dataset) -> pd.DataFrame:
+        """Of a chronological run on ``basin``: each new lake's years to first power and to full, and what
+        each region loses meanwhile against building nothing, in a dry, a middle and a wet sequence."""
+        life = Frame(self._dataset, basin=basin)
+        if not life.chronological:
+            raise ValueError("This table needs what wr.simulate(basin, result, chronological=True) gives.")
+        if not filling.impounding_from(life):
+            raise ValueError("The plan has no new or raised reservoir, so there is nothing to fill.")
+        table = filling.filling_table(life, filling.lived_without(life, validate(basin)))
+        return readable(table, *future_notes(life), *grave_notes(life))
 
     def stage_table(self) -> pd.DataFrame:
         """The whole basin's works, supply and demand, with a column for each stage."""

@@ -26,6 +26,8 @@ _FIXED_LABELS = {"work": tuple(WORKS), "account": ACCOUNTS, "supply": SUPPLIES}
 #: Below this, in its own unit, a capacity or a flow is the solver's rounding.
 NEGLIGIBLE = 1e-6
 
+_NO_SERIES = "This table or chart needs the figures of each period. Simulate without series=False."
+
 
 def study_dims(dataset: xr.Dataset) -> list[str]:
     """The dimensions along which a sweep or a batch stacks its results."""
@@ -124,7 +126,7 @@ class Frame:
         self.nodes, self.periods, self.years, self.traces = (
             [label_text(label) for label in self.labels(dim)] for dim in ("node", "period", "year", "trace")
         )
-        if not self.nodes or not self.periods:
+        if not self.nodes or not (self.periods or "yearly_energy" in self):
             raise ValueError("This is not a result of wr.solve: it has no nodes or no periods.")
         #: The first year of each stage. Empty where the result has no such dimension.
         self.stages = [int(label) for label in self.labels("stage")]
@@ -137,7 +139,7 @@ class Frame:
             return self
         other = copy.copy(self)
         other.stage, other._arrays = stage, {}
-        for name in ("capacity", "days", "_in_futures"):
+        for name in ("capacity", "days", "yearly_energy", "_in_futures"):
             vars(other).pop(name, None)
         return other
 
@@ -223,6 +225,8 @@ class Frame:
 
     def array(self, name: str, *dims: str) -> np.ndarray:
         """A variable with these dimensions, of length one where it lacks them. By default, in this stage."""
+        if name not in self and not self.periods:
+            raise ValueError(_NO_SERIES)
         if name not in self:
             raise ValueError(f"This result has no {name!r}, which this table or chart needs.")
         array, has = np.asarray(self._values[name]), [dim for dim in self._dims[name] if dim in _DIMS]
@@ -243,7 +247,7 @@ class Frame:
         dims = ("trace", "node", "year", "period", *more)
         # A simulation gives its deficit in minimum flow as a yearly volume, and the steps under this name.
         name = f"step_{name}" if f"step_{name}" in self else name
-        if "period" not in self.dims(name):
+        if "period" not in self.dims(name) and self.periods:
             return np.zeros((1, len(self.nodes), *(1 for _ in dims[2:])))
         return self.array(name, *dims)
 
@@ -292,6 +296,11 @@ class Frame:
         """What the result cannot vouch for, with what matters most first."""
         texts = {name: np.asarray(self._values[name]).item() for name in FINDINGS if name in self}
         return findings_of(xr.Dataset(texts, attrs=self.attrs))
+
+    @property
+    def chronological(self) -> bool:
+        """Whether this is a simulation whose years are the project's own, in their order."""
+        return self.attrs.get("chronological") == "true"
 
     @property
     def mean_year(self) -> bool:
@@ -364,6 +373,15 @@ class Frame:
         """The length of each step, shaped like a variable by step but with one node."""
         shape = (len(self.weights), len(self.years) or 1, len(self.periods))
         return np.broadcast_to(self["period_days"], shape)[:, None]
+
+    @cached_property
+    def yearly_energy(self) -> np.ndarray:
+        """By trace, node and year. A simulation has it even without its series."""
+        return (
+            self["energy"].sum(axis=3)
+            if self.periods
+            else self.array("yearly_energy", "trace", "node", "year")
+        )
 
     def bins(self, by: str) -> list[str]:
         """Labels for ``totals`` and ``means``: by ``"period"``, ``"year"`` or ``"step"``."""

@@ -176,6 +176,10 @@ class DatasetCharts(FlowCharts):
         """A plan with futures as a tree through time: what is begun now, and what follows in each future."""
         return self._draw("plan_tree", width=width)
 
+    def life(self, node: Any = None, *, width: int = _WIDTH) -> Any:
+        """A chronological run: each lake's storage and deposits, and the output, with their spread."""
+        return self._draw("life", node=node, width=width)
+
     def spending(self, *, width: int = _WIDTH) -> Any:
         """What construction spends in each year, against the yearly budget."""
         return self._draw("spending", width=width)

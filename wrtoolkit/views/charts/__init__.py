@@ -27,7 +27,7 @@ from wrtoolkit.views.charts.drawing.labels import harmless_rows
 from wrtoolkit.views.charts.drawing.offline import vega_bundle
 from wrtoolkit.views.charts.drawing.parts import Rows, View, note
 from wrtoolkit.views.charts.operation import power, reservoirs, risk, rules, supply, water
-from wrtoolkit.views.charts.plan import money, stages, tree
+from wrtoolkit.views.charts.plan import life, money, stages, tree
 from wrtoolkit.views.charts.river import map, profile, schematic
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables.notes import firm_power_notes
@@ -49,6 +49,7 @@ CHARTS: dict[str, tuple[Callable[[Frame, View], Rows], Callable[[Frame, View], A
     "cash_flow": (money.cash_rows, money.cash_spec),
     "timeline": (stages.timeline_rows, stages.timeline_spec),
     "plan_tree": (tree.rows, tree.spec),
+    "life": (life.rows, life.spec),
     "spending": (stages.spending_rows, stages.spending_spec),
     "capacity": (stages.capacity_rows, stages.capacity_spec),
     "supply_demand": (stages.balance_rows, stages.balance_spec),

@@ -1,8 +1,9 @@
 """The report: one page, with no scripts and no links to the outside, that reads and prints anywhere.
 
 Start with ``plan``, which lists the sections of a plan's report and puts its ``verdict`` together. ``worth``,
-``risk``, ``foresight``, ``assumptions`` and ``nodes`` each write some of those sections. ``studies`` has the
-reports of many results. All of them fill a ``page``, whose tables are set by ``cells``.
+``futures``, ``risk``, ``foresight``, ``life``, ``assumptions`` and ``nodes`` each write some of those
+sections. ``studies`` and ``neighbours`` have the reports of many results. All of them fill a ``page``, whose
+tables are set by ``cells``.
 """
 
 import os

@@ -64,11 +64,16 @@ def from_columns(
     return Cells(corner, headings, rows, [k for k, title in enumerate(columns) if title in prose])
 
 
+def _row(title: Any, values: Any) -> list[str]:
+    return figures(values, 1) if heading(title)[1] in ("years", "% of the mean") else blanked(values)
+
+
 def by_row(table: pd.DataFrame, attrs: Mapping[Any, Any], corner: str, titles: Sequence[str]) -> Cells:
     """A DataFrame whose rows are named ``Name (unit)``, each with its own decimals."""
     scaled = tables.in_millions(pd.DataFrame(table).T, attrs)
     rows = [
-        ([", ".join(filter(None, heading(name)))], blanked(values), False) for name, values in scaled.items()
+        ([", ".join(filter(None, heading(name)))], _row(name, values), False)
+        for name, values in scaled.items()
     ]
     return Cells([corner], [(title, "") for title in titles], rows)
 

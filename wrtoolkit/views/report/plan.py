@@ -13,7 +13,7 @@ from wrtoolkit.basin.wording import counted, figure, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
-from wrtoolkit.views.report import assumptions, cells, foresight, futures, nodes, risk, worth
+from wrtoolkit.views.report import assumptions, cells, foresight, futures, life, nodes, risk, worth
 from wrtoolkit.views.report.page import Page, Section
 from wrtoolkit.views.report.settings import Settings, is_slow
 from wrtoolkit.views.report.verdict import Paragraph, unbuilt, verdict
@@ -32,6 +32,7 @@ _SECTIONS = {
     "economics": "Economics",
     "risk": "Risk",
     "foresight": "Operated without foresight",
+    "life": "Year by year",
     "operation": "Operation",
     "regions": "Water by region",
     "assumptions": "Assumptions",
@@ -79,6 +80,12 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
         settings.announce("simulating the plan", "risk")
         simulation = foresight.simulated(part["foresight"], case)
     operated = foresight.fill(part["foresight"], frame, case, simulation)
+    lived = []
+    if frame.chronological:
+        life.of_simulation(part["life"], frame, basin)
+    elif case is not None and settings.risk:
+        settings.announce("living through the years in their order", "risk")
+        lived = life.fill(part["life"], frame, case, simulation)
     risks = risk.fill(part["risk"], frame, case, simulation.run if simulation else None, settings)
     # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
     doubts, assumed = assumptions.fill(part["assumptions"], basin, None if frame.simulated else result)
@@ -94,6 +101,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
         *(Paragraph(*note) for note in tables.notes.origin(frame.attrs)),
         *_gravest(frame, appraisal),
         *operated[:1],
+        *lived,
         *decided[1:],
         *futures.worth(frame, appraisal),
         *said[1:],
@@ -155,7 +163,11 @@ def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None, simulated_gain
 
 
 def _scope(frame: Frame) -> list[str]:
-    years = counted(len(frame.years), "year") if frame.years else "a mean year"
+    years = (
+        counted(len(frame.years), "project year" if frame.chronological else "year")
+        if frame.years
+        else "a mean year"
+    )
     scope = [counted(len(frame.nodes), "node"), f"{years} of {counted(len(frame.periods), 'period')}"]
     scope += [
         counted(len(labels), name)
@@ -336,7 +348,8 @@ def _regions(section: Section, frame: Frame, case: "Case | None") -> None:
     table = tables.water_balance_table(frame, None if baseline is None else frame.beside(baseline), "Without")
     table = table.rename(columns={"This result (hm3/year)": "With the plan (hm3/year)"})
     section.text(
-        "Each region's water in a mean year, once the plan is finished.",
+        "Each region's water in a mean year",
+        "of the horizon." if frame.chronological else "of the finished system.",
         "Without the plan, the works that stand today are operated at their best." * (baseline is not None),
     )
     section.aside(*table.attrs["notes"])

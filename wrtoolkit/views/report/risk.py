@@ -153,7 +153,7 @@ def exceeded(values: np.ndarray, chance: np.ndarray, share: float) -> float:
 
 
 def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list[str]:
-    if not (sites := plants(frame)):
+    if frame.chronological or not (sites := plants(frame)):
         return []
     columns = {}
     for name, each in (
@@ -161,7 +161,7 @@ def _dry_years(section: Section, frame: Frame, simulation: Frame | None) -> list
         ("Simulated", simulation),
     ):
         if each is not None:
-            yearly = each["energy"].sum(axis=3)[:, [each.position(frame.nodes[node]) for node in sites]]
+            yearly = each.yearly_energy[:, [each.position(frame.nodes[node]) for node in sites]]
             series = [*np.moveaxis(yearly, 1, 0), *([yearly.sum(axis=1)] if len(sites) > 1 else [])]
             chance = np.repeat(each.weights, yearly.shape[2]) / yearly.shape[2]
             columns[name, "mean"] = [chance @ energy.ravel() for energy in series]

@@ -30,7 +30,7 @@ def headlines(frame: Frame) -> list[Headline]:
     return [
         Headline(objective, -npv if frame.least_cost else npv, "money"),
         Headline("Construction cost", float(frame["construction_cost"].sum()), "money"),
-        Headline("Energy", float(frame.totals(frame["energy"]).sum()), "GWh/year"),
+        Headline("Energy", float(frame.weights @ frame.yearly_energy.sum(axis=1).mean(axis=1)), "GWh/year"),
         *firm,
         Headline("Installed power", float(built[HYDROPOWER]), "MW"),
         Headline("Reservoir capacity", float(built[RESERVOIR]), "hm3"),

@@ -153,6 +153,8 @@ def firm_power_notes(frame: Frame, node: int | None = None) -> list[str]:
 
 def peaking_notes(frame: Frame, node: int | None = None) -> list[str]:
     """Where firm power exceeds all that a plant ever puts out, because it counts peak hours."""
+    if not frame.periods:
+        return []
     greatest = np.max(1000 * frame["energy"] / (24 * frame.days), axis=(0, 2, 3))
     built = [k for k in plants(frame) if node in (None, k)]
     above = [frame.names[k] for k in built if exceeds(frame["firm_power"][k], greatest[k])]

@@ -44,7 +44,7 @@ def supply_name(frame: Frame, node: int, supply: str) -> str:
     if supply != "withdrawal" or not frame.labels("user"):
         return SUPPLY_NAMES[supply]
     if "user_flow" not in frame:
-        return water_supplies(frame)[0] if len(frame.labels("user")) == 1 else SUPPLY_NAMES[supply]
+        return label_text(frame.labels("user")[0]) if len(frame.labels("user")) == 1 else SUPPLY_NAMES[supply]
     asked = (frame.steps("user_flow", "user") + frame.steps("user_shortage", "user"))[:, node]
     users = np.flatnonzero((asked > NEGLIGIBLE).any(axis=(0, 1, 2)))
     return water_supplies(frame)[users[0]] if len(users) == 1 else SUPPLY_NAMES[supply]

@@ -53,7 +53,7 @@ def _panel(frame: Frame, node: int) -> dict[str, Any]:
     return {"node": frame.names[node], "order": frame.river.order.index(node)}
 
 
-def _edges(frame: Frame) -> np.ndarray:
+def step_edges(frame: Frame) -> np.ndarray:
     """When each step starts and the last one ends, in years from the start."""
     days = frame.days[0, 0]
     return np.append(0, np.cumsum(days / days.sum(1, keepdims=True)))
@@ -68,7 +68,12 @@ def _course(frame: Frame, name: str, node: int) -> np.ndarray:
     values = np.column_stack(
         [frame[name][:, node].reshape(traces, -1), closing if name == "storage" else returned]
     )
-    if traces == 1:
+    return spread(frame, values)
+
+
+def spread(frame: Frame, values: np.ndarray) -> np.ndarray:
+    """The 10th, 50th and 90th percentile over the traces, which are the first axis."""
+    if len(values) == 1:
         return values.repeat(3, 0)
     return np.quantile(values, [0.1, 0.5, 0.9], axis=0, weights=frame.weights, method="inverted_cdf")
 
@@ -83,7 +88,9 @@ def _rows(frame: Frame, view: View, name: str) -> Rows:
             steps = source.bins("step")
             moments = [*(f"Start of {step}" for step in steps), f"End of {steps[-1]}"]
             course = _course(source, name, source.position(frame.nodes[node])).round(6).T.tolist()
-            for time, when, (low, value, high) in zip(_edges(source).tolist(), moments, course, strict=True):
+            for time, when, (low, value, high) in zip(
+                step_edges(source).tolist(), moments, course, strict=True
+            ):
                 if value == value:
                     band = {"low": low, "high": high} if len(source.traces) > 1 else {}
                     rows.append({"part": kind, **panel, "time": time, "when": when, "value": value, **band})
@@ -91,7 +98,7 @@ def _rows(frame: Frame, view: View, name: str) -> Rows:
 
 
 def _time(frame: Frame, width: int) -> alt.X:
-    edges = _edges(frame)
+    edges = step_edges(frame)
     if len(frame.years) > 1:
         title, labels, places = "Year", frame.years, np.arange(len(frame.years), dtype=float)
     else:
@@ -103,7 +110,7 @@ def _spec(frame: Frame, view: View, name: str, unit: str) -> alt.FacetChart:
     panels, steps = max(1, len(_shown(frame, view, name))), len(frame.bins("step"))
     most = max(1, view.width // (640 if steps > 60 and panels <= 6 else 330 if steps > 24 else 220))
     columns = 2 if panels == 4 and most == 3 else min(panels, most)
-    spread, stored, title = len(frame.traces) > 1, name == "storage", name.capitalize()
+    several, stored, title = len(frame.traces) > 1, name == "storage", name.capitalize()
 
     x = _time(frame, view.width // columns - 76)
     scale = {"zero": True} if stored else {"zero": False, "padding": 8}
@@ -112,7 +119,7 @@ def _spec(frame: Frame, view: View, name: str, unit: str) -> alt.FacetChart:
     tips = [tip("node", "Node"), tip("when", "When"), tip("value", f"{title} ({unit})", number)]
     course = part("course").encode(x=x, y=y)
     drawn = []
-    if spread:
+    if several:
         tips += [tip("low", "10th percentile", number), tip("high", "90th percentile", number)]
         drawn.append(course.mark_area(color=PALE, opacity=0.8, aria=False).encode(y="low:Q", y2="high:Q"))
     elif stored:
@@ -139,7 +146,7 @@ def _spec(frame: Frame, view: View, name: str, unit: str) -> alt.FacetChart:
     return parts.titled(
         chart,
         title,
-        f"Median and 10–90 % range of {counted(len(frame.traces), 'trace')}" if spread else "",
+        f"Median and 10–90 % range of {counted(len(frame.traces), 'trace')}" if several else "",
         "Dotted: capacity" if stored else "",
         "Each panel has its own scale" if panels > 1 else "",
         parts.against(view, "Dashed"),

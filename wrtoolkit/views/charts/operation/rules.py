@@ -9,13 +9,17 @@ import xarray as xr
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.inputs import RESERVOIR
 from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.units import parser as units
 from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.labels import legend
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 
+_TARGET, _FLOOD, _DEAD = "Below target: store water", "Flood space", "Dead or minimum storage"
+
 #: The storage below which each rule acts, with what the operator then does and the zone's colour.
 _ZONES = {
+    "target_storage": (_TARGET, "#E6F2FA"),
     "kept_storage": ("No release to other lakes", "#D9D4F0"),
     "firm_power_reserve": ("Firm power cut", "#F8E3A3"),
     "irrigation_reserve": ("Irrigation cut", "#BFE3CF"),
@@ -23,50 +27,53 @@ _ZONES = {
     "withdrawal_reserve": ("Supply cut", "#F6B999"),
 }
 _USER_COLOURS = ("#F6B999", "#EE9A6C", "#FAD5BF", "#DD7F4B")
-_TARGET, _FLOOD, _DEAD = "Below target: store water", "Flood space", "Dead or minimum storage"
-_COLOURS = {_FLOOD: "#9CCBEA", _TARGET: "#E6F2FA", _DEAD: "#C9CFD6"}
+_COLOURS = {_FLOOD: "#9CCBEA", _DEAD: "#C9CFD6"}
 
 #: More years than this would hide the zones. The driest and the wettest are always among them.
 _MOST_YEARS = 40
 
 
-def _by_period(frame: Frame, array: xr.DataArray, *more: str) -> np.ndarray:
-    """A rule or an input by node, period and ``more``, in the frame's stage and future, for a mean year."""
+def _in_stage(frame: Frame, array: xr.DataArray) -> xr.DataArray:
+    """A rule or an input in the frame's stage and future, for a mean year."""
     if "future" in array.dims:
         array = array.sel(future=frame.future) if frame.future is not None else array.isel(future=0)
     if "stage" in array.dims:
         array = array.sortby("stage").sel(stage=frame.stage or np.inf, method="ffill")
-    array = array.mean([dim for dim in ("year", "trace") if dim in array.dims]).reset_coords(drop=True)
-    labels = {dim: frame.labels(dim) for dim in ("node", "period")}
+    return array.mean([dim for dim in ("year", "trace") if dim in array.dims]).reset_coords(drop=True)
+
+
+def _by_period(frame: Frame, array: xr.DataArray) -> np.ndarray:
+    """A rule or an input by node and period, laid out as the frame's own."""
+    array, labels = _in_stage(frame, array), {dim: frame.labels(dim) for dim in ("node", "period")}
     array = align("The rules", array, {dim: labels[dim] for dim in labels if dim in array.dims}, "the result")
-    return array.variable.set_dims(
-        {dim: len(own) for dim, own in labels.items()} | {dim: array.sizes[dim] for dim in more}
-    ).values
+    return array.variable.set_dims({dim: len(own) for dim, own in labels.items()}).values
 
 
-def _rules(frame: Frame, view: View) -> xr.Dataset:
-    """The rules that were given, and for what they leave out those that the result holds or implies."""
-    from wrtoolkit.simulation import rule_curves
-
-    own = rule_curves(frame.dataset)
-    if view.rules is None:
-        return own
-    if not isinstance(view.rules, xr.Dataset):
-        raise TypeError("Give the rules as the Dataset that wr.rule_curves or wr.tune_rules gives.")
-    return view.rules.combine_first(own)
+def _rule(frame: Frame, view: View, name: str, own: xr.Dataset) -> xr.DataArray:
+    """One rule in hm3: as it was given, and where that leaves it out, as the result holds or implies it."""
+    if view.rules is None or name not in view.rules:
+        return own[name]
+    given = view.rules[name]
+    given = given * units.factor(str(given.attrs.get("units") or "hm3"), "hm3")
+    picked = [dim for dim in ("node", "user") if dim in given.coords and dim not in given.dims]
+    given, usual = (_in_stage(frame, each) for each in (given.expand_dims(picked), own[name]))
+    return given.combine_first(usual)
 
 
 def _zones(frame: Frame, view: View) -> dict[str, tuple[str, np.ndarray]]:
     """Each zone that some reservoir has: its colour, and its top by node and period."""
-    rules = _rules(frame, view)
-    zones = {_TARGET: (_COLOURS[_TARGET], _by_period(frame, rules["target_storage"]))}
+    from wrtoolkit.simulation import rule_curves
+
+    if not isinstance(view.rules, xr.Dataset | None):
+        raise TypeError("Give the rules as a Dataset, like that of wr.rule_curves or wr.tune_rules.")
+    own, zones = rule_curves(frame.dataset), {}
     for name, (action, colour) in _ZONES.items():
-        if name in rules and "user" in rules[name].dims:
-            for k, user in enumerate(rules["user"].values.tolist()):
-                tops = _by_period(frame, rules[name].isel(user=k))
+        if "user" in (rule := _rule(frame, view, name, own)).dims:
+            for k, user in enumerate(rule["user"].values.tolist()):
+                tops = _by_period(frame, rule.isel(user=k))
                 zones[f"Supply to {label_text(user)} cut"] = _USER_COLOURS[k % len(_USER_COLOURS)], tops
-        elif name in rules:
-            zones[action] = colour, _by_period(frame, rules[name])
+        else:
+            zones[action] = colour, _by_period(frame, rule)
     if (basin := frame.basin) is not None:
         # These limits hold at a period's start, and the rules at its end.
         least, flood = (
@@ -133,8 +140,6 @@ def rows(frame: Frame, view: View) -> Rows:
 
 def _years(frame: Frame, node: int) -> np.ndarray:
     """The storage through each year of each trace, or through a spread of them from dry to wet."""
-    if "storage" not in frame:
-        return np.zeros((0, 0))
     courses = np.concatenate([frame["storage"][:, node], frame["closing_storage"][:, node, :, -1:]], axis=2)
     courses = courses.reshape(-1, courses.shape[-1])
     ranks = np.unique(np.linspace(0, len(courses) - 1, _MOST_YEARS).round().astype(int))
@@ -191,7 +196,7 @@ def spec(frame: Frame, view: View) -> alt.FacetChart:
         chart,
         "Rule curves and zones",
         "Blue: the storage to aim for",
-        f"Grey: the storage in {which}, {how}" if "storage" in frame else "",
+        f"Grey: the storage in {which}, {how}",
         "Dotted: capacity",
         *frame.operation_settings,
         width=view.width,
