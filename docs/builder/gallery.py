@@ -22,6 +22,7 @@ CALLS = {
     "timeline": "timed.wr.plot.timeline()",
     "spending": "timed.wr.plot.spending()",
     "supply_demand": "timed.wr.plot.supply_demand()",
+    "rule_curves": "simulation.wr.plot.rule_curves(basin=basin)",
     "reliability": "simulation.wr.plot.reliability()",
     "tornado": "sensitivity.wr.plot.tornado()",
 }
