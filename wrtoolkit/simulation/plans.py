@@ -254,7 +254,7 @@ def _as_result(b: Arrays, values: dict[str, Any], stage: int) -> xr.Dataset:
     found = outcome(b, one | whole, b.stages.options.attrs)
     variables = {
         name: xr.Variable(found.dims[name], found.values[name])
-        for name in found.values.keys() & {*one, *whole}
+        for name in found.values.keys() & {*one, *whole, "period_days"}
     }
     coords = {dim: labels for dim, labels in found.coords.items() if dim != "stage"}
     return xr.Dataset(variables, coords, found.attrs).isel(stage=0, missing_dims="ignore")
