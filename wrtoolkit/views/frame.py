@@ -387,6 +387,8 @@ class Frame:
         """Labels for ``totals`` and ``means``: by ``"period"``, ``"year"`` or ``"step"``."""
         if by not in ("period", "year", "step"):
             raise ValueError(f"by={by!r} is not known. Use 'period', 'year' or 'step'.")
+        if not self.periods:
+            raise ValueError(_NO_SERIES)
         if by == "year":
             return self.years or ["Mean year"]
         if by == "step" and self.years:

@@ -100,4 +100,5 @@ def chart(name: str, frame: Frame, **options: Any) -> Any:
     """The Altair chart, with its rows."""
     rows, spec = CHARTS[name]
     view = View(**options)
-    return with_rows(spec(frame, view), rows(frame, view))
+    found = rows(frame, view)
+    return with_rows(spec(frame, view), found)
