@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from plans import annuity, weir
+from plans import annuity, town, weir
 
 import wrtoolkit as wr
 from wrtoolkit.studies.decisions.appraisal import Case
@@ -77,3 +77,12 @@ def test_a_plan_that_adapts_is_compared_with_one_that_does_not(plan):
 def test_what_has_no_meaning_with_futures_says_why(study):
     with pytest.raises(wr.BasinError, match=r"in each future.*basin.sel\(future"):
         study(boom_or_slump())
+
+
+def test_a_baseline_that_falls_short_in_one_future_is_relaxed_there_alone():
+    demand = xr.DataArray([[3.0, 6.0], [3.0, 3.0]], {"future": ["growth", "none"], "stage": [1, 6]})
+    basin = town(withdrawal=demand, optional=True, earliest_year=1.0, known_year=3.0)
+    found = wr.appraise(basin, wr.solve(basin), relax=True, workers=1)
+    np.testing.assert_allclose(found.future_gain, [-31.536e5 / 1.1**5, 0])
+    assert found.flexibility_value == pytest.approx(-float(found.gain))
+    assert "withdrawal falls short at 'a'" in found.baseline_shortfall.item()

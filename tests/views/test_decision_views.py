@@ -72,8 +72,8 @@ def test_the_report_of_a_comparison(comparison, tmp_path):
 def test_a_design_that_fails_is_reported_as_failing(reported):
     designs = {"small": sized(town(), 32.0), "large": sized(town(), 60.0)}
     page = reported(wr.compare(town(), designs, withdrawal=[6, 7], workers=1))
-    assert "“large” has the least regret." in page.text and "Fails at 7" in page.text
-    assert page.table("Fails at points")["Fails at points"].tolist() == [1, 0]
+    assert "“large” has the least regret." in page.text and "Breaks a requirement at 7" in page.text
+    assert page.table(broken := "Breaks a requirement at points")[broken].tolist() == [1, 0]
 
 
 def test_a_trade_off_s_table_and_charts(capital, rows):

@@ -1,21 +1,18 @@
 """How every study finds what a design is worth. No other module of ``studies`` opens a session."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from wrtoolkit.basin.checking.validation import sound_table, validate
-from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.wording import listed
 from wrtoolkit.optimize.errors import InfeasibleError, SolverError
 from wrtoolkit.optimize.session import Session
-from wrtoolkit.results.outcome import Outcome, over_futures
-from wrtoolkit.studies import futures
+from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.system.cash import OPERATING_TERMS, WORKS_TERMS
 
 #: Inputs that replace the basin's, in standard units.
@@ -138,17 +135,7 @@ class Evaluator:
 
     def __init__(self, basin: xr.Dataset, *, relax: bool | Literal["all"] = False, **options: Any) -> None:
         self._basin, self._relax, self._options = basin, relax, options
-        self._session: Session | None = None
-        #: A design that is held leaves nothing to decide between futures, so each is operated by itself.
-        self._each_future: list[Evaluator] = []
-        if (held := options.get("held")) is not None and "future" in basin.dims:
-            self._basin = validate(basin)
-            self._each_future = [
-                Evaluator(one, relax=relax, **options | {"held": futures.in_future(held, k)})
-                for k, one in enumerate(futures.basins_of(self._basin))
-            ]
-        else:
-            self._session = open_session(basin, **options)  # refuses bad options at once
+        self._session: Session | None = open_session(basin, **options)  # refuses bad options at once
         #: By the changes that bear on water: the inputs that were relaxed, and what fell short.
         self._relaxed: dict[tuple[Any, ...], tuple[dict[str, xr.Variable], dict[str, xr.DataArray]]] = {}
 
@@ -163,8 +150,6 @@ class Evaluator:
     def solve(self, changes: Changes | None = None, *, nearby: bool = False, alone: bool = False) -> Operated:
         """``nearby`` and ``alone`` are as in ``Session.solve``."""
         changes = dict(changes or {})
-        if self._each_future:
-            return self._over_futures(changes, nearby)
         key = _bearing_on_water(changes) if self._relax else ()
         eased, lacking = self._relaxed.get(key, ({}, {}))
         outcome, failure = None, None
@@ -185,28 +170,6 @@ class Evaluator:
                 self._relaxed[key] = eased, lacking
         free_land = self.session.options.least_cost
         return Operated(outcome, failure, lacking, bool(lacking.keys() - _LAND or (lacking and free_land)))
-
-    def _over_futures(self, changes: Changes, nearby: bool) -> Operated:
-        basin, each = with_inputs(self._basin, changes), []
-        table, labels = sound_table(basin), basin["future"]
-        own = {name: new for name, new in changes.items() if INPUTS[name].dims != ("future",)}
-        for k, evaluator in enumerate(self._each_future):
-            there = {name: new.isel(future=k, missing_dims="ignore") for name, new in own.items()}
-            each.append(found := evaluator.solve(there, nearby=nearby))
-            if found.error is not None:
-                text = f"In the future {labels.values.tolist()[k]!r}: {found.error}"
-                short = xr.Dataset(found.shortfall)
-                return replace(
-                    found, error=SolverError(text) if found.failed else InfeasibleError(text, short)
-                )
-        outcome = over_futures(table, futures.in_shared_stages([found.required() for found in each]))
-        outcome.attrs["input_hash"] = fingerprint(basin)
-        statuses = [str(found.required().values["status"]) for found in each]
-        outcome.values["status"] = np.array(
-            max(statuses, key=lambda one: (stopped_early(one), one != "optimal"))
-        )
-        lacking = {name: amounts for found in each for name, amounts in found.shortfall.items()}
-        return Operated(outcome, None, lacking, any(found.unpriced for found in each))
 
     def _explained(self, error: InfeasibleError, short: Mapping[str, xr.DataArray]) -> InfeasibleError:
         if self._options.get("held") is None or "min_capacity" not in short:

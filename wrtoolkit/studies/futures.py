@@ -1,7 +1,6 @@
 """Plans that adapt, as studies see them: an ordinary basin and result for each future, and their mean."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -55,17 +54,3 @@ def money_of(outcome: Outcome) -> dict[str, np.ndarray]:
     """An outcome's arrays, as their mean over any futures."""
     chance = outcome.values.get("future_probability", np.ones(1))
     return expected([values_in(outcome, k) for k in range(len(chance))], chance)
-
-
-def in_shared_stages(each: Sequence[Outcome]) -> list[Outcome]:
-    """Outcomes whose stages are cut wherever another's are, as futures that build in other years need."""
-    if "stage" not in each[0].coords:
-        return list(each)
-    every = np.unique(np.concatenate([one.coords["stage"] for one in each]))
-    shared = []
-    for one in each:
-        in_force = np.asarray(one.coords["stage"]).searchsorted(every, "right") - 1
-        staged = {name: dims.index("stage") for name, dims in one.dims.items() if "stage" in dims}
-        values = one.values | {name: one.values[name].take(in_force, axis) for name, axis in staged.items()}
-        shared.append(replace(one, values=values, coords=one.coords | {"stage": every}))
-    return shared

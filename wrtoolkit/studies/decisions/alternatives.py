@@ -28,7 +28,14 @@ from wrtoolkit.studies.caveats import by_subject
 from wrtoolkit.studies.decisions.added_value import dependants
 from wrtoolkit.studies.decisions.baseline import Baseline, standing_design
 from wrtoolkit.studies.decisions.objectives import FloodedArea, OwnVariable
-from wrtoolkit.studies.evaluation import Evaluator, maximized, only_options, stopped_early, with_inputs
+from wrtoolkit.studies.evaluation import (
+    Evaluator,
+    Operated,
+    maximized,
+    only_options,
+    stopped_early,
+    with_inputs,
+)
 from wrtoolkit.studies.held_design import design_of, without
 from wrtoolkit.studies.sweep import gains
 from wrtoolkit.studies.sweep.blocks import Block, stack
@@ -204,8 +211,10 @@ class _Search:
         for work, gone in dependants(self.basin, new, standing).items():
             if self.essential[work] and self.optional[gone & new].all() and earned[gone].sum() <= slack:
                 held = without(design, gone, standing["capacity"].values)
-                rest = Evaluator(self.basin, held=held, **self.options).solve(nearby=True).outcome
-                if rest is not None and maximized(self.basin, rest.values) >= self._floor:
+                score = self._score(Evaluator(self.basin, held=held, **self.options).solve(nearby=True))
+                if self._floor - slack < score < self._floor:  # other sizes may make up for that
+                    score = self._score(self._building(best.built & ~gone, best))
+                if score >= self._floor:
                     self.essential &= ~gone
         none = np.zeros_like(self.essential)
         while other := self._solved([(self.essential, none)], required=none):
@@ -225,27 +234,27 @@ class _Search:
                 twin.indifferent |= twin.built != found.built
                 self._adding &= self.optional.sum() <= _MANY_WORKS or not (found.built & ~twin.built).any()
                 continue
-            self.plans.append(self._as_plain_solve(found))
+            # Solved again without the rows that rule others out, it is an ordinary result.
+            plain = self._building(found.built, found)
+            if self._score(plain) >= found.score - _SAME * self._money:
+                found.outcome, found.score = plain.required(), self._score(plain)
+            self.plans.append(found)
             # The search is local, so a later plan may be the better one.
             first, tie = self.plans[0], 10 * _SAME * self._money
             self.plans.sort(key=lambda plan: -plan.score - tie * (plan is first))
             report(len(self.plans))
 
-    def _as_plain_solve(self, plan: _Plan) -> _Plan:
-        """The plan solved with its works simply required, and without those that are idle at no cost."""
-        values = plan.outcome.values
-        idle = self._free & (values["added_capacity"] <= 0)
-        kept = plan.built & ~idle
-        unbuilt = self.optional & ~plan.built
+    def _score(self, found: Operated) -> float:
+        return -np.inf if found.outcome is None else maximized(self.basin, found.outcome.values)
+
+    def _building(self, works: np.ndarray, like: _Plan) -> Operated:
+        """The best plan with these optional works and no others. One that is idle at no cost may go."""
+        idle = self._free & (like.outcome.values["added_capacity"] <= 0)
+        unbuilt = self.optional & ~works
         sizes = {name: np.where(unbuilt, 0.0, self.basin[name]) for name in ("min_capacity", "max_capacity")}
-        again = Evaluator(self._with(optional=self.optional & ~kept, **sizes), **self.options).solve()
-        if (
-            again.outcome is None
-            or maximized(self.basin, again.outcome.values) < plan.score - _SAME * self._money
-        ):
-            return plan
-        plan.outcome, plan.score = again.outcome, maximized(self.basin, again.outcome.values)
-        return plan
+        return Evaluator(
+            self._with(optional=self.optional & (idle | unbuilt), **sizes), **self.options
+        ).solve()
 
     def as_dataset(self, count: int) -> xr.Dataset:
         basin, plans = self.basin, [plan for plan in self.plans if plan.score >= self._floor]

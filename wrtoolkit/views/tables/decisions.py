@@ -131,12 +131,15 @@ def _designs(comparison: xr.Dataset) -> pd.DataFrame:
         f"Greatest regret ({unit})": greatest_regret(comparison),
         "Best at (points)": (comparison["regret"] <= 1e-9 * abs(npv)).sum(axes),
         "Pays at (points)": pays(comparison).sum(axes),
-        "Fails at (points)": npv.isnull().sum(axes),
+        "Loses money at (points)": (comparison["gain"] < -1e-6 * abs(comparison["baseline_npv"])).sum(axes),
+        "Breaks a requirement at (points)": npv.isnull().sum(axes),
     }
     table = pd.DataFrame(
         {name: array.values for name, array in columns.items()}, comparison.indexes["design"]
     )
-    notes = ["A design pays where it gains over building nothing."]
+    notes = [
+        "A design pays where it gains over building nothing, and loses money where it falls behind that."
+    ]
     if unknown := int(comparison["baseline_npv"].isnull().sum()):
         notes.append(
             f"At {unknown} of the points building nothing breaks a requirement, so there is no gain to count."
@@ -217,7 +220,7 @@ def _break_even(line: xr.Dataset, dim: str) -> tuple[float, str]:
         mixed = f"Does not pay at {losing}" if good.any() else "Does not pay at any point"
         said.append(f"Pays {where}" if good[known].all() else mixed)
     if failed.any():
-        said.append(f"Fails at {listed(labels[failed].tolist())}")
+        said.append(f"Breaks a requirement at {listed(labels[failed].tolist())}")
     if (no_baseline := ~known & ~failed).any():
         said.append(f"Building nothing is no alternative at {listed(labels[no_baseline].tolist())}")
     return value, ". ".join(said) + "."
