@@ -77,6 +77,11 @@ def test_a_run_with_an_initial_storage_starts_on_the_deposits():
     assert at(solved(town(initial_storage=20.0)), "storage")[0] == near(47.5)
 
 
+def test_deposits_stop_at_the_top_of_a_curve_that_ends_below_the_capacity():
+    basin = town(existing_capacity={"reservoir": 60.0}, max_capacity=0.0, curve_volume={"a": [10, 30]})
+    assert at(solved(basin.assign(shortage_cost=1.0)), "storage") == near([30, 30])
+
+
 def sheltered(cost):
     """The upper valley brings sediment, but too little water to count."""
     return two_nodes(

@@ -42,7 +42,8 @@ def _without_limit(where: np.ndarray) -> np.ndarray:
 
 
 def _losing(b: Arrays) -> np.ndarray:
-    return _without_limit((b["inflow"] < 0) | (b.dead_storage > 0)[:, None] | (b["evaporation"] > 0))
+    drying = (b["evaporation"] > 0) | (b["storage_loss"] > 0) | (b.dead_storage > 0)[:, None]
+    return _without_limit((b["inflow"] < 0) | drying)
 
 
 def _unpriced_withdrawal(b: Arrays) -> np.ndarray:

@@ -132,9 +132,12 @@ def _lost_storage(s: Statement) -> None:
     most, floors, starts = _most_deposits(s), {}, {}
     for n in np.flatnonzero(sediment.silts).tolist():
         dead, share, start = b.dead_storage[n], sediment.live_share[n], b["initial_storage"][n]
-        dead_is_full = min(dead / max(1 - share, 1e-12), most[n])
-        deposits = np.unique([0, dead_is_full, most[n]])
-        floors[n] = Curve(deposits, np.maximum(dead + share * deposits, deposits))
+        # The curve breaks where dead storage is full, and where the deposits reach the top of the lake.
+        top = b.top_storage[n]
+        breaks = dead / max(1 - share, 1e-12), top, (top - dead) / max(share, 1e-12)
+        deposits = np.unique(np.minimum([0, *breaks, np.inf], most[n]))
+        lowest = sediment.lowest_storage(deposits[:, None], np.array(np.inf))[:, n]
+        floors[n] = Curve(deposits, lowest).between(0, most[n])
         if np.isfinite(start):
             lowest = np.unique([0, start, b.largest[n, RESERVOIR] + 1])
             starts[n] = Curve(lowest, np.maximum(lowest - start, 0))

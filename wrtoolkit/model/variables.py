@@ -146,7 +146,7 @@ VARIABLES = {
     "silted_over_capacity": Variable(_LAKE, _storage, _DESIGN),
     "silted_beyond_capacity": Variable(_LAKE, role=_DESIGN),
     "lowest_storage": Variable(_LAKE, _storage, _DESIGN),
-    "raised_start": Variable(_LAKE, role=_DESIGN),
+    "raised_start": Variable(_LAKE),
     # Filling
     "lake_fills": Variable(_LAKE, role=_DESIGN, settles=(-1, ("filling_years",))),
     "any_lake_fills": Variable("stage", role=_DESIGN, settles=(-1, ("any_filling",))),

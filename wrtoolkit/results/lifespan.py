@@ -62,7 +62,7 @@ def _silted_up(b: Arrays, design: Design) -> Iterator[Finding]:
     """A lake is full, for its users, once the deposits leave it no live storage."""
     if b.stages.sediment is None:
         return
-    size = design.capacity[:, RESERVOIR]
+    size = np.minimum(design.capacity[:, RESERVOIR], b.top_storage)
     deposits = design.sediment_by_year(b).after
     full = (b.stages.sediment.lowest_storage(deposits, size) >= size * (1 - 1e-9)) & (deposits > 0)
     full &= (size > b.dead_storage * (1 + 1e-6)) | (deposits >= size * (1 - 1e-9))

@@ -30,6 +30,7 @@ class Sediment:
 
     def __init__(self, b: Arrays) -> None:
         self.inflow, self.downstream, self.dead_storage = b["sediment_inflow"], b.downstream, b.dead_storage
+        self.top_storage = b.top_storage
         self.given_trap, self.live_share = b["trap_efficiency"], b["live_deposit_share"]
         #: All that would pass each node if nothing were trapped.
         self.load = self.inflow.copy()
@@ -69,4 +70,5 @@ class Sediment:
 
     def lowest_storage(self, deposits: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Storage counts water and deposits together, so the deposits raise its lower limit."""
-        return np.minimum(np.maximum(self.dead_storage + self.live_share * deposits, deposits), size)
+        raised = np.maximum(self.dead_storage + self.live_share * deposits, deposits)
+        return np.asarray(np.minimum(raised, np.minimum(size, self.top_storage)))
