@@ -26,7 +26,7 @@ _FIXED_LABELS = {"work": tuple(WORKS), "account": ACCOUNTS, "supply": SUPPLIES}
 #: Below this, in its own unit, a capacity or a flow is the solver's rounding.
 NEGLIGIBLE = 1e-6
 
-_NO_SERIES = "This table or chart needs the figures of each period. Simulate without series=False."
+NO_SERIES = "This table or chart needs the figures of each period. Simulate without series=False."
 
 
 def study_dims(dataset: xr.Dataset) -> list[str]:
@@ -80,7 +80,7 @@ class Frame:
     """A result, a simulation or one point of a sweep, given as a Dataset or as a session's outcome.
 
     It shows the works and the operation of one ``stage``, by default the last. Money covers all stages.
-    Of a result with futures it shows one ``future``, by default the likeliest, with that future's own NPV.
+    Of a result with futures it shows one ``future``, as ``in_future`` picks it.
     ``basin`` supplies what the result does not hold, such as coordinates.
     """
 
@@ -226,7 +226,7 @@ class Frame:
     def array(self, name: str, *dims: str) -> np.ndarray:
         """A variable with these dimensions, of length one where it lacks them. By default, in this stage."""
         if name not in self and not self.periods:
-            raise ValueError(_NO_SERIES)
+            raise ValueError(NO_SERIES)
         if name not in self:
             raise ValueError(f"This result has no {name!r}, which this table or chart needs.")
         array, has = np.asarray(self._values[name]), [dim for dim in self._dims[name] if dim in _DIMS]
@@ -388,7 +388,7 @@ class Frame:
         if by not in ("period", "year", "step"):
             raise ValueError(f"by={by!r} is not known. Use 'period', 'year' or 'step'.")
         if not self.periods:
-            raise ValueError(_NO_SERIES)
+            raise ValueError(NO_SERIES)
         if by == "year":
             return self.years or ["Mean year"]
         if by == "step" and self.years:
@@ -439,14 +439,20 @@ class BasinFrame(Frame):
 
 
 def in_future(dataset: xr.Dataset, future: Any = None) -> xr.Dataset:
-    """A result or a basin in the future that is asked for, or else in the likeliest, with that one's NPV."""
+    """A result or a basin in one future, with that one's NPV.
+
+    Unless a future is asked for, it is the likeliest of those in which something is built.
+    """
     if "future" in dataset.dims:
         labels = [label_text(label) for label in dataset["future"].values.tolist()]
         if future is not None and label_text(future) not in labels:
             raise ValueError(
                 f"There is no future {future!r}. The futures are {listed(map(repr, labels), 30)}."
             )
-        likeliest = int(future_weights(dataset).values.argmax())
+        rank = future_weights(dataset)
+        if "added_capacity" in dataset:
+            rank = rank + (dataset["added_capacity"] > NEGLIGIBLE).any(["node", "work"]) * (rank > 0)
+        likeliest = int(rank.values.argmax())
         dataset = dataset.isel(future=likeliest if future is None else labels.index(label_text(future)))
     return dataset.assign(npv=dataset["future_npv"]) if "future_npv" in dataset else dataset
 

@@ -4,7 +4,15 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.views.frame import BasinFrame, Frame, is_basin, one_point
+from wrtoolkit.views.frame import (
+    NO_SERIES,
+    BasinFrame,
+    Frame,
+    chosen_settings,
+    in_future,
+    is_basin,
+    one_point,
+)
 from wrtoolkit.views.tables.notes import grave_notes, study_caveats
 
 _WIDTH = 720
@@ -20,16 +28,25 @@ class FlowCharts:
         """The flows to draw, what to call them, and which stage they are of."""
         from wrtoolkit.views.charts.river.flows import at_nodes, in_stage
 
-        data, name = self._data, "Flow"
+        data, name, future = self._data, "Flow", []
         if isinstance(data, xr.Dataset) and not is_basin(data):
-            result = one_point(data)
+            data = one_point(data)
+        if "future" in data.dims:
+            data = in_future(data) if isinstance(data, xr.Dataset) else data.isel(future=0)
+            future, data = [chosen_settings(data)["future"]], data.drop_vars("future")
+        if isinstance(data, xr.Dataset) and not is_basin(data):
+            result = data
+            if "outflow" not in result:
+                raise ValueError(
+                    NO_SERIES if "yearly_energy" in result else "This Dataset has no flows to draw."
+                )
             names = {"outflow": "inflow", "period_days": "duration", "trace_probability": "probability"}
             data, name = (
                 xr.Dataset({new: result[old] for old, new in names.items() if old in result}),
                 "Outflow",
             )
         data, remarks = in_stage(data, stage)
-        return at_nodes(data, node), name, remarks
+        return at_nodes(data, node), name, remarks + future
 
     def hydrograph(self, node: Any = None, *, stage: Any = None, width: int = _WIDTH) -> Any:
         """Flow through time, a panel for each site, with gaps shaded. ``node`` is one site or a list."""

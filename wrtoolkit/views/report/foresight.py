@@ -49,14 +49,14 @@ def quietly(basin: xr.Dataset, result: xr.Dataset, **options: bool) -> xr.Datase
         return simulate(basin, result, **options)
 
 
-def simulated(section: Section, case: "Case") -> Simulated | None:
+def simulated(section: Section, plan: Frame, case: "Case") -> Simulated | None:
     try:
         run, baseline = quietly(case.basin, case.result), case.baseline.outcome
         nothing = np.nan if baseline is None else float(quietly(case.basin, baseline.to_dataset())["npv"])
     except ValueError as error:
         section.caution([f"The plan could not be simulated. {error}"])
         return None
-    return Simulated(Frame(run, basin=case.basin), float(run["npv"]), nothing)
+    return Simulated(Frame(run, basin=case.basin, future=plan.future), float(run["npv"]), nothing)
 
 
 def fill(
@@ -153,6 +153,8 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", simulation: Si
         before, after = (float(each.totals(each["energy"]).sum()) for each in (plan, run))
         rows.append(("Energy", "All plants", "GWh/year", before, after))
     section.table(_compared(rows + firm, plan.currency, "Simulated"))
+    if len(plan.futures) > 1:
+        section.aside(f"Money is the mean over the futures. The rest is of “{label_text(plan.future)}”.")
     rises = gains and reached > planned + 1e-3 * abs(planned)
     higher = "The gain rises because building nothing loses more without foresight than the plan does."
     section.aside(higher * bool(rises), *(tables.notes.peaking_notes(plan) if firm else ()))

@@ -29,9 +29,9 @@ def fill(section: Section, frame: Frame, appraisal: xr.Dataset | None) -> None:
     section.heading("Each future")
     section.table(cells.from_frame(tables.future_table(frame, appraisal), frame.attrs))
     section.aside(
-        "Gains and headline figures elsewhere are means over the futures. Sizes, schedules, present values",
-        f"and operation are those of the likeliest, “{label_text(frame.future)}”. For the report of another,",
-        "pick it from the result and the basin with .sel(future=...).",
+        "Gains and headline figures elsewhere are means over the futures. Sizes, schedules and operation are",
+        f"those of “{label_text(frame.future)}”. For the report of another future, pick it from the result",
+        "with .sel(future=...).",
     )
 
 

@@ -43,7 +43,7 @@ def fill(section: Section, plan: Frame, case: "Case", simulation: Simulated | No
     except ValueError as error:
         section.caution([f"The plan could not be run year by year. {error}"])
         return []
-    life, name = Frame(lived, basin=basin), "net present value"
+    life, name = Frame(lived, basin=basin, future=plan.future), "net present value"
     planned, reached = float(case.plan["npv"]), float(lived["npv"])
     by_stage = planned if simulation is None else simulation.npv
     if case.gains is not None and nothing is not None:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from wrtoolkit.basin.findings import Severity
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR, WORKS
+from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import counted, figure, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
@@ -39,6 +40,7 @@ _SECTIONS = {
     "nodes": "Node by node",
     "record": "How this was computed",
 }
+_OF_ONE_FUTURE = ("works", "schedule", "economics", "operation", "regions", "nodes")
 
 #: The verdict has room for this many of the gravest caveats. The others follow it.
 _MOST_GRAVE = 3
@@ -61,7 +63,10 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     frame = Frame(result, basin=basin)
     if settings.running.get("workers") is settings.running.get("client") is None and not is_slow(result):
         settings = replace(settings, running=settings.running | {"workers": 1})
-    part = {key: page.section(key, title) for key, title in _SECTIONS.items()}
+    which = f", if {label_text(frame.future)}" if len(frame.futures) > 1 else ""
+    part = {
+        key: page.section(key, title + which * (key in _OF_ONE_FUTURE)) for key, title in _SECTIONS.items()
+    }
     # The engine draws these charts while the studies below are solved.
     _works(part["works"], frame, basin, settings.backdrop)
     _schedule(part["schedule"], frame)
@@ -78,7 +83,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     simulation = None
     if case is not None and settings.risk and not frame.without_foresight:
         settings.announce("simulating the plan", "risk")
-        simulation = foresight.simulated(part["foresight"], case)
+        simulation = foresight.simulated(part["foresight"], frame, case)
     operated = foresight.fill(part["foresight"], frame, case, simulation)
     lived = []
     if frame.chronological:
@@ -86,7 +91,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     elif case is not None and settings.risk:
         settings.announce("living through the years in their order", "risk")
         lived = life.fill(part["life"], frame, case, simulation)
-    risks = risk.fill(part["risk"], frame, case, simulation.run if simulation else None, settings)
+    risks = risk.fill(part["risk"], frame, case, appraisal, simulation.run if simulation else None, settings)
     # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
     doubts, assumed = assumptions.fill(part["assumptions"], basin, None if frame.simulated else result)
     nodes.fill(part["nodes"], frame)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import MISSING, counted, listed, percent
@@ -32,7 +33,12 @@ _LEFT_OUT = "The runs that vary prices and flows, and the simulation, were left 
 
 
 def fill(
-    section: Section, frame: Frame, case: "Case | None", simulation: Frame | None, settings: Settings
+    section: Section,
+    frame: Frame,
+    case: "Case | None",
+    appraisal: xr.Dataset | None,
+    simulation: Frame | None,
+    settings: Settings,
 ) -> list[Paragraph]:
     """Gives what the verdict should say of the risk."""
     said: list[str] = []
@@ -45,7 +51,7 @@ def fill(
     if case is not None and case.gains is not None:
         said += _setbacks(section, frame, case)
     if len(frame.traces) > 1:
-        said += _traces(section, frame, case)
+        said += _traces(section, frame, appraisal if case is not None and case.gains is not None else None)
     said += [_LEFT_OUT] * (case is not None and not settings.risk)
     dry = [_NO_DROUGHTS] if frame.mean_year else _dry_years(section, frame, simulation)
     return [
@@ -53,14 +59,17 @@ def fill(
     ]
 
 
-def _traces(section: Section, frame: Frame, case: "Case | None") -> list[str]:
+def _traces(section: Section, frame: Frame, appraisal: xr.Dataset | None) -> list[str]:
     section.heading("The traces")
     section.chart("npv_spread", frame)
-    if case is None or case.gains is None or case.base is None:
+    if appraisal is None:
         return []
-    gains = case.plan["trace_npv"] - case.base["trace_npv"]
-    low, high = (signed_money(value, frame.currency) for value in (gains.min(), gains.max()))
-    said = f"The chance of a loss over the traces is {percent(case.plan['trace_probability'] @ (gains < 0))}."
+    gains, chance, over = appraisal["trace_gain"], appraisal["trace_probability"], "the traces"
+    if "future" in gains.dims:
+        chance = chance * xr.DataArray(frame.future_weights, {"future": frame.futures})
+        over = "the futures and the traces"
+    low, high = (signed_money(float(value), frame.currency) for value in (gains.min(), gains.max()))
+    said = f"The chance of a loss over {over} is {percent(float((chance * (gains < 0)).sum()))}."
     section.text(f"The gain runs from {low} to {high}.", said)
     return [said]
 

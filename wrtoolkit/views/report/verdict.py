@@ -76,6 +76,7 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
     lacks, built = appraisal["baseline_shortfall"].item(), amount(float(appraisal["construction_cost"].sum()))
     total = signed_money(npv, frame.currency)
     expected = "is expected to " * (len(frame.traces) > 1 or len(frame.futures) > 1)
+    spent = "Over the futures, construction averages" if len(frame.futures) > 1 else "Construction takes"
     if not appraisal["new"].any():
         worth = f"As it stands, the basin has a net present value of {total}."
         yield Paragraph("The plan builds nothing.", worth)
@@ -88,7 +89,7 @@ def _worth(frame: Frame, appraisal: xr.Dataset) -> Iterator[Paragraph]:
         verb = ("save" if frame.least_cost else "gain") if gain > 0 else "lose"
         text = (
             f"Against building nothing it {expected}{verb}{'' if expected else 's'} "
-            f"{amount(gain)} in present value, after all costs. Construction takes {built}, undiscounted."
+            f"{amount(gain)} in present value, after all costs. {spent} {built}, undiscounted."
         )
         lead = "The plan pays." if gain > 0 else "The plan does not pay."
         if appraisal.attrs["relaxed"] == "true":

@@ -81,6 +81,7 @@ def cash_flow(section: Section, frame: Frame, case: "Case | None", appraisal: xr
     if appraisal is not None and appraisal["new"].any() and np.isfinite(appraisal["gain"]):
         table = decisions.cash_flow_table(appraisal)
         said = [*table.attrs["notes"], "Only the last two columns are discounted."]
+        said += ["These are means over all the futures."] * (len(frame.futures) > 1)
     else:
         said = ["These are the figures of the whole basin, not discounted."]
         flows = dict(zip(ACCOUNTS, frame["cash_flow"].T, strict=True))
@@ -138,4 +139,4 @@ def _residual(section: Section, frame: Frame, case: "Case | None") -> None:
         rate = case.irr_without_residual()[0] if case.gains else np.nan
         gain = signed_money(case.difference.gain - case.difference.present[at], frame.currency)
         returns = f", and the rate of return {rate_text(rate)}" if rate == rate else ""
-        section.text(f"Without it the gain is {gain}{returns}.")
+        section.text(f"Without it the {'expected ' * (len(frame.futures) > 1)}gain is {gain}{returns}.")

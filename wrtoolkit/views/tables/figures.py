@@ -99,7 +99,10 @@ def supplies(frame: Frame) -> list[tuple[int, int, str]]:
 
 def plan_figures(frame: Frame) -> list[tuple[str, str, str, float, float]]:
     """A simulation's measures: name, subject, unit, the figure planned and the figure reached."""
-    rows = [("Net present value", "Whole basin", "money", frame.number("planned_npv"), frame.number("npv"))]
+    # With futures, the planned NPV is known only for all of them together.
+    subject = "All futures" if len(frame.futures) > 1 else "Whole basin"
+    npv = frame.number("planned_npv"), frame.expected(lambda each: each.number("npv"))
+    rows = [("Net present value", subject, "money", *npv)]
     planned, reached = frame["planned_firm_power"], frame["firm_power"]
     rows += [("Firm power", frame.names[node], "MW", planned[node], reached[node]) for node in plants(frame)]
     if system_firm_power_sought(frame) and "planned_system_firm_power" in frame:

@@ -73,6 +73,7 @@ def filling_table(life: Frame, without: Frame) -> pd.DataFrame:
             rows[f"{life.names[node]}: to first power (years)"] = first_power[:, node] - start + 1
         rows[f"{life.names[node]}: to full (years)"] = full[:, node] - start + 1
 
+    rows["Losses are counted over (years)"] = filling.sum(axis=1).astype(float)
     region, theirs = np.array(regions(life)), _outputs(without)
     order_of_nodes = [without.position(node) for node in life.nodes]
     for name in dict.fromkeys(region[life.river.order].tolist()):

@@ -119,6 +119,8 @@ def spread_spec(frame: Frame, view: View) -> alt.LayerChart:
 
 
 def plan_rows(frame: Frame, view: View) -> Rows:
+    if not frame.simulated:
+        raise ValueError("There is no plan to compare with: this chart needs what wr.simulate gives.")
     rows: Rows = []
     for order, (measure, subject, unit, *values) in enumerate(plan_figures(frame)):
         share = unit == "share"
@@ -132,8 +134,6 @@ def plan_rows(frame: Frame, view: View) -> Rows:
 
 
 def plan_spec(frame: Frame, view: View) -> alt.FacetChart:
-    if not frame.simulated:
-        raise ValueError("There is no plan to compare with: this chart needs what wr.simulate gives.")
     y = parts.down_the_side("subject", names=[*frame.names, *_subjects(frame)], most=30)
     y["axis"] = {**y["axis"], "minExtent": 170}
     sides = {"domain": list(_SIDES)}

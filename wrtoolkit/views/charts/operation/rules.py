@@ -141,6 +141,10 @@ def rows(frame: Frame, view: View) -> Rows:
 def _years(frame: Frame, node: int) -> np.ndarray:
     """The storage through each year of each trace, or through a spread of them from dry to wet."""
     courses = np.concatenate([frame["storage"][:, node], frame["closing_storage"][:, node, :, -1:]], axis=2)
+    if frame.chronological:  # the rules are those of the finished reservoir
+        sizes = frame.array("yearly_capacity", "node", "work", "year")[node, RESERVOIR]
+        serves = np.arange(1, len(sizes) + 1) >= np.nan_to_num(frame["service_year"][node, RESERVOIR])
+        courses = courses[:, (sizes == sizes[-1]) & (serves | ~serves.any())]
     courses = courses.reshape(-1, courses.shape[-1])
     ranks = np.unique(np.linspace(0, len(courses) - 1, _MOST_YEARS).round().astype(int))
     return courses[np.argsort(courses.min(axis=1), kind="stable")[ranks]]
@@ -191,7 +195,7 @@ def spec(frame: Frame, view: View) -> alt.FacetChart:
         names=frame.names,
     )
     how = "as simulated" if frame.without_foresight else "as planned, with foresight"
-    which = f"{_MOST_YEARS} of {years:,} years" if years > _MOST_YEARS else "each year"
+    which = f"{_MOST_YEARS} years from dry to wet" if years > _MOST_YEARS else "each year"
     return parts.titled(
         chart,
         "Rule curves and zones",

@@ -101,7 +101,7 @@ def _values(frame: Frame) -> np.ndarray:
 
 
 def value_rows(frame: Frame, view: View) -> Rows:
-    values = _values(frame)
+    values, periods = _values(frame), frame.bins("period")
     if not np.isfinite(values).any():
         return parts.note("This result has no water values")
     dark, rounding = parts.shades(values, zero=True)[1], 1e-7 * np.nanmax(np.abs(values))
@@ -116,7 +116,7 @@ def value_rows(frame: Frame, view: View) -> Rows:
             "dark": bool(dark[node, k]),
         }
         for order, node in enumerate(frame.river.order)
-        for k, (period, value) in enumerate(zip(frame.periods, values[node].tolist(), strict=True))
+        for k, (period, value) in enumerate(zip(periods, values[node].tolist(), strict=True))
         if value == value
     ]
 

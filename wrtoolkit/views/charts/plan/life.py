@@ -117,6 +117,7 @@ def spec(frame: Frame, view: View) -> alt.FacetChart:
     chart = parts.panels(
         *drawn, by="panel", columns=1 if len(names) <= 5 else 2, width=view.width, height=100, names=names
     )
+    chart = chart.resolve_axis(x="shared")
     silts = frame.chronological and (frame["deposits"] > NEGLIGIBLE).any()
     return parts.titled(
         chart,

@@ -53,6 +53,11 @@ def _runs(years: list[int]) -> list[tuple[int, int]]:
     return list(zip(starts, (year for year in years if year + 1 not in years), strict=True))
 
 
+def _shows_filling(frame: Frame) -> bool:
+    """A filling lies between the last spending and service, so it shows only where the spending is known."""
+    return "filling_flow" in frame and "construction_cash_flow" in frame
+
+
 def timeline_rows(frame: Frame, view: View) -> Rows:
     if "service_year" not in frame:
         return parts.note("This result has no years of service. Solve its basin again to see them")
@@ -68,7 +73,7 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
         spans: list[tuple[str, float, float, str]] = [
             ("Under construction", first, last, "") for first, last in _runs(paid)
         ]
-        if work == "reservoir" and paid and "filling_flow" in frame and frame["filling_volume"][node] > 0:
+        if work == "reservoir" and paid and _shows_filling(frame) and frame["filling_volume"][node] > 0:
             finished = _runs(paid)[0][1]
             spans.append(("Filling", finished + 1, additions[0][0] - 1, ""))
         spans += [
@@ -94,7 +99,7 @@ def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
     place = {"x": x, "y": parts.down_the_side("work", names=names, most=38)}
     tips = [tip("work", "Work"), tip("state", "State"), tip("years", "Years"), tip("size", "Size")]
     phases = {
-        state: colour for state, colour in _PHASES.items() if state != "Filling" or "filling_flow" in frame
+        state: colour for state, colour in _PHASES.items() if state != "Filling" or _shows_filling(frame)
     }
     bar = {**place, "x2": "end:Q", "color": parts.coloured("state", phases), "tooltip": tips}
     ink: Any = {"expr": f"datum.state == 'Existing' ? '{theme.INK}' : 'white'"}
@@ -110,7 +115,8 @@ def timeline_spec(frame: Frame, view: View) -> alt.LayerChart:
     if frame.existing_capacity.any():
         remarks.append("Works that stay as they are do not show")
     if "construction_cash_flow" not in frame:
-        remarks.append("Construction is drawn from the first spending until service")
+        filling = ", with any filling" * ("filling_flow" in frame)
+        remarks.append(f"Construction is drawn from the first spending until service{filling}")
     return parts.titled(chart, "Construction and service", *remarks, *frame.settings, width=view.width)
 
 
