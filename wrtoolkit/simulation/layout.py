@@ -71,6 +71,8 @@ class Layout:
         self._claims_of_works()
         self.network = self._network()
         self.routes = np.array(self._routes, records.ROUTE)
+        #: The places of the farms, from source to sea.
+        self.farms = self.order[self.nodes["farm_claim"] != NONE]
         self.crops = self._crops()
 
     def routes_in(self, b: Arrays) -> list[Route]:
@@ -255,12 +257,15 @@ class Layout:
         return records.Network(claims, effects, reaches, np.array(helpers, dtype=np.int64), len(givers))
 
     def _crops(self) -> np.ndarray:
-        b, earning = self.b, not self.works.options.least_cost
-        area = physics.cropped_area(b, self.works.capacity)[:, 0]
+        """Those of each farm in turn."""
+        b, nodes, earning = self.b, self.nodes, not self.works.options.least_cost
+        area = physics.cropped_area(b, self.works.capacity)[self.farms, 0]
+        worth = b["irrigation_benefit"][0] * earning + or_zero(b["fallow_cost"][0])[:, None]
         crops = np.zeros(area.shape, records.CROP)
-        crops["area"] = area
-        crops["worth"] = b["irrigation_benefit"][0] * earning + or_zero(b["fallow_cost"][0])[:, None]
-        return crops[self.order]
+        crops["area"], crops["worth"] = area, worth[self.farms]
+        counts = area.shape[1] * (nodes["farm_claim"] != NONE)
+        nodes["first_crop"], nodes["last_crop"] = counts.cumsum() - counts, counts.cumsum()
+        return crops
 
 
 def _source_to_sea(b: Arrays, works: Works) -> np.ndarray:

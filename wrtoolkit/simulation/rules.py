@@ -342,7 +342,7 @@ def _checked(b: Arrays, name: str, rule: xr.Variable, coords: Mapping[Any, Any])
     if rule.dtype.kind not in "fiu":
         raise refuse(name, "is not made of numbers. Give numbers, or NaN for the result's own rule.")
     try:
-        given_unit = str(rule.attrs.get("units") or unit)
+        given_unit = _unit_of(rule, coords) or unit
         values = rule.values * (1.0 if given_unit == unit else units.factor(given_unit, unit))
     except units.UnitError as error:
         raise refuse(name, f"has wrong units: {error}.") from None
@@ -360,6 +360,14 @@ def _checked(b: Arrays, name: str, rule: xr.Variable, coords: Mapping[Any, Any])
     # What was selected for one node must not spread to all.
     selected = [dim for dim in allowed if dim in coords and not coords[dim].dims]
     return _laid_out(b, name, xr.Variable(rule.dims, values).set_dims([*selected, *rule.dims]), coords)
+
+
+def _unit_of(rule: xr.Variable, coords: Mapping[Any, Any]) -> str:
+    """A rule that was made from one work's ``capacity`` still lists the units of all works."""
+    text = str(rule.attrs.get("units") or "")
+    by_work = dict(part.split(": ", 1) for part in text.split("; ") if ": " in part)
+    work = str(coords["work"].values) if "work" in coords else "reservoir"
+    return by_work.get(work, text)
 
 
 def _laid_out(b: Arrays, name: str, rule: xr.Variable, coords: Mapping[Any, Any]) -> np.ndarray:

@@ -76,6 +76,7 @@ class Stage:
             least_cost=options.least_cost,
             head_at_start=options.head_at == "start",
             interim=bool(self.works.interim),
+            reserves_for_users=False,
             impounding=bool((self.layout.nodes["filling_claim"] != records.NONE).any()),
         )
 
@@ -185,9 +186,11 @@ class Chunk:
     def _river(self, rules: Rules, reserves: np.ndarray) -> records.River:
         """The kernel writes in these, so each run has its own, and several may run at once in threads."""
         layout = self.stage.layout
-        crops, network = _copied(layout.crops), layout.network
-        planned = np.minimum(rules["fallow_area"][layout.order], crops["area"])
-        crops["planned_fallow"] = planned * layout.nodes["may_fallow"][:, None]
+        crops, network = _copied(layout.crops.ravel()), layout.network
+        planned = np.minimum(rules["fallow_area"][layout.farms], layout.crops["area"])
+        crops["planned_fallow"] = (
+            planned * layout.nodes["may_fallow"][layout.nodes["farm_claim"] != records.NONE, None]
+        ).ravel()
         return records.River(
             nodes=_copied(layout.nodes),
             network=network._replace(
@@ -201,7 +204,10 @@ class Chunk:
             crops=crops,
             reserves=np.zeros(reserves.shape[1:]),
             points=layout.points,
-            policy=self.stage.policy._replace(system_firm_power=float(rules["system_firm_power"])),
+            policy=self.stage.policy._replace(
+                system_firm_power=float(rules["system_firm_power"]),
+                reserves_for_users=bool(rules["withdrawal_reserve"].any()),
+            ),
         )
 
     def series(self, made: Flows) -> Flows:
@@ -245,7 +251,7 @@ def _copied(rows: np.ndarray) -> np.ndarray:
 
 
 def _packed(rules: Rules, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The rules as the kernel reads them: records by (step, node), and reserves by (step, row, node)."""
+    """The rules as the kernel reads them: records by (step, node), and reserves by step."""
     b, fields = layout.b, records.RULE.names or ()
     rows = [rules[name] for name in (*fields, *_RESERVES)]
     rows += list(np.moveaxis(rules["withdrawal_reserve"], -1, 0))
@@ -256,7 +262,7 @@ def _packed(rules: Rules, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         table[k] = row if row.shape[1] in (1, length) else np.tile(row, len(b.years))
     table = table[:, layout.order]
     by_rule = np.array(table[: len(fields)].T, order="C").view(records.RULE)[..., 0]
-    return by_rule, np.array(table[len(fields) :].transpose(2, 0, 1), order="C")
+    return by_rule, np.array(table[len(fields) :].reshape(-1, length).T, order="C")
 
 
 class Timetable:
@@ -293,7 +299,7 @@ class Timetable:
         for r, route in enumerate(layout.routes_in(b)):
             shares[..., r] = route.share
         duty = np.broadcast_to(physics.crop_duty(b), (*b.shape, layout.crops.shape[1]))
-        duty = np.array(duty[:, layout.order].transpose(0, 2, 1, 3), order="C")
+        duty = np.array(duty[:, layout.farms].transpose(0, 2, 1, 3), order="C").reshape(traces, steps, -1)
         self.arrays = conditions, _needs(b, layout, shares), shares, duty
 
         self.longest_lag = max(

@@ -7,7 +7,7 @@ drawn down exactly as far as its seniors require.
 
 import numpy as np
 
-from wrtoolkit.simulation.kernel.compiling import compiled
+from wrtoolkit.simulation.kernel.compiling import compiled, inlined
 from wrtoolkit.simulation.kernel.records import NONE, Network, Record
 
 #: m3/s below which a claim counts as met.
@@ -119,21 +119,24 @@ def _get_help(network: Network, c: int, want: float, is_supply: bool) -> None:
 
 
 @compiled
+def _grant(network: Network, c: int, want: float, is_supply: bool) -> None:
+    want -= take(network, network.claims[c], want)
+    if network.claims[c].helped and want > TRICKLE:
+        _get_help(network, c, want, is_supply)
+
+
+@inlined
 def grant(network: Network, c: int, total: float) -> None:
     """Raise a claim towards ``total``. Diversions that feed it open ahead of their turn."""
-    claim = network.claims[c]
-    take(network, claim, total - claim.granted)
-    if claim.helped and total - claim.granted > TRICKLE:
-        _get_help(network, c, total - claim.granted, np.bool_(False))
+    if total - network.claims[c].granted > TRICKLE:
+        _grant(network, c, total - network.claims[c].granted, np.bool_(False))
 
 
-@compiled
+@inlined
 def supply(network: Network, c: int, total: float) -> None:
     """As ``grant``, for a claim for which canals from another river also open beyond their rule."""
-    claim = network.claims[c]
-    take(network, claim, total - claim.granted)
-    if claim.helped and total - claim.granted > TRICKLE:
-        _get_help(network, c, total - claim.granted, np.bool_(True))
+    if total - network.claims[c].granted > TRICKLE:
+        _grant(network, c, total - network.claims[c].granted, np.bool_(True))
 
 
 @compiled

@@ -21,6 +21,11 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """One that would spend more time on being called than on its work."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def source_digest() -> str:
     """numba notices an edit only in the file of the function that it caches. This covers the other files."""
     sources = sorted(Path(__file__).parent.glob("*.py"))

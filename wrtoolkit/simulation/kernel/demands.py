@@ -43,8 +43,8 @@ def ask_for_supplies(river: River) -> None:
         demand.reserved = 0.0
         if demand.user != NONE:
             nodes[demand.node].rationed = 0.0
-            for n in range(len(nodes)):
-                demand.reserved += river.reserves[FIRST_USER_RESERVE + demand.user, n]
+            for n in range(len(nodes) * river.policy.reserves_for_users):
+                demand.reserved += river.reserves[(FIRST_USER_RESERVE + demand.user) * len(nodes) + n]
     _rank(demands, river.seniority)
     for k in range(len(demands) - 1, -1, -1):
         demand = demands[river.seniority[k]]

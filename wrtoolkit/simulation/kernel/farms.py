@@ -19,7 +19,7 @@ def diversion(node: Record, crops: np.ndarray) -> float:
     """What a scheme asks for in this period."""
     flow = node.now.irrigation_need
     if node.may_fallow:
-        for c in range(len(crops)):
+        for c in range(node.first_crop, node.last_crop):
             flow -= crops[c].fallow * crops[c].duty
     return max(flow, 0.0)
 
@@ -35,18 +35,18 @@ def lose_land(node: Record, crops: np.ndarray, asked: float, given: float) -> No
     if given >= asked * (1 - _ROUNDING):
         return
     if not node.may_fallow:
-        for c in range(len(crops)):
+        for c in range(node.first_crop, node.last_crop):
             if crops[c].duty > 0:
                 crops[c].fallow = max(crops[c].fallow, crops[c].area * (1 - given / asked))
         return
-    for c in range(len(crops)):
+    for c in range(node.first_crop, node.last_crop):
         crop, cheaper, equal = crops[c], 0.0, 0.0
-        for other in range(len(crops)):
+        for other in range(node.first_crop, node.last_crop):
             need = (crops[other].area - crops[other].fallow) * crops[other].duty
             cheaper += need * (_value(crops[other]) < _value(crop))
             equal += need * (_value(crops[other]) == _value(crop))
         crop.lost = 0.0
         if (crop.area - crop.fallow) * crop.duty > 0:
             crop.lost = (crop.area - crop.fallow) * min(max((asked - given - cheaper) / equal, 0.0), 1.0)
-    for c in range(len(crops)):
+    for c in range(node.first_crop, node.last_crop):
         crops[c].fallow += crops[c].lost

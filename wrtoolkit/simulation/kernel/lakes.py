@@ -44,6 +44,8 @@ def _area(node: Record, points: np.ndarray, storage: float) -> float:
 def claim_for(node: Record, points: np.ndarray, closing: float) -> float:
     """The claim that leaves a lake at that closing storage."""
     lake, now = node.lake, node.now
+    if closing == lake.bottom:
+        return 0.0
     wider = _area(node, points, closing) - lake.bottom_area
     return (closing - lake.bottom) / now.hm3 + wider * now.evaporation_rate / 2
 
@@ -82,14 +84,15 @@ def open_lake(node: Record, points: np.ndarray) -> None:
     lake.lowest, lake.target = now.lowest, min(max(target, now.lowest), now.highest)
     lake.least_claim = claim_for(node, points, lake.lowest)
     lake.target_claim = claim_for(node, points, lake.target)
-    lake.top_claim = claim_for(node, points, now.highest)
+    lake.top_claim = lake.target_claim if lake.target == now.highest else claim_for(node, points, now.highest)
     lake.kept_claim = 0.0
     if state.filling:
         # Below its lowest storage it releases nothing of what it has, but lets the river pass for a supply.
         lake.least_claim = min(lake.least_claim, max(-lake.at_bottom, 0.0))
+    if state.filling or node.rule.kept_storage >= lake.target:
         lake.kept_claim = lake.target_claim
     elif node.rule.kept_storage > lake.lowest:
-        lake.kept_claim = claim_for(node, points, min(node.rule.kept_storage, lake.target))
+        lake.kept_claim = claim_for(node, points, node.rule.kept_storage)
 
 
 @compiled

@@ -68,7 +68,7 @@ def _empty_reservoirs(network: Network, nodes: np.ndarray) -> None:
 def _keep_back(river: River, row: int) -> None:
     """Let each reservoir claim a reserve, before the supply from which it is kept."""
     for n in range(len(river.nodes)):
-        node, reserve = river.nodes[n], river.reserves[row, n]
+        node, reserve = river.nodes[n], river.reserves[row * len(river.nodes) + n]
         if row == FIRM_POWER_RESERVE:
             reserve = max(reserve, node.plant.floor)
         if node.has_lake and reserve > node.lake.bottom:
@@ -135,7 +135,10 @@ def _keep_own_water(network: Network, nodes: np.ndarray) -> None:
 
 @compiled
 def _refill(network: Network, nodes: np.ndarray) -> None:
-    for band in range(1, _BANDS + 1):
+    short = False
+    for n in range(len(nodes)):
+        short |= nodes[n].has_lake and nodes[n].lake.target_claim - nodes[n].lake.secured > TRICKLE
+    for band in range(1, _BANDS * short + 1):
         for n in range(len(nodes)):
             if nodes[n].has_lake and not nodes[n].state.filling:
                 lake = nodes[n].lake

@@ -85,7 +85,7 @@ NODE = _record(
     "supplied returned outflow unmet_loss rationed "
     "outflow_so_far impounded_so_far",  # hm3 in this year
     links="place "  # its position in the basin's arrays
-    "below gate farm_claim canal_claim loss_claim filling_claim first_user last_user",
+    "below gate farm_claim canal_claim loss_claim filling_claim first_user last_user first_crop last_crop",
     flags="has_lake has_plant may_fallow canal_takes_spill",
     now=CONDITIONS,
     rule=RULE,
@@ -147,6 +147,8 @@ class Policy(NamedTuple):
     interim: bool
     #: Whether any node has a ``filling_volume``.
     impounding: bool
+    #: Whether any ``withdrawal_reserve`` is above 0.
+    reserves_for_users: bool
 
 
 class River(NamedTuple):
@@ -157,23 +159,23 @@ class River(NamedTuple):
     routes: np.ndarray
     demands: np.ndarray
     seniority: np.ndarray  # positions in ``demands``, the most senior first
-    crops: np.ndarray  # (node, crop)
-    reserves: np.ndarray  # (row, node)
+    crops: np.ndarray
+    reserves: np.ndarray  # row after row, each with a storage for every node
     points: np.ndarray
     policy: Policy
 
 
 class Course(NamedTuple):
-    """All that changes with time. An axis of traces may have length 1, and one of steps is repeated."""
+    """All that changes with time. An axis of traces may have length 1, and the rules may be by period."""
 
     periods: int
     inflow: np.ndarray  # (trace, place, step)
     conditions: np.ndarray  # (trace, step, node)
     needs: np.ndarray  # (trace, step, demand)
     shares: np.ndarray  # (trace, step, route)
-    duty: np.ndarray  # (trace, step, node, crop)
+    duty: np.ndarray  # (trace, step, crop)
     rules: np.ndarray  # (step, node)
-    reserves: np.ndarray  # (step, row, node)
+    reserves: np.ndarray  # (step, row and node)
 
 
 class Carried(NamedTuple):
