@@ -32,7 +32,9 @@ def cascade(given):
             return ControlCurveInterpolatedParameter(model, lake, shares, values[::-1].tolist())
 
         flows = np.ascontiguousarray(given["inflow"][:, n].T) * HM3_PER_DAY
-        Catchment(model, f"inflow {n}", flow=ArrayIndexedScenarioParameter(model, scenario, flows)).connect(lake)
+        Catchment(model, f"inflow {n}", flow=ArrayIndexedScenarioParameter(model, scenario, flows)).connect(
+            lake
+        )
         depth = MonthlyProfileParameter(model, (given["evaporation"] / 1e3).tolist())
         lost = AggregatedParameter(model, [curve(given["curve_area"][n]), depth], agg_func="product")
         lake.connect(Output(model, f"evaporation {n}", max_flow=lost, cost=-1e5))

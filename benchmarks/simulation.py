@@ -23,7 +23,9 @@ NODES, YEARS = 7, 30
 def cascade(traces):
     """Seven dams in a row, each with a plant, a town, a minimum flow and evaporation. All is synthetic."""
     rng, months = np.random.default_rng(0), np.arange(12)
-    wet = rng.lognormal(-0.06, 0.25, (traces, 1, YEARS, 1)) * rng.lognormal(0, 0.25, (traces, NODES, YEARS, 12))
+    wet = rng.lognormal(-0.06, 0.25, (traces, 1, YEARS, 1)) * rng.lognormal(
+        0, 0.25, (traces, NODES, YEARS, 12)
+    )
     days = pd.period_range("1990-01", periods=12 * YEARS, freq="M").days_in_month.to_numpy(float)
     names, size = [f"dam {n}" for n in range(NODES)], np.linspace(600, 1200, NODES)
     volumes = size[:, None] * [0, 0.2, 0.5, 1]
@@ -70,9 +72,20 @@ def beside_pywr(python):
     """Each lake keeps itself full, and lets go only what a town or a minimum flow needs, or what spills."""
     result = wr.solve(wr.hydrology.mean_year(cascade(1)), head_at="start")
     full = result.capacity.sel(work="reservoir", drop=True)
-    rules = xr.Dataset({"target_storage": full, "kept_storage": full, "rationing": 0.0, "min_flow_waived": 0.0})
+    rules = xr.Dataset(
+        {"target_storage": full, "kept_storage": full, "rationing": 0.0, "min_flow_waived": 0.0}
+    )
     wr.simulate(cascade(1), result, rules)  # any compiling is not timed
-    header("traces", "Pywr, s", "simulate, s", "times as fast", "series=False, s", "times as fast", "energy", "storage")
+    header(
+        "traces",
+        "Pywr, s",
+        "simulate, s",
+        "times as fast",
+        "series=False, s",
+        "times as fast",
+        "energy",
+        "storage",
+    )
     for traces, repeats in ((1, 5), (1000, 1)):
         basin = cascade(traces)
         whole, ours = least_time(repeats, basin, result, rules)
@@ -80,8 +93,15 @@ def beside_pywr(python):
         cells = ["", f"{whole:.3f}", "", f"{totals:.3f}", "", "", ""]
         if python:
             theirs = in_pywr(python, basin, repeats)
-            seconds, storage = float(theirs["seconds"]), ours.closing_storage.values.reshape(traces, NODES, -1)
-            cells[0], cells[2], cells[4] = f"{seconds:.3f}", f"{seconds / whole:.1f}", f"{seconds / totals:.1f}"
+            seconds, storage = (
+                float(theirs["seconds"]),
+                ours.closing_storage.values.reshape(traces, NODES, -1),
+            )
+            cells[0], cells[2], cells[4] = (
+                f"{seconds:.3f}",
+                f"{seconds / whole:.1f}",
+                f"{seconds / totals:.1f}",
+            )
             cells[5] = f"{100 * (float(ours.energy.sum()) / theirs['energy'].sum() - 1):+.3f} %"
             cells[6] = f"{100 * (abs(storage - theirs['storage']) / full.values[:, None]).mean():.3f} %"
         row(f"{traces:,}", *cells)
@@ -105,7 +125,13 @@ def lives(path):
         steps = 1000 * runs * horizon * 12
         seconds, _ = least_time(1, basin, held, series=False, **options)
         first = first or seconds / steps
-        row(name, f"{steps:,}", f"{seconds:.1f}", f"{1e6 * seconds / steps:.1f}", f"{seconds / steps / first:.2f}")
+        row(
+            name,
+            f"{steps:,}",
+            f"{seconds:.1f}",
+            f"{1e6 * seconds / steps:.1f}",
+            f"{seconds / steps / first:.2f}",
+        )
 
 
 def memory(basin, path):
@@ -118,13 +144,19 @@ def main(python=None):
     warnings.simplefilter("ignore")
     beside_pywr(python)
     with tempfile.TemporaryDirectory() as folder:
-        basin, path, flows = wr.example("valverde"), str(Path(folder, "plan.nc")), str(Path(folder, "flows.nc"))
+        basin, path, flows = (
+            wr.example("valverde"),
+            str(Path(folder, "plan.nc")),
+            str(Path(folder, "flows.nc")),
+        )
         result = wr.solve(basin)
         wr.write_result(wr.simulate(basin, result), path)
         lives(path)
         wr.write_result(result, path, overwrite=True)
         valverde(1000, 30).to_netcdf(flows)
-        print(f"\n1,000 traces of Valverde with series=False: {apart(memory, flows, path):.0f} MB at the peak.")
+        print(
+            f"\n1,000 traces of Valverde with series=False: {apart(memory, flows, path):.0f} MB at the peak."
+        )
 
 
 if __name__ == "__main__":

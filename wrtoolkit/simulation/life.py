@@ -163,7 +163,9 @@ class Life:
     def money(self, operation: Operation) -> tuple[dict[str, Any], Flows]:
         """The accounts, with each year's money in that year; and the firm power of the last years."""
         plan, design = self._simulator.b, self._simulator.design
-        b = staged(plan, plan.stages.options, cuts=self.years.tolist())
+        # The accounts need a stage for every year, but not the sediment of each.
+        table = plan.table.with_values({"sediment_inflow": np.zeros_like(plan.table["sediment_inflow"])})
+        b = staged(Arrays(table, plan.order["node"]), plan.stages.options, cuts=self.years.tolist())
         calendar, taken = Calendar(b), []
         unmet, filling = np.zeros(()), operation["filling"][plan["probability"] > 0].any(axis=0).T
         for span, years in zip(self.spans, self._span_years, strict=True):

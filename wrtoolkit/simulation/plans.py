@@ -250,11 +250,12 @@ def _as_result(b: Arrays, values: dict[str, Any], stage: int) -> xr.Dataset:
         for name, spec in OUTPUTS.items()
         if "stage" in spec.dims and name in flows
     }
+    one["period_days"] = b.each_stage[stage]["duration"][:, 0]
     whole = {name: values[name] for name in ("npv", "capacity", "built", "cash_flow")}
     found = outcome(b, one | whole, b.stages.options.attrs)
     variables = {
         name: xr.Variable(found.dims[name], found.values[name])
-        for name in found.values.keys() & {*one, *whole, "period_days"}
+        for name in found.values.keys() & {*one, *whole}
     }
     coords = {dim: labels for dim, labels in found.coords.items() if dim != "stage"}
     return xr.Dataset(variables, coords, found.attrs).isel(stage=0, missing_dims="ignore")

@@ -36,6 +36,7 @@ _STEP = ("node", "year", "period")
 
 RULES = {
     "target_storage": Rule(_STEP, "hm3", "Storage to aim for at the period's end"),
+    "opening_storage": Rule(("node",), "hm3", "Storage with which a run opens, if not the last target"),
     "kept_storage": Rule(_STEP, "hm3", "Storage that is not released merely to refill another reservoir"),
     "surplus_kept": Rule(_STEP, "share", "Share of the water above the target that is kept for later"),
     "firm_power": Rule(("node",), "MW", "Firm power promised"),
@@ -61,8 +62,8 @@ RULES = {
 #: These say nothing of the sizes of the works, so they suit a stage that has fewer of them.
 _ANY_STAGE = ("kept_storage", *(name for name in RULES if name.endswith("_reserve")))
 
-#: Only a basin with a treaty, or with a reservoir that fills, has these.
-_OCCASIONAL = ("annual_outflow_share", "annual_outflow_waived", "filling_share")
+#: Rules have these only where they are used: by tuning, with a treaty, or with a reservoir that fills.
+_OCCASIONAL = ("opening_storage", "annual_outflow_share", "annual_outflow_waived", "filling_share")
 
 #: A result holds its rules under their names with this before them, and their stages as ``rule_stage``.
 _HELD = "rule_"
@@ -165,6 +166,7 @@ def rules_dataset(b: Arrays, rules: Sequence[Rules], first_years: np.ndarray) ->
     """The rules of the stages that begin in these years, as ``rule_curves`` gives them. None is by year."""
     staged = "stage" in b.table.coords or len(rules) > 1
     wanted = {
+        "opening_storage": any(np.isfinite(each["opening_storage"]).any() for each in rules),
         "annual_outflow_share": (b["min_annual_outflow"] > 0).any(),
         "annual_outflow_waived": (b["min_annual_outflow"] > 0).any(),
         "filling_share": b["filling_years"].any(),
@@ -244,6 +246,7 @@ def plain_rules(b: Arrays, works: Works) -> Rules:
     }
     days = b["duration"][0, 0, :periods]
     rules["target_storage"] += works.capacity[:, RESERVOIR, None]
+    rules["opening_storage"] += np.nan
     for name in ("annual_outflow_share", "filling_share"):
         rules[name] += np.cumsum(days) / days.sum()
     return rules

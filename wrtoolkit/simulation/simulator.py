@@ -118,19 +118,30 @@ class Simulator:
                 volume[node] += max(after - before, 0) / self.b.stages.schedule.filling[node, RESERVOIR]
         return Span(self.stages[stage], rules[stage] | {"filling_volume": volume})
 
-    def takings(self, span: Span, operation: Operation) -> tuple[Takings, Flows]:
-        """A mean year's money, and the firm power that it pays for."""
+    def takings(self, span: Span, operation: Operation, group: int | None = None) -> tuple[Takings, Flows]:
+        """A mean year's money, and the firm power that it pays for: with a ``group``, its mean over them."""
         b, taken, years = span.stage.b, operation.takings(), slice(None)
         if "least_power" not in operation.yearly:
             return taken, {"firm_power": np.zeros(b.shape[1]), "system_firm_power": np.zeros(())}
-        firm = firm_supply(b, operation, span.rules, promise_of(span), years)
-        return taken._replace(money=taken.money | firm_money(b, operation, firm, years)), firm
+        size = group or b.shape[0]
+        one, money, firms = b if size == b.shape[0] else span.stage.first_traces(size), dict(taken.money), []
+        for first in range(0, b.shape[0], size):
+            own = operation.of_traces(slice(first, first + size))
+            firms.append(firm_supply(one, own, span.rules, promise_of(span), years))
+            for term, amount in firm_money(one, own, firms[-1], years).items():
+                money.setdefault(term, np.zeros(b.shape[:2]))[first : first + size] = amount
+        firm = {name: np.asarray(sum(each[name] for each in firms) / len(firms)) for name in firms[0]}
+        return taken._replace(money=money), firm
 
-    def score(self, stage: int, rules: Sequence[Rules]) -> Score:
-        """Run one of ``stages``, as quickly as can be. ``rules`` are those of all, and are not checked."""
+    def score(self, stage: int, rules: Sequence[Rules], group: int | None = None) -> Score:
+        """Run one of ``stages``, as quickly as can be. ``rules`` are those of all, and are not checked.
+
+        Firm power is judged in each ``group`` of so many traces by itself, if that is given. It must divide
+        the number of traces, and within a group they count as equally likely.
+        """
         span = self.span(stage, rules)
         operation, b = operate([span], money_only=True), span.stage.b
-        taken, firm = self.takings(span, operation)
+        taken, firm = self.takings(span, operation, group)
         npv = np.zeros(b.shape[0])
         for k in np.flatnonzero(np.equal(self.stage_of, stage)).tolist():
             for entry in entries(self.b, k, self.calendar, self.design, taken):

@@ -34,7 +34,9 @@ def part_of(b: Arrays, **picked: Sequence[int] | np.ndarray) -> Arrays:
         for name, spec in INPUTS.items():
             if dim in spec.allowed_dims and table[name].shape[axis := spec.allowed_dims.index(dim)] > 1:
                 values[name] = values.get(name, table[name]).take(at, axis)
-    values["probability"] = np.ones(len(labels["trace"])) if "trace" in picked else table["probability"]
+    values["probability"] = (
+        np.full(len(labels["trace"]), 1 / len(labels["trace"])) if "trace" in picked else table["probability"]
+    )
     table = replace(table, values=table.values | values, labels=table.labels | labels)
     part = Arrays(table, b.order["node"]).over(b.first_years)
     part.stages, part.area_curves = b.stages, b.area_curves
@@ -60,6 +62,7 @@ class Stage:
         goes_on: bool = False,
     ) -> None:
         self.b, self.works = b, works
+        self._parts: dict[int, Arrays] = {}
         self._priorities, self._recover, self._goes_on = priorities, recover, goes_on
 
     @cached_property
@@ -76,7 +79,7 @@ class Stage:
             least_cost=options.least_cost,
             head_at_start=options.head_at == "start",
             interim=bool(self.works.interim),
-            reserves_for_users=False,
+            hedging=False,
             impounding=bool((self.layout.nodes["filling_claim"] != records.NONE).any()),
         )
 
@@ -91,6 +94,12 @@ class Stage:
             if by_trace and name not in ("inflow", "probability"):
                 return None
         return Timetable(part_of(b, trace=[0]) if b.shape[0] > 1 else b, self)
+
+    def first_traces(self, count: int) -> Arrays:
+        """The basin with only so many traces, all equally likely."""
+        if count not in self._parts:
+            self._parts[count] = part_of(self.b, trace=np.arange(count))
+        return self._parts[count]
 
     @cached_property
     def _whole(self) -> "Chunk":
@@ -114,9 +123,10 @@ class Stage:
         return np.clip(least, dead, top) * works.built[:, RESERVOIR], top * works.built[:, RESERVOIR]
 
     def first_storage(self, rules: Rules) -> np.ndarray:
-        """By (trace, node): the basin's initial storage, or else the target that the year ends on."""
+        """By (trace, node): the basin's initial storage, or else the rules', or else the last target."""
         b, initial = self.b, self.b["initial_storage"]
-        wanted = np.where(np.isnan(initial), rules["target_storage"][:, len(b.periods) - 1], initial)
+        wanted = np.where(np.isnan(initial), rules["opening_storage"], initial)
+        wanted = np.where(np.isnan(wanted), rules["target_storage"][:, len(b.periods) - 1], wanted)
         return np.broadcast_to(np.clip(wanted, *self._opening_limits), b.shape[:2])
 
     def limits(self, b: Arrays) -> tuple[np.ndarray, ...]:
@@ -206,7 +216,7 @@ class Chunk:
             points=layout.points,
             policy=self.stage.policy._replace(
                 system_firm_power=float(rules["system_firm_power"]),
-                reserves_for_users=bool(rules["withdrawal_reserve"].any()),
+                hedging=bool(rules["withdrawal_reserve"].any() or rules["min_flow_reserve"].any()),
             ),
         )
 

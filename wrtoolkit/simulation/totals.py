@@ -3,8 +3,10 @@
 Money is each declared term's quantity times its price. Firm power is known only once every trace has run.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,9 @@ from wrtoolkit.system.cash import OperatingTerm
 
 #: A deficit below this share of its target is rounding.
 ROUNDING = 1e-5
+
+#: Each thread holds a chunk's arrays, and beyond this many they mostly wait for Python.
+_MOST_THREADS = 4
 
 
 class Span(NamedTuple):
@@ -50,6 +55,11 @@ class Operation:
     def __getitem__(self, name: Hashable) -> np.ndarray:
         return self.yearly[name] if name in self.yearly else np.broadcast_to(0.0, self.shape)
 
+    def of_traces(self, traces: slice) -> "Operation":
+        """The yearly sums of some traces."""
+        yearly = {name: values[traces] for name, values in self.yearly.items()}
+        return Operation(yearly["closing"].shape, yearly)
+
     def unpriced(self) -> Flows:
         return {key[1]: values for key, values in self.yearly.items() if isinstance(key, tuple)}
 
@@ -67,34 +77,63 @@ def _mean(by_year: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("tny->tn", by_year) / by_year.shape[-1])
 
 
+class _Part(NamedTuple):
+    """What one chunk of traces gave. The lists have an item for each span."""
+
+    yearly: list[dict[Hashable, np.ndarray]]
+    series: list[Flows]
+    worst: list[Flows]
+    counts: np.ndarray | None
+
+
 def operate(spans: Sequence[Span], *, series: bool = False, money_only: bool = False) -> Operation:
     """With ``money_only``, what does not bear on a choice of rules is left out, such as reliability."""
     traces, nodes, _ = spans[0].stage.b.shape
-    periods, years = len(spans[0].stage.b.periods), sum(len(span.stage.b.years) for span in spans)
-    found = Operation((traces, nodes, years))
-    for picked in in_chunks(traces, nodes * years * periods):
-        carried, year, supplies = None, 0, []
-        for stage, rules, to_fill in spans:
-            chunk = stage.chunk(picked)
-            carried = chunk.start(rules) if carried is None else carried._replace(fresh=False)
-            if to_fill is not None:
-                new = carried.state[:, to_fill > 0]
-                new["storage"], new["full_storage"], new["filling"] = 0.0, to_fill[to_fill > 0], True
-                carried.state[:, to_fill > 0] = new
-            made = chunk.run(rules, carried)
-            made |= _derived(chunk, made)
-            lacks = _unpriced_lacks(chunk, made, rules)
-            _put(found.yearly, _yearly(chunk, made, lacks, money_only), traces, picked, years, year)
-            if series:
-                _put(found.series, _series(chunk, made), traces, picked, years * periods, year * periods)
-            if not money_only:
-                supplies.append(_supplies(chunk, made))
-                for name, lack in (lacks | _lack_of_head(chunk, made)).items() if stage.works.interim else ():
-                    found.worst[name] = np.maximum(found.worst.get(name, 0), lack.max(axis=(0, 2)))
-            year += len(stage.b.years)
-        if not money_only:
-            found.counts.append(reliability.failure_counts(_in_turn(supplies), years))
+    periods, ends = (
+        len(spans[0].stage.b.periods),
+        np.cumsum([len(span.stage.b.years) for span in spans]).tolist(),
+    )
+    found, chunks = Operation((traces, nodes, ends[-1])), list(in_chunks(traces, nodes * ends[-1] * periods))
+    run = partial(_run_chunk, spans, series=series, money_only=money_only)
+    for picked, part in zip(chunks, _in_threads(run, chunks), strict=True):
+        for yearly, by_step, worst, year in zip(
+            part.yearly, part.series, part.worst, [0, *ends], strict=False
+        ):
+            _put(found.yearly, yearly, traces, picked, ends[-1], year)
+            _put(found.series, by_step, traces, picked, ends[-1] * periods, year * periods)
+            found.worst |= {name: np.maximum(found.worst.get(name, 0), most) for name, most in worst.items()}
+        found.counts += [] if part.counts is None else [part.counts]
     return found
+
+
+def _in_threads(run: Callable[[slice], _Part], chunks: list[slice]) -> Iterator[_Part]:
+    """The kernel and NumPy let other threads run. The first chunk goes alone, as it may have to compile."""
+    yield run(chunks[0])
+    if len(chunks) > 1:
+        from wrtoolkit.parallel.workers import spare_cores
+
+        with ThreadPoolExecutor(min(spare_cores(), _MOST_THREADS)) as threads:
+            yield from threads.map(run, chunks[1:])
+
+
+def _run_chunk(spans: Sequence[Span], traces: slice, *, series: bool, money_only: bool) -> _Part:
+    part, carried, supplies = _Part([], [], [], None), None, []
+    for stage, rules, to_fill in spans:
+        chunk = stage.chunk(traces)
+        carried = chunk.start(rules) if carried is None else carried._replace(fresh=False)
+        if to_fill is not None:
+            for name, value in (("storage", 0.0), ("full_storage", to_fill), ("filling", True)):
+                np.copyto(carried.state[name], value, where=to_fill > 0)
+        made = chunk.run(rules, carried)
+        made |= _derived(chunk, made)
+        lacks = _unpriced_lacks(chunk, made, rules)
+        part.yearly.append(_yearly(chunk, made, lacks, money_only))
+        part.series.append(_series(chunk, made) if series else {})
+        lacks = lacks | _lack_of_head(chunk, made) if stage.works.interim and not money_only else {}
+        part.worst.append({name: lack.max(axis=(0, 2)) for name, lack in lacks.items()})
+        supplies += [] if money_only else [_supplies(chunk, made)]
+    years = sum(len(span.stage.b.years) for span in spans)
+    return part if money_only else part._replace(counts=reliability.failure_counts(_in_turn(supplies), years))
 
 
 def _put(whole: dict, part: dict, traces: int, picked: slice, length: int, first: int) -> None:

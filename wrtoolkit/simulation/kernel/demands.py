@@ -3,7 +3,14 @@
 import numpy as np
 
 from wrtoolkit.simulation.kernel.compiling import compiled
-from wrtoolkit.simulation.kernel.records import FIRST_USER_RESERVE, MIN_FLOW, NONE, Record, River
+from wrtoolkit.simulation.kernel.records import (
+    FIRST_USER_RESERVE,
+    MIN_FLOW,
+    MIN_FLOW_RESERVE,
+    NONE,
+    Record,
+    River,
+)
 
 
 @compiled
@@ -40,11 +47,14 @@ def ask_for_supplies(river: River) -> None:
     demands, nodes = river.demands, river.nodes
     for d in range(len(demands)):
         demand = demands[d]
-        demand.reserved = 0.0
+        demand.reserved, demand.reserve_row = 0.0, NONE
         if demand.user != NONE:
-            nodes[demand.node].rationed = 0.0
-            for n in range(len(nodes) * river.policy.reserves_for_users):
-                demand.reserved += river.reserves[(FIRST_USER_RESERVE + demand.user) * len(nodes) + n]
+            nodes[demand.node].rationed, demand.reserve_row = 0.0, FIRST_USER_RESERVE + demand.user
+        elif demand.supply == MIN_FLOW and demand.need.cost < np.inf:
+            demand.reserve_row = MIN_FLOW_RESERVE
+        if river.policy.hedging and demand.reserve_row != NONE:
+            for n in range(len(nodes)):
+                demand.reserved += river.reserves[demand.reserve_row * len(nodes) + n]
     _rank(demands, river.seniority)
     for k in range(len(demands) - 1, -1, -1):
         demand = demands[river.seniority[k]]

@@ -18,11 +18,9 @@ from wrtoolkit.simulation.kernel.lakes import claim_for, is_low, storage_for
 from wrtoolkit.simulation.kernel.records import (
     FIRM_POWER,
     FIRM_POWER_RESERVE,
-    FIRST_USER_RESERVE,
     IRRIGATION,
     IRRIGATION_RESERVE,
     MIN_FLOW,
-    MIN_FLOW_RESERVE,
     NONE,
     Network,
     Record,
@@ -78,6 +76,15 @@ def _keep_back(river: River, row: int) -> None:
 
 
 @compiled
+def _serve_unpriced(river: River) -> None:
+    """What must be met at any cost goes ahead of its turn, so that no saving of money can starve it."""
+    for k in range(len(river.seniority)):
+        demand = river.demands[river.seniority[k]]
+        if demand.need.cost == np.inf and demand.reserved == 0:
+            supply(river.network, demand.claim, demand.wanted)
+
+
+@compiled
 def _serve(river: River, kind: int) -> None:
     """Grant the claims of one kind of supply."""
     network, nodes = river.network, river.nodes
@@ -97,19 +104,16 @@ def _serve(river: River, kind: int) -> None:
             if demand.supply != kind:
                 continue
             if demand.reserved > 0:
-                _keep_back(river, FIRST_USER_RESERVE + demand.user)
-            elif kind == MIN_FLOW and demand.need.cost < np.inf:
-                _keep_back(river, np.int64(MIN_FLOW_RESERVE))
+                if demand.need.cost < np.inf:
+                    _serve_unpriced(river)
+                _keep_back(river, demand.reserve_row)
             supply(network, demand.claim, demand.wanted)
 
 
 @compiled
 def _impound(river: River) -> None:
     """A stage must pay for its share of a first filling, so only unpriced demands come before it."""
-    for k in range(len(river.seniority)):
-        demand = river.demands[river.seniority[k]]
-        if demand.need.cost == np.inf:
-            supply(river.network, demand.claim, demand.wanted)
+    _serve_unpriced(river)
     for n in range(len(river.nodes)):
         node = river.nodes[n]
         if node.filling_claim != NONE:

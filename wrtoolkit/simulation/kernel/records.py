@@ -99,8 +99,8 @@ NEED = _record("amount cost returning")
 
 DEMAND = _record(
     "wanted "  # less what is rationed or waived
-    "reserved",
-    links="node claim supply user",  # a treaty is among the withdrawals, and has no user
+    "reserved",  # the storage that all reservoirs together keep back from it
+    links="node claim supply user reserve_row",  # a treaty is among the withdrawals, and has no user
     need=NEED,
 )
 
@@ -147,8 +147,8 @@ class Policy(NamedTuple):
     interim: bool
     #: Whether any node has a ``filling_volume``.
     impounding: bool
-    #: Whether any ``withdrawal_reserve`` is above 0.
-    reserves_for_users: bool
+    #: Whether any ``withdrawal_reserve`` or ``min_flow_reserve`` is above 0.
+    hedging: bool
 
 
 class River(NamedTuple):
