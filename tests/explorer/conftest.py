@@ -1,3 +1,4 @@
+import contextlib
 import html
 import re
 
@@ -5,6 +6,13 @@ import ipywidgets
 import pytest
 
 import wrtoolkit as wr
+from wrtoolkit.views.explorer.typed_values import TypedValues
+
+
+def descendants(widget):
+    yield widget
+    for child in getattr(widget, "children", ()):
+        yield from descendants(child)
 
 
 class Screen:
@@ -22,7 +30,8 @@ class Screen:
                 yield from self.widgets(kind, child)
 
     def settle(self):
-        self.panel._worker.wait()
+        with contextlib.suppress(wr.BasinError, wr.InfeasibleError):
+            _ = self.panel.result
 
     @property
     def markup(self):
@@ -36,7 +45,8 @@ class Screen:
     @property
     def grid(self):
         self.settle()
-        return self.panel._grid
+        script = next(each for each in descendants(self.panel) if each.has_trait("grid_id"))
+        return ipywidgets.widget_serialization["from_json"](f"IPY_MODEL_{script.grid_id}", None)
 
     @property
     def tabs(self):
@@ -50,7 +60,14 @@ class Screen:
 
     def type_into(self, name, text):
         """Send what the browser sends when a slider's number is typed over."""
-        self.panel._typing.typed(name, text)
+        (typing,) = (each for each in descendants(self.panel) if isinstance(each, TypedValues))
+        typing.typed(name, text)
+
+    def drawn(self, name):
+        """The values in a sweep panel's first chart, once that figure is shown."""
+        self.set(show=name)
+        (rows,) = self.grid.charts[0]["spec"]["datasets"].values()
+        return [row["value"] for row in rows if row["part"] == "point"]
 
     def set(self, **values):
         for name, value in values.items():

@@ -206,7 +206,8 @@ def test_every_tab_draws(river, screen, make):
         json.dumps([seen.grid.charts, seen.grid.rows], allow_nan=False)
 
 
-def test_figures_show_even_if_the_chart_library_cannot_be_packed(river, screen, monkeypatch):
-    monkeypatch.setattr(chart_grid, "_library", lambda: engine.call(os.abort))
+def test_figures_show_even_if_the_chart_library_cannot_be_packed(river, screen, monkeypatch, tmp_path):
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(chart_grid, "vega_bundle", lambda _: engine.call(os.abort))
     seen = screen(wr.explore(river))
     assert "The chart engine stopped" in seen.text and "Net present value" in seen.text

@@ -23,7 +23,7 @@ def test_the_button_sweeps_the_picked_ranges(river, seen):
     assert runs.energy_price.values.tolist() == [20, 40]
     lone = wr.solve(river.assign(discount_rate=0.1, energy_price=20))
     assert runs.npv.sel(discount_rate=0.1, energy_price=20).item() == pytest.approx(lone.npv.item(), rel=1e-3)
-    assert "6 of 6 points solved" in seen.text
+    assert "6 of 6 points solved" in seen.text and "gain" not in runs
     assert len(seen.grid.charts) == 2
 
 
@@ -81,31 +81,25 @@ def test_an_axis_given_as_an_option_is_refused(river):
         wr.explore_sweep(river, energy_price=[20, 30])
 
 
-def drawn(seen, name):
-    seen.set(show=name)
-    (rows,) = seen.grid.charts[0]["spec"]["datasets"].values()
-    return [row["value"] for row in rows if row["part"] == "point"]
-
-
 def test_show_draws_the_size_of_one_work(seen):
     runs = seen.panel.run()
     size = runs.capacity.sel(node="5", work="hydropower")
-    assert drawn(seen, "Plant at 5") == pytest.approx(size.values.ravel())
+    assert seen.drawn("Plant at 5") == pytest.approx(size.values.ravel())
     assert "Plant at 5 (MW)" in json.dumps(seen.grid.charts)
 
 
 def test_gain_and_irr_are_those_of_each_point_solved_alone(river, screen):
     basin = river.assign(withdrawal=20.0 * (river.node == "1"), shortage_cost=1e5)
-    seen = screen(wr.explore_sweep(basin, workers=1))
+    seen = screen(wr.explore_sweep(basin, gain=True, workers=1))
     seen.set(discount_rate_vary=False, energy_price_points=2, energy_price=(25, 50))
     seen.set(inflow_scale_vary=True, inflow_scale=(0.5, 0.5))
     runs = seen.panel.run()
     points = [basin.assign(energy_price=price, inflow=0.5 * basin.inflow) for price in (25, 50)]
     alone = [wr.appraise(point, wr.solve(point), added_value=False) for point in points]
-    gains = drawn(seen, "Gain over building nothing")
+    gains = seen.drawn("Gain over building nothing")
     assert gains == pytest.approx([each.gain.item() for each in alone], rel=1e-3)
     assert gains[0] > runs.npv.values.ravel()[0] + 1e6
-    assert drawn(seen, "IRR") == pytest.approx([100 * each.irr.item() for each in alone], rel=1e-2)
+    assert seen.drawn("IRR") == pytest.approx([100 * each.irr.item() for each in alone], rel=1e-2)
 
 
 def test_too_many_values_are_refused_and_not_cut_down(seen):
@@ -116,16 +110,16 @@ def test_too_many_values_are_refused_and_not_cut_down(seen):
 
 
 def test_caveats_are_counted_by_kind(seen):
-    seen.set(energy_price_vary=False, discount_rate=(0.08, 0.6))
+    seen.set(energy_price_vary=False, discount_rate=(0.08, 0.6), gain=True)
     assert (seen.panel.run().gain < 0).values.tolist() == [False, True, True]
     assert seen.text.count("At 2 points, for example: optional is not set") == 1
 
 
 def test_a_basin_with_stages_and_regions(screen):
     seen = screen(wr.explore_sweep(growing_basin(), workers=1))
-    seen.set(discount_rate_vary=False, energy_price_scale=(0.01, 1), energy_price_scale_points=2)
+    seen.set(discount_rate_vary=False, energy_price_scale=(0.01, 1), energy_price_scale_points=2, gain=True)
     runs = seen.panel.run()
-    assert drawn(seen, "Gain of Hills") == pytest.approx(runs.gain.values, abs=1)
-    assert drawn(seen, "Plant at Weir") == pytest.approx(
+    assert seen.drawn("Gain of Hills") == pytest.approx(runs.gain.values, abs=1)
+    assert seen.drawn("Plant at Weir") == pytest.approx(
         runs.capacity.sel(node="Weir", work="hydropower").values
     )

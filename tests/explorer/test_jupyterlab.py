@@ -142,6 +142,7 @@ def test_the_lab_opens_on_a_running_explorer(lab, page, river):
 
     sweeper = page.locator(".wr-panel", has=page.locator(".wr-axis"))
     page.locator(".jp-WindowedPanel-outer").evaluate("notebook => notebook.scrollTop = notebook.scrollHeight")
+    sweeper.get_by_text("With gain and IRR").click()
     sweeper.get_by_role("button", name="Run 25 points").click()
     expect(sweeper.locator(".wr-status")).to_have_text("25 of 25 points solved")
     expect(sweeper.locator(".wr-chart svg")).to_have_count(2)

@@ -102,11 +102,19 @@ class Revaluation:
         return Difference(gain, cash, present)
 
 
-def gain_and_irr(basin: xr.Dataset, plan: Outcome, baseline: Outcome) -> tuple[float, float, str]:
+def gain_and_irr(
+    basin: xr.Dataset, plan: Outcome, baseline: Outcome, future: int | None = None
+) -> tuple[float, float, str]:
     """The two figures that a live view needs, and why there is no rate of return or a remark on it.
 
-    ``basin`` is validated, and has the inputs at which both were solved.
+    ``basin`` is validated, and has the inputs at which both were solved. With futures, the figures are
+    those of the one at the position ``future``, or else of their mean.
     """
-    difference = Difference.between(futures.money_of(plan), futures.money_of(baseline))
-    designs = plan.to_dataset(), standing_design(basin)
+    design = plan.to_dataset()
+    if future is None:
+        difference = Difference.between(futures.money_of(plan), futures.money_of(baseline))
+    else:
+        difference = Difference.between(futures.values_in(plan, future), futures.values_in(baseline, future))
+        basin, design = futures.basins_of(basin)[future], futures.in_future(design, future)
+    designs = design, standing_design(basin)
     return difference.gain, *Revaluation(basin, Options.of(plan.attrs), difference, designs).rate_of_return()

@@ -50,7 +50,7 @@ def explore_sweep(
     """A panel that runs ``sweep`` over the ranges picked in it, and draws the outcome.
 
     ``sliders`` offers more inputs, as in ``explore``. Other options go to ``sweep``: ``head_at``,
-    ``staging``, ``time_limit``, ``extend``, ``workers`` and ``client``. The panel's ``result`` is its latest
-    sweep.
+    ``staging``, ``time_limit``, ``extend``, ``gain``, ``workers`` and ``client``. The panel's ``result`` is
+    its latest sweep.
     """
     return SweepExplorer(basin, sliders, objective, method, options)

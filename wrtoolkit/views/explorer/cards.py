@@ -1,18 +1,22 @@
 """The explorer's headline figures and status, as HTML."""
 
 import math
+from typing import Any
 
+from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import MISSING, figure, money_scale
 from wrtoolkit.views.charts import Frame
+from wrtoolkit.views.charts.drawing.labels import shortened
 from wrtoolkit.views.explorer.controls import tag
 from wrtoolkit.views.explorer.scenarios import Gain, Scenario
-from wrtoolkit.views.tables import Headline, headlines
+from wrtoolkit.views.tables import Headline, expected_headlines, headlines
 from wrtoolkit.views.wording import signed, significant, status_meaning, unit_text
 
 #: The work without which a headline figure is always zero.
 _NEEDS = {"GWh/year": "hydropower", "MW": "hydropower", "hm3": "reservoir", "ha": "irrigation"}
 # The chart below the cards gives the same cost discounted, which is far less.
 _NAMES = {"Construction cost": "Construction, undiscounted"}
+_LONGEST_LABEL = 16
 _SETTLED = ("optimal", "locally_optimal", "converged")
 
 
@@ -38,41 +42,60 @@ def _change(now: float, then: float, unit: str, currency: str) -> str:
     return " ".join(filter(None, words))
 
 
-def _card(line: Headline, currency: str, before: Headline | None, *, waiting: bool) -> str:
-    value, change = tag("value", "…" if waiting else MISSING), ""
+def _card(line: Headline, currency: str, before: float, asides: dict[str, float], *, waiting: bool) -> str:
+    """``before`` is the pinned figure, and ``asides`` are the same figure in other cases, by their names."""
+    value, below = tag("value", "…" if waiting else MISSING), []
     if math.isfinite(line.value):
         shown, unit = _amount(line.value, line.unit, currency)
         value = tag("value", shown, figure(line.value, 7)) + tag("unit", unit)
-        if before is not None and math.isfinite(before.value):
-            pinned = " ".join(_amount(before.value, line.unit, currency))
-            change = tag(
-                "change", _change(line.value, before.value, line.unit, currency), f"Pinned: {pinned}"
-            )
+        if math.isfinite(before):
+            pinned = " ".join(_amount(before, line.unit, currency))
+            below.append(tag("change", _change(line.value, before, line.unit, currency), f"Pinned: {pinned}"))
+    for case, other in asides.items():
+        text = " ".join(_amount(other, line.unit, currency)) if math.isfinite(other) else MISSING
+        below.append(tag("aside", f"{case}: {'…' if waiting and math.isnan(other) else text}"))
     label = tag("label", _NAMES.get(line.name, line.name))
-    return f'<div class="wr-card">{label}<div>{value}</div>{change}</div>'
+    return f'<div class="wr-card">{label}<div>{value}</div>{"".join(below)}</div>'
 
 
-def _figures(frame: Frame, gain: Gain | None) -> list[Headline]:
-    objective, *others = headlines(frame)
-    gain = gain or Gain(math.nan, math.nan)
-    return [
-        objective,
-        Headline("Gain over building nothing", gain.value, "money"),
-        Headline("IRR", 100 * gain.irr, "%"),
-        *others,
-    ]
+def _with_gain(lines: list[Headline], gain: float = math.nan, irr: float = math.nan) -> dict[str, Headline]:
+    """By a name that is the same whether or not the objective is an expectation."""
+    objective, *others = lines
+    others = [Headline("Gain over building nothing", gain, "money"), Headline("IRR", 100 * irr, "%"), *others]
+    return {objective.name.removeprefix("Expected ").capitalize(): objective} | {
+        line.name: line for line in others
+    }
 
 
-def cards(frame: Frame, gain: Gain | None, pinned: Scenario | None, works: set[str]) -> str:
-    """A card for each figure that the basin's ``works`` can make other than zero."""
-    then = _figures(pinned.frame.in_year(frame.stage), pinned.gain) if pinned and pinned.frame else []
-    before = {line.name: line for line in then}
-    shown = [
-        _card(line, frame.currency, before.get(line.name), waiting=gain is None)
-        for line in _figures(frame, gain)
-        if line.unit not in _NEEDS or _NEEDS[line.unit] in works
-    ]
-    return f'<div class="wr-cards">{"".join(shown)}</div>'
+def _whole(scenario: Scenario | None, future: Any, year: int | None) -> dict[str, Headline]:
+    """The figures of the whole plan, which are means over any futures."""
+    if scenario is None or (frame := scenario.frame_in(future, year)) is None:
+        return {}
+    return _with_gain(expected_headlines(frame), *(scenario.gain or ())[:2])
+
+
+def _in_future(frame: Frame, gain: Gain | None) -> dict[str, Headline]:
+    own = gain.by_future[frame.futures.index(frame.future)] if gain and gain.by_future else ()
+    return _with_gain(headlines(frame), *own)
+
+
+def cards(shown: Scenario, frame: Frame, pinned: Scenario | None, works: set[str]) -> str:
+    """A card for each figure that the basin's ``works`` can make other than zero.
+
+    ``frame`` is the future and the stage of ``shown`` that are on the screen.
+    """
+    cases = {}
+    if len(frame.futures) > 1:
+        cases[f"If {shortened([label_text(frame.future)], _LONGEST_LABEL)[0]}"] = _in_future(
+            frame, shown.gain
+        )
+    before, made = _whole(pinned, frame.future, frame.stage), []
+    for name, line in _whole(shown, frame.future, frame.stage).items():
+        if line.unit not in _NEEDS or _NEEDS[line.unit] in works:
+            asides = {case: lines[name].value for case, lines in cases.items() if name in lines}
+            then = before[name].value if name in before else math.nan
+            made.append(_card(line, frame.currency, then, asides, waiting=shown.gain is None))
+    return f'<div class="wr-cards">{"".join(made)}</div>'
 
 
 def status_badge(frame: Frame | None, seconds: float) -> str:

@@ -21,9 +21,9 @@ _WAITING = "Drawing the charts… If they do not appear, run this cell again."
 
 
 @cache
-def _library() -> str:
-    """Vega as one module. Bundling takes seconds, so later kernels read it from disk."""
-    kept = Path(jupyter_data_dir(), "wrtoolkit", f"vega-embed-{version('vl-convert-python')}.js")
+def _library(folder: str) -> str:
+    """Vega as one module. Bundling takes seconds, so later kernels read it from under this folder."""
+    kept = Path(folder, "wrtoolkit", f"vega-embed-{version('vl-convert-python')}.js")
     with contextlib.suppress(OSError):
         return kept.read_text(encoding="utf-8")
     bundle = vega_bundle("export default vegaEmbed;")
@@ -62,7 +62,7 @@ class ChartGrid(widgets.Widget):
         #: Why no chart can be drawn, if Vega could not be bundled.
         self.problem = library = ""
         try:
-            library = _library()
+            library = _library(jupyter_data_dir())
         except ChartError as error:
             self.problem = str(error)
         super().__init__(library=library)

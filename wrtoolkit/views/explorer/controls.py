@@ -13,7 +13,8 @@ import xarray as xr
 
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.findings import Finding
-from wrtoolkit.basin.wording import counted
+from wrtoolkit.basin.labels import label_text
+from wrtoolkit.basin.wording import counted, percent
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.views.explorer.sliders import Slider
 
@@ -148,7 +149,7 @@ def header(basin: xr.Dataset, *badges: Any, prefix: str = "") -> widgets.Box:
     """The basin's name and size, with ``badges`` at the right."""
     sizes = [
         counted(basin.sizes[dim], dim)
-        for dim in ("node", "period", "year", "trace", "stage")
+        for dim in ("node", "period", "year", "trace", "stage", "future")
         if dim in basin.dims
     ]
     name = widgets.HTML(tag("title", prefix + title(basin)) + tag("unit", " · ".join(sizes)))
@@ -157,6 +158,15 @@ def header(basin: xr.Dataset, *badges: Any, prefix: str = "") -> widgets.Box:
 
 def choice(names: dict[str, str], value: str) -> widgets.Dropdown:
     return widgets.Dropdown(options=[(text, key) for key, text in names.items()], value=value)
+
+
+def future_chooser(basin: xr.Dataset) -> widgets.Dropdown:
+    """Each future with its probability, and the likeliest chosen. Empty for a basin that has none."""
+    if "future" not in basin.dims:
+        return widgets.Dropdown()
+    labels, chances = basin["future"].values.tolist(), basin["future_probability"].values
+    named = [(f"{label_text(each)} ({percent(p)})", each) for each, p in zip(labels, chances, strict=True)]
+    return widgets.Dropdown(options=named, index=int(chances.argmax()))
 
 
 def button(text: str, tooltip: str, action: Callable[[], Any], *classes: str) -> widgets.Button:

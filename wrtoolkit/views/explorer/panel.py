@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
@@ -19,8 +20,15 @@ from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.saving import SaveBar, write
 from wrtoolkit.views.explorer.scenarios import PRICES, PanelSettings, Scenario, ScenarioSolver
-from wrtoolkit.views.explorer.sliders import Slider, SliderNames, demand_slider, make_sliders, other_sliders
-from wrtoolkit.views.explorer.tabs import TabRenderer, possible_works, tabs_for
+from wrtoolkit.views.explorer.sliders import (
+    Slider,
+    SliderNames,
+    demand_slider,
+    make_sliders,
+    other_sliders,
+    possible_works,
+)
+from wrtoolkit.views.explorer.tabs import TabRenderer, tabs_for
 from wrtoolkit.views.explorer.typed_values import TypedValues
 from wrtoolkit.views.explorer.worker import BackgroundWorker
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
@@ -31,11 +39,20 @@ _DEMANDS = ("energy_demand", "firm_power_demand")
 _IDLE = {"npv": _DEMANDS, "least_cost": PRICES}
 
 
+def _notes(frame: Frame) -> list[str]:
+    """What the figures and the charts are of."""
+    notes = [*stage_notes(frame, money=True), *firm_power_notes(frame)]
+    if len(frame.futures) > 1:
+        shown = label_text(frame.future)
+        notes.insert(0, f"The large figures are means over the futures. The charts are of “{shown}”.")
+    return notes
+
+
 class Explorer(widgets.VBox):
     """What ``wr.explore`` gives.
 
     ``controls`` holds the ipywidgets by name: a slider for each input, and ``objective``, ``method``,
-    ``node``, ``stage`` and ``hold``. Setting one's ``value`` is the same as moving it.
+    ``node``, ``stage``, ``future`` and ``hold``. Setting one's ``value`` is the same as moving it.
     """
 
     def __init__(
@@ -60,6 +77,7 @@ class Explorer(widgets.VBox):
             "method": ui.choice(ui.METHODS, method),
             "node": widgets.Dropdown(options=[(label_text(n), n) for n in basin["node"].values.tolist()]),
             "stage": widgets.Dropdown(),
+            "future": ui.future_chooser(basin),
             "hold": widgets.Checkbox(False, description="Hold the design", indent=False),
         }
         self._lay_out()
@@ -69,7 +87,8 @@ class Explorer(widgets.VBox):
         # The first solve is in the caller's thread, where an interrupt can stop it.
         self._shown = self._solver.solve(self._settings())
         if (frame := self._shown.frame) is not None:
-            self.controls["node"].index = int(frame["construction_cost"].sum(1).argmax())
+            costs = [each["construction_cost"] for each in frame.each_future()]
+            self.controls["node"].index = int(np.sum(costs, axis=(0, 2)).argmax())
         self._appraise()
         self._draw()
         self._connect()
@@ -125,6 +144,9 @@ class Explorer(widgets.VBox):
         )
         self._pin_bar = ui.box("pinned", self._pin_note, ui.button("Unpin", "Stop comparing", self.unpin))
         self._tabs = ui.styled(widgets.ToggleButtons(options=list(self._slots)), "tabs")
+        adapts = len(self.controls["future"].options) > 1
+        if adapts and "Plan" in self._slots:
+            self._tabs.value = "Plan"
         self._notes, self._gain_notes, self._findings = (widgets.HTML() for _ in range(3))
         self._saving = SaveBar(lambda path, overwrite: self.save(path, overwrite=overwrite), self._later)
         self._results = ui.box(
@@ -143,6 +165,7 @@ class Explorer(widgets.VBox):
         choices = ui.box(
             "choices",
             *(ui.field(name.capitalize(), self.controls[name]) for name in ("objective", "method", "node")),
+            *([ui.field("Future shown", self.controls["future"])] if adapts else []),
             self._stage_field,
             ui.field("More sliders", self._more),
             ui.box(
@@ -167,7 +190,7 @@ class Explorer(widgets.VBox):
         ui.on_change([self.controls["objective"]], self._add_demand)
         ui.on_change([self.controls["objective"], self.controls["method"]], self._request)
         ui.on_change([self.controls["node"]], self._show_node)
-        ui.on_change([self._tabs, self.controls["stage"]], self._draw)
+        ui.on_change([self._tabs, self.controls["stage"], self.controls["future"]], self._draw)
         ui.on_change([self.controls["hold"]], self._hold)
         ui.on_change([self._more], self._add_offered)
         ui.on_change([self._grid], self._draw, "width")
@@ -266,20 +289,22 @@ class Explorer(widgets.VBox):
         if shown.outcome is not None and shown.gain is None:
             shown.gain = self._solver.gain(shown.settings, shown.outcome)
 
-    def _in_stage(self, frame: Frame) -> Frame:
-        """The result in the chosen stage. A slider may change which stages there are."""
+    def _on_screen(self, shown: Scenario) -> Frame | None:
+        """The result in the chosen future and stage. A slider may change which stages there are."""
+        if (frame := shown.frame) is None:
+            return None
         chooser = self.controls["stage"]
         if frame.stages != [first for _, first in chooser.options]:
             kept = chooser.value if chooser.value in frame.stages[:-1] else frame.stage
             chooser.options = [(f"From year {first}", first) for first in frame.stages]
             chooser.value = kept
-        return frame.in_year(chooser.value)
+        return shown.frame_in(self.controls["future"].value, chooser.value)
 
     def _draw(self) -> None:
         with self._drawing:
             shown, pinned = self._shown, self._pinned
-            frame = shown.frame and self._in_stage(shown.frame)
-            compared = pinned.frame.in_year(frame.stage) if frame and pinned and pinned.frame else None
+            frame = self._on_screen(shown)
+            compared = pinned.frame_in(frame.future, frame.stage) if frame and pinned else None
             problem = shown.error and ui.explain(shown.error)
             if frame is not None and self._grid.problem:
                 problem = ui.notice("The charts could not be drawn", self._grid.problem)
@@ -295,9 +320,7 @@ class Explorer(widgets.VBox):
             self._status.value = status_badge(frame, shown.seconds)
             self._pin_note.value = self._describe(pinned.settings) if pinned else ""
             self._remarks.value = ui.remarks(self._cautions(shown.settings))
-            self._notes.value = ui.remarks(
-                [*stage_notes(frame, money=True), *firm_power_notes(frame)] if frame else []
-            )
+            self._notes.value = ui.remarks(_notes(frame) if frame else [])
             self.controls["hold"].disabled = frame is None and self._held is None
             ui.show(self._stage_field, len(self.controls["stage"].options) > 1)
             self._pin.disabled = frame is None
@@ -308,9 +331,10 @@ class Explorer(widgets.VBox):
 
     def _draw_cards(self) -> None:
         with self._drawing:
-            frame, gain = self._shown.frame, self._shown.gain
-            self._cards.value = cards(self._in_stage(frame), gain, self._pinned, self._works) if frame else ""
-            self._findings.value = ui.findings(self._shown.findings)
+            shown = self._shown
+            frame, gain = self._on_screen(shown), shown.gain
+            self._cards.value = cards(shown, frame, self._pinned, self._works) if frame else ""
+            self._findings.value = ui.findings(shown.findings)
             self._gain_notes.value = ui.remarks([gain.irr_remark] if gain and gain.irr_remark else [])
 
     def _describe(self, settings: PanelSettings) -> str:

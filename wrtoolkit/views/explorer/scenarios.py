@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table, validate
+from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.findings import Finding, Severity, ranked
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.optimize.session import Session
@@ -17,11 +18,13 @@ from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.results.stakes import why_built
 from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings
 from wrtoolkit.studies.decisions.revaluation import gain_and_irr
-from wrtoolkit.studies.evaluation import Operated, with_inputs
+from wrtoolkit.studies.evaluation import Operated, open_session, with_inputs
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.sliders import Slider
 from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.tables.futures import branch_name, branches
 from wrtoolkit.views.tables.notes import caveats
+from wrtoolkit.views.wording import WORK_NAMES, lowered
 
 #: Seconds for a proof where the user has set no limit. Without one it could hold the panel for hours.
 PROOF_TIME_LIMIT = 30.0
@@ -69,6 +72,8 @@ class Gain(NamedTuple):
     findings: tuple[Finding, ...] = ()
     #: Why the works are built, if the gain is negative.
     reasons: tuple[Finding, ...] = ()
+    #: The gain and the IRR in each future, of which ``value`` is the expectation.
+    by_future: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(eq=False)
@@ -80,10 +85,20 @@ class Scenario:
     outcome: Outcome | None = None
     error: Exception | None = None
     gain: Gain | None = None
+    _frames: dict[tuple[Any, int | None], Frame] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def frame(self) -> Frame | None:
         return None if self.outcome is None else Frame(self.outcome)
+
+    def frame_in(self, future: Any, year: int | None) -> Frame | None:
+        """The result in one of its futures, if it has any, and in the stage that holds this year."""
+        if (frame := self.frame) is None:
+            return None
+        if (future, year) not in self._frames:
+            there = frame.each_future()[frame.futures.index(future)] if frame.futures else frame
+            self._frames[future, year] = there.in_year(year)
+        return self._frames[future, year]
 
     @property
     def findings(self) -> list[Finding]:
@@ -107,6 +122,18 @@ def _is_worthless(frame: Frame) -> bool:
     return not costs and not frame.final_capacity[:, [HYDROPOWER, IRRIGATION]].any()
 
 
+def _refuse_hindsight(frame: Frame) -> None:
+    """A held plan that adapts cannot be followed once its futures are known later than it parts."""
+    for branch in branches(frame)[1:]:
+        for addition in (each for each in branch.additions if each.begun < branch.start):
+            work = f"{WORK_NAMES[addition.work].lower()} at {frame.names[addition.node]}"
+            raise BasinError(
+                f"The held design begins the {work} in year {addition.begun:g} only "
+                f"{lowered(branch_name(frame, branch))}, which is not known until year {branch.start:g}. "
+                "Nobody could follow it. Stop holding the design, or let the future be known sooner."
+            )
+
+
 class ScenarioSolver:
     """Keeps a session for each objective and method. It serves one thread at a time."""
 
@@ -126,7 +153,7 @@ class ScenarioSolver:
             self._sessions = {old: kept for old, kept in self._sessions.items() if old[2] in (None, held)}
             design = held.outcome.to_dataset() if held and held.outcome else None
             options = limited(self._options, method)
-            self._sessions[key] = Session(
+            self._sessions[key] = open_session(
                 self.basin, objective=objective, method=method, held=design, **options
             )
         return self._sessions[key]
@@ -136,6 +163,8 @@ class ScenarioSolver:
         try:
             session = self._session(settings)
             outcome = session.solve(settings.changes(self.basin))
+            if settings.held and "future" in outcome.coords:
+                _refuse_hindsight(Frame(outcome))
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             return Scenario(settings, time.perf_counter() - started, error=error)
         outcome.attrs |= settings.record(outcome.attrs["currency"])
@@ -153,7 +182,7 @@ class ScenarioSolver:
             options = limited(self._options, method) | {"objective": objective, "method": method}
             self._baselines[key] = Baseline(self.basin, relax=True, **options)
         found = self._baselines[key].solve(settings.changes(self.basin))
-        if found.outcome and _is_worthless(Frame(found.outcome)):
+        if found.outcome and all(map(_is_worthless, Frame(found.outcome).each_future())):
             self._worthless = others, found
         return found
 
@@ -170,13 +199,19 @@ class ScenarioSolver:
         basin = with_inputs(self.basin, settings.changes(self.basin))
         value, irr, why = gain_and_irr(basin, outcome, baseline.outcome)
         remark = f"No IRR. {why}" if math.isnan(irr) else why
-        return Gain(value, irr, remark, findings, _why_built(basin, outcome, settings) if value < 0 else ())
+        reasons = _why_built(basin, outcome, settings) if value < 0 else ()
+        each = [
+            gain_and_irr(basin, outcome, baseline.outcome, k)[:2] for k in range(basin.sizes.get("future", 0))
+        ]
+        return Gain(value, irr, remark, findings, reasons, tuple(each))
 
 
 def _why_built(basin: xr.Dataset, outcome: Outcome, settings: PanelSettings) -> tuple[Finding, ...]:
     """Why a plan has works that are worth less than building nothing."""
     values, dims = outcome.values, outcome.dims["construction_cost"]
     added = (values["added_capacity"] > NEGLIGIBLE) | (values["construction_cost"] > 0)
+    if "future" in dims:
+        added, dims = added.any(axis=0), dims[1:]
     if not added.any():
         return ()
     if settings.held:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -19,14 +19,19 @@ SliderNames = str | Iterable[str] | Mapping[str, Range | None]
 _SCALE = "_scale"
 _USUAL = ("discount_rate", "energy_price", "firm_power_price", "inflow_scale")
 #: These get a slider unasked if the basin gives them.
-_WHERE_GIVEN = ("market_price", "system_firm_power_price", "annual_budget")
-_LABELS = {"inflow": "Inflow", "system_firm_power_price": "System firm-power price"}
+_WHERE_GIVEN = ("market_price", "system_firm_power_price", "annual_budget", "min_annual_outflow")
+_LABELS = {"system_firm_power_price": "System firm-power price", "known_year": "Future known from"}
+_LABELS |= {"inflow": "Inflow", "filling_years": "First filling"}
+#: Whole years that only some reservoirs or futures have. Neither one value for all nor a factor suits them.
+_SHIFTED = ("filling_years", "known_year")
+_LABELS_OF_LEAST = {"filling_years": "Shortest first filling", "known_year": "First future known from"}
+_LONGEST_FILLING = 10.0
 # The top of a slider whose input is zero, and so gives no hint of its size.
 _TOP_FROM_ZERO = {"money/MWh": 150.0, "money/MW/year": 200_000.0, "mm/day": 10.0, "share": 1.0, "1/year": 0.2}
 # These are shapes rather than sizes: one factor on all their values breaks them.
-_SHAPES = {"duration", "spending", "crop_share", "probability", *CURVES}
+_SHAPES = {"duration", "spending", "crop_share", "probability", "future_probability", *CURVES}
 # Nor does a factor mean anything for a place, a date or what already stands.
-_FACTS = {"latitude", "longitude", "earliest_year", "latest_year", "existing_capacity"}
+_FACTS = {"latitude", "longitude", "earliest_year", "latest_year", "existing_capacity", "reach_length"}
 _SHAPES.update(name for names in CURVES.values() for name in names)
 
 
@@ -41,6 +46,12 @@ class Slider:
     high: float
     #: Whether even the starting value changes the basin, whose own values differ from place to place.
     replaces: bool = False
+    #: Whether it sets the least of the values that are given, and moves the others along with it.
+    shifts: bool = False
+    #: What the start stands for, where the basin has no such value.
+    unset: str = ""
+    #: Whether the values that it shifts differ.
+    uneven: bool = False
 
     @property
     def scales(self) -> bool:
@@ -59,7 +70,7 @@ class Slider:
 
     @property
     def label(self) -> str:
-        return _LABELS.get(self.input.name, self.input.long_name)
+        return (_LABELS_OF_LEAST if self.uneven else _LABELS).get(self.input.name, self.input.long_name)
 
     @property
     def percent(self) -> bool:
@@ -103,6 +114,10 @@ class Slider:
         """The value with its unit, in full."""
         if self.percent:
             return f"{figure(100 * value, 10)} %"
+        if self.input.name == "known_year":
+            return f"year {figure(value, 10)}"
+        if self.input.unit == "year":
+            return f"{figure(value, 10)} year{'s' * (value != 1)}"
         return f"{figure(value, 10)} {self.unit(currency)}".strip()
 
     def spread(self, low: float, high: float, count: int) -> list[float]:
@@ -126,12 +141,26 @@ class Slider:
             return f"{self.label}: {now} of the basin's own"
         if self.replaces:
             return f"{self.label}: {now} throughout, in place of the basin's own values"
-        return f"{self.label}: {now} in place of {self.describe(self.start, currency)}"
+        before = self.unset or self.describe(self.start, currency)
+        return f"{self.label}: {now} in place of {before}" + ", and the others moved as far" * self.uneven
 
     def applied(self, basin: xr.Dataset, value: float) -> xr.Variable:
         """The input, with this slider at ``value``."""
         given = basin[self.input.name].variable
+        if self.shifts:
+            return given.copy(data=given.values + (value - self.start) * _stated(given.values, self.input))
         return given.copy(data=given.values * value if self.scales else np.full(given.shape, float(value)))
+
+    def axis(self, basin: xr.Dataset, values: list[float]) -> list[float] | xr.DataArray:
+        """What ``sweep`` takes under this slider's name, to do at each of these values what it does."""
+        if not self.shifts:
+            return values
+        each = xr.Variable.concat([self.applied(basin, value) for value in values], self.name)
+        return xr.DataArray(each, {dim: values if dim == self.name else basin[dim] for dim in each.dims})
+
+
+def _stated(values: np.ndarray, spec: Input) -> np.ndarray:
+    return np.asarray(np.isfinite(values) & (values != spec.default))
 
 
 def _round_up(value: float) -> float:
@@ -197,6 +226,18 @@ def _checked(name: str, span: Range, spec: Input) -> Range:
     return low, high
 
 
+def _slider_of_years(basin: xr.Dataset, spec: Input, span: Range | None) -> Slider:
+    """A future that is known only at the horizon is as good as never known, so that is where it starts."""
+    values, dated = basin[spec.name].values, spec.name == "known_year"
+    stated, top = values[_stated(values, spec)], float(basin["horizon"]) if dated else _LONGEST_FILLING
+    start = float(stated.min()) if stated.size else top * dated
+    low, high = (0.0, top) if span is None else _checked(spec.name, span, spec)
+    slider = Slider(spec.name, spec, start, min(low, start), max(high, start))
+    if stated.size:
+        return replace(slider, shifts=True, uneven=bool(stated.max() > start))
+    return replace(slider, unset="never" if dated else "")
+
+
 def make_slider(basin: xr.Dataset, name: str, span: Range | None = None) -> Slider:
     """The slider for an input of a validated basin, or for ``<input>_scale``.
 
@@ -204,6 +245,8 @@ def make_slider(basin: xr.Dataset, name: str, span: Range | None = None) -> Slid
     A range is widened to hold the basin's own value, where the slider starts.
     """
     spec = _find_input(name)
+    if name in _SHIFTED:
+        return _slider_of_years(basin, spec, span)
     everywhere = np.asarray(basin[spec.name].values if spec.name in basin else [], dtype=float).ravel()
     values = everywhere[np.isfinite(everywhere)]
     uniform = 0 < values.size == everywhere.size and values.min() == values.max()
@@ -237,7 +280,16 @@ def make_slider(basin: xr.Dataset, name: str, span: Range | None = None) -> Slid
 def is_given(basin: xr.Dataset, name: str) -> bool:
     """Whether a validated basin has a value for this input that is neither zero nor its default."""
     values = basin[name].values
-    return bool((np.isfinite(values) & (values != 0) & (values != INPUTS[name].default)).any())
+    return bool((_stated(values, INPUTS[name]) & (values != 0)).any())
+
+
+def possible_works(basin: xr.Dataset, *, new: bool = False) -> set[str]:
+    """The kinds of work that a validated basin could build or, unless they must be ``new``, has."""
+    largest, existing = basin["max_capacity"], basin["existing_capacity"]
+    possible = largest > existing if new else largest + existing > 0
+    if "work" not in possible.dims:
+        return set()
+    return set(possible["work"].values[possible.any("node").values].tolist())
 
 
 def make_sliders(basin: xr.Dataset, sliders: SliderNames) -> list[Slider]:
@@ -249,6 +301,8 @@ def make_sliders(basin: xr.Dataset, sliders: SliderNames) -> list[Slider]:
         raise BasinError(f"{twice} has two sliders, one for its value and one for its scale. Keep one.")
     usual = [name for name in _USUAL if name != "inflow_scale" or basin["inflow"].values.any()]
     usual += [name for name in _WHERE_GIVEN if is_given(basin, name)]
+    if "future" in basin.dims and basin["earliest_year"].notnull().any():
+        usual.append("known_year")
     made = [make_slider(basin, name) for name in usual] + [
         make_slider(basin, *each) for each in asked.items()
     ]
@@ -262,15 +316,15 @@ def demand_slider(basin: xr.Dataset, firm_power: float) -> Slider:
 
 
 def other_sliders(basin: xr.Dataset, taken: Iterable[Slider]) -> list[Slider]:
-    """Sliders to offer: the inputs that this basin gives a value of its own."""
+    """Sliders to offer: the inputs that this basin gives a value of its own, and a new dam's filling."""
     skipped = _SHAPES | _FACTS | {slider.input.name for slider in taken}
-    offered = []
+    offered, new_works = [], possible_works(basin, new=True)
     for name, spec in INPUTS.items():
         # Levels are heights above a datum, of which a percentage means nothing.
         level = spec.unit == "m" and not name.endswith("_lift")
         if name in skipped or name not in basin or spec.kind in ("flag", "label") or level:
             continue
-        if is_given(basin, name):
+        if is_given(basin, name) or (name == "filling_years" and "reservoir" in new_works):
             slider = make_slider(basin, name)
             if spec.kind != "whole" or slider.whole:
                 offered.append(slider)

@@ -20,8 +20,15 @@ _IRR = "IRR"
 _TOTALS = {"Plant": "Installed power", "Reservoir": "Reservoir capacity"}
 
 
+def _in_each_future(array: xr.DataArray) -> dict[str, xr.DataArray]:
+    """A variable by the words that tell its future, which are none where there are no futures."""
+    if "future" not in array.dims:
+        return {"": array}
+    return {f" if {label_text(each)}": array.sel(future=each) for each in array["future"].values.tolist()}
+
+
 class SweepFigures:
-    """What is shown of a sweep that was run with ``gain=True``.
+    """What is shown of a sweep.
 
     ``dataset`` is a sweep too. Its variables, named for a reader, have one number for each point.
     """
@@ -29,7 +36,9 @@ class SweepFigures:
     def __init__(self, runs: xr.Dataset) -> None:
         self._runs, self._dims = runs, study_dims(runs)
         self.dataset = runs[["npv", "status"]]
-        self._add_gains()
+        self._add_futures()
+        if "gain" in runs:
+            self._add_gains()
         self._add_totals()
         self._add_sizes()
         self.findings = self._findings()
@@ -43,14 +52,18 @@ class SweepFigures:
     def notes(self, name: str) -> list[str]:
         """What to say below the charts of this figure."""
         runs = self._runs
-        lacking = (runs["npv"].notnull() & runs["irr"].isnull()).values
-        if name != _IRR or not lacking.any():
+        if name != _IRR or not (lacking := (runs["npv"].notnull() & runs["irr"].isnull()).values).any():
             return self._summary_notes
         first = runs["irr_reason"].values[lacking][0]
         return [f"No IRR at {counted(int(lacking.sum()), 'point')}. The first: {first}", *self._summary_notes]
 
     def _add(self, name: str, values: np.ndarray, unit: str) -> None:
         self.dataset[name] = (self._dims, values, {"units": unit})
+
+    def _add_futures(self) -> None:
+        if "future_npv" in self._runs:
+            for words, npv in _in_each_future(self._runs["future_npv"]).items():
+                self._add(f"Net present value{words}", npv.values, "money")
 
     def _add_gains(self) -> None:
         runs = self._runs
@@ -73,11 +86,12 @@ class SweepFigures:
 
     def _add_sizes(self) -> None:
         """The final size of each work that stands at some point."""
-        capacity = self._runs["capacity"].transpose("node", "work", *self._dims)
-        for node, sizes in zip(capacity["node"].values.tolist(), capacity.values, strict=True):
-            for work, size in zip(capacity["work"].values.tolist(), sizes, strict=True):
-                if (size > NEGLIGIBLE).any():
-                    self._add(f"{WORK_NAMES[work]} at {label_text(node)}", size, WORKS[work])
+        for words, own in _in_each_future(self._runs["capacity"]).items():
+            capacity = own.transpose("node", "work", *self._dims)
+            for node, sizes in zip(capacity["node"].values.tolist(), capacity.values, strict=True):
+                for work, size in zip(capacity["work"].values.tolist(), sizes, strict=True):
+                    if (size > NEGLIGIBLE).any():
+                        self._add(f"{WORK_NAMES[work]} at {label_text(node)}{words}", size, WORKS[work])
 
     def _findings(self) -> list[Finding]:
         """Of each kind, the one that matters most, with the number of points that have that kind."""

@@ -22,7 +22,7 @@ from wrtoolkit.views.explorer.sweep_figures import SweepFigures
 from wrtoolkit.views.explorer.typed_values import TypedValues
 from wrtoolkit.views.explorer.worker import BackgroundWorker
 
-_OPTIONS = ("head_at", "staging", "time_limit", "extend", "workers", "client")
+_OPTIONS = ("head_at", "staging", "time_limit", "extend", "gain", "workers", "client")
 _MOST_VALUES = 101
 _OUTCOMES = {"infeasible": "infeasible", "error": "failed", "interrupted": "not run"}
 
@@ -54,8 +54,8 @@ class _Axis:
 class SweepExplorer(widgets.VBox):
     """What ``wr.explore_sweep`` gives.
 
-    ``controls`` holds the ipywidgets by name: ``objective``, ``method``, ``show``, and for each input its
-    range slider, ``<name>_vary`` and ``<name>_points``.
+    ``controls`` holds the ipywidgets by name: ``objective``, ``method``, ``gain``, ``show``, and for each
+    input its range slider, ``<name>_vary`` and ``<name>_points``.
     """
 
     def __init__(
@@ -82,6 +82,9 @@ class SweepExplorer(widgets.VBox):
         self.controls: dict[str, Any] = {
             "objective": ui.choice(ui.OBJECTIVES, objective),
             "method": ui.choice(ui.METHODS, method),
+            "gain": widgets.Checkbox(
+                bool(options.get("gain")), description="With gain and IRR", indent=False
+            ),
             "show": widgets.Dropdown(options=[("Net present value", "npv")]),
         }
         self._typing = TypedValues()
@@ -136,6 +139,7 @@ class SweepExplorer(widgets.VBox):
         self._stop = ui.button("Stop", "Stop, and keep the points that are finished", self._stopping.set)
         self._bar = ui.styled(widgets.IntProgress(), "progress")
         self._results, self._notes, self._refused = ui.box("results"), widgets.HTML(), widgets.HTML()
+        self.controls["gain"].tooltip = "Set each point against building nothing, which takes twice as long"
         choices = [
             ui.field(name.capitalize(), self.controls[name]) for name in ("objective", "method", "show")
         ]
@@ -145,7 +149,7 @@ class SweepExplorer(widgets.VBox):
             ui.box(
                 "controls",
                 ui.box("axes", *(axis.row for axis in self._axes)),
-                ui.box("choices", *choices, ui.box("buttons", self._stop, self._run)),
+                ui.box("choices", *choices, ui.box("buttons", self.controls["gain"], self._stop, self._run)),
                 self._refused,
                 self._typing.remark,
                 self._typing,
@@ -156,8 +160,8 @@ class SweepExplorer(widgets.VBox):
         ]
         ui.styled(self, "panel")
 
-    def _picked(self) -> dict[str, list[float]]:
-        return {axis.slider.name: axis.values() for axis in self._axes if axis.vary.value}
+    def _picked(self) -> dict[Slider, list[float]]:
+        return {axis.slider: axis.values() for axis in self._axes if axis.vary.value}
 
     def _refusal(self) -> str:
         """Why the controls describe no sweep, if they do not."""
@@ -182,7 +186,9 @@ class SweepExplorer(widgets.VBox):
         if self._running or self._refusal():
             return
         chosen = {name: self.controls[name].value for name in ("objective", "method")}
-        arguments = {**limited(self._options, chosen["method"]), **chosen, **self._picked()}
+        axes = {slider.name: slider.axis(self._basin, values) for slider, values in self._picked().items()}
+        gain = self.controls["gain"].value or None  # the sweep of a treaty's volume has it in any case
+        arguments = {**limited(self._options, chosen["method"]), **chosen, **axes, "gain": gain}
         self._notice.value = self._notes.value = ""
         self._running, self._bar.value = True, 0
         self._stopping.clear()
@@ -202,7 +208,7 @@ class SweepExplorer(widgets.VBox):
         self._runs = self._figures = self._error = None
         grid = self._grid
         try:
-            self._runs = runs = sweep(self._basin, gain=True, progress=self._progress, **arguments)
+            self._runs = runs = sweep(self._basin, progress=self._progress, **arguments)
             self._report(runs)
             if runs["npv"].notnull().any():
                 self._offer(SweepFigures(runs))

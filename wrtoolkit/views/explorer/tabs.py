@@ -7,7 +7,7 @@ import xarray as xr
 
 from wrtoolkit.views.charts import Frame, chart_data, chart_spec, spec_key
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
-from wrtoolkit.views.explorer.sliders import is_given
+from wrtoolkit.views.explorer.sliders import is_given, possible_works
 
 _SPECS_KEPT = 200
 
@@ -21,14 +21,6 @@ class Slot:
     compares: bool = False
     wide: bool = False
     by: str | None = None
-
-
-def possible_works(basin: xr.Dataset) -> set[str]:
-    """The kinds of work that a validated basin has or could build."""
-    largest = basin["max_capacity"] + basin["existing_capacity"]
-    if "work" not in largest.dims:
-        return set()
-    return set(largest["work"].values[(largest > 0).any("node").values].tolist())
 
 
 def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
@@ -48,6 +40,7 @@ def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
         "Overview": [Slot("schematic", at_node=True), Slot("present_value", compares=True)],
         "Map": where("latitude", show=Slot("map", wide=True)),
         "Plan": [
+            *([Slot("plan_tree", wide=True)] if works and basin.sizes.get("future", 0) > 1 else []),
             *([Slot("timeline"), Slot("spending")] if works else []),
             *([Slot("capacity")] if is_given(basin, "existing_capacity") else []),
             *([Slot("supply_demand")] if staged else []),
