@@ -131,3 +131,17 @@ def test_a_result_is_not_repeated_for_each_future_or_plan(tmp_path):
         "operation": ("plan", "future", "stage", "node", "period", "storage"),
     }
     assert list(book["by_future"].values)[-1] == (1, "dry", 3)
+
+
+@pytest.mark.parametrize(("prefix", "kind"), [("rule_", "simulation"), ("", "rules")])
+def test_rules_have_tables_of_their_own(tmp_path, prefix, kind):
+    rules = {
+        "target_storage": (("node", "period"), [[40.0, 25]]),
+        "withdrawal_reserve": (("node", "period", "user"), [[[3.0], [4]]]),
+        "firm_power": ("node", [6.0]),
+        "system_firm_power": 5.0,
+    }
+    held = xr.Dataset({prefix + name: rule for name, rule in rules.items()}, attrs={"kind": kind})
+    tables = {file.stem: pd.read_csv(file) for file in wr.write_result(held, tmp_path).iterdir()}
+    assert tables.keys() == {"rules", "rules_by_user", "rules_by_node", "rules_of_system", "about"}
+    assert tables["rules"][f"{prefix}target_storage"].tolist() == [40, 25]

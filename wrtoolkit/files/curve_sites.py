@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,10 +34,9 @@ def site_column(grid: Grid, headings: list[str], rows: list[int], read: list[int
 
 
 def labels_in(grid: Grid, rows: list[int], column: int) -> list[str]:
-    """Each row's label in its first spelling. It may be written once for a run of rows."""
-    texts = accumulate((grid.text(row, column) for row in rows), lambda last, text: text or last)
+    """Each row's label in its first spelling."""
     spellings: dict[str, str] = {}
-    return [spellings.setdefault(plain(text), text) for text in texts]
+    return [spellings.setdefault(plain(text), text) for text in grid.labels(rows, column)]
 
 
 def check_one_curve(

@@ -10,6 +10,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,11 @@ class Grid:
     def line(self, row: int) -> str:
         """A row's cells joined by spaces."""
         return " ".join(label_text(cell) for cell in self.rows[row] if cell != "")
+
+    def labels(self, rows: Iterable[int], column: int) -> list[str]:
+        """A column's labels, of which each may be written once for a run of rows."""
+        texts = [self.text(row, column) for row in rows]
+        return list(accumulate(texts, lambda last, text: text or last, initial=""))[1:]
 
     def is_comment(self, row: int) -> bool:
         """Whether a row starts with ``#`` or ``//``, and not with an error value such as ``#N/A``."""

@@ -71,7 +71,7 @@ def set_inflow(basin: xr.Dataset, flows: Any, node: Any = None) -> xr.Dataset:
     inflow = old.variable.set_dims(sizes).copy(deep=True)
     inflow[{"node": rows}] = flow.variable
     inflow.attrs = {**(flow.attrs if whole else {}), **_attributes(basin, "inflow", rows)}
-    placed = rest.assign(inflow=inflow, **following)
+    placed = rest.assign({"inflow": inflow} | following)
     if days is not None:
         placed["duration"] = days.variable.copy().transpose(*FLOW_DIMS, missing_dims="ignore")
         placed["duration"].attrs["units"] = "day"

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from itertools import accumulate
 
 import numpy as np
 
@@ -105,11 +104,7 @@ def _site_labels(
 
 
 def _carried(table: FlowTable, rows: list[int], column: int | None) -> list[str]:
-    """A column's labels, of which each may be written once for a run of rows."""
-    if column is None:
-        return [""] * len(rows)
-    texts = [table.grid.text(row, column) for row in rows]
-    return list(accumulate(texts, lambda last, text: text or last, initial=""))[1:]
+    return [""] * len(rows) if column is None else table.grid.labels(rows, column)
 
 
 def flow_rows(

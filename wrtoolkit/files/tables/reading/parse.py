@@ -93,7 +93,7 @@ def _is_own(sheet: Sheet, row: int, column: int, word: str, has_numbers: bool) -
         return False
     if match or has_numbers:
         hint = f" Did you mean {match}?" if match else ""
-        if is_newer(match, sheet.draft.version):
+        if match and is_newer(match, sheet.draft.version):
             hint = f" To adopt it as the input {match}, name it so and set format_version to {SINCE[match]}."
         sheet.warn(row, column, f"{word!r} is not an input, and changes nothing.{hint}")
     return True

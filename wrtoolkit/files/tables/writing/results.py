@@ -91,13 +91,20 @@ def _grouped(result: xr.Dataset, swept: list[str]) -> dict[str, list[Hashable]]:
     for name, array in result.data_vars.items():
         dims = [str(dim) for dim in array.dims if dim not in swept]
         own = [dim for dim in dims if dim != "future"]
-        groups.setdefault(_table_name(name, own or dims), []).append(name)
+        is_rule = str(name).startswith("rule_") or result.attrs.get("kind") == "rules"
+        groups.setdefault(_rules_name(own) if is_rule else _table_name(name, own or dims), []).append(name)
     for table, names in list(groups.items()):
         cases = {name: {*swept, "future"} & set(result[name].dims) for name in names}
         if table != _NAMES[""] and any(cases.values()):
             groups[table] = [name for name in names if cases[name]]
             groups.setdefault(f"{table[:23]}_overall", []).extend(name for name in names if not cases[name])
     return groups
+
+
+def _rules_name(dims: list[str]) -> str:
+    """Rule curves, by node and period, have the plain name."""
+    finest = next((dim for dim in ("user", "crop", "period", "node") if dim in dims), None)
+    return {"period": "rules", None: "rules_of_system"}.get(finest, f"rules_by_{finest}")
 
 
 def _table_name(name: Hashable, dims: list[str]) -> str:
