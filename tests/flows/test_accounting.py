@@ -1,5 +1,6 @@
 """Every number lands at its own time and site, or the file is refused with the cause. All are made up."""
 
+import zipfile
 from datetime import datetime
 
 import numpy as np
@@ -179,6 +180,26 @@ def test_day_numbers_of_a_1904_workbook(workbook):
     rows = [["Date", "Flow"], [days, 4], [days + 1, 5], [datetime(2001, 3, 3), 6]]
     path = workbook(lambda book: setattr(book, "epoch", CALENDAR_MAC_1904), Flows=rows)
     assert_reads(wr.read_flows(path, "m3/s"), pd.Series([4, 5, 6], pd.date_range("2001-03-01", periods=3)))
+
+
+def test_day_numbers_of_a_1904_ods_file(tmp_path):
+    def cell(value):
+        if isinstance(value, str):
+            return f"<table:table-cell><text:p>{value}</text:p></table:table-cell>"
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = (("Date", "Flow"), (35489, 4), (35490, 5))
+    spaces = (
+        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(tmp_path / "mac.ods", "w") as file:
+        file.writestr(
+            "content.xml",
+            f'<office:body {" ".join(spaces)}><table:null-date table:date-value="1904-01-01"/><table:table>'
+            + "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+            + "</table:table></office:body>",
+        )
+    assert str(wr.read_flows(tmp_path / "mac.ods", "m3/s").time.values[0]).startswith("2001-03-01")
 
 
 @pytest.mark.parametrize(

@@ -136,6 +136,7 @@ def test_several_curves_are_never_merged(text_file, text, message):
     [
         "Zone,Level,Volume\ndead,100,0\ndead,105,5\nlive,110,20\nlive,115,50",
         "Reservoir,Level,Volume\nTarn,100,0\nTarn,105,5\nTarn,110,20\nTarn,115,50",
+        "Remark,Level,Volume\nread,100,0\nfitted,105,5\nread,110,20\nfitted,115,50",
         "Level,Volume\n110,20\n115,50\n100,0\n105,5",
         "Level,Volume\n100,0\n110,20\n105,5\n115,50",
         "Level,Volume\n100,0\n105,5\nPage 2\nLevel,Volume\n110,20\n115,50",

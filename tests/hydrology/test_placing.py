@@ -124,6 +124,15 @@ def test_named_seasons_keep_their_order_too(river, gauges):
     basin = set_inflow(river, by_year(gauges, {"wet": "1 Nov", "dry": "1 Mar"}))
     factor = xr.DataArray([0.5, 0.9], {"period": ["dry", "wet"]})
     xr.testing.assert_equal(set_inflow(basin, factor * basin.inflow).inflow, basin.inflow * factor)
+    assert set_inflow(basin, factor * mean_year(basin).inflow).period.values.tolist() == ["wet", "dry"]
+    assert set_inflow(basin, mean_year(gauges, {"dry": "1 Mar", "wet": "1 Nov"})).period[0] == "dry"
+
+
+def test_a_basin_that_a_merge_has_sorted_is_put_back(river, gauges):
+    basin = set_inflow(river, by_year(gauges, year_start=10)).assign(min_flow=BY_MONTH)
+    merged = xr.merge([BY_MONTH.rename("min_flow"), basin.drop_vars("min_flow")], join="outer")
+    assert merged.period[0] == 1
+    xr.testing.assert_equal(set_inflow(merged, merged), basin)
 
 
 def test_months_that_were_numbered_afresh_are_left_alone(river, gauges):

@@ -52,7 +52,10 @@ def check_one_curve(
         which = f"by column {name!r} ({listed(map(repr, parts))})"
         cure = f"give columns={{'node': {name!r}}} for a curve each"
         is_remark = _REMARK.search(without_units(name))
-        if (row := _break(values, list(parts.values()), may_mingle=bool(is_remark))) is not None:
+        is_scattered = any(np.ptp(part) >= len(part) for part in parts.values())
+        if (
+            row := _break(values, list(parts.values()), may_mingle=bool(is_remark) or is_scattered)
+        ) is not None:
             raise grid.error(rows[row], at, f"the rows make several curves, {which}. Keep one, or {cure}.")
         if not is_remark and not all(map(is_number, parts)):
             doubts.append(f"The rows were read as one curve. If they differ {which}, {cure}.")
@@ -87,7 +90,10 @@ def _starts(grid: Grid, rows: list[int], values: np.ndarray) -> Iterator[np.ndar
 
 
 def _break(values: np.ndarray, parts: list[np.ndarray], *, may_mingle: bool) -> int | None:
-    """The first row of a part that does not carry on from the part below it. ``values`` start with levels."""
+    """The first row of a part that does not carry on from the part below it. ``values`` start with levels.
+
+    Parts that ``may_mingle`` can take turns up the curve, and are compared only if they repeat its levels.
+    """
     rising = sorted(
         (part[np.argsort(values[part, 0])] for part in parts), key=lambda part: values[part[0], 0]
     )

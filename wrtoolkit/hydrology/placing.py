@@ -174,7 +174,9 @@ def _order_of_periods(flow: xr.DataArray, days: xr.DataArray | None, basin: xr.D
     given, recorded = running_order(flow), recorded_order(flow, days)
     if recorded:
         return recorded if recorded != given else None
-    is_like = all(_same_labels(flow, basin, dim) for dim in ("period", "year"))
+    if "year" not in flow.dims and "first_days" in flow["period"].attrs:
+        return None  # as mean_year laid them out
+    is_like = all(_same_labels(flow, basin, dim) for dim in ("period", "year") if dim in flow.dims)
     if not is_like or (own := running_order(basin)) == given:
         return None
     is_water_year = month_lengths(given) is not None and month_number(given[0]) != 1  # no sorting makes one
