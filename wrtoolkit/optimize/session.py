@@ -25,6 +25,7 @@ from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.decomposition.blocks import cuts
 from wrtoolkit.optimize.methods import Sharing, Solved, Solver
 from wrtoolkit.parallel.workers import worker_count
+from wrtoolkit.results.audit import check_can_be_followed
 from wrtoolkit.results.outcome import Outcome, outcome, over_futures
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
 from wrtoolkit.system.design import holding, without_unbuilt
@@ -107,6 +108,8 @@ class Session:
         if alone:
             clock.on_overrun = lambda: warnings.warn(_OVERRUN, stacklevel=2)
         table, digests = self._changed(changes or {})
+        if self.held is not None and "future" in self.held.dims and "future" in table.coords:
+            check_can_be_followed(staged(Arrays(table), self.options), self.held)
         # Before the solve, since an input error is often why a basin is infeasible.
         reviewed = Arrays(table) if alone and self.held is None else None
         warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [])

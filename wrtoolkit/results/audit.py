@@ -6,7 +6,8 @@ import xarray as xr
 from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
-from wrtoolkit.basin.errors import BasinError
+from wrtoolkit.basin.errors import BasinError, refuse
+from wrtoolkit.basin.findings import Place
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.options import Options
@@ -74,6 +75,18 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         expected = b["future_probability"] @ result["future_npv"].values
         found["npv"] += differs(result["npv"].values, expected)
     return found.assign_attrs(worst=max(float(residual.max()) for residual in found.values()))
+
+
+def check_can_be_followed(b: Arrays, plan: xr.Dataset) -> None:
+    """Refuse a plan for several futures that tells them apart sooner than this basin can."""
+    plan = align("The result", plan, {"future": b.futures}, "the basin")
+    designs = [read_design(one, plan.isel(future=k, drop=True)) for k, one in enumerate(b.each_future)]
+    if (too_soon := foresight_residual(b, designs) > 1e-6).any():
+        raise refuse(
+            "known_year",
+            f"comes too late for this plan, which begins {Place.where(b.nodes, too_soon)} in one way or another "
+            "before the futures can be told apart. Solve again for this known_year.",
+        )
 
 
 def _in_future(result: xr.Dataset, future: int) -> xr.Dataset:

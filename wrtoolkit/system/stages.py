@@ -10,6 +10,7 @@ import numpy as np
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.basin.limits import MAX_YEARS
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.system import physics
@@ -22,6 +23,9 @@ _YEARLY_CELLS = 600
 #: needs shorter stages than a record, whose many years smooth the worth of storage.
 _LOSS_IN_MEAN_YEAR, _LOSS_IN_RECORD = 0.015, 0.05
 _MOST_SEDIMENT_STAGES = 12
+#: Where deposits take less than this share of live storage in all, a stage's years are weighed at a usual
+#: rate and not the basin's own. One model then serves for every rate.
+_SLIGHT_LOSS, _USUAL_RATE = 0.05, np.array(0.08)
 
 
 class Stages:
@@ -48,9 +52,10 @@ class Stages:
         filling_from = (schedule.finished + 1)[schedule.possible & (schedule.filling > 0)]
         labels = np.union1d(schedule.first_years, filling_from[filling_from <= horizon])
         silts = staging and b.is_given("sediment_inflow")
-        further = (
-            [*cuts] if cuts is not None else _sediment_cuts(b, schedule, labels, options) if silts else []
-        )
+        # A held design silts up in the same parts as when it was chosen.
+        whole = b if listed is None else listed
+        lost = _storage_lost(whole) if silts else 0.0
+        further = _sediment_cuts(whole, lost, labels, options) if cuts is None else list(cuts)
         first = np.union1d(labels, np.array(further, dtype=int))
         last = np.minimum(np.r_[first[1:] - 1, horizon], horizon)
         interim = (first < labels[-1]) & (not has_stages)
@@ -85,7 +90,7 @@ class Stages:
         self.sediment = Sediment(b.over(first)) if silts else None
         if self.sediment is not None:
             #: The years into each stage at which its deposits stand for all of it.
-            self.middle = _middle(self.first_years, self.last_years, b["discount_rate"])
+            self.middle = _middle(self.years, b["discount_rate"] if lost > _SLIGHT_LOSS else _USUAL_RATE)
 
     def __len__(self) -> int:
         return len(self.first_years)
@@ -158,32 +163,43 @@ def staged(
     return over
 
 
-def _middle(first: np.ndarray, last: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def _middle(lengths: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """Each year is operated with the deposits of its middle, and counts by its discount factor."""
-    middles = [np.arange(max(end - start + 1, 1)) + 0.5 for start, end in zip(first, last, strict=True)]
+    middles = [np.arange(length) + 0.5 for length in lengths]
     return np.array([np.average(years, weights=discount(rate, years)) for years in middles])
 
 
-def _sediment_cuts(b: Arrays, schedule: Schedule, labels: np.ndarray, options: Options) -> list[int]:
-    """The years in which a new stage begins because the deposits have grown."""
-    sediment, horizon = Sediment(b), schedule.horizon
-    if not sediment.silts.any():
-        return []
-    start = int(
-        schedule.service_year[..., RESERVOIR][schedule.possible[..., RESERVOIR] & sediment.silts].min()
+def _silting_years(b: Arrays, sediment: Sediment) -> np.ndarray:
+    """The project years from the first in which a lake can trap sediment."""
+    schedule = Schedule(b)
+    lakes = schedule.possible[..., RESERVOIR] & sediment.silts
+    return np.arange(
+        schedule.service_year[..., RESERVOIR][lakes].min(initial=MAX_YEARS + 1), schedule.horizon + 1
     )
-    years = np.arange(start, horizon + 1)
+
+
+def _storage_lost(b: Arrays) -> float:
+    """The largest share of its live storage that any lake may lose by the horizon, with none to shelter it.
+
+    A new lake's size is not known yet, and is taken as the middle of its range.
+    """
+    sediment, least = Sediment(b), np.maximum(b["min_capacity"][:, RESERVOIR], b.dead_storage)
+    size = np.where(b.existing[:, RESERVOIR] > 0, b.existing[:, RESERVOIR], (least + b.top_storage) / 2)
+    yearly = (sediment.trap(size, np.arange(len(sediment.load))) * sediment.load).max(axis=0)
+    lowest = sediment.lowest_storage(yearly * len(_silting_years(b, sediment)), size)
+    lost = (lowest - b.dead_storage) / np.maximum(size - b.dead_storage, 1e-9)
+    return float(np.maximum(lost, 1e-9)[sediment.silts].max(initial=0))
+
+
+def _sediment_cuts(b: Arrays, lost: float, labels: np.ndarray, options: Options) -> list[int]:
+    """The years in which a new stage begins because the deposits have grown."""
+    if not lost or not len(years := _silting_years(b, Sediment(b))):
+        return []
+    start, horizon = years[0], years[-1]
     if len(years) * len(b.futures) * len(b.traces) * b.shape[1] * b.shape[2] <= _YEARLY_CELLS:
         return years.tolist()
-    # A new lake's size is not known yet, and is taken as the middle of its range.
-    least = np.maximum(b["min_capacity"][:, RESERVOIR], b.dead_storage)
-    size = np.where(b.existing[:, RESERVOIR] > 0, b.existing[:, RESERVOIR], (least + b.top_storage) / 2)
-    stage = np.full(len(years), sediment.load.sum(axis=1).argmax())
-    sizes = np.broadcast_to(size, (len(years), len(size)))
-    alone = np.cumsum(sediment.trap(sizes, stage) * sediment.load[stage], axis=0)
-    lost = (sediment.lowest_storage(alone, size) - b.dead_storage) / np.maximum(size - b.dead_storage, 1e-9)
     step = _LOSS_IN_RECORD if len(b.years) * len(b.traces) > 4 else _LOSS_IN_MEAN_YEAR
-    parts = min(math.ceil(lost[:, sediment.silts].max(initial=0) / step), _MOST_SEDIMENT_STAGES)
+    parts = min(math.ceil(lost / step), _MOST_SEDIMENT_STAGES)
     found = [int(years[len(years) * k // parts]) for k in range(1, parts)]
     if has_unpriced_needs(b, options):  # they must hold in a stage's last year, when most storage is gone
         ends = np.r_[labels[1:] - 1, horizon] if "stage" in b.table.coords else np.array([horizon])
