@@ -147,7 +147,7 @@ def test_a_users_constraint_names_the_future():
 def test_the_audit_catches_a_plan_that_knows_too_soon():
     result = solved(site_to_time(known_year=1))
     assert wr.audit(site_to_time(known_year=5), result).foresight.max() > 0.1
-    with pytest.raises(wr.BasinError, match="known_year comes too late for this plan"):
+    with pytest.raises(ValueError, match="known_year comes too late for this plan"):
         wr.sensitivity(site_to_time(known_year=5), design=result, workers=1, energy_price_scale=(0.9, 1.1))
 
 

@@ -84,8 +84,8 @@ def check_can_be_followed(b: Arrays, plan: xr.Dataset) -> None:
     if (too_soon := foresight_residual(b, designs) > 1e-6).any():
         raise refuse(
             "known_year",
-            f"comes too late for this plan, which begins {Place.where(b.nodes, too_soon)} in one way or another "
-            "before the futures can be told apart. Solve again for this known_year.",
+            f"comes too late for this plan, which begins {Place.where(b.nodes, too_soon)} "
+            "differently before the futures can be told apart. Solve again for this known_year.",
         )
 
 
