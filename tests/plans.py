@@ -1,5 +1,6 @@
 """Small plans whose worth can be worked out by hand."""
 
+import xarray as xr
 from basins import site
 
 #: GWh a year from 1 m3/s under 50 m, at an efficiency of 0.9.
@@ -36,3 +37,17 @@ def town(**inputs):
     return site(
         [4.0, 16.0], days=(182.5, 182.5), **works | {"withdrawal": 6.0, "discount_rate": 0.1} | inputs
     )
+
+
+def uncertain_weir(**inputs):
+    """A plant of 4 MW for 4 million earns only in a boom, which is too unlikely to build for at a guess."""
+    futures = {"future": ["<boom>", "slump"]}
+    return weir(
+        max_capacity={"hydropower": 4.0},
+        unit_cost={"hydropower": 1e6},
+        optional=True,
+        earliest_year=1,
+        energy_price=xr.DataArray([50.0, 0.0], futures),
+        future_probability=xr.DataArray([0.2, 0.8], futures),
+        **inputs,
+    ).assign_coords(stage=[1, 4, 7])

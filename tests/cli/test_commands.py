@@ -4,6 +4,7 @@ import sys
 
 import pytest
 import xarray as xr
+from plans import uncertain_weir
 
 import wrtoolkit as wr
 from wrtoolkit.cli import main
@@ -60,6 +61,14 @@ def test_solve_prints_the_summary_and_saves_what_is_asked(capfd, tmp_path):
     assert expected.attrs["input_hash"] in (tmp_path / "page.html").read_text(encoding="utf-8")
     said = " ".join(printed.out.split())
     assert "The plan pays." in said and "The internal rate of return is" in said and "stops paying" in said
+
+
+def test_solve_says_what_to_commit_to_where_there_are_futures(capfd):
+    wr.write_basin(uncertain_weir(known_year=3), "futures.xlsx")
+    assert main(["solve", "futures.xlsx", "-o", "r.nc"]) == 0
+    printed = capfd.readouterr().out
+    assert "Nothing need be started now" in printed and "Expected net present value" in printed
+    assert wr.read_result("r.nc").capacity.sel(work="hydropower").values.ravel() == pytest.approx([4, 0])
 
 
 def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd, monkeypatch):

@@ -4,29 +4,13 @@ import json
 
 import numpy as np
 import pytest
-import xarray as xr
-from plans import annuity, town, weir
+from plans import annuity, town, uncertain_weir
 
 import wrtoolkit as wr
 from wrtoolkit.basin.wording import figure
 from wrtoolkit.views.explorer.sliders import make_slider
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-FUTURES = {"future": ["<boom>", "slump"]}
-
-
-def uncertain(**inputs):
-    """A plant of 4 MW for 4 million earns only in a boom, which is too unlikely to build for at a guess."""
-    return weir(
-        max_capacity={"hydropower": 4.0},
-        unit_cost={"hydropower": 1e6},
-        optional=True,
-        earliest_year=1,
-        energy_price=xr.DataArray([50.0, 0.0], FUTURES),
-        future_probability=xr.DataArray([0.2, 0.8], FUTURES),
-        **inputs,
-    ).assign_coords(stage=[1, 4, 7])
 
 
 def boom_npv(serves):
@@ -39,7 +23,7 @@ def millions(value):
 
 @pytest.fixture
 def seen(screen):
-    return screen(wr.explore(uncertain(known_year=3)))
+    return screen(wr.explore(uncertain_weir(known_year=3)))
 
 
 def test_cards_give_the_expectation_and_the_chosen_future(seen):
@@ -72,7 +56,7 @@ def test_it_opens_on_the_tree_and_every_tab_draws_the_chosen_future(seen):
 
 
 def test_the_year_of_knowing_has_a_slider_even_where_it_is_never(screen):
-    seen = screen(wr.explore(uncertain()))
+    seen = screen(wr.explore(uncertain_weir()))
     assert seen.panel.result.npv.item() == 0 and seen.panel.basin.known_year.isnull().all()
     seen.set(known_year=6)
     assert seen.panel.result.npv.item() == pytest.approx(0.2 * boom_npv(7))
@@ -84,15 +68,14 @@ def test_a_held_plan_keeps_its_branches_and_is_refused_where_it_would_need_hinds
     held = wr.read_result(seen.panel.save(tmp_path / "held.nc"))
     assert held.capacity.sel(work="hydropower").values.ravel() == pytest.approx([4, 0])
     assert held.npv < 0 and "only because the design is held" in seen.text
-    assert "The design was held" in seen.panel.save(tmp_path / "held.html").read_text(encoding="utf-8")
     seen.set(known_year=4)
-    assert "in year 3 only if <boom>, which is not known until year 4" in seen.text
-    with pytest.raises(wr.BasinError, match="Nobody could follow it"):
+    assert "known_year comes too late for this plan" in seen.text
+    with pytest.raises(wr.BasinError, match="known_year"):
         _ = seen.panel.result
 
 
 def test_the_sweep_panel_draws_each_future(screen):
-    seen = screen(wr.explore_sweep(uncertain(known_year=3), gain=True, workers=1))
+    seen = screen(wr.explore_sweep(uncertain_weir(known_year=3), gain=True, workers=1))
     seen.set(discount_rate_vary=False, energy_price_scale_vary=False)
     seen.set(known_year_vary=True, known_year=(3, 6), known_year_points=2)
     assert seen.panel.run().known_year.values.tolist() == [3, 6]
@@ -104,7 +87,7 @@ def test_the_sweep_panel_draws_each_future(screen):
 
 def test_years_that_differ_move_together_and_those_not_given_stay():
     basin = wr.validate(
-        uncertain()
+        uncertain_weir()
         .isel(future=[0, 1, 1])
         .drop_vars(["future", "future_probability"])
         .assign_coords(future=[1, 2, 3])

@@ -10,7 +10,6 @@ import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table, validate
-from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.findings import Finding, Severity, ranked
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.optimize.session import Session
@@ -22,9 +21,7 @@ from wrtoolkit.studies.evaluation import Operated, open_session, with_inputs
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.explorer.sliders import Slider
 from wrtoolkit.views.frame import NEGLIGIBLE
-from wrtoolkit.views.tables.futures import branch_name, branches
 from wrtoolkit.views.tables.notes import caveats
-from wrtoolkit.views.wording import WORK_NAMES, lowered
 
 #: Seconds for a proof where the user has set no limit. Without one it could hold the panel for hours.
 PROOF_TIME_LIMIT = 30.0
@@ -122,18 +119,6 @@ def _is_worthless(frame: Frame) -> bool:
     return not costs and not frame.final_capacity[:, [HYDROPOWER, IRRIGATION]].any()
 
 
-def _refuse_hindsight(frame: Frame) -> None:
-    """A held plan that adapts cannot be followed once its futures are known later than it parts."""
-    for branch in branches(frame)[1:]:
-        for addition in (each for each in branch.additions if each.begun < branch.start):
-            work = f"{WORK_NAMES[addition.work].lower()} at {frame.names[addition.node]}"
-            raise BasinError(
-                f"The held design begins the {work} in year {addition.begun:g} only "
-                f"{lowered(branch_name(frame, branch))}, which is not known until year {branch.start:g}. "
-                "Nobody could follow it. Stop holding the design, or let the future be known sooner."
-            )
-
-
 class ScenarioSolver:
     """Keeps a session for each objective and method. It serves one thread at a time."""
 
@@ -163,8 +148,6 @@ class ScenarioSolver:
         try:
             session = self._session(settings)
             outcome = session.solve(settings.changes(self.basin))
-            if settings.held and "future" in outcome.coords:
-                _refuse_hindsight(Frame(outcome))
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             return Scenario(settings, time.perf_counter() - started, error=error)
         outcome.attrs |= settings.record(outcome.attrs["currency"])
