@@ -34,7 +34,7 @@ def min_flow(s: Statement) -> None:
     """The outflow is at least the minimum, less any deficit, (21). A release while filling has the same."""
     b, least = s.b, s.b["min_flow"]
     priced, most = np.isfinite(b["min_flow_cost"]), least
-    if (filling := s.stages.fills.any(axis=1)[b.runs.stage, :, None]).any():
+    if (filling := s.stages.filling[b.runs.stage, :, None]).any():
         most = np.maximum(least, b["filling_release"] * filling * priced)
     s.unmet("min_flow_deficit", most > 0, _RIVER, priced, most)
     s.constraint(

@@ -14,7 +14,7 @@ from wrtoolkit.system import physics
 def filling_years(s: Statement) -> None:
     """Whether a lake, and whether any lake, impounds in a stage. That follows from what is built."""
     fills = s.stages.fills
-    s.variable("lake_fills", fills.any(axis=1), high=1.0)
+    s.variable("lake_fills", s.stages.filling, high=1.0)
     s.variable("any_lake_fills", fills.any(axis=(1, 2)) & s.stages.interim, high=1.0)
     s.constraint(
         "filling_years",
@@ -23,7 +23,7 @@ def filling_years(s: Statement) -> None:
     )
     s.constraint(
         "any_filling",
-        s.index("stage node", fills.any(axis=1) & s.stages.interim[:, None]),
+        s.index("stage node", s.stages.filling & s.stages.interim[:, None]),
         lambda k, n: s.any_lake_fills[k,] >= s.lake_fills[k, n],
     )
 
@@ -70,7 +70,7 @@ def filling_volume(s: Statement) -> None:
 def filling_flow(s: Statement) -> None:
     """Each year of filling takes an equal share of the volume, in whichever periods are best."""
     b, fills, periods = s.b, s.stages.fills, len(s.b.periods)
-    at, years = fills.any(axis=1)[b.runs.stage], s.stages.schedule.filling[:, RESERVOIR].tolist()
+    at, years = s.stages.filling[b.runs.stage], s.stages.schedule.filling[:, RESERVOIR].tolist()
     s.variable("filling_flow", at[..., None])
     hm3 = numbers(b.hm3[:, 0])
 
@@ -86,7 +86,7 @@ def filling_flow(s: Statement) -> None:
 def filling_release(s: Statement) -> None:
     """The least outflow while a lake fills. In an interim stage it is at most what the river alone brings."""
     b = s.b
-    at = s.stages.fills.any(axis=1)[b.runs.stage, :, None]
+    at = s.stages.filling[b.runs.stage, :, None]
     least = b["filling_release"] * at if at.any() else np.zeros(b.shape)
     priced = np.isfinite(b["min_flow_cost"])
     if (limited := s.interim[:, None, None] & (least > 0) & ~priced).any():
@@ -105,7 +105,7 @@ def spared_by_filling(s: Statement) -> None:
     So while one fills, they bind wherever the river alone would meet them.
     """
     b = s.b
-    during = (s.stages.fills.any(axis=(1, 2)) & s.stages.interim)[b.runs.stage]
+    during = s.stages.filling[b.runs.stage].any(axis=1) & s.interim
     for name in ("shortage", "min_flow_deficit", "annual_outflow_deficit", "unmet_loss"):
         index = s.indexes[name]
         unpriced = np.broadcast_to(s.priorities.get(name, 0.0), index.shape) > 0

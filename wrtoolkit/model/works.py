@@ -163,7 +163,7 @@ def sizes(s: Statement) -> None:
 def in_service(s: Statement) -> None:
     """What each work has in each stage. Only one that is on its way to its final size needs a variable."""
     b, acts = s.b, s.stages.acts[:, 1:]
-    some, every = acts.any(axis=1), (acts == tranches(s)[1:]).all(axis=1)
+    some, every = np.asarray(acts.any(axis=1)), (acts == tranches(s)[1:]).all(axis=1)
     s.variable("stage_capacity", some & ~every, b.existing, b.largest)
     partly, existing = s.indexes["stage_capacity"], numbers(b.existing)
 

@@ -62,7 +62,7 @@ def read(problem: Problem, x: np.ndarray) -> tuple[Design, list[physics.Plan]]:
                 closing[runs] * built[:, :1],
                 irrigation_flow=physics.irrigation_demand(one, capacity, own.get("fallow_area", 0.0)),
                 firm_power_limit=firm[k],
-                filling=design.filling(b, k).any(axis=0),
+                filling=np.asarray(design.filling(b, k).any(axis=0)),
                 **own,
             )
         )

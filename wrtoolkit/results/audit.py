@@ -189,7 +189,7 @@ def _money(b: Arrays, design: Design, operation: list[Flows | None], r: Flows) -
         by_year = np.full(len(exact), np.inf)
     else:
         unknown = np.zeros(exact.shape, dtype=bool)
-        for k in np.flatnonzero(hidden):
+        for k in np.flatnonzero(hidden).tolist():
             serving = np.asarray(design.in_service(b, k)[1].any(axis=0))
             unknown[calendar.stage[k]] = np.r_[may_have[serving].any(axis=0), True, True]
         by_year = np.where(unknown, 0, np.abs(stated - exact)).max(axis=1) / turnover

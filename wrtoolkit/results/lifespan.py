@@ -16,7 +16,7 @@ from wrtoolkit.system.design import Design
 def filling_volume(b: Arrays, operation: Sequence[Flows | None]) -> np.ndarray:
     """By node, the hm3 that its lake takes from the river in all its years of filling."""
     volume = np.zeros(b.shape[1])
-    for k in np.flatnonzero(b.stages.fills.any(axis=(1, 2))):
+    for k in np.flatnonzero(b.stages.fills.any(axis=(1, 2))).tolist():
         if (flows := operation[k]) is not None and "filling_flow" in flows:
             by_trace = (flows["filling_flow"] * b.each_stage[k].hm3).sum(axis=2) / len(b.years)
             volume += b.stages.years[k] * b["probability"] @ by_trace

@@ -101,7 +101,9 @@ def evaluate(b: Arrays, calendar: Calendar, design: Design, operation: list[Flow
     With futures, those of each are under ``"futures"``.
     """
     if "future" in b.table.coords:
-        each = [evaluate(one, Calendar(one), *plan) for one, *plan in each_future(b, design, operation)]
+        each = [
+            evaluate(one, Calendar(one), own, flows) for one, own, flows in each_future(b, design, operation)
+        ]
         return {"futures": each, "design": design, "cut_needlessly": False, "findings": []}
     stages, first, apart = b.stages, finished_stage(b, design), not_shown(b, design)
     cut_needlessly = _cut_needlessly(b, calendar, design, operation)

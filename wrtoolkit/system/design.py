@@ -71,7 +71,7 @@ class Design:
 
     def connected_length(self, b: Arrays) -> float:
         """The km of river that can be reached from an outlet without passing a reservoir or a plant."""
-        barrier = (self.capacity[:, [RESERVOIR, HYDROPOWER]] > 0).any(axis=1)
+        barrier = self.capacity[:, [RESERVOIR, HYDROPOWER]].max(axis=1) > 0
         reached = np.ones(len(barrier), dtype=bool)
         for n, below in reversed(list(enumerate(b.downstream.tolist()))):
             reached[n] = below < 0 or (reached[below] and not barrier[below])
@@ -106,7 +106,7 @@ def each_future(
         return
     for future, (one, own) in enumerate(zip(b.each_future, b.stages.schedule.tranche_in, strict=True)):
         built = (np.take_along_axis(values, own, axis=0) for values in (design.sizes, design.commissioned))
-        yield one, Design(*built), [operation[k] for k in np.flatnonzero(b.future_of == future)]
+        yield one, Design(*built), [operation[k] for k in np.flatnonzero(b.future_of == future).tolist()]
 
 
 def _by_work(b: Arrays, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:

@@ -223,7 +223,7 @@ def held_in_enough_years(b: Arrays, by_year: np.ndarray, reliability: float) -> 
     if reliability == 1:
         return float(values.min())
     best_first = np.argsort(-values)
-    enough = np.searchsorted(np.cumsum(chance[best_first]), reliability - 1e-9)
+    enough = int(np.searchsorted(np.cumsum(chance[best_first]), reliability - 1e-9))
     return float(values[best_first[min(enough, len(values) - 1)]])
 
 

@@ -111,6 +111,11 @@ class Stages:
         own[:, 0] = False
         return np.asarray(own & (year > finished) & (year <= finished + years) & (year <= schedule.horizon))
 
+    @property
+    def filling(self) -> np.ndarray:
+        """By (stage, node), whether a lake can be impounding."""
+        return np.asarray(self.fills.any(axis=1))
+
     @cached_property
     def serving(self) -> np.ndarray:
         """By (stage, node, work), whether the work can be in service."""
@@ -238,7 +243,7 @@ def _flatters(b: Arrays, options: Options) -> bool:
 
 def _matters(b: Arrays, schedule: Schedule, year: int, options: Options, silts: bool) -> bool:
     """Whether anything can earn or cost, or must be operated to meet a requirement, in a stage from then."""
-    serving = (schedule.possible & (schedule.service_year <= year)).any(axis=0)
+    serving = np.asarray((schedule.possible & (schedule.service_year <= year)).any(axis=0))
     filling = schedule.possible & (schedule.finished < year) & (year <= schedule.finished + schedule.filling)
     if serving[:, [HYDROPOWER, IRRIGATION]].any() or filling[1:].any():
         return True
