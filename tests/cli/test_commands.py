@@ -72,7 +72,7 @@ def test_solve_says_what_to_commit_to_where_there_are_futures(capfd):
 
 
 def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd, monkeypatch):
-    monkeypatch.setattr("wrtoolkit.views.report.settings._MANY_STEPS", 0)
+    monkeypatch.setattr("wrtoolkit.views.report.page._MANY_STEPS", 0)
     monkeypatch.setattr("wrtoolkit.views.report.page.svg", lambda *_: "<svg></svg>")
     assert main(["solve", SMALL, "--report", "whole.html", "--workers", "1"]) == 0
     told = capfd.readouterr().err

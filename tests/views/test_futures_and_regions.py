@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from basins import river
 from growing_basin import growing_basin
-from plans import annuity
+from plans import annuity, weir
 
 import wrtoolkit as wr
 from wrtoolkit.basin.wording import money
@@ -182,3 +182,23 @@ def test_the_report_of_cooperation_says_who_loses_by_it(reported):
     text = reported(study, basin).text
     assert f"Cooperation is worth {money(worth - 2e5)}." in text
     assert f"Not every region gains. By cooperating, Hills loses {money(4 * worth - 5.2e6)}" in text
+
+
+def test_a_solved_plan_with_futures_is_appraised_and_reported(reported):
+    """The price is 20 or 80 from year 4, and that is known in year 3. The plant pays only at 80."""
+    price = xr.DataArray([[20.0, 20.0], [20.0, 80.0]], {"future": ["slump", "boom"], "stage": [1, 4]})
+    plant = {"max_capacity": {"hydropower": 4.0}, "unit_cost": {"hydropower": 3e6}}
+    basin = weir(**plant).assign(energy_price=price, earliest_year=1, known_year=3, optional=True)
+    basin["future_probability"] = ("future", [0.75, 0.25])
+    result = wr.solve(basin)
+    gain = 4 * 8760 * 80 * annuity(4, 20) - 12e6 / 1.1**3
+    measures = wr.appraise(basin, result, added_value=False).wr.summary()["Value"]
+    assert measures[["Gain if slump", "Gain if boom"]].tolist() == pytest.approx([0, gain], abs=1)
+    page = reported(result, basin, added_value=False)
+    assert "Commit to nothing now. Wait until year 3, when more is known. The plan pays." in page.text
+    assert f"Adapting adds {money(gain / 4)} to the best single plan" in page.text
+    assert "Works, if boom" in page.text and "Nothing is built." not in page.text
+    assert "Future boom" in " ".join(result.wr.plot.hydrograph().title.subtitle)
+    runs = wr.sweep(basin, known_year=[3, 10], workers=1, progress=False)
+    assert runs.wr.summary()["Plant (MW)"].tolist() == pytest.approx([1, 0])
+    assert "means over the futures" in reported(runs).text

@@ -58,8 +58,8 @@ def test_the_filling_table_gives_the_years_and_what_the_neighbour_loses(lived):
     )
     assert table.loc["dam: to full (years)"].tolist() == [3, 2, 2]
     lost = 12 * YEAR * per_hm3(plan)
-    np.testing.assert_allclose(table.loc["Lowland: energy lost (GWh)"], lost, rtol=1e-5)
-    np.testing.assert_allclose(table.loc["Lowland: money lost (money)"], lost * 5e4, rtol=1e-5)
+    np.testing.assert_allclose(table.loc["Lowland: change in energy (GWh)"], -lost, rtol=1e-5)
+    np.testing.assert_allclose(table.loc["Lowland: change in income (money)"], -lost * 5e4, rtol=1e-5)
     assert "these are at 10, 50 and 90 %: dry, middle and wet." in table.attrs["notes"][0]
     with pytest.raises(ValueError, match="chronological=True"):
         plan.wr.filling_table(basin)

@@ -132,7 +132,7 @@ def _count(done: int, total: int) -> None:
 def _report(args: argparse.Namespace, basin: Any, result: Any) -> list[str]:
     """Writes it, and gives the lines of its verdict. If it is slow, a log gets its progress too."""
     from wrtoolkit.views.report import written
-    from wrtoolkit.views.report.settings import Settings, is_slow
+    from wrtoolkit.views.report.page import Settings, is_slow
 
     slow = is_slow(result)
     running = {"workers": args.workers, "progress": _count if slow and not sys.stderr.isatty() else None}

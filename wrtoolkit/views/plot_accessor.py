@@ -4,15 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from wrtoolkit.views.frame import (
-    NO_SERIES,
-    BasinFrame,
-    Frame,
-    chosen_settings,
-    in_future,
-    is_basin,
-    one_point,
-)
+from wrtoolkit.views.frame import NO_SERIES, BasinFrame, Frame
+from wrtoolkit.views.selection import chosen_settings, in_future, is_basin, one_point
 from wrtoolkit.views.tables.notes import grave_notes, study_caveats
 
 _WIDTH = 720

@@ -132,6 +132,8 @@ def long_name(name: str) -> str:
         return INPUTS[name].long_name
     if name in OUTPUTS:
         return OUTPUTS[name].long_name
+    if name == "region_name":
+        return "Region"
     scaled = name.removesuffix("_scale")
     if scaled in INPUTS:
         return f"{'Inflow' if scaled == 'inflow' else INPUTS[scaled].long_name} scale"

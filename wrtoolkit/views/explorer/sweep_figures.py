@@ -13,7 +13,8 @@ from wrtoolkit.basin.wording import counted
 from wrtoolkit.results.findings import VARIABLES, findings_of
 from wrtoolkit.studies.caveats import worst_of_each_kind
 from wrtoolkit.studies.sweep import gains
-from wrtoolkit.views.frame import NEGLIGIBLE, study_dims
+from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.selection import study_dims
 from wrtoolkit.views.wording import WORK_NAMES
 
 _IRR = "IRR"

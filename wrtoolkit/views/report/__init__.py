@@ -18,8 +18,7 @@ import xarray as xr
 from wrtoolkit.files.atomic import atomic_path
 from wrtoolkit.parallel.progress import Progress, StatusLine, in_notebook
 from wrtoolkit.views.report import plan, studies
-from wrtoolkit.views.report.page import Page
-from wrtoolkit.views.report.settings import Settings
+from wrtoolkit.views.report.page import Page, Settings
 
 
 def write_report(

@@ -18,10 +18,10 @@ from wrtoolkit.basin.inputs import CURVES, INPUTS, WORKS, Input
 from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.wording import MISSING, counted, figure, listed
 from wrtoolkit.results.plausibility import review
-from wrtoolkit.views.frame import in_future
 from wrtoolkit.views.report.cells import ACROSS, Cells
 from wrtoolkit.views.report.page import Section
 from wrtoolkit.views.report.verdict import Paragraph
+from wrtoolkit.views.selection import in_future
 from wrtoolkit.views.wording import WORK_NAMES, long_name, lowered, signed, significant, unit_text
 
 #: By a word in an input's name, or else by its group: the kind of work without which it has no effect.
@@ -233,13 +233,13 @@ class _Reader:
         """Each work's spending in one cell."""
         years = [label_text(year) for year in self._basin.coords.get("build_year", xr.DataArray([1])).values]
         by_year = shares.transpose("node", "work", ...).values.reshape(*self._new.shape, -1)
-        marked = assumed.transpose("node", "work", ...).values.reshape(by_year.shape).any(axis=-1)
+        marked = assumed.transpose("node", "work", ...).values.reshape(by_year.shape)
         texts = np.full(self._new.shape, "", dtype=object)
         for work in np.argwhere(self._new.values):
             runs = groupby(zip(years, by_year[tuple(work)], strict=True), key=lambda pair: pair[1])
             paid = [(share, [year for year, _ in run]) for share, run in runs if share != "0"]
             cell = ", ".join(f"{share} ({_span(run)})" for share, run in paid)
-            texts[tuple(work)] = (cell or "100 (0)") + ASSUMED_MARK * bool(marked[tuple(work)])
+            texts[tuple(work)] = (cell or "100 (0)") + ASSUMED_MARK * bool(marked[tuple(work)].any())
         return xr.DataArray(texts, dims=("node", "work"), coords=self._basin["max_capacity"].coords)
 
     def curves(self) -> Iterator[tuple[list[str], list[str], bool]]:

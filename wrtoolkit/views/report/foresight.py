@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -40,7 +41,7 @@ class Simulated(NamedTuple):
     baseline_npv: float
 
 
-def quietly(basin: xr.Dataset, result: xr.Dataset, **options: bool) -> xr.Dataset:
+def quietly(basin: xr.Dataset, result: xr.Dataset, **options: Any) -> xr.Dataset:
     """A simulation, which holds what it would warn of among its caveats."""
     from wrtoolkit.simulation import simulate
 
@@ -95,8 +96,8 @@ def _sized_without(section: Section, frame: Frame) -> list[Paragraph]:
         return []
     name, sign = _objective(frame)
     own, known, unseen = (
-        sign * frame.expected(lambda each, name=name: each.number(name))
-        for name in ("npv", "foresight_npv", "unseen_npv")
+        sign * frame.expected(methodcaller("number", variable))
+        for variable in ("npv", "foresight_npv", "unseen_npv")
     )
     figures = {
         "With foresight, of the plan that is best for it": known,

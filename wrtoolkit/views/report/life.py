@@ -71,7 +71,7 @@ def fill(section: Section, plan: Frame, case: "Case", simulation: Simulated | No
         _filling(section, life, life.beside(nothing))
     told = {finding.kind for finding in plan.findings}
     section.caution(str(finding) for finding in tables.caveats(life) if finding.kind not in told)
-    why = "That run counts the first filling and the early years as they come, so it is the nearest to life."
+    why = "That run has no foresight, and counts the early years as they come, so it is the nearest to life."
     return [Paragraph("Year by year, it differs from the plan.", f"{text} {why}")] if differs else []
 
 

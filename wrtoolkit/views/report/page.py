@@ -1,7 +1,7 @@
-"""A page under construction: its head, and sections of paragraphs, tables and charts."""
+"""A page under construction: its settings, its head, and sections of paragraphs, tables and charts."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
@@ -9,6 +9,7 @@ from importlib import resources
 from typing import Any, Self
 
 import jinja2
+import xarray as xr
 from markupsafe import Markup
 
 from wrtoolkit.basin.labels import label_text
@@ -53,6 +54,28 @@ _NOT_NOTES = {
     *("measure", "limit_kind", "own_variables", "accepted_doubts"),
     *("design", "changes", "design_changes", "within", "own_figures"),
 }
+
+
+#: Steps of all nodes together. Below this, a report's runs end about as soon as another process could start.
+_MANY_STEPS = 300
+
+
+def is_slow(result: xr.Dataset) -> bool:
+    """Whether the runs of a plan's report are worth sharing among processes, and telling the user of."""
+    return result["outflow"].size >= _MANY_STEPS
+
+
+@dataclass(frozen=True)
+class Settings:
+    """As ``write_report`` takes them. ``running`` holds ``workers``, ``client`` and ``progress``."""
+
+    risk: bool = True
+    added_value: bool = True
+    backdrop: Any = None
+    extend: Any = None
+    running: dict[str, Any] = field(default_factory=dict)
+    #: Called before each part that may be long, with what it does and any setting that leaves it out.
+    announce: Callable[[str, str], object] = lambda task, setting: None
 
 
 @dataclass

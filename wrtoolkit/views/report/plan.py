@@ -13,11 +13,11 @@ from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.wording import counted, figure, money
 from wrtoolkit.views import tables, wording
 from wrtoolkit.views.charts.operation.water import main_node
-from wrtoolkit.views.frame import NEGLIGIBLE, Frame, one_point
+from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import assumptions, cells, foresight, futures, life, nodes, risk, worth
-from wrtoolkit.views.report.page import Page, Section
-from wrtoolkit.views.report.settings import Settings, is_slow
+from wrtoolkit.views.report.page import Page, Section, Settings, is_slow
 from wrtoolkit.views.report.verdict import Paragraph, unbuilt, verdict
+from wrtoolkit.views.selection import one_point
 from wrtoolkit.views.tables.figures import plants, system_firm_power_sought
 from wrtoolkit.views.wording import WORK_NAMES, lowered, rate_text, signed, significant, size_text, unit_text
 

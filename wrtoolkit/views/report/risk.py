@@ -12,8 +12,7 @@ from wrtoolkit.views.charts.studies.sensitivity import tornado
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import Cells
-from wrtoolkit.views.report.page import WIDTH, Section
-from wrtoolkit.views.report.settings import Settings
+from wrtoolkit.views.report.page import WIDTH, Section, Settings
 from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables.figures import plants
 from wrtoolkit.views.wording import lowered, money_unit, rate_text, signed_money, significant

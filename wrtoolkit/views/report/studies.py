@@ -17,11 +17,12 @@ from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.charts.studies import sweeps
 from wrtoolkit.views.charts.studies.sensitivity import tornado
-from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, over_futures, study_dims
+from wrtoolkit.views.frame import NEGLIGIBLE
 from wrtoolkit.views.report import assumptions, cells, neighbours
 from wrtoolkit.views.report.cells import Cells
 from wrtoolkit.views.report.page import WIDTH, Page, Section
 from wrtoolkit.views.report.verdict import Paragraph
+from wrtoolkit.views.selection import chosen_settings, over_futures, study_dims
 from wrtoolkit.views.tables import decisions
 from wrtoolkit.views.tables.notes import OVER_FUTURES, study_caveats
 from wrtoolkit.views.wording import WORK_NAMES, lowered, signed_money, significant, unit_text, work_name

@@ -8,7 +8,8 @@ import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.wording import listed, percent
-from wrtoolkit.views.frame import NEGLIGIBLE, numbers_cases, over_futures
+from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.selection import numbers_cases, over_futures
 from wrtoolkit.views.tables.formatting import readable
 from wrtoolkit.views.tables.notes import OVER_FUTURES
 from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, long_name, money_unit, setting_text, work_name
@@ -65,14 +66,32 @@ def summary(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
-    rows, reasons = {}, appraisal["reason"].to_series()
-    for name in ("npv", *reasons.index):
-        array = appraisal[name]
+    reasons = appraisal["reason"].to_series()
+    names = [
+        name
+        for name in ("npv", *reasons.index, "flexibility_value", "information_value")
+        if name in appraisal
+    ]
+    measures, notes = {appraisal[name].attrs["long_name"]: appraisal[name] for name in names}, list(reasons)
+    for label in np.atleast_1d(appraisal["future"].values).tolist() if "future_gain" in appraisal else ():
+        own = appraisal.sel(future=label) if "future" in appraisal.dims else appraisal
+        measures[f"Gain if {label}"], measures[f"Rate of return if {label}"] = (
+            own["future_gain"],
+            own["future_irr"],
+        )
+        notes += [f"If {label}: {why}"] if (why := own["future_irr_reason"].item()) else []
+    rows = {}
+    for title, array in measures.items():
         unit = {"1/year": "%", "1": ""}.get(array.attrs["units"], array.attrs["units"])
-        value = float(array) * (100 if unit == "%" else 1)
-        rows[array.attrs["long_name"]] = value, unit.replace("money", money_unit(appraisal.attrs))
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Unit"])
-    return readable(table, *dict.fromkeys(filter(None, reasons)))
+        rows[title] = (
+            float(array) * (100 if unit == "%" else 1),
+            unit.replace("money", money_unit(appraisal.attrs)),
+        )
+    if "future_gain" in appraisal:
+        notes.insert(0, "Figures that name no future are means over them all.")
+    return readable(
+        pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Unit"]), *filter(None, notes)
+    )
 
 
 def added_value_table(appraisal: xr.Dataset) -> pd.DataFrame:

@@ -23,9 +23,10 @@ _COUNTED = (
     "Years count from the one in which the lake starts to impound, which is the first. A dash means not "
     "within the horizon. A lake is full when it holds the storage with which the plan has it open."
 )
-_LOSSES = (
-    "A loss is against building nothing on the same flows, summed over the years in which some lake is "
-    "filling. Money is undiscounted and leaves out construction. A negative loss is a gain."
+_CHANGES = (
+    "A negative change is what a region loses while some lake is filling, against building nothing on the "
+    "same flows. It is net of what new works already bring. Income is undiscounted, and is less shortage and "
+    "running costs but not construction."
 )
 
 
@@ -73,36 +74,36 @@ def filling_table(life: Frame, without: Frame) -> pd.DataFrame:
             rows[f"{life.names[node]}: to first power (years)"] = first_power[:, node] - start + 1
         rows[f"{life.names[node]}: to full (years)"] = full[:, node] - start + 1
 
-    rows["Losses are counted over (years)"] = filling.sum(axis=1).astype(float)
+    rows["Changes are summed over (years)"] = filling.sum(axis=1).astype(float)
     region, theirs = np.array(regions(life)), _outputs(without)
     order_of_nodes = [without.position(node) for node in life.nodes]
     for name in dict.fromkeys(region[life.river.order].tolist()):
         for title, ours in _outputs(life).items():
-            lost = ((theirs[title][:, order_of_nodes] - ours)[:, region == name].sum(axis=1) * filling).sum(
+            change = ((ours - theirs[title][:, order_of_nodes])[:, region == name].sum(axis=1) * filling).sum(
                 axis=1
             )
-            if (np.abs(lost) > NEGLIGIBLE * max(np.abs(ours).max(), 1)).any():
-                rows[f"{name}: {title}"] = lost
+            if (np.abs(change) > NEGLIGIBLE * max(np.abs(ours).max(), 1)).any():
+                rows[f"{name}: {title}"] = change
     table = pd.DataFrame.from_dict(rows, orient="index")
     if len(life.traces) < 2:
         more = "For dry and wet sequences, simulate on traces, such as those of wr.hydrology.rotations."
-        return readable(table.set_axis(["This sequence"], axis=1) + 0.0, _COUNTED, _LOSSES, more)
+        return readable(table.set_axis(["This sequence"], axis=1) + 0.0, _COUNTED, _CHANGES, more)
     which = (
         f"Of {counted(len(life.traces), 'trace')}, ranked by their inflow while the lakes fill, these are at "
         f"10, 50 and 90 %: {listed([life.traces[k] for k in picked])}."
     )
-    return readable(table[picked].set_axis(list(SEQUENCES), axis=1) + 0.0, which, _COUNTED, _LOSSES)
+    return readable(table[picked].set_axis(list(SEQUENCES), axis=1) + 0.0, which, _COUNTED, _CHANGES)
 
 
 def _outputs(life: Frame) -> dict[str, np.ndarray]:
-    """What each node gets, by trace, node and year, under the title of its loss."""
+    """What each node gets, by trace, node and year, under the title of its change."""
     found = {
-        f"money lost ({money_unit(life.attrs)})": life.array("node_cash_flow", "trace", "node", "year"),
-        "energy lost (GWh)": life.yearly_energy,
+        f"change in income ({money_unit(life.attrs)})": life.array("node_cash_flow", "trace", "node", "year"),
+        "change in energy (GWh)": life.yearly_energy,
     }
     if life.periods:
         supplied = (life["urban_flow"] + life["irrigation_flow"]) * life.days * HM3_PER_DAY
-        found["water lost to supply and farms (hm3)"] = supplied.sum(axis=3)
+        found["change in water supplied (hm3)"] = supplied.sum(axis=3)
     return found
 
 

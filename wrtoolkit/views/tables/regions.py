@@ -11,8 +11,6 @@ from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.formatting import readable
 from wrtoolkit.views.tables.supply import deliveries
 
-WHOLE_BASIN, NO_REGION = "(whole basin)", "(no region)"
-
 _SIGNS = (
     "What a region gets is positive, and what it uses, loses or passes on is negative, so each column sums "
     "to 0. A loss in a reach or a canal counts where that starts."
@@ -23,6 +21,8 @@ _ROUNDING = 1e-5
 
 def regions(frame: Frame) -> list[str]:
     """The region of each node."""
+    from wrtoolkit.studies.decisions.measures import NO_REGION, WHOLE_BASIN  # slow to import
+
     labels = [label_text(label) for label in frame.get("region", np.full(len(frame.nodes), "")).tolist()]
     return [label or (NO_REGION if any(labels) else WHOLE_BASIN) for label in labels]
 
@@ -56,7 +56,9 @@ def _balances(frame: Frame) -> dict[str, dict[tuple[int, str], float]]:
         book(3, name, -volumes(flow))
     book(4, "Irrigation", -yearly("irrigation_flow"))
     book(5, "Evaporation", -yearly("evaporation_flow"))
-    book(6, "Other losses", -sum(yearly(f"{kind}_loss_flow") for kind in ("storage", "reach", "canal")))
+    book(
+        6, "Other losses", -np.sum([yearly(f"{kind}_loss_flow") for kind in ("storage", "reach", "canal")], 0)
+    )
     book(7, "First filling", -yearly("filling_flow"))
     book(7, "Taken from storage, or put in", frame.totals(frame["storage"] - frame["closing_storage"]))
 

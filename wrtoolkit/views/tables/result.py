@@ -86,7 +86,7 @@ def physical_table(frame: Frame, node: Any, by: str = "step") -> pd.DataFrame:
     """The upper half of the paper's Table 3."""
     at, bins = frame.position(node), frame.bins(by)
     uses = {name: title for name, title in _USES.items() if (frame.steps(name)[:, at] > NEGLIGIBLE).any()}
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, title in (_PHYSICAL | uses).items():
         if name == "urban_flow":
             columns |= {

@@ -9,15 +9,8 @@ import xarray as xr
 
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.wording import counted, money
-from wrtoolkit.views.frame import (
-    NEGLIGIBLE,
-    BasinFrame,
-    Frame,
-    find_stage,
-    is_basin,
-    over_futures,
-    study_dims,
-)
+from wrtoolkit.views.frame import NEGLIGIBLE, BasinFrame, Frame
+from wrtoolkit.views.selection import find_stage, is_basin, over_futures, study_dims
 from wrtoolkit.views.tables.figures import expected_headlines
 from wrtoolkit.views.tables.formatting import in_millions, readable, text_table
 from wrtoolkit.views.tables.futures import decision_table

@@ -220,7 +220,7 @@ def _balances(frame: Frame) -> dict[str, list[tuple[float, ...]]]:
     stages = [stage_figures(each) for each in frame.each_stage()]
     for figures in stages:
         figures["planted"] = figures["Harvested land (ha)"] + figures["Fallow land (ha)"]
-    panels = {}
+    panels: dict[str, tuple[str, str, str]] = {}
     for title, names in _BALANCES.items():
         if title == _SALES and (markets := several_markets(frame)):
             panels |= {sales: (sales, "", demand) for sales, demand in map(market_titles, markets)}

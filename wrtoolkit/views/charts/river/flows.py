@@ -14,7 +14,7 @@ from wrtoolkit.hydrology.tables import TABLE_DIMS, in_time_order, period_flows
 from wrtoolkit.views.charts.drawing import labels, parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, part, plain, tip
-from wrtoolkit.views.frame import find_stage, operated_stages
+from wrtoolkit.views.selection import find_stage, operated_stages
 from wrtoolkit.views.wording import setting_text
 
 _FLOW = "Flow (m³/s)"

@@ -11,7 +11,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.charts.studies.sweeps import Slice
-from wrtoolkit.views.frame import study_dims
+from wrtoolkit.views.selection import study_dims
 from wrtoolkit.views.wording import long_name, setting_text, with_unit
 
 _SIDES = {"Input low": theme.ORANGE, "Input high": theme.BLUE}

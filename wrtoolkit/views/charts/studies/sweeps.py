@@ -13,7 +13,8 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.labels import fitted, legend
 from wrtoolkit.views.charts.drawing.parts import Rows, part, plain, tip
-from wrtoolkit.views.frame import NEGLIGIBLE, chosen_settings, numbers_cases, study_dims
+from wrtoolkit.views.frame import NEGLIGIBLE
+from wrtoolkit.views.selection import chosen_settings, numbers_cases, study_dims
 from wrtoolkit.views.wording import WORK_NAMES, long_name, setting_text, with_unit
 
 _MOST_PANELS = 12
@@ -119,6 +120,8 @@ class Slice:
     def title(self, name: str) -> str:
         unit = str(self.runs[name].attrs.get("units", ""))
         text = long_name(name)
+        if text == name and name in self.runs.data_vars:  # a variable that only a study has
+            text = str(self.runs[name].attrs.get("long_name", text))
         if name in _SIZES:
             work = self.runs["work"].item()
             text, unit = f"{WORK_NAMES[work]} {_SIZES[name]}", WORKS[work]
