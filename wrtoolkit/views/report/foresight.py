@@ -28,8 +28,8 @@ _MEASURES = (
     "each failure's worst deficit, as a share of the target."
 )
 _ZONES = (
-    "In each period the operator aims for the blue curve. Where the storage would fall into a zone, "
-    "that zone's supply is cut, with all that are junior to it."
+    "In each period the operator aims for the blue curve. A supply that has a zone is cut where the storage "
+    "would fall into it, and so are all that are junior to it."
 )
 
 
