@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import wrtoolkit as wr
 from wrtoolkit.basin.units.parser import UnitError, factor, parse
 from wrtoolkit.files.measures import measure_named, measures_in
 
@@ -167,3 +168,11 @@ def test_any_text_gives_a_size_or_a_clear_error(text, currency):
         assert 0 < parse(text, currency).size < math.inf
     except UnitError as error:
         assert repr(text) in str(error)
+
+
+def test_an_input_made_from_capacities_in_standard_units_keeps_its_own_unit():
+    basin = wr.validate(wr.example("carrenleufu"))
+    dam = (basin.max_capacity > 0).sel(work="reservoir", drop=True)
+    assert wr.validate(basin.assign(filling_years=3 * dam)).filling_years.max() == 3
+    with pytest.raises(wr.BasinError, match="initial_storage has wrong units"):
+        wr.validate(basin.assign(initial_storage=(30.0 * dam).assign_attrs(units="reservoir: acre-ft")))

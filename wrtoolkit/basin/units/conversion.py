@@ -22,6 +22,9 @@ _WORK_UNIT = re.compile(rf"\b{WORK_UNIT}s?(?![a-z])", re.I)
 #: The units of a mask or a name, such as ``result.built``. Arithmetic hands them on to an input that had no
 #: unit of its own, and they say nothing of its numbers.
 OF_A_MASK = ("bool", "label")
+#: The standard units of capacities. Where they label any other input, it has inherited them by arithmetic, as
+#: from a mask of the nodes with a dam, and was never in another unit than its own.
+_OF_CAPACITIES = {f"{work}: {unit}" for work, unit in WORKS.items()}
 _MEAN_MONTH = unit_names.YEAR / unit_names.DAY / 12
 
 
@@ -45,6 +48,8 @@ def converted(spec: Input, values: np.ndarray, unit: Any, table: Table) -> np.nd
     if unit is None or str(unit).strip() in ("", spec.unit, *OF_A_MASK):
         return values
     unit, currency = str(unit), str(table.attrs.get("currency", ""))
+    if not spec.per_work and set(unit.split("; ")) <= _OF_CAPACITIES:
+        return values
     axes = spec.allowed_dims
     try:
         if spec.per_work:
