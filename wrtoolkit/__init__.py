@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from wrtoolkit.results.plausibility import review as review
     from wrtoolkit.simulation import rule_curves as rule_curves
     from wrtoolkit.simulation import simulate as simulate
+    from wrtoolkit.simulation.tuning.tune import tune_rules as tune_rules
     from wrtoolkit.studies.batch.run import batch as batch
     from wrtoolkit.studies.decisions.alternatives import alternatives as alternatives
     from wrtoolkit.studies.decisions.appraisal import appraise as appraise
@@ -77,6 +78,7 @@ _HOMES = {
     "batch": "studies.batch.run",
     "simulate": "simulation",
     "rule_curves": "simulation",
+    "tune_rules": "simulation.tuning.tune",
     "mean_year_loss": "studies.mean_year_loss",
     "explore": "views.explorer",
     "explore_sweep": "views.explorer",

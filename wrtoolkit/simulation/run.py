@@ -125,8 +125,8 @@ def simulate(
     each = [
         _simulated(
             one,
-            _in_future("The result", result, table, f),
-            _in_future("rules", rules, table, f),
+            in_future("The result", result, table, f),
+            in_future("rules", rules, table, f),
             settings,
             attrs,
         )
@@ -150,7 +150,7 @@ def simulate(
     return simulation if found.rules is None else with_rules(simulation, found.rules)
 
 
-def _in_future(name: str, given: Any, table: Table, future: int) -> Any:
+def in_future(name: str, given: Any, table: Table, future: int) -> Any:
     """A result or rules as they are in one of the basin's futures. Without futures they hold in all."""
     if "future" not in table.coords or "future" not in getattr(given, "dims", ()):
         return given
