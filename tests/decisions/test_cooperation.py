@@ -173,3 +173,39 @@ def test_together_is_never_worse_than_alone(seed, size):
     found = wr.cooperation(basin)
     assert found.feasible.all() and found.cooperation_gain.sum() >= -1e-4 * abs(found.npv).max()
     assert "together_is_worse" not in [finding.kind for finding in findings_of(found)]
+
+
+def test_a_treaty_binds_the_region_that_acts_alone():
+    found = wr.cooperation(farm_above_plant(min_annual_outflow={"up": 8 * 31.536}))
+    assert by_region(found, "alone") == pytest.approx({"A": 2e6, "B": 80 * PER_FLOW})
+
+
+def test_what_a_new_lake_takes_to_fill_is_lost_downstream_and_the_sediment_that_it_traps_too():
+    lakes = {("up", "reservoir"): 63.072}
+    basin = neighbours(
+        min_capacity=lakes,
+        max_capacity=lakes,
+        min_storage={"up": 63.072},
+        filling_years={"up": 2.0},
+        existing_capacity={("down", "hydropower"): 9.0, ("down", "reservoir"): 50.0},
+        **POWER,
+    )
+    assert by_region(wr.cooperation(basin), "alone")["B"] == pytest.approx((100 - 2) * PER_FLOW)
+    silting = basin.assign(sediment_inflow=("node", [0.5, 0.0]), trap_efficiency=0.5)
+    found = wr.cooperation(silting)
+    np.testing.assert_allclose(
+        found.region_npv.sel(case="alone"), found.region_npv.sel(case="together"), rtol=2e-3
+    )
+
+
+def test_with_futures_each_region_adapts_for_itself():
+    """The farm pays, and so takes the plant's water from year 6, only if crops turn out dear."""
+    benefit = xr.DataArray([[-1.0, 100.0], [-1.0, 0.0]], {"future": ["dear", "cheap"], "stage": [1, 6]})
+    timed = {"earliest_year": {("up", "irrigation"): 1.0}, "known_year": 3.0, "annual_budget": 1e9}
+    found = wr.cooperation(
+        farm_above_plant(irrigation_benefit=benefit, unit_cost=50.0, optional=True, **timed)
+    )
+    np.testing.assert_allclose(found.capacity.sel(case="alone", node="up", work="irrigation"), [6000, 0])
+    alone = found.region_npv.sel(case="alone")
+    assert alone.sel(region="A") == pytest.approx(0.5 * 6000 * (500 - 50))
+    assert found.cooperation_gain.sel(region="B") == pytest.approx(0.5 * 30 * PER_FLOW)

@@ -273,3 +273,13 @@ def test_the_years_of_filling_can_be_swept():
     runs = wr.sweep(basin, filling_years=[0, 3], workers=1)
     assert runs.service_year.sel(node="a", work="reservoir").values.tolist() == [2, 5]
     assert runs.npv[1] == pytest.approx(float(wr.solve(basin.assign(filling_years=3)).npv))
+
+
+def test_a_penalty_changes_on_the_built_model_and_its_removal_makes_a_requirement():
+    costs = [1e3, 1e5, None, 2e3]
+    runs = wr.sweep(town(), shortage_cost=costs, workers=1)
+    direct = [wr.solve(town(shortage_cost=np.nan if cost is None else cost)).npv for cost in costs]
+    np.testing.assert_allclose(runs.npv, direct)
+    np.testing.assert_allclose(
+        runs.capacity.sel(node="a", work="reservoir"), [0, 31.536, 31.536, 0], atol=1e-6
+    )

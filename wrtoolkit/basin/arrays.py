@@ -103,6 +103,10 @@ class Arrays:
         values, default = self.table[name], INPUTS[name].default
         return bool((values == values).any() if default != default else (values != default).any())
 
+    def is_priced(self, penalty: str) -> np.ndarray:
+        """Where a penalty is given. A session builds a new model when that changes, but not for its size."""
+        return np.asarray(np.isfinite(self.unrecorded(penalty)))
+
     def unrecorded(self, name: str) -> np.ndarray:
         """An input, for a caller that itself answers for what happens when it changes."""
         if name not in self._values:

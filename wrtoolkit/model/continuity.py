@@ -22,7 +22,7 @@ def flows(s: Statement) -> None:
     b = s.b
     s.variable("outflow")
     s.variable("canal_flow", s.serving(CANAL)[..., None])
-    s.unmet("shortage", b["withdrawal"] > 0, _TOWNS, np.isfinite(b["shortage_cost"]), b["withdrawal"])
+    s.unmet("shortage", b["withdrawal"] > 0, _TOWNS, b.is_priced("shortage_cost"), b["withdrawal"])
     s.constraint(
         "canal_capacity",
         s.indexes["canal_flow"],
@@ -33,7 +33,7 @@ def flows(s: Statement) -> None:
 def min_flow(s: Statement) -> None:
     """The outflow is at least the minimum, less any deficit, (21). A release while filling has the same."""
     b, least = s.b, s.b["min_flow"]
-    priced, most = np.isfinite(b["min_flow_cost"]), least
+    priced, most = b.is_priced("min_flow_cost"), least
     if (filling := s.stages.filling[b.runs.stage, :, None]).any():
         most = np.maximum(least, b["filling_release"] * filling * priced)
     s.unmet("min_flow_deficit", most > 0, _RIVER, priced, most)
@@ -48,9 +48,7 @@ def annual_outflow(s: Statement) -> None:
     """In each year the outflow adds up to the treaty volume, less any deficit."""
     b, periods = s.b, len(s.b.periods)
     least = np.nan_to_num(b["min_annual_outflow"])[b.runs.stage, :, None]
-    s.unmet(
-        "annual_outflow_deficit", least > 0, _RIVER, np.isfinite(b["annual_outflow_cost"])[:, None], least
-    )
+    s.unmet("annual_outflow_deficit", least > 0, _RIVER, b.is_priced("annual_outflow_cost")[:, None], least)
 
     def delivered(r: int, n: int, y: int) -> Any:
         volume = sum(

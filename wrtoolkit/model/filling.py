@@ -88,7 +88,7 @@ def filling_release(s: Statement) -> None:
     b = s.b
     at = s.stages.filling[b.runs.stage, :, None]
     least = b["filling_release"] * at if at.any() else np.zeros(b.shape)
-    priced = np.isfinite(b["min_flow_cost"])
+    priced = b.is_priced("min_flow_cost")
     if (limited := s.interim[:, None, None] & (least > 0) & ~priced).any():
         least = np.where(limited, np.minimum(least, physics.unregulated(b)[1]), least)
 

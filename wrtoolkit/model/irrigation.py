@@ -17,7 +17,7 @@ def fallow(s: Statement) -> None:
     b = s.b
     serves = np.moveaxis(s.stages.acts[b.stage_of, :, :, IRRIGATION], 1, -1)
     land = serves[:, :, None, None] & (b["crop_share"] > 0)[:, None, :, None] if b.farms else np.False_
-    priced = np.isfinite(b["fallow_cost"])[b.stage_of, :, None, None, None]
+    priced = b.is_priced("fallow_cost")[b.stage_of, :, None, None, None]
     s.unmet("fallow_area", land, _PRIORITY, priced)
 
     def within(r: int, n: int, y: int, c: int, i: int) -> Any:

@@ -106,7 +106,7 @@ def largest_useful(b: Arrays, headroom: float = 1.0) -> np.ndarray:
     useful[:, HYDROPOWER] = power.max(axis=(0, 2))
     watered = np.divide(flow, duty, out=np.full(b.shape, np.inf), where=duty > 0)
     watered = watered.reshape(len(b.first_years), -1, *b.shape[1:]).min(axis=(1, 3))
-    useful[:, IRRIGATION] = np.where(np.isnan(b["fallow_cost"]), watered, np.inf).max(axis=0)
+    useful[:, IRRIGATION] = np.where(~b.is_priced("fallow_cost"), watered, np.inf).max(axis=0)
     useful[:, CANAL] = flow.max(axis=(0, 2))
     useful = np.maximum(useful, b.useful_elsewhere)
     return np.clip(np.maximum(useful * headroom, b["min_capacity"]), b.existing, b.largest)

@@ -47,11 +47,11 @@ def _losing(b: Arrays) -> np.ndarray:
 
 
 def _unpriced_withdrawal(b: Arrays) -> np.ndarray:
-    return np.asarray((b["withdrawal"] * np.isnan(b["shortage_cost"])).sum(axis=-1))
+    return np.asarray((b["withdrawal"] * ~b.is_priced("shortage_cost")).sum(axis=-1))
 
 
 def _unpriced_irrigation(b: Arrays) -> np.ndarray:
-    return physics.irrigation_demand(b, b.existing) * np.isnan(b["fallow_cost"])[b.runs.stage, :, None]
+    return physics.irrigation_demand(b, b.existing) * ~b.is_priced("fallow_cost")[b.runs.stage, :, None]
 
 
 def _years_needed(b: Arrays, lacking: np.ndarray, read: Reader) -> str:

@@ -179,7 +179,12 @@ class _Part:
             built = solver.model.built_for
             different = {name for name, digest in digests.items() if digest != self._built_from[name]}
             fits = "inflow" not in different or bounds_hold(built.table["inflow"], table["inflow"])
-            if fits and different.isdisjoint(solver.model.structure):
+            reshaped = not different.isdisjoint(solver.model.structure) or any(
+                (np.isnan(table[name]) != np.isnan(built.table[name])).any()
+                for name in different
+                if table[name].dtype.kind == "f"
+            )
+            if fits and not reshaped:
                 solver.update(built.with_values({name: table[name] for name in different}))
                 return solver
         self.solver = None

@@ -74,6 +74,11 @@ def maximized(basin: xr.Dataset, result: Mapping[Any, Any]) -> float:
     return (1 - weight) * float(result["npv"]) + weight * float(result.get("cvar", result["npv"]))
 
 
+def weighs_the_worst(basin: xr.Dataset) -> bool:
+    """Whether the solver gives up expected NPV for the worst traces or futures."""
+    return bool({"trace", "future"} & set(basin.dims) and basin["cvar_weight"] > 0)
+
+
 def stopped_early(status: Any) -> bool:
     return str(np.asarray(status).item()) in ("time_limit", "iteration_limit")
 

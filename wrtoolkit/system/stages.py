@@ -226,11 +226,11 @@ def _needs(options: Options) -> list[tuple[str, str]]:
 
 def has_unpriced_needs(b: Arrays, options: Options) -> bool:
     """Whether anything must be supplied or kept, whatever it costs."""
-    if np.isnan(b["fallow_cost"][:, b.farms]).any():
+    if not b.is_priced("fallow_cost")[:, b.farms].all():
         return True
     if any(b.is_given(name) for name in ("flood_space", "min_storage", "min_head", "initial_storage")):
         return True
-    return any(((b[need] > 0) & np.isnan(b[cost])).any() for need, cost in _needs(options))
+    return any(((b[need] > 0) & ~b.is_priced(cost)).any() for need, cost in _needs(options))
 
 
 def _flatters(b: Arrays, options: Options) -> bool:
@@ -249,9 +249,7 @@ def _matters(b: Arrays, schedule: Schedule, year: int, options: Options, silts: 
         return True
     if silts and serving[:, RESERVOIR].any():
         return True
-    if any(
-        b.is_given(need) and ((b[need] > 0) & np.isfinite(b[cost])).any() for need, cost in _needs(options)
-    ):
+    if any(b.is_given(need) and ((b[need] > 0) & b.is_priced(cost)).any() for need, cost in _needs(options)):
         return True
     asked = b.withdrawal.any() or b["min_flow"].any() or b.is_given("min_annual_outflow")
     regulates = serving[:, [RESERVOIR, CANAL]].any() and asked

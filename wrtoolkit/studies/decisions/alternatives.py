@@ -188,7 +188,8 @@ class _Search:
                 )
 
         basin = self._with(optional=self.optional & ~required)
-        found = Evaluator(basin, **self.options | {"extend": different}).solve()
+        options: dict[str, Any] = self.options | {"extend": different}
+        found = Evaluator(basin, **options).solve()
         if found.outcome is None:
             self._statuses |= {"failed"} if found.failed else set()
             return None
@@ -326,7 +327,7 @@ def _side_figures(basin: xr.Dataset, options: Options) -> dict[str, Callable[[xr
     own = [
         str(name) for name, array in basin.data_vars.items() if name not in INPUTS and "work" in array.dims
     ]
-    figures = {}
+    figures: dict[str, Callable[[xr.Dataset], xr.Variable]] = {}
     for name in ("flooded_area", *own):
         try:
             measure = OwnVariable(basin, options, name) if name in own else FloodedArea(basin, options)

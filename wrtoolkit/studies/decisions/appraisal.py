@@ -28,7 +28,7 @@ from wrtoolkit.studies.decisions.flexibility import over_futures
 from wrtoolkit.studies.decisions.matching import basin_of, in_order_of
 from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, RESIDUAL, Difference, Measure
 from wrtoolkit.studies.decisions.revaluation import Revaluation
-from wrtoolkit.studies.evaluation import Evaluator, Operated, options_of, stopped_early
+from wrtoolkit.studies.evaluation import Evaluator, Operated, options_of, stopped_early, weighs_the_worst
 from wrtoolkit.studies.held_design import Repriced, design_of
 from wrtoolkit.system.calendar import discount
 
@@ -334,10 +334,10 @@ class Case:
         if (free := self.new & ~self.plan["construction_cost"].any(axis=1, keepdims=True)).any():
             text = f"The gain includes works that cost nothing to build: {self.named(free)}."
             yield Finding("free_works", text, "If they stand today, give their existing_capacity.")
-        if "trace_npv" in self.plan and self.basin["cvar_weight"] > 0:
+        if weighs_the_worst(self.basin):
             text = (
                 "The measures are expected values. The design gives up some of those to do better on the "
-                "worst traces (cvar_weight)."
+                "worst cases (cvar_weight)."
             )
             yield Finding("expected_values", text, severity=Severity.REMARK)
         if self.result.attrs.get("measure") == "system_firm_power":

@@ -11,6 +11,7 @@ from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.decisions.appraisal import Case
 from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, Difference, Measure
 from wrtoolkit.studies.decisions.revaluation import Revaluation
+from wrtoolkit.studies.evaluation import weighs_the_worst
 from wrtoolkit.studies.held_design import Repriced
 from wrtoolkit.studies.roots import NoValue, RootFinder
 from wrtoolkit.studies.sweep.axes import COST_TERMS
@@ -131,7 +132,7 @@ class _Stressor:
         self._basin, self._held, self._revaluation, self._sides = basin, held, revaluation, sides
         self._base = revaluation.difference.gain
         #: Whether it is the NPV itself that operation makes greatest.
-        self._risk_neutral = not ("trace" in basin.dims and basin["cvar_weight"] > 0)
+        self._risk_neutral = not weighs_the_worst(basin)
         self._own_rates = own_rates
 
     def __call__(self, task: tuple[str, list[str]]) -> tuple[list[_Gain], Measure]:

@@ -127,7 +127,7 @@ def tradeoff(
     }
     found = stack(blocks, {"limit": len(values)}, {"limit": xr.Variable("limit", values, label)})
     warn_of_trouble(found)
-    nothing = Baseline(basin, **options | {"method": "slp"} | vars(shaping)).solve()
+    nothing = Baseline(basin, **options).solve()
     of_gain = list(baseline_findings(nothing))
     each = [[*findings_of(found.isel(limit=k)), *of_gain] for k in range(len(values))]
     found = with_findings_along(found, "limit", each)
