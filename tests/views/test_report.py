@@ -23,7 +23,7 @@ def test_it_says_what_a_client_needs(report, result):
     ]
     for words in (*needed, *(result.attrs[name] for name in ("source", "input_hash", "versions", "method"))):
         assert words in page.text
-    assert page.tags.count("svg") == 14
+    assert page.tags.count("svg") == 15
 
 
 def test_it_stands_alone(report):
