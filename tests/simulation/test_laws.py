@@ -169,3 +169,49 @@ def test_no_plant_spills_unplanned_while_its_lake_has_room(stormy, run):
     room = (s.closing_storage < top - 1e-6) & (s.capacity.sel(work="hydropower") > 0)
     assert not (room & (s.spill > result.spill + 1e-4)).any()
     assert (s.closing_storage > result.closing_storage + 1).any()
+
+
+def hedging(result, seed):
+    """Every reserve, at random shares of each reservoir."""
+    rng, size = np.random.default_rng(seed), result.capacity.sel(work="reservoir", drop=True)
+    names = (
+        "withdrawal_reserve",
+        "min_flow_reserve",
+        "irrigation_reserve",
+        "firm_power_reserve",
+        "kept_storage",
+    )
+    shares = {name: xr.DataArray(rng.uniform(0, 0.7, (6, 4)), dims=("node", "period")) for name in names}
+    return xr.Dataset({name: size * share for name, share in shares.items()}).assign(surplus_kept=0.3)
+
+
+@pytest.mark.parametrize("chronological", [False, True])
+def test_with_every_hedge_a_later_inflow_changes_no_earlier_release(stormy, run, chronological, imbalance):
+    basin, result, plain = stormy
+    new = basin.max_capacity.sel(work="reservoir", drop=True) > 0
+    basin = basin.assign(min_flow_cost=4e3, withdrawal_return=0.4, filling_years=2 * new, horizon=12)
+    basin = basin.assign(min_annual_outflow=("node", [0, 0, 300.0, 0, 0, 900]))
+    later = (basin.year > 2002) | ((basin.year == 2002) & (basin.period > 2))
+    first, second = (
+        run(basin.assign(inflow=flows), plain, hedging(result, 0), chronological=chronological).isel(
+            year=range(4)
+        )
+        for flows in (basin.inflow, basin.inflow * xr.where(later, 0.2, 1))
+    )
+    for name in DECISIONS:
+        assert abs(first[name] - second[name]).where(~later.variable, 0).max() < 1e-9, name
+    assert abs(first.outflow - second.outflow).max() > 1 and imbalance(first) < 1e-11
+
+
+@pytest.mark.parametrize("chronological", [False, True])
+def test_totals_alone_and_a_few_traces_at_a_time_are_the_same(stormy, run, chronological, monkeypatch):
+    basin, _, held = stormy
+    whole = run(basin, held, chronological=chronological)
+    monkeypatch.setattr("wrtoolkit.simulation.stage.CHUNK_CELLS", 500)
+    totals = run(basin, held, chronological=chronological, series=False)
+    assert set(totals) == {name for name in whole if "period" not in whole[name].dims and "rule_" not in name}
+    assert "period" not in totals.dims
+    xr.testing.assert_allclose(totals, whole[list(totals)], rtol=1e-10)
+    if chronological:
+        xr.testing.assert_allclose(run(basin, held, chronological=True), whole, rtol=1e-10)
+        assert wr.audit(basin, whole).attrs["worst"] < 1e-9

@@ -12,6 +12,7 @@ from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.labels import label_text
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows, accounts
+from wrtoolkit.results.life_audit import life_residuals
 from wrtoolkit.results.outcome import not_shown
 from wrtoolkit.results.residuals import (
     RESIDUALS,
@@ -59,10 +60,14 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     Money is recomputed year by year. A result without the dimension ``stage`` holds only the finished
     system's operation, so what earlier years earn is checked only against the works then in service. Their
     operation was audited when the basin was solved. So was that of the parts that sediment makes of a stage.
+
+    A chronological simulation is checked for its balances of water and sediment, its storage and energy.
     """
     options = Options.of(result.attrs)
     b = staged(Arrays(checked_table(basin)), options)
-    if "future" not in b.table.coords:
+    if result.attrs.get("chronological") == "true":
+        found = _of_life(b, result)
+    elif "future" not in b.table.coords:
         found = _residuals(b, result)[0]
     else:
         if "future" not in result.dims:
@@ -87,6 +92,14 @@ def check_can_be_followed(b: Arrays, plan: xr.Dataset) -> None:
             f"comes too late for this plan, which begins {Place.where(b.nodes, too_soon)} "
             "differently before the futures can be told apart. Solve again for this known_year.",
         )
+
+
+def _of_life(b: Arrays, life: xr.Dataset) -> xr.Dataset:
+    if "future" not in b.table.coords:
+        return life_residuals(b, life)
+    life = align("The result", life, {"future": b.futures}, "the basin")
+    each = [life_residuals(one, _in_future(life, k)) for k, one in enumerate(b.each_future)]
+    return xr.concat(each, "future").assign_coords(future=b.futures)
 
 
 def _in_future(result: xr.Dataset, future: int) -> xr.Dataset:

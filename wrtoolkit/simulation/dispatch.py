@@ -1,8 +1,8 @@
 """Which plant runs, and who buys its energy, once the water has been released.
 
 Merit order alone can strand energy: a plant that reaches two markets may fill the one that another plant
-depends on. So each period is a small linear program. It has no bearing on any other, and many are solved
-as one.
+depends on. So unless every plant reaches every market in all hours, each period is a small linear program.
+It has no bearing on any other, and many are solved as one.
 """
 
 import numpy as np
@@ -38,6 +38,8 @@ def dispatch(
     Promises of firm power are kept as far as the water allows, even at a loss.
     """
     plants, least_cost = np.flatnonzero(works.capacity[:, HYDROPOWER]), works.options.least_cost
+    if not least_cost and (found := _merit_order(b, plants, possible, firm_power, system_firm_power)):
+        return found
 
     def cells(values: np.ndarray) -> np.ndarray:
         """By (trace and step, plant, ...), or with one row for an input that has no node."""
@@ -83,6 +85,36 @@ def dispatch(
     x = x.reshape(b.shape[0], b.shape[2], -1)
     energy[:, plants], sales[:, plants] = np.moveaxis(x[..., made], 1, 2), np.moveaxis(x[..., sold], 1, 2)
     return energy, sales
+
+
+def _merit_order(
+    b: Arrays, plants: np.ndarray, possible: np.ndarray, firm_power: np.ndarray, system_firm_power: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same answer with no linear program, in the two cases that allow it: or else None.
+
+    With no market, each plant decides alone. Plants that always pay their way, and differ in nothing that
+    a market sees, sell as one: to the dearest market first, each in proportion to its energy.
+    """
+    price, market_price = b["energy_price"][:, plants], b["market_price"][:, 0]
+    pays, sales = b["energy_cost"] <= b["energy_price"] + _TIE, np.zeros((*b.shape, b["sells_to"].shape[1]))
+    if not np.isfinite(market_price).any():
+        per_gwh = physics.dependable_power(b, np.ones(b.shape))
+        owed = np.divide(firm_power[:, None], per_gwh, out=np.zeros(b.shape), where=per_gwh > 0)
+        return None if system_firm_power else (np.where(pays, possible, np.minimum(owed, possible)), sales)
+    open_to_all = b["sells_to"][plants].all() and (b["market_hours"] == 1).all()
+    if not (open_to_all and pays[:, plants].all() and (price == price[:, :1]).all()):
+        return None
+    shape, pooled = sales[:, 0].shape, possible.sum(axis=1)[..., None]
+    buying = np.broadcast_to(market_price + _TIE > price[:, 0, :, None], shape)
+    dearest_first = np.argsort(np.where(buying, -market_price, np.inf), axis=-1, kind="stable")
+    demand = np.take_along_axis(np.fmin(b["market_demand"][:, 0], pooled) * buying, dearest_first, axis=-1)
+    sold = np.empty(shape)
+    np.put_along_axis(
+        sold, dearest_first, np.clip(pooled - (demand.cumsum(axis=-1) - demand), 0, demand), axis=-1
+    )
+    return possible, possible[..., None] * np.divide(sold, pooled, out=np.zeros(shape), where=pooled > 0)[
+        :, None
+    ]
 
 
 def _maximum(

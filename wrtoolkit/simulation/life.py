@@ -151,7 +151,9 @@ class Life:
     def basin(self) -> Arrays:
         """The basin as the run shows it: with the project's years, and without stages."""
         b = self._simulator.b
-        part = part_of(b.each_stage[self._stage_in[-1]], year=self._flow_year)
+        last = b.each_stage[self._stage_in[-1]]
+        no_flows = last.with_values({"inflow": b.table["inflow"][:1, :1, :, :1]})  # they are the spans'
+        part = part_of(no_flows, year=self._flow_year)
         coords = {dim: labels for dim, labels in b.table.coords.items() if dim != "stage"}
         part.table = replace(part.table, coords=coords | {"year": self.years})
         return part

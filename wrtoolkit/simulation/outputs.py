@@ -79,6 +79,8 @@ def by_stage(simulator: Simulator, chosen: StageRules, series: bool) -> tuple[Ar
             else [(s, failed, shortfalls.Drawdown.of(stage.b, stage.works, operation))]
         )
 
+        del operation  # or two stages' sums would be held at once
+
     values: dict[str, Any] = {}
     for name in parts[shown[0]]:
         dims = EXTRAS[name][0] if name in EXTRAS else OUTPUTS[name].dims
@@ -104,7 +106,7 @@ def by_stage(simulator: Simulator, chosen: StageRules, series: bool) -> tuple[Ar
 def through_life(simulator: Simulator, chosen: StageRules, series: bool) -> tuple[Arrays, dict[str, Any]]:
     """As ``by_stage``, for the chronological run. Firm power is that of its last years."""
     life = Life(simulator, chosen.rules)
-    operation, b, last = operate(life.spans, series=series), life.basin(), life.spans[-1]
+    operation, b, last = operate(life.spans, series=series, each_year=True), life.basin(), life.spans[-1]
     values, firm = life.money(operation)
     final = int(simulator.b.first_years.searchsorted(life.years[-1], "right")) - 1
     found = _variables(b, last, operation, firm, chosen.plans[simulator.stage_of[final]])
@@ -161,7 +163,7 @@ def _variables(b: Arrays, span: Span, operation: Operation, firm: Flows, plan: x
     return found | {
         "fallow_area": operation["fallow_area"],
         "harvested_area": physics.cropped_area(b, span.stage.works.capacity) - operation["fallow_area"],
-        "annual_outflow_deficit": np.array(operation["annual_outflow_deficit"]),
+        "annual_outflow_deficit": operation.yearly.get("annual_outflow_deficit", np.zeros(operation.shape)),
         "yearly_energy": operation["energy"],
         "year_end_storage": operation["closing"],
         "promised_firm_power": promise_of(span),

@@ -199,10 +199,13 @@ class Plans:
     def _mean_basin(self) -> xr.Dataset:
         """With the result's inflows where they fit, so that the rules know nothing of those simulated."""
         table, plan = self.b.table, self._finished
-        basin = table.to_dataset()
+        own_flows = _same_periods(plan, self.b) and "local_inflow" in plan
+        basin = (
+            table.with_values({"inflow": table["inflow"][:, :1, :, :1]}) if own_flows else table
+        ).to_dataset()
         if {"trace", "year"} & set(basin.dims):
             basin = mean_year(basin)
-        if _same_periods(plan, self.b) and "local_inflow" in plan:
+        if own_flows:
             inflow = align(
                 "The result", _labelled(plan, mean_over(plan, "local_inflow")), basin.indexes, "the basin"
             )

@@ -20,32 +20,40 @@ from wrtoolkit.system import cash, physics
 from wrtoolkit.system.flows import RIVER, ROUTES, diverted_inflows
 
 #: Traces are run in chunks of about this many (trace, node, step), which bounds the memory that totals need.
-_CHUNK_CELLS = 100_000
+CHUNK_CELLS = 60_000
 
 #: The rules that the kernel reads as rows of reserves, before those of the users.
 _RESERVES = ("min_flow_reserve", "irrigation_reserve", "firm_power_reserve")
 
 
+#: The inputs that may differ by trace, and by year, with the axis that does.
+_AXES = {
+    dim: {name: spec.allowed_dims.index(dim) for name, spec in INPUTS.items() if dim in spec.allowed_dims}
+    for dim in ("trace", "year")
+}
+
+
 def part_of(b: Arrays, **picked: Sequence[int] | np.ndarray) -> Arrays:
     """One stage of a basin with only the traces or years at some positions, which may repeat."""
-    table, values, labels = b.table, {}, {}
+    table, values = b.table, {}
+    labels = {dim: list(range(len(positions))) for dim, positions in picked.items()}
     for dim, positions in picked.items():
-        at, labels[dim] = np.array(b.order[dim])[positions], list(range(len(positions)))
-        for name, spec in INPUTS.items():
-            if dim in spec.allowed_dims and table[name].shape[axis := spec.allowed_dims.index(dim)] > 1:
+        at = np.array(b.order[dim])[positions]
+        for name, axis in _AXES[dim].items():
+            if table[name].shape[axis] > 1:
                 values[name] = values.get(name, table[name]).take(at, axis)
-    values["probability"] = (
-        np.full(len(labels["trace"]), 1 / len(labels["trace"])) if "trace" in picked else table["probability"]
-    )
-    table = replace(table, values=table.values | values, labels=table.labels | labels)
-    part = Arrays(table, b.order["node"]).over(b.first_years)
-    part.stages, part.area_curves = b.stages, b.area_curves
-    return part
+    if "trace" in picked:
+        values["probability"] = np.full(len(labels["trace"]), 1 / len(labels["trace"]))
+    part = b.with_values(values)
+    part.table, part.order = replace(part.table, labels=table.labels | labels), b.order | labels
+    part.traces, part.years = labels.get("trace", b.traces), labels.get("year", b.years)
+    vars(part).pop("_user_order", None)
+    return part.over(b.first_years)
 
 
 def in_chunks(traces: int, cells: int) -> Iterator[slice]:
     """The traces, of so many cells each, a few at a time."""
-    size = max(_CHUNK_CELLS // cells, 1)
+    size = max(CHUNK_CELLS // cells, 1)
     return (slice(first, min(first + size, traces)) for first in range(0, traces, size))
 
 
@@ -87,12 +95,12 @@ class Stage:
     def _common(self) -> "Timetable | None":
         """The timetable of all traces, if they differ in nothing but their inflows, as they mostly do."""
         b = self.b
-        for name, spec in INPUTS.items():
-            by_trace = (
-                "trace" in spec.allowed_dims and b.table[name].shape[spec.allowed_dims.index("trace")] > 1
-            )
-            if by_trace and name not in ("inflow", "probability"):
-                return None
+        if any(
+            b.table[name].shape[axis] > 1
+            for name, axis in _AXES["trace"].items()
+            if name not in ("inflow", "probability")
+        ):
+            return None
         return Timetable(part_of(b, trace=[0]) if b.shape[0] > 1 else b, self)
 
     def first_traces(self, count: int) -> Arrays:
@@ -147,15 +155,13 @@ class Chunk:
     """Some of a stage's ``traces``."""
 
     def __init__(self, stage: Stage, traces: slice, common: "Timetable | None") -> None:
-        self.stage, self.traces = stage, traces
-        self._inflow = np.array(stage.b["inflow"][traces], dtype=float, order="C")
+        self.stage, self.traces, whole = stage, traces, stage.b
+        #: The basin with only these traces.
+        self.b = (
+            whole if traces.stop - traces.start == whole.shape[0] else part_of(whole, trace=np.r_[traces])
+        )
+        self._inflow = np.array(self.b["inflow"], dtype=float, order="C")
         self.timetable = common or Timetable(self.b, stage)
-
-    @cached_property
-    def b(self) -> Arrays:
-        """The basin with only these traces."""
-        whole = self.stage.b
-        return whole if len(self._inflow) == whole.shape[0] else part_of(whole, trace=np.r_[self.traces])
 
     def start(self, rules: Rules) -> records.Carried:
         traces, nodes, _ = self._inflow.shape

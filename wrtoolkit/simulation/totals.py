@@ -24,6 +24,9 @@ from wrtoolkit.system.cash import OperatingTerm
 #: A deficit below this share of its target is rounding.
 ROUNDING = 1e-5
 
+#: The sums that are always kept by year.
+_BY_YEAR = ("closing", "energy", "fallow_area", "annual_outflow_deficit", "least_power", "least_system_power")
+
 #: Each thread holds a chunk's arrays, and beyond this many they mostly wait for Python.
 _MOST_THREADS = 4
 
@@ -86,20 +89,25 @@ class _Part(NamedTuple):
     counts: np.ndarray | None
 
 
-def operate(spans: Sequence[Span], *, series: bool = False, money_only: bool = False) -> Operation:
-    """With ``money_only``, what does not bear on a choice of rules is left out, such as reliability."""
+def operate(
+    spans: Sequence[Span], *, series: bool = False, each_year: bool = False, money_only: bool = False
+) -> Operation:
+    """Several spans need ``each_year``, without which most sums are kept only as one mean year.
+
+    With ``money_only``, what does not bear on a choice of rules is left out, such as reliability.
+    """
     traces, nodes, _ = spans[0].stage.b.shape
     periods, ends = (
         len(spans[0].stage.b.periods),
         np.cumsum([len(span.stage.b.years) for span in spans]).tolist(),
     )
     found, chunks = Operation((traces, nodes, ends[-1])), list(in_chunks(traces, nodes * ends[-1] * periods))
-    run = partial(_run_chunk, spans, series=series, money_only=money_only)
+    run = partial(_run_chunk, spans, series=series, each_year=each_year, money_only=money_only)
     for picked, part in zip(chunks, _in_threads(run, chunks), strict=True):
         for yearly, by_step, worst, year in zip(
             part.yearly, part.series, part.worst, [0, *ends], strict=False
         ):
-            _put(found.yearly, yearly, traces, picked, ends[-1], year)
+            _put(found.yearly, yearly, traces, picked, ends[-1] if each_year else None, year)
             _put(found.series, by_step, traces, picked, ends[-1] * periods, year * periods)
             found.worst |= {name: np.maximum(found.worst.get(name, 0), most) for name, most in worst.items()}
         found.counts += [] if part.counts is None else [part.counts]
@@ -116,7 +124,9 @@ def _in_threads(run: Callable[[slice], _Part], chunks: list[slice]) -> Iterator[
             yield from threads.map(run, chunks[1:])
 
 
-def _run_chunk(spans: Sequence[Span], traces: slice, *, series: bool, money_only: bool) -> _Part:
+def _run_chunk(
+    spans: Sequence[Span], traces: slice, *, series: bool, each_year: bool, money_only: bool
+) -> _Part:
     part, carried, supplies = _Part([], [], [], None), None, []
     for stage, rules, to_fill in spans:
         chunk = stage.chunk(traces)
@@ -127,7 +137,10 @@ def _run_chunk(spans: Sequence[Span], traces: slice, *, series: bool, money_only
         made = chunk.run(rules, carried)
         made |= _derived(chunk, made)
         lacks = _unpriced_lacks(chunk, made, rules)
-        part.yearly.append(_yearly(chunk, made, lacks, money_only))
+        yearly = _yearly(chunk, made, lacks, money_only)
+        part.yearly.append(
+            yearly if each_year else {name: _of_all_years(name, yearly[name]) for name in yearly}
+        )
         part.series.append(_series(chunk, made) if series else {})
         lacks = lacks | _lack_of_head(chunk, made) if stage.works.interim and not money_only else {}
         part.worst.append({name: lack.max(axis=(0, 2)) for name, lack in lacks.items()})
@@ -136,10 +149,18 @@ def _run_chunk(spans: Sequence[Span], traces: slice, *, series: bool, money_only
     return part if money_only else part._replace(counts=reliability.failure_counts(_in_turn(supplies), years))
 
 
-def _put(whole: dict, part: dict, traces: int, picked: slice, length: int, first: int) -> None:
+def _of_all_years(name: Hashable, by_year: np.ndarray) -> np.ndarray:
+    if name in _BY_YEAR:
+        return by_year
+    if name == ("unpriced", "min_storage"):
+        return np.asarray(by_year.max(axis=2, keepdims=True))
+    return by_year[..., :1] if name == "opening" else _mean(by_year)[..., None]
+
+
+def _put(whole: dict, part: dict, traces: int, picked: slice, length: int | None, first: int) -> None:
     """Write some traces, and some years or steps, into arrays that hold them all."""
     for name, values in part.items():
-        shape = (traces, values.shape[1], length, *values.shape[3:])
+        shape = (traces, values.shape[1], length or values.shape[2], *values.shape[3:])
         if values.shape == shape:
             whole[name] = values
             continue
