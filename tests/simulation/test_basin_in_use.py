@@ -186,3 +186,18 @@ def test_a_reservoir_makes_up_what_the_system_lacks_and_no_more(run):
     close(s.present_value.sel(account="firm_power").sum(), 10 * MW * 1e6)
     dry = run(on(basin, [[0, 0], [2, 1]], ("node", "period")), result, rules)
     close(dry.system_firm_power, 3 * MW, 1e-3)
+
+
+def test_merit_order_earns_what_the_linear_program_does():
+    """A market that is open in all but a millionth of the hours needs the program."""
+    rng, unit = np.random.default_rng(0), MW * GWH
+    basin = two_plants(
+        market_price=(("year", "market"), rng.uniform(5, 90, (6, 3))),
+        market_demand=(("year", "market"), rng.uniform(0, 7 * unit, (6, 3))),
+        energy_price=20.0,
+    ).assign(inflow=(("node", "year"), rng.uniform(0, 9, (2, 6))))
+    design = xr.Dataset({"capacity": wr.validate(basin).existing_capacity})
+    quick, exact = (wr.simulate(basin.assign(market_hours=hours), design) for hours in (1.0, 1 - 1e-6))
+    close(quick.market_sales.sum("node"), exact.market_sales.sum("node"), 1e-6)
+    close(quick.npv, exact.npv)
+    assert quick.market_sales.sum() > 0 and (quick.market_sales.sum("market") <= quick.energy + 1e-9).all()

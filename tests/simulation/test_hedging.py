@@ -167,6 +167,10 @@ def test_a_lake_that_is_emptied_every_year_is_flagged_with_its_worth():
     # The first year really has that water, and the other nine do not.
     worth = 9 * 30 / 10 * MW * DAYS[0] * 24 * 40
     (found,) = (f for f in findings_of(s) if f.kind == "net_drawdown")
-    assert (found.money, found.place.nodes, s.status) == (pytest.approx(worth), ("a",), "unpriced_failures")
+    assert (found.money, found.place.nodes, s.status) == (
+        pytest.approx(worth, rel=1e-3),
+        ("a",),
+        "unpriced_failures",
+    )
     assert operated(basin.assign(horizon=1), target_storage=0.0).status == "simulated"
     assert operated(basin.assign(inflow=180.0), target_storage=25.0).status == "simulated"

@@ -1,5 +1,8 @@
 """What goes in and what comes out."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,8 @@ import xarray as xr
 from basins import random_basin, site
 
 import wrtoolkit as wr
+from wrtoolkit.basin.findings import Finding
+from wrtoolkit.results.findings import with_findings
 
 pytestmark = pytest.mark.filterwarnings("ignore:The NPV is not charged")
 
@@ -159,3 +164,13 @@ def test_too_many_cells_are_refused():
     huge = site().assign(inflow=(("trace", "year"), np.broadcast_to(1.0, (30_000, 1_000))))
     with pytest.raises(wr.BasinError, match="the limit is 20,000,000"):
         wr.simulate(huge, wr.solve(site()))
+
+
+def test_a_plans_own_caveats_are_carried_into_its_simulation(basin, result):
+    unsettled = Finding("unsettled_search", "The search did not settle.")
+    assert str(unsettled) in wr.simulate(basin, with_findings(result, [unsettled])).attrs["caveats"]
+
+
+def test_importing_the_package_does_not_import_the_compiler():
+    code = "import sys, wrtoolkit as wr; wr.simulate, wr.rule_curves; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

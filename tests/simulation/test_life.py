@@ -162,6 +162,14 @@ def test_stage_by_stage_the_mean_year_gives_the_optimisers_answer_back(inputs):
     assert s.filling_volume.any() == ("filling_years" in inputs) and s.status == "simulated"
 
 
+def test_a_life_does_not_ration_a_town_for_a_filling_as_its_plan_must(dam):
+    basin = dam.assign(filling_years=4, withdrawal=8.5, shortage_cost=1e4)
+    result = wr.solve(basin)
+    assert wr.simulate(basin, result).shortage_cash_flow[1] < 0
+    wet = wr.simulate(basin.assign(inflow=14.0), result, chronological=True)
+    close(wet.shortage, 0)
+
+
 def test_a_life_that_is_too_long_is_refused(dam):
     with pytest.raises(wr.BasinError, match="Run fewer traces"):
         lived(dam.assign(inflow=("trace", np.ones(30_000)), horizon=1000))

@@ -39,6 +39,11 @@ def once(values: np.ndarray) -> np.ndarray:
     return values[:1] if values.strides[0] == 0 else values
 
 
+def ever(values: np.ndarray) -> np.ndarray:
+    """By node, and by any user, whether an input is above 0 in some trace and step."""
+    return np.asarray(once(values).any(axis=(0, 2)))
+
+
 class Layout:
     """The arrays of a ``River`` that do not change with time.
 
@@ -51,7 +56,7 @@ class Layout:
         self.order = _source_to_sea(b, works)
         self._node_at = np.r_[np.argsort(self.order), NONE]
         self._below = self._node_at[b.downstream[self.order]].tolist()
-        self._lossy = once(b["reach_loss"]).any(axis=(0, 2))[self.order]
+        self._lossy = ever(b["reach_loss"])[self.order]
         self._points: list[tuple] = []
         self.nodes = self._nodes()
         self.points = np.array(self._points, records.POINT)
@@ -186,16 +191,14 @@ class Layout:
     def _demands(self) -> np.ndarray:
         """The users, node by node; then the treaties and the minimum flows, which keep water in a reach."""
         b, order = self.b, self.order
-        rows = []
-        for n, users in enumerate(once(b["withdrawal"]).any(axis=(0, 2))[order]):
+        rows: list[tuple] = []
+        for n, users in enumerate(ever(b["withdrawal"])[order]):
             self.nodes["first_user"][n] = len(rows)
             for user in np.flatnonzero(users).tolist():
                 rows.append((n, self._claim(n, "user_flow", user=user), WITHDRAWAL, user))
             self.nodes["last_user"][n] = len(rows)
         rows += [(n, n, WITHDRAWAL, NONE) for n in np.flatnonzero(b["min_annual_outflow"][0, order] > 0)]
-        flowing = once(b["min_flow"]).any(axis=(0, 2)) | (
-            once(b["filling_release"]).any(axis=(0, 2)) & self.works.filling
-        )
+        flowing = ever(b["min_flow"]) | (ever(b["filling_release"]) & self.works.filling)
         rows += [(n, n, MIN_FLOW, NONE) for n in np.flatnonzero(flowing[order])]
         demands = np.zeros(len(rows), records.DEMAND)
         for name, column in zip(("node", "claim", "supply", "user"), zip(*rows, strict=True), strict=False):

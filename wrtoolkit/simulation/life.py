@@ -169,7 +169,7 @@ class Life:
         table = plan.table.with_values({"sediment_inflow": np.zeros_like(plan.table["sediment_inflow"])})
         b = staged(Arrays(table, plan.order["node"]), plan.stages.options, cuts=self.years.tolist())
         calendar, taken = Calendar(b), []
-        unmet, filling = np.zeros(()), operation["filling"][plan["probability"] > 0].any(axis=0).T
+        unmet, filling = np.zeros(()), np.asarray(operation["filling"][plan["probability"] > 0].any(axis=0)).T
         for span, years in zip(self.spans, self._span_years, strict=True):
             # Firm power is judged over a span's years, but apart in those in which a lake is still filling.
             for _, group in groupby(years.tolist(), lambda y: filling[y].tobytes()):

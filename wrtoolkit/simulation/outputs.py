@@ -196,7 +196,7 @@ def _worst_lacks(operation: Operation, failed: Flows) -> Flows:
     worst = operation.worst | {
         name: failed[name] for name in ("final_storage", "firm_power_demand") if name in failed
     }
-    return {name: amounts[None, :, None] for name, amounts in worst.items()}
+    return {name: worst[name][None, :, None] for name in (*shortfalls.FAILURES, "min_head") if name in worst}
 
 
 def _water_value(b: Arrays, plan: xr.Dataset | None) -> np.ndarray:

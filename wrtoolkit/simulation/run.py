@@ -170,14 +170,10 @@ def _simulated(
     begun = {*b.first_years.tolist(), *(first for first, _ in b.stages.idle)}
     any_year = range(1, b.stages.schedule.horizon + 1) if b.stages.sediment is not None else ()
     given = checked_rules(rules, {*begun, *any_year, *map(int, result.coords.get("stage", ()))})
-    apart = {
-        int(year)
-        for own in (given, held_rules(result) or {})
-        if "stage" in own
-        for year in own["stage"].values.ravel()
-    }
+    staged_rules = [own for own in (given, held_rules(result)) if own is not None and "stage" in own.coords]
+    apart = {int(year) for own in staged_rules for year in own["stage"].values.ravel()}
     simulator = Simulator(b, design, settings.priorities, settings.recover, apart)
-    chosen = stage_rules(simulator, result, given)
+    chosen = stage_rules(simulator, result, given, lived=settings.chronological)
     shown, values = (through_life if settings.chronological else by_stage)(simulator, chosen, settings.series)
 
     left_out = (*_NOT_CARRIED, *(["free_filling"] if settings.chronological else []))

@@ -67,7 +67,7 @@ class Simulator:
         for k, year in enumerate(b.first_years.tolist()):
             works = Works(*design.in_service(b, k), b.stages.options, interim=k < finished)
             works = replace(
-                works, filling=design.filling(b, k).any(axis=0), lowest_storage=lowest[k, :, None]
+                works, filling=np.asarray(design.filling(b, k).any(axis=0)), lowest_storage=lowest[k, :, None]
             )
             is_new = not self.stages or "stage" in b.table.coords or year in apart
             if is_new or not works.same_as(self.stages[-1].works):

@@ -35,7 +35,8 @@ _AXES = {
 
 def part_of(b: Arrays, **picked: Sequence[int] | np.ndarray) -> Arrays:
     """One stage of a basin with only the traces or years at some positions, which may repeat."""
-    table, values = b.table, {}
+    table = b.table
+    values: dict[str, np.ndarray] = {}
     labels = {dim: list(range(len(positions))) for dim, positions in picked.items()}
     for dim, positions in picked.items():
         at = np.array(b.order[dim])[positions]
@@ -181,7 +182,7 @@ class Chunk:
         course = records.Course(len(b.periods), self._inflow, *self.timetable.arrays, by_rule, reserves)
         by_year = (*shape[:2], len(b.years))
         shapes = {
-            "user_shortage": (*shape, b["withdrawal"].shape[-1]),
+            "user_shortage": (*shape, max(b[name].shape[-1] for name in ("withdrawal", "shortage_cost"))),
             "fallow_area": (*by_year, layout.crops.shape[1]),
             "filling": by_year,
         }
@@ -345,7 +346,7 @@ class Timetable:
 def _needs(b: Arrays, layout: Layout, shares: np.ndarray) -> np.ndarray:
     """By (trace, step, demand). A treaty's amount is its yearly volume."""
     needs = np.zeros((b.shape[0], b.shape[2], len(layout.demands)), records.NEED)
-    shortage_cost = np.broadcast_to(b["shortage_cost"], b["withdrawal"].shape)
+    _, shortage_cost = np.broadcast_arrays(b["withdrawal"], b["shortage_cost"])
     for d, demand in enumerate(layout.demands):
         place, user = layout.order[demand["node"]], demand["user"]
         if user != records.NONE:

@@ -19,6 +19,10 @@ from wrtoolkit.simulation.rules import (
 )
 from wrtoolkit.simulation.simulator import Simulator
 
+#: A plan holds these back to pay for a filling, since its years cannot draw on the lakes below. In a life the
+#: supplies come before the filling, so no more is withheld than in the years before it.
+_WITHHELD = ("rationing", "min_flow_waived", "fallow_area", "annual_outflow_waived")
+
 
 class StageRules(NamedTuple):
     """The lists have an item for each of a simulator's stages."""
@@ -29,11 +33,17 @@ class StageRules(NamedTuple):
     findings: list[Finding]
 
 
-def stage_rules(simulator: Simulator, result: xr.Dataset, given: xr.Dataset | None = None) -> StageRules:
-    """``result`` has been through ``checked_result``, and ``given`` through ``checked_rules``."""
+def stage_rules(
+    simulator: Simulator, result: xr.Dataset, given: xr.Dataset | None = None, *, lived: bool = False
+) -> StageRules:
+    """``result`` has been through ``checked_result``, and ``given`` through ``checked_rules``.
+
+    ``lived`` says that the rules are for a chronological run.
+    """
     b, given = simulator.b, xr.Dataset() if given is None else given
     plans = Plans(b, result, simulator.design) if has_operation(result) else None
     held, found = held_rules(result), StageRules([], [], [])
+    usual: Rules = {}
     for stage, k in zip(simulator.stages, simulator.first_stage, strict=True):
         works, year, label = stage.works, int(b.first_years[k]), int(b.stages.label[k])
         plan = None if plans is None else plans.held_by_result(year, works)
@@ -46,6 +56,10 @@ def stage_rules(simulator: Simulator, result: xr.Dataset, given: xr.Dataset | No
         elif plans is not None:
             plan = plan if plan is not None and plans.shows(k) else plans.made_for(year, works)
             own = planned_rules(stage.b, works, plan)
+            if lived and works.filling.any():
+                own |= {name: np.minimum(own[name], usual.get(name, 0.0)) for name in _WITHHELD}
+            else:
+                usual = own
         else:
             own = plain_rules(stage.b, works)
         found.rules.append(overruled(stage.b, own, given, labels, in_result=in_result))

@@ -81,7 +81,9 @@ def take(network: Network, claim: Record, want: float) -> float:
 
 
 @compiled
-def _call_on(network: Network, c: int, want: float, first: int, last: int, fully: bool) -> float:
+def _call_on(
+    network: Network, c: int, want: float, first: int | np.int64, last: int, fully: bool | np.bool_
+) -> float:
     """Open some diversions where they bring a claim what it lacks. Gives what it then still wants."""
     claims, effects, reaches = network.claims, network.effects, network.reaches
     if want <= TRICKLE:
@@ -107,7 +109,7 @@ def _call_on(network: Network, c: int, want: float, first: int, last: int, fully
 
 
 @compiled
-def _get_help(network: Network, c: int, want: float, is_supply: bool) -> None:
+def _get_help(network: Network, c: int, want: float, is_supply: bool | np.bool_) -> None:
     first, last = network.claims[c].first_feeder, network.claims[c].last_feeder
     want = _call_on(network, c, want, np.int64(0), network.givers, np.bool_(False))
     if is_supply and last > first:
@@ -119,7 +121,7 @@ def _get_help(network: Network, c: int, want: float, is_supply: bool) -> None:
 
 
 @compiled
-def _grant(network: Network, c: int, want: float, is_supply: bool) -> None:
+def _grant(network: Network, c: int, want: float, is_supply: bool | np.bool_) -> None:
     want -= take(network, network.claims[c], want)
     if network.claims[c].helped and want > TRICKLE:
         _get_help(network, c, want, is_supply)

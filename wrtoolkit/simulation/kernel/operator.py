@@ -63,7 +63,7 @@ def _empty_reservoirs(network: Network, nodes: np.ndarray) -> None:
 
 
 @compiled
-def _keep_back(river: River, row: int) -> None:
+def _keep_back(river: River, row: int | np.int64) -> None:
     """Let each reservoir claim a reserve, before the supply from which it is kept."""
     for n in range(len(river.nodes)):
         node, reserve = river.nodes[n], river.reserves[row * len(river.nodes) + n]
@@ -123,14 +123,20 @@ def _impound(river: River) -> None:
 
 @compiled
 def _keep_own_water(network: Network, nodes: np.ndarray) -> None:
-    """Lakes that are filling, or have a kept storage, take what reaches them. They drain no lake above."""
-    for n in range(len(nodes)):
-        nodes[n].lake.held_above = 0.0
+    """Lakes that are filling, or have a kept storage, take what reaches them. They drain no lake above.
+
+    Nor does a lake above one that is filling release water to refill others, as it would not get through.
+    """
+    for n in range(len(nodes) - 1, -1, -1):
+        lake, below = nodes[n].lake, nodes[n].below
+        lake.held_above = 0.0
+        lake.feeds_filling = below != NONE and (nodes[below].state.filling or nodes[below].lake.feeds_filling)
     for n in range(len(nodes)):
         node, held = nodes[n], nodes[n].lake.held_above
         if node.has_lake:
             lake, claim = node.lake, network.claims[node.lake.claim]
-            take(network, claim, min(lake.kept_claim - claim.granted, network.reaches[n].free - held))
+            kept = lake.target_claim if lake.feeds_filling else lake.kept_claim
+            take(network, claim, min(kept - claim.granted, network.reaches[n].free - held))
             lake.secured = claim.granted
             held += max(min(lake.target_claim - claim.granted, network.reaches[n].free - held), 0.0)
         if node.below != NONE:

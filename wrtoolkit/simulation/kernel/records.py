@@ -64,6 +64,7 @@ LAKE = _record(
     "secured "  # what it was granted before the reservoirs began to share
     "held_above",  # the flow towards it that the reservoirs above would keep
     links="claim area_curve level_curve volume_curve",
+    flags="feeds_filling",  # whether a lake that is filling lies below
 )
 
 #: A flow that is being found by trial.

@@ -91,7 +91,7 @@ def _grouped(result: xr.Dataset, swept: list[str]) -> dict[str, list[Hashable]]:
     for name, array in result.data_vars.items():
         dims = [str(dim) for dim in array.dims if dim not in swept]
         own = [dim for dim in dims if dim != "future"]
-        is_rule = str(name).startswith("rule_") or result.attrs.get("kind") == "rules"
+        is_rule = (str(name).startswith("rule_") and bool(dims)) or result.attrs.get("kind") == "rules"
         groups.setdefault(_rules_name(own) if is_rule else _table_name(name, own or dims), []).append(name)
     for table, names in list(groups.items()):
         cases = {name: {*swept, "future"} & set(result[name].dims) for name in names}
