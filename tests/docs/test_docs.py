@@ -65,8 +65,8 @@ def test_links_lead_to_files_and_headings_of_the_project(page):
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    assert set(TOPICS) - {target for target, _ in links(ROOT / "README.md")} == set()
+def test_the_readme_leads_to_the_index():
+    assert ROOT / "docs/index.md" in {target for target, _ in links(ROOT / "README.md")}
 
 
 def test_the_index_lists_every_page_and_notebook():
