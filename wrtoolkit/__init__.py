@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from wrtoolkit.model.build import build_model as build_model
     from wrtoolkit.optimize.errors import InfeasibleError as InfeasibleError
     from wrtoolkit.optimize.errors import SolverError as SolverError
-    from wrtoolkit.optimize.solve import solve as solve
     from wrtoolkit.results.audit import audit as audit
     from wrtoolkit.results.plausibility import review as review
     from wrtoolkit.simulation import rule_curves as rule_curves
@@ -42,6 +41,7 @@ if TYPE_CHECKING:
     from wrtoolkit.studies.sensitivity import sensitivity as sensitivity
     from wrtoolkit.studies.sensitivity import sensitivity_indices as sensitivity_indices
     from wrtoolkit.studies.sensitivity import switching_value as switching_value
+    from wrtoolkit.studies.solve import solve as solve
     from wrtoolkit.studies.sweep.run import sweep as sweep
     from wrtoolkit.views.explorer import explore as explore
     from wrtoolkit.views.explorer import explore_sweep as explore_sweep
@@ -54,7 +54,7 @@ _HOMES = {
     "audit": "results.audit",
     "review": "results.plausibility",
     "build_model": "model.build",
-    "solve": "optimize.solve",
+    "solve": "studies.solve",
     "InfeasibleError": "optimize.errors",
     "SolverError": "optimize.errors",
     "example": "files.examples",

@@ -5,5 +5,5 @@ arrays ready for them, and ``designs`` states a design as a point of that proble
 from one start to one local optimum; ``decomposition`` is such a solver for many traces. The ``search`` calls
 it from many starts. ``methods`` runs that search, the ``paper``'s iteration or a ``proof``, and reads the
 answer through ``solution`` and ``water_values``, or has the ``diagnosis`` say why there is none.
-``session`` and ``solve`` are the way in.
+``session`` is the way in.
 """

@@ -36,8 +36,12 @@ class Outcome:
     coords: dict[str, np.ndarray]
     attrs: dict[str, Any]
     findings: list[Finding] = field(default_factory=list)
+    #: The attributes of any variables that are not in the table of outputs.
+    notes: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def variable_attrs(self, name: str) -> dict[str, str]:
+        if name in self.notes:
+            return self.notes[name]
         unit = OUTPUTS[name].unit
         if unit == WORK_UNIT:
             unit = "; ".join(f"{work}: {WORKS[work]}" for work in self.coords["work"])

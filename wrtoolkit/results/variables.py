@@ -30,6 +30,8 @@ _STEP, _SYSTEM, _CROP = (
 )
 _ROWS = (
     ("npv", "", "money", "Net present value"),
+    ("foresight_npv", "", "money", "Net present value of the best plan with foresight"),
+    ("unseen_npv", "", "money", "Net present value on flows that the tuning did not use"),
     ("status", "", "label", "How the search ended"),
     ("iterations", "", "1", "Linear programs solved"),
     ("bound", "", "money", "Proven upper bound on the objective"),
@@ -145,12 +147,14 @@ CONDITIONAL = {
     "users": ("user_flow", "user_shortage"),
     "markets": ("market_sales", "market_limit"),
     "least cost": ("energy_demanded", "firm_power_demanded"),
+    "`foresight=False`": ("foresight_npv", "unseen_npv"),
     "regions": ("region",),
     "coordinates": ("latitude", "longitude"),
 }
 
 #: With futures, these are one for the whole plan. Every other variable gains the dimension ``future``.
 WHOLE_PLAN = (
+    *CONDITIONAL["`foresight=False`"],
     *("npv", "status", "iterations", "bound", "gap", "caveats", "findings", "npv_std", "cvar"),
     *(
         "trace_probability",
@@ -178,6 +182,7 @@ def output_names(table: Table, *, least_cost: bool) -> list[str]:
         "users": "user" in table.coords,
         "markets": "market" in table.coords or np.isfinite(table["market_price"]).any(),
         "least cost": least_cost,
+        "`foresight=False`": False,
         "regions": (table["region"] != "").any(),
         "coordinates": np.isfinite(table["latitude"]).any(),
     }

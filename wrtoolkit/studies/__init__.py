@@ -1,4 +1,4 @@
-"""Questions that take many solves.
+"""``solve``, and the questions that take many solves.
 
 Every study values a design through ``evaluation``, finds a break-even point with ``roots``, and passes on
 the ``caveats`` of the results that it rests on. ``sweep`` solves a basin at many values of its inputs, and

@@ -24,6 +24,7 @@ SOLVE_OPTIONS: dict[str, Any] = {
     "method": "slp",
     "head_at": "mean",
     "staging": True,
+    "foresight": True,
     "time_limit": None,
     "extend": None,
     "verbose": False,
@@ -60,7 +61,7 @@ def only_options(study: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:
     """The options under which another design is valued as this result's was."""
-    return dict(vars(Options.of(result.attrs)))
+    return vars(Options.of(result.attrs)) | {"foresight": result.attrs.get("foresight") != "false"}
 
 
 def with_inputs(basin: xr.Dataset, changes: Changes) -> xr.Dataset:
@@ -83,9 +84,19 @@ def stopped_early(status: Any) -> bool:
     return str(np.asarray(status).item()) in ("time_limit", "iteration_limit")
 
 
-def open_session(basin: xr.Dataset, **options: Any) -> Session:
-    """The operator that these options ask for."""
-    return Session(basin, **options)
+def open_session(
+    basin: xr.Dataset, *, foresight: bool = True, like: xr.Dataset | None = None, **options: Any
+) -> Session:
+    """The operator that these options ask for. One without foresight may keep rules ``like`` a result's."""
+    if not isinstance(foresight, bool | np.bool_):
+        raise ValueError(
+            f"foresight is {foresight!r}. Give True, or False for an operator who knows only the past."
+        )
+    if foresight:
+        return Session(basin, **options)
+    from wrtoolkit.simulation.tuning.session import SessionWithoutForesight
+
+    return SessionWithoutForesight(basin, like=like, **options)
 
 
 @dataclass(frozen=True)
@@ -120,6 +131,8 @@ class Operated:
         if self.failed:
             return f"the solver fails ({str(self.error).rstrip('.')})"
         clauses = dict.fromkeys(_described(name, amounts) for name, amounts in self.shortfall.items())
+        if not clauses and self.outcome is not None and self.unpriced:
+            return "a requirement fails at times without foresight"
         return "; ".join(clauses) or ("no operation is possible" if self.error else "")
 
     def required(self) -> Outcome:
@@ -174,7 +187,9 @@ class Evaluator:
                 eased = eased | _eased(self.session.basin.assign(changes | eased), short)
                 self._relaxed[key] = eased, lacking
         free_land = self.session.options.least_cost
-        return Operated(outcome, failure, lacking, bool(lacking.keys() - _LAND or (lacking and free_land)))
+        fails = outcome is not None and str(outcome.values["status"]) == "unpriced_failures"
+        unpriced = bool(lacking.keys() - _LAND or (lacking and free_land) or fails)
+        return Operated(outcome, failure, lacking, unpriced)
 
     def _explained(self, error: InfeasibleError, short: Mapping[str, xr.DataArray]) -> InfeasibleError:
         if self._options.get("held") is None or "min_capacity" not in short:

@@ -1,7 +1,6 @@
 """What designing on the mean year loses."""
 
 import warnings
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,13 @@ from wrtoolkit.basin.alignment import align
 from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
-from wrtoolkit.basin.options import Options
 from wrtoolkit.hydrology.periods import mean_year
 from wrtoolkit.optimize.errors import InfeasibleError
 from wrtoolkit.results.audit import audit
 from wrtoolkit.results.findings import findings_of, with_findings
 from wrtoolkit.results.variables import FORMAT_VERSION
 from wrtoolkit.studies.caveats import by_subject
-from wrtoolkit.studies.evaluation import Evaluator, maximized, stopped_early
+from wrtoolkit.studies.evaluation import SOLVE_OPTIONS, Evaluator, maximized, options_of, stopped_early
 from wrtoolkit.studies.held_design import design_of
 
 _MONEY = {
@@ -27,7 +25,17 @@ _MONEY = {
     "best_npv": "NPV of the design made for all the flows",
     "loss": "What designing on the mean year loses",
 }
-_NOTES = ("title", "currency", "input_hash", "objective", "method", "head_at", "staging", "versions")
+_NOTES = (
+    "title",
+    "currency",
+    "input_hash",
+    "objective",
+    "method",
+    "head_at",
+    "staging",
+    "foresight",
+    "versions",
+)
 _OF_DESIGN = ("capacity", "built", "service_year", "stage_capacity")
 
 
@@ -90,10 +98,10 @@ def mean_year_loss(
 def _check_given(name: str, result: Any, options: dict[str, Any]) -> None:
     if not isinstance(result, xr.Dataset) or "npv" not in result or result["npv"].ndim:
         raise BasinError(f"{name} is not one result. Give what wr.solve returned, or leave it out.")
-    used_options = asdict(Options.of(result.attrs))
+    used_options = options_of(result)
     if name == "design":  # its promise is its own, whichever years it counted
-        del used_options["staging"]
-    wanted = asdict(Options()) | options | ({"staging": False} if options.get("method") == "paper" else {})
+        del used_options["staging"], used_options["foresight"]
+    wanted = SOLVE_OPTIONS | options | ({"staging": False} if options.get("method") == "paper" else {})
     for option, used in used_options.items():
         if used != wanted[option]:
             raise BasinError(f"{name} was solved with {option}={used!r}. Give the same {option} here.")

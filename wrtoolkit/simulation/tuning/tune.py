@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,8 +27,6 @@ from wrtoolkit.simulation.tuning.flows import replica_count, replicas
 from wrtoolkit.simulation.tuning.tuner import Tuner
 from wrtoolkit.system.design import Design, read_design
 from wrtoolkit.system.stages import staged
-
-UNSEEN_NPV = {"units": "money", "long_name": "Net present value on flows that the tuning did not use"}
 
 #: The rules are tested on this many times the replicas that they are tuned on.
 _UNSEEN = 4
@@ -70,7 +68,7 @@ def tune_rules(
     deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
     with Tuning(checked_table(basin), result, workers, client) as tuning:
         tuner = tuning.tuner
-        with tuning.watched(tuning.effort(tuner.runs), deadline, progress):
+        with tuning.watched(tuner.effort(tuner.runs), deadline, progress):
             tuner.tune(tuner.plan, tuner.runs)
     if tuning.stopped:
         warnings.warn(
@@ -117,10 +115,6 @@ class Tuning:
             found.append((design, stage_rules(Simulator(one, design), own).rules))
         return found
 
-    def effort(self, runs: int) -> int:
-        """About how many runs it takes to tune every stage, when the one that counts most gets so many."""
-        return sum(int(runs * share) + 20 for share in self.tuner.shares(self.tuner.plan).values())
-
     @contextmanager
     def watched(
         self, total: int, deadline: float, progress: Progress, *, survives: bool = True
@@ -128,7 +122,13 @@ class Tuning:
         """Show progress, and end the work at the deadline. So does an interrupt, if it ``survives`` one."""
         try:
             with reporter(progress, 0, total, "run") as report:
-                self.tuner.count = self._counter(report, total, deadline)
+
+                def watch() -> None:
+                    report(min(self.tuner.made, total - 1))
+                    if time.monotonic() >= deadline:
+                        raise OutOfTime
+
+                self.tuner.watch = watch
                 yield
                 report(total)
         except OutOfTime:
@@ -137,19 +137,6 @@ class Tuning:
             if not survives:
                 raise
             self.stopped = "The tuning was interrupted"
-
-    @staticmethod
-    def _counter(report: Callable[[int], object], total: int, deadline: float) -> Callable[[int], None]:
-        done = 0
-
-        def count(runs: int) -> None:
-            nonlocal done
-            done += runs
-            report(min(done, total - 1))
-            if time.monotonic() >= deadline:
-                raise OutOfTime
-
-        return count
 
     def rules(self) -> xr.Dataset:
         """Those of the tuner's plan, as ``rule_curves`` gives them."""

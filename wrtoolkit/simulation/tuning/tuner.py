@@ -40,13 +40,14 @@ _LEVEL = 1e-4
 class Tuner:
     """``b`` is the staged basin, and the bench has its futures. A *plan* is a policy for each of them.
 
-    ``count`` is told of every run that is made, and may raise an error to end the work. ``plan`` is then the
-    best so far.
+    ``made`` counts the runs. ``watch`` is called after every few, and may raise an error to end the work.
+    ``plan`` is then the best so far.
     """
 
     def __init__(self, b: Arrays, bench: Bench, start: Sequence[tuple[Design, list[Rules]]]) -> None:
         self.b, self.bench = b, bench
-        self.count: Callable[[int], None] = lambda runs: None
+        self.made = 0
+        self.watch: Callable[[], None] = lambda: None
         self.untuned = [self.policy(future, *own) for future, own in enumerate(start)]
         self.plan = list(self.untuned)
         #: The money that each dial has gained so far. A short search turns the most gainful first.
@@ -55,6 +56,14 @@ class Tuner:
         dials = max(len(Dials(own.simulator.stages[-1], own.rules[-1])) for own in self.plan)
         #: The runs for a thorough search of one stage.
         self.runs = max(min(_RUNS_PER_DIAL * dials, _MOST_CELLS // cells), _FEWEST_RUNS)
+
+    def count(self, runs: int) -> None:
+        self.made += runs
+        self.watch()
+
+    def effort(self, runs: int) -> int:
+        """About how many runs it takes to tune every stage, when the one that counts most gets so many."""
+        return sum(int(runs * share) + 20 for share in self.shares(self.plan).values())
 
     def policy(self, basin: int, design: Design, rules: list[Rules]) -> Policy:
         trials = [self.bench.run(Setting(basin, design, s, rules), [own])[0] for s, own in enumerate(rules)]
@@ -94,10 +103,19 @@ class Tuner:
             seen.add(built)
         return found
 
-    def tune(self, plan: list[Policy], runs: int, *, near: bool = False, least: float = -np.inf) -> None:
+    def tune(
+        self,
+        plan: list[Policy],
+        runs: int,
+        *,
+        near: bool = False,
+        least: float = -np.inf,
+        hints: Sequence[Policy] = (),
+    ) -> None:
         """Improve a plan in place. ``near`` says that its rules were tuned for similar works.
 
-        Its objective on the basin's own flows is not taken below ``least``.
+        Its objective on the basin's own flows is not taken below ``least``. ``hints`` are other rules for the
+        same designs, from which the search may start.
         """
         done: list[tuple[int, int]] = []
         for (future, s), share in self.shares(plan).items():
@@ -107,8 +125,9 @@ class Tuner:
                 for f, other in (done if not near else ())
                 if np.array_equal(plan[f].simulator.stages[other].works.built, stage.works.built)
             ]
+            borrowed = borrowed[-2:] + [hint.rules[s] for hint in hints[future : future + 1]]
             tuning = _StageTuning(self, plan, future, s, least)
-            tuning.run(borrowed[-2:], int(runs * share), _NEAR if near or borrowed else _FAR)
+            tuning.run(borrowed, int(runs * share), _NEAR if near or borrowed else _FAR)
             done.append((future, s))
 
 

@@ -47,7 +47,7 @@ def added_values(case: "Case", *, every: bool, **running: Any) -> tuple[dict[str
     valued = sorted(groups, key=lambda work: -money[work].sum())[:most]
     # Dropping all that is new leaves the baseline, which is solved already.
     rest = [work for work in valued if (case.new & ~groups[work]).any()]
-    operator = _Operator(case.basin, case.options, len(rest) > 2 and case.held_plan.nearby)
+    operator = _Operator(case.basin, case.like_plan, len(rest) > 2 and case.held_plan.nearby)
     designs = [without(case.design, groups[work], left) for work in rest]
     solved = dict(zip(rest, map_tasks(operator, designs, unit="work", **running), strict=True))
 

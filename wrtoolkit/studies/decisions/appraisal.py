@@ -69,7 +69,7 @@ VARIABLES = {
 }
 MEASURES = ("baseline_npv", "gain", "irr", "benefit_cost_ratio", "payback_year", "levelized_cost")
 
-_NOTES = ("title", "currency", "input_hash", "objective", "head_at", "versions")
+_NOTES = ("title", "currency", "input_hash", "objective", "head_at", "foresight", "versions")
 
 
 def appraise(
@@ -90,7 +90,8 @@ def appraise(
     ``payback_year``, ``levelized_cost`` and ``region_gain`` are all taken on that difference.
     ``added_value`` is the NPV that is lost if a work and those that need it are dropped. A measure with no
     meaning is NaN, and ``reason`` or ``added_value_reason`` says why. ``caveats`` has the plan's own,
-    and those of the appraisal.
+    and those of the appraisal. If the result was solved with ``foresight=False``, the baseline and each
+    alternative follow tuned rules too.
 
     With futures these are expected values, and ``future_gain`` and ``future_irr`` have each future's.
     ``flexibility_value`` is the NPV over that of the best single plan for all of them, and
@@ -136,7 +137,7 @@ class Case:
         if isinstance(result, xr.Dataset) and result.attrs.get("kind") == "simulation":
             raise ValueError(
                 "This is a simulation, and its baseline would be operated with foresight. Appraise the "
-                "result that was simulated."
+                "result that was simulated, or solve with foresight=False."
             )
         self.basin, self.result = basin_of(basin, result)
         self.options: dict[str, Any] = options_of(result) | {"extend": extend, "relax": relax}
@@ -182,13 +183,21 @@ class Case:
             return Revaluation(self.basin, options, Difference.of(self.plan), [self.design])
         return Revaluation(self.basin, options, self.gains, [self.design, self.standing])
 
+    @property
+    def like_plan(self) -> dict[str, Any]:
+        """The options under which any rules of the plan are kept, or are the ones to start from."""
+        return self.options if self.options["foresight"] else self.options | {"like": self.result}
+
     @cached_property
     def held_plan(self) -> Repriced:
-        return Repriced(Evaluator(self.basin, held=self.design, **self.options), float(self.plan["npv"]))
+        return Repriced(Evaluator(self.basin, held=self.design, **self.like_plan), float(self.plan["npv"]))
 
     @cached_property
     def held_baseline(self) -> Repriced:
-        return Repriced(self._nothing, self.baseline.npv)
+        if self.options["foresight"] or self.baseline.outcome is None:
+            return Repriced(self._nothing, self.baseline.npv)
+        like = self.baseline.outcome.to_dataset()
+        return Repriced(Baseline(self.basin, like=like, **self.options), self.baseline.npv)
 
     def irr_without_residual(self) -> Measure:
         return self.revaluation.rate_of_return(lambda money: money.net - money.cash[:, RESIDUAL])

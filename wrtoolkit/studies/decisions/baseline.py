@@ -54,13 +54,15 @@ def baseline_findings(baseline: Operated) -> Iterator[Finding]:
     alone = f"With the existing works alone, {baseline.reason}."
     if baseline.outcome is None:
         yield Finding("no_baseline", f"{alone} So there is no gain to count.")
-    elif baseline.relaxed:
+    elif baseline.relaxed or baseline.unpriced:
         counted = (
             "That has no price, so the gain counts nothing for mending it."
             if baseline.unpriced
             else "Land then goes dry, and earns nothing."
         )
-        yield Finding("baseline_falls_short", f"{alone} {counted}", variable=next(iter(baseline.shortfall)))
+        yield Finding(
+            "baseline_falls_short", f"{alone} {counted}", variable=next(iter(baseline.shortfall), "")
+        )
     if baseline.outcome is not None and stopped_early(baseline.outcome.values["status"]):
         text = "The search for the baseline's best operation stopped early, so the gain may be too high."
         yield Finding("baseline_unsettled", text, severity=Severity.SERIOUS)

@@ -34,6 +34,9 @@ _MEANINGS = {
     "best": ("label", "The design with the highest NPV"),
 }
 
+#: The findings that a requirement without a price falls short: with foresight, and without.
+_UNMET = ("unmet_requirement", "unpriced_failure")
+
 
 def compare(
     basin: xr.Dataset,
@@ -61,8 +64,9 @@ def compare(
     workers, client, progress
         As in ``sweep``.
     axes
-        As in ``sweep``, with the options of ``solve``. ``objective``, ``head_at`` and ``staging`` default to
-        those that all the designs were solved with.
+        As in ``sweep``, with the options of ``solve``. ``objective``, ``head_at``, ``staging`` and
+        ``foresight`` default to those that all the designs were solved with. Without foresight, each design's
+        rules are tuned anew at every point.
     """
     named = _named(designs)
     options, axes = split(_shared_options(named) | axes)
@@ -174,7 +178,7 @@ def _unfair_leads(found: xr.Dataset, dims: tuple[str, ...]) -> Iterator[tuple[st
 
 
 def _unmet(result: xr.Dataset) -> list[Finding]:
-    return [finding for finding in findings_of(result) if finding.kind == "unmet_requirement"]
+    return [finding for finding in findings_of(result) if finding.kind in _UNMET]
 
 
 def _years_of(findings: list[Finding]) -> set[int]:

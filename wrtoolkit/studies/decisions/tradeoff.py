@@ -85,6 +85,11 @@ def tradeoff(
         options["objective"], options["head_at"], options["staging"] and options["method"] != "paper"
     )
     solver = _Solver(basin, objective := objective_named(measure, basin, shaping), options)
+    if isinstance(objective, SystemFirmPower) and not options["foresight"]:
+        raise ValueError(
+            "A floor on firm power binds the operation, and rules cannot be held to it. "
+            "With foresight=False, sweep system_firm_power_price instead."
+        )
     running = {"workers": workers, "client": client, "progress": progress}
 
     # The limit -inf asks for the best that the measure can be, and inf for no limit.

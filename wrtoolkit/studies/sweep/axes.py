@@ -36,6 +36,7 @@ _OPTIONS = (
     "method",
     "head_at",
     "staging",
+    "foresight",
     "time_limit",
     "extend",
     "progress",

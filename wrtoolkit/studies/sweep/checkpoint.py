@@ -104,6 +104,8 @@ def _question(job: Job) -> dict[str, str]:
     extend, held = options.pop("extend", None), options.pop("held", None)
     for name in ("verbose", "staging"):
         options.pop(name, None)
+    if options.get("foresight"):  # as in folders from before there was that option
+        del options["foresight"]
     options |= {"gain": True} if job.gain else {}
     axes: list[Any] = [points.dims, points.shape]
     for step in points.steps:

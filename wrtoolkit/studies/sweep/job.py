@@ -77,7 +77,7 @@ class PointSolver(TurnTaker):
             coords = {
                 d: np.asarray(v) for d, v in first.coords.items() if any(d in ds for ds in dims.values())
             }
-            yield Block(np.array(points), values, dims, coords, dict(first.attrs))
+            yield Block(np.array(points), values, dims, coords, dict(first.attrs), dict(first.notes))
 
 
 def failure(found: Operated) -> tuple[str, str]:
@@ -87,6 +87,6 @@ def failure(found: Operated) -> tuple[str, str]:
 
 def _layout(outcome: Outcome) -> tuple[Any, ...]:
     """What may differ between the results of one sweep, beside their numbers."""
-    stages = tuple(outcome.coords.get("stage", ()))
+    stages = tuple(tuple(outcome.coords.get(dim, ())) for dim in ("stage", "rule_stage"))
     regions = tuple(outcome.coords.get(REGION_NAME, ()))
     return *outcome.values, stages, regions, len(outcome.coords["project_year"]), outcome.attrs["horizon"]

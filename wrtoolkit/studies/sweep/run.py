@@ -37,6 +37,7 @@ def sweep(
     method: str = "slp",
     head_at: str = "mean",
     staging: bool = True,
+    foresight: bool = True,
     time_limit: float | None = None,
     extend: Callable[..., Any] | None = None,
     verbose: bool = False,
@@ -61,7 +62,7 @@ def sweep(
 
     Parameters
     ----------
-    objective, method, head_at, staging, time_limit, extend, verbose
+    objective, method, head_at, staging, foresight, time_limit, extend, verbose
         As in ``solve``, for each point.
     gain
         Also set each point against building nothing there, which takes a second, quicker solve. That adds
@@ -77,7 +78,11 @@ def sweep(
         Whether to show a bar (by default, in a notebook or terminal), or a function ``f(done, total)``.
     """
     options = dict(
-        zip(SOLVE_OPTIONS, (objective, method, head_at, staging, time_limit, extend, verbose), strict=True)
+        zip(
+            SOLVE_OPTIONS,
+            (objective, method, head_at, staging, foresight, time_limit, extend, verbose),
+            strict=True,
+        )
     )
     points = Points(basin, axes)
     points.warn_of_idle_scales()
@@ -168,7 +173,7 @@ def _as_dataset(job: Job, blocks: list[Block], template: Block) -> xr.Dataset:
     model = solved or template
     layout = Outcome({}, {}, points.table.coords, {})
     names = {name for block in (model, *blocks) for name in block.values}
-    model.variable_attrs = {name: layout.variable_attrs(name) for name in names & OUTPUTS.keys()}
+    model.variable_attrs |= {name: layout.variable_attrs(name) for name in names & OUTPUTS.keys()}
     model.variable_attrs |= gains.ATTRS
     runs = stack(
         blocks if solved else [*blocks, template],
@@ -180,6 +185,7 @@ def _as_dataset(job: Job, blocks: list[Block], template: Block) -> xr.Dataset:
     options = SOLVE_OPTIONS | job.options
     attrs |= {key: options[key] for key in ("objective", "method", "head_at")}
     attrs["staging"] = str(job.staging).lower()
+    attrs |= {} if options["foresight"] else {"foresight": "false"}
     attrs |= {"versions": f"wrtoolkit {__version__}"} | model.attrs
     # What one point says of its own inputs, such as its discount rate, is not true of the others.
     attrs = {

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from wrtoolkit.model.extension import Extension
-from wrtoolkit.optimize.session import Session
+from wrtoolkit.studies.evaluation import open_session
 
 
 def solve(
@@ -15,6 +15,7 @@ def solve(
     method: str = "slp",
     head_at: str = "mean",
     staging: bool = True,
+    foresight: bool = True,
     time_limit: float | None = None,
     extend: Extension | None = None,
     verbose: bool = False,
@@ -37,6 +38,11 @@ def solve(
     staging
         Count in each year only the works that are then in service. ``False`` gives the paper's convention,
         in which every year is operated as the finished system; ``method="paper"`` implies that.
+    foresight
+        ``False`` chooses the design, and rules to operate it by, for an operator who knows only the past. The
+        result's money and operation are then those of ``simulate``, and ``rule_curves`` gives its rules.
+        ``foresight_npv`` is the NPV with foresight, and ``unseen_npv`` that on flows which the tuning did not
+        use. It takes several times as long, and changes nothing on a mean year.
     time_limit
         Seconds after which the best design so far is returned, with a warning. An interrupt does the same.
     extend
@@ -57,12 +63,13 @@ def solve(
     InfeasibleError
         Saying which requirements cannot be met, where, when and by how much.
     """
-    session = Session(
+    session = open_session(
         basin,
         objective=objective,
         method=method,
         head_at=head_at,
         staging=staging,
+        foresight=foresight,
         time_limit=time_limit,
         extend=extend,
         verbose=verbose,
