@@ -64,6 +64,12 @@ def options_of(result: xr.Dataset) -> dict[str, Any]:
     return vars(Options.of(result.attrs)) | {"foresight": result.attrs.get("foresight") != "false"}
 
 
+def rules_of(result: xr.Dataset, *, retune: bool = True) -> dict[str, Any]:
+    """The options by which an operator without foresight starts from a result's rules, or keeps them."""
+    holds_rules = not options_of(result)["foresight"] and "rule_target_storage" in result
+    return {"like": result, "retune": retune} if holds_rules else {}
+
+
 def with_inputs(basin: xr.Dataset, changes: Changes) -> xr.Dataset:
     """A validated basin with those changes made."""
     return basin.assign({name: (new.dims, new.values, basin[name].attrs) for name, new in changes.items()})
@@ -84,10 +90,8 @@ def stopped_early(status: Any) -> bool:
     return str(np.asarray(status).item()) in ("time_limit", "iteration_limit")
 
 
-def open_session(
-    basin: xr.Dataset, *, foresight: bool = True, like: xr.Dataset | None = None, **options: Any
-) -> Session:
-    """The operator that these options ask for. One without foresight may keep rules ``like`` a result's."""
+def open_session(basin: xr.Dataset, *, foresight: bool = True, **options: Any) -> Session:
+    """The operator that these options ask for."""
     if not isinstance(foresight, bool | np.bool_):
         raise ValueError(
             f"foresight is {foresight!r}. Give True, or False for an operator who knows only the past."
@@ -96,7 +100,7 @@ def open_session(
         return Session(basin, **options)
     from wrtoolkit.simulation.tuning.session import SessionWithoutForesight
 
-    return SessionWithoutForesight(basin, like=like, **options)
+    return SessionWithoutForesight(basin, **options)
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,8 @@ _NO_OTHER_FLOWS = Finding(
 class SessionWithoutForesight(Session):
     """Its options are those of a ``Session``. ``progress`` may also be a function, as for ``tune_rules``.
 
-    ``like`` is an earlier result without foresight. Its design, if ``held``, follows its rules as they
-    are. Any other starts from them, and is tuned only briefly.
+    ``like`` is an earlier result without foresight. The tuning then starts from its rules, and is brief. With
+    ``retune=False`` they are followed as they are, as by an operator who is not told of any change.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ class SessionWithoutForesight(Session):
         basin: xr.Dataset,
         *,
         like: xr.Dataset | None = None,
+        retune: bool = True,
         progress: Progress = False,
         workers: int | None = 1,
         client: Any = None,
@@ -71,7 +72,8 @@ class SessionWithoutForesight(Session):
     ) -> None:
         shown = False if callable(progress) else progress
         super().__init__(basin, progress=shown, workers=workers, client=client, **options)
-        self._like, self._progress, self._sharing = like, progress, (workers, client)
+        self._like, self._retune = like, retune
+        self._progress, self._sharing = progress, (workers, client)
         self._whole_time = self.time_limit
         if self.time_limit is not None and has_surprises(Arrays(self._table)):
             self.time_limit /= 2
@@ -80,7 +82,7 @@ class SessionWithoutForesight(Session):
         self, changes: Mapping[str, xr.Variable] | None = None, *, alone: bool = False, nearby: bool = False
     ) -> Outcome:
         started = time.monotonic()
-        if self._like is None:
+        if self._retune:
             # Of equally good operations a kept model may find another, and the tuning starts from that.
             for part in self._parts:
                 part.solver = None
@@ -116,25 +118,18 @@ class SessionWithoutForesight(Session):
 
     def _search(self, tuning: Tuning, deadline: float, alone: bool) -> None:
         tuner, chooses = tuning.tuner, self.held is None and self.extend is None and tuning.b.expandable.any()
-        total = int(tuner.effort(tuner.runs) * (1.5 + EFFORT if chooses else 1))
+        runs = tuner.runs if self._like is None else tuner.runs // 4
+        total = int(tuner.effort(runs) * (1.5 + EFFORT if chooses else 1))
         with tuning.watched(total, deadline, self._progress, survives=alone or callable(self._progress)):
-            if self._like is None:
-                tuner.tune(tuner.plan, tuner.runs)
-            else:
-                self._follow(tuning, self._like)
+            earlier = [] if self._like is None else tuning.designs_and_rules(self._like)
+            hints = [tuner.policy(future, *own) for future, own in enumerate(earlier)]
+            if not self._retune:
+                tuner.plan[:] = hints
+                return
+            designs = [policy.simulator.design for policy in tuner.plan]
+            tuner.tune(tuner.plan, runs, hints=list(map(tuner.carried_over, hints, designs)))
             if chooses:
                 Sizing(tuner).run()
-
-    @staticmethod
-    def _follow(tuning: Tuning, like: xr.Dataset) -> None:
-        tuner = tuning.tuner
-        earlier = [tuner.policy(future, *own) for future, own in enumerate(tuning.designs_and_rules(like))]
-        designs = [policy.simulator.design for policy in tuner.plan]
-        pairs = zip(earlier, designs, strict=True)
-        if all(np.allclose(policy.simulator.design.sizes, design.sizes) for policy, design in pairs):
-            tuner.plan[:] = earlier
-        else:
-            tuner.tune(tuner.plan, tuner.runs // 5, hints=list(map(tuner.carried_over, earlier, designs)))
 
 
 def _stated(b: Arrays, design: Design) -> xr.Dataset:

@@ -12,7 +12,7 @@ from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.schedule import Schedule
 from wrtoolkit.parallel.tasks import map_tasks
-from wrtoolkit.studies.evaluation import Evaluator, Operated, stopped_early
+from wrtoolkit.studies.evaluation import Evaluator, Operated, rules_of, stopped_early
 from wrtoolkit.studies.held_design import without
 
 if TYPE_CHECKING:
@@ -47,7 +47,9 @@ def added_values(case: "Case", *, every: bool, **running: Any) -> tuple[dict[str
     valued = sorted(groups, key=lambda work: -money[work].sum())[:most]
     # Dropping all that is new leaves the baseline, which is solved already.
     rest = [work for work in valued if (case.new & ~groups[work]).any()]
-    operator = _Operator(case.basin, case.like_plan, len(rest) > 2 and case.held_plan.nearby)
+    operator = _Operator(
+        case.basin, case.options | rules_of(case.result), len(rest) > 2 and case.held_plan.nearby
+    )
     designs = [without(case.design, groups[work], left) for work in rest]
     solved = dict(zip(rest, map_tasks(operator, designs, unit="work", **running), strict=True))
 

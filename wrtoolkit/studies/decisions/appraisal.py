@@ -28,7 +28,14 @@ from wrtoolkit.studies.decisions.flexibility import over_futures
 from wrtoolkit.studies.decisions.matching import basin_of, in_order_of
 from wrtoolkit.studies.decisions.measures import ALL_ACCOUNTS, RESIDUAL, Difference, Measure
 from wrtoolkit.studies.decisions.revaluation import Revaluation
-from wrtoolkit.studies.evaluation import Evaluator, Operated, options_of, stopped_early, weighs_the_worst
+from wrtoolkit.studies.evaluation import (
+    Evaluator,
+    Operated,
+    options_of,
+    rules_of,
+    stopped_early,
+    weighs_the_worst,
+)
 from wrtoolkit.studies.held_design import Repriced, design_of
 from wrtoolkit.system.calendar import discount
 
@@ -183,21 +190,17 @@ class Case:
             return Revaluation(self.basin, options, Difference.of(self.plan), [self.design])
         return Revaluation(self.basin, options, self.gains, [self.design, self.standing])
 
-    @property
-    def like_plan(self) -> dict[str, Any]:
-        """The options under which any rules of the plan are kept, or are the ones to start from."""
-        return self.options if self.options["foresight"] else self.options | {"like": self.result}
-
     @cached_property
     def held_plan(self) -> Repriced:
-        return Repriced(Evaluator(self.basin, held=self.design, **self.like_plan), float(self.plan["npv"]))
+        options = self.options | rules_of(self.result, retune=False)
+        return Repriced(Evaluator(self.basin, held=self.design, **options), float(self.plan["npv"]))
 
     @cached_property
     def held_baseline(self) -> Repriced:
         if self.options["foresight"] or self.baseline.outcome is None:
             return Repriced(self._nothing, self.baseline.npv)
-        like = self.baseline.outcome.to_dataset()
-        return Repriced(Baseline(self.basin, like=like, **self.options), self.baseline.npv)
+        options = self.options | rules_of(self.baseline.outcome.to_dataset(), retune=False)
+        return Repriced(Baseline(self.basin, **options), self.baseline.npv)
 
     def irr_without_residual(self) -> Measure:
         return self.revaluation.rate_of_return(lambda money: money.net - money.cash[:, RESIDUAL])

@@ -17,7 +17,7 @@ from wrtoolkit.parallel.progress import Progress, reporter
 from wrtoolkit.results.findings import VARIABLES, as_texts, findings_of
 from wrtoolkit.studies.caveats import by_subject
 from wrtoolkit.studies.decisions.baseline import standing_design
-from wrtoolkit.studies.evaluation import options_of, split
+from wrtoolkit.studies.evaluation import options_of, rules_of, split
 from wrtoolkit.studies.held_design import check_varied, design_of
 from wrtoolkit.studies.sweep.blocks import INTERRUPTED
 from wrtoolkit.studies.sweep.job import Job
@@ -82,8 +82,9 @@ def compare(
         def advance(done: int, _: int) -> None:
             report(len(runs) * points.size + done)
 
-        for design in (*held, standing_design(points.basin)):
-            job = Job(points, options | {"held": design}, _KEPT)
+        own_rules = [{} if options["foresight"] else rules_of(result) for result in named.values()]
+        for design, rules in zip((*held, standing_design(points.basin)), (*own_rules, {}), strict=True):
+            job = Job(points, options | {"held": design} | rules, _KEPT)
             runs.append(run(job, workers=workers, client=client, progress=advance))
             if (runs[-1]["status"] == INTERRUPTED).any():
                 raise KeyboardInterrupt  # regret needs every design at every point
