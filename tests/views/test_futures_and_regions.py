@@ -10,6 +10,7 @@ from plans import annuity, weir
 import wrtoolkit as wr
 from wrtoolkit.basin.wording import money
 from wrtoolkit.views.charts import CHARTS
+from wrtoolkit.views.tables import text_summary
 
 HM3 = 365 * 0.0864
 
@@ -168,7 +169,9 @@ def test_the_alternatives_stand_side_by_side(reported, rows):
     text = reported(plans).text
     assert "It drops the plant at up, and adds the plant at down. That gives up 400,000." in text
     assert f"Against plan 1, Hills loses {money(4 * worth - 4e6)}, while Coast gains" in text
-    assert "The plan pays." in reported(plans.sel(plan=2), basin, risk=False, added_value=False).text
+    second = reported(plans.sel(plan=2), basin, risk=False, added_value=False).text
+    assert "The plan pays." in second and "among the plans that differ in their works" in second
+    assert "Gain of Hills (money)" in text_summary(plans)
 
 
 def test_the_report_of_cooperation_says_who_loses_by_it(reported):

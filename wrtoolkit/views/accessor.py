@@ -44,10 +44,6 @@ class DatasetAccessor:
         for each measure; for a comparison, each design; for a trade-off, each limit; and for cooperation,
         each region. Alternatives stand side by side, with a column for each plan.
         """
-        if decisions.is_decision(self._dataset):
-            if stage is not None:
-                raise ValueError("This table covers all stages. Leave out stage.")
-            return self._study_table(decisions.summary)
         return readable(tables.summary(self._dataset, stage))
 
     def physical_table(self, node: Any, *, by: str = "step", stage: Any = None) -> pd.DataFrame:

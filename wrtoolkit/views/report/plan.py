@@ -152,7 +152,7 @@ def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None, simulated_gain
     page.kind = "Simulated operation" if frame.simulated else "River basin plan"
     page.scope, page.headlines = _scope(frame), list(_headlines(frame, appraisal, simulated_gain))
     status = str(frame["status"].item())
-    meaning = wording.status_meaning(status, held=frame.held)
+    meaning = tables.notes.status_text(frame)
     if np.isfinite(gap := frame.number("gap")):
         meaning += f" The proven gap is {100 * gap:.2g} %."
     if not frame.without_foresight and not frame.mean_year:

@@ -271,7 +271,7 @@ def _dropping(
             "Set optional to let the solver choose."
         )
         yield Paragraph("Built at a loss.", f"{_sentence(_named(frame, forced, standing))} {cure}")
-    if (missed := losing & optional).any():
+    if (missed := losing & optional).any() and frame.attrs.get("kind") not in ("alternatives", "tradeoff"):
         cure = f"The search chose {'each' if missed.sum() > 1 else 'it'}, but the plan is worth more without."
         yield Paragraph("Look again.", f"{_sentence(_named(frame, missed, standing))} {cure}")
 

@@ -13,6 +13,7 @@ from wrtoolkit.results.findings import UNKNOWN, findings_of
 from wrtoolkit.results.findings import VARIABLES as FINDINGS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
+from wrtoolkit.views.wording import status_meaning
 
 _NOT_SOUGHT = "firm_power_not_sought"
 _MOST_CAVEATS = 8
@@ -33,6 +34,16 @@ def grave_notes(frame: Frame) -> list[str]:
 def all_notes(frame: Frame) -> list[str]:
     """The caveats, gravest first, and then the notes on firm power."""
     return [*map(str, caveats(frame)), *firm_power_notes(frame)]
+
+
+def status_text(frame: Frame) -> str:
+    """What the status says of this result, which may not have been free to be the best."""
+    text = status_meaning(str(frame["status"].item()), held=frame.held)
+    if frame.attrs.get("kind") == "alternatives":
+        return f"{text} That is among the plans that differ in their works from those listed before it."
+    if frame.attrs.get("kind") == "tradeoff":
+        return f"{text} That is among the designs that keep this limit of the trade-off."
+    return text
 
 
 def origin(attrs: Mapping[Any, Any]) -> list[tuple[str, str]]:

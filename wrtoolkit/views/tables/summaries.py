@@ -11,6 +11,7 @@ from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.wording import counted, money
 from wrtoolkit.views.frame import NEGLIGIBLE, BasinFrame, Frame
 from wrtoolkit.views.selection import find_stage, is_basin, over_futures, study_dims
+from wrtoolkit.views.tables import decisions
 from wrtoolkit.views.tables.figures import expected_headlines
 from wrtoolkit.views.tables.formatting import in_millions, readable, text_table
 from wrtoolkit.views.tables.futures import decision_table
@@ -22,16 +23,21 @@ from wrtoolkit.views.tables.notes import (
     not_sought,
     origin,
     stage_notes,
+    status_text,
     study_caveats,
 )
 from wrtoolkit.views.tables.result import plan_table, used_columns, works_table
-from wrtoolkit.views.wording import WORK_NAMES, money_unit, significant, status_meaning
+from wrtoolkit.views.wording import WORK_NAMES, money_unit, significant
 
 
 def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
-    """The table that suits a result, a sweep, a simulation, a study of sensitivity or a basin."""
+    """The table that suits a result, a sweep, a simulation, any other study or a basin."""
     if is_basin(dataset):
         return works_table(BasinFrame(dataset, stage))
+    if decisions.is_decision(dataset):
+        if stage is not None:
+            raise ValueError("This table covers all stages. Leave out stage.")
+        return readable(decisions.summary(dataset), *study_caveats(dataset))
     of_study = {
         "sensitivity": _sensitivity_table,
         "indices": _indices_table,
@@ -171,8 +177,9 @@ def text_summary(result: xr.Dataset) -> str:
     table = summary(result)
     notes = [line for note in table.attrs.get("notes", ()) for line in textwrap.wrap(note, 100)]
     table = in_millions(table, result.attrs)
-    if "npv" not in result or study_dims(result):
-        return "\n".join(lines + text_table(table) + notes)
+    if "npv" not in result or study_dims(result) or decisions.is_decision(result):
+        by_cell = result.attrs.get("kind") in ("appraisal", "alternatives")  # their units differ by row
+        return "\n".join(lines + text_table(table, by_cell) + notes)
     frame = Frame(result)
     if len(frame.futures) > 1 and not frame.simulated:
         decided = decision_table(frame)
@@ -190,7 +197,7 @@ def text_summary(result: xr.Dataset) -> str:
     if thermal := frame.expected(lambda each: each.number("thermal_present_value")):
         facts["Thermal supply"] = f"{money(-thermal, frame.currency)} of the total cost"
     status = str(frame["status"].item())
-    facts["Status"] = f"{status}. {status_meaning(status, held=frame.held)}".removesuffix(". ")
+    facts["Status"] = f"{status}. {status_text(frame)}".removesuffix(". ")
     if np.isfinite(gap := frame.number("gap")):
         facts["Proven gap"] = f"{100 * gap:.2g} %"
     width = max(map(len, facts))
