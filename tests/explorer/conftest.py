@@ -29,6 +29,10 @@ class Screen:
             for child in getattr(root, "children", ()):
                 yield from self.widgets(kind, child)
 
+    def everything(self):
+        """Every widget, seen or not."""
+        return descendants(self.panel)
+
     def settle(self):
         with contextlib.suppress(wr.BasinError, wr.InfeasibleError):
             _ = self.panel.result
@@ -45,7 +49,7 @@ class Screen:
     @property
     def grid(self):
         self.settle()
-        script = next(each for each in descendants(self.panel) if each.has_trait("grid_id"))
+        script = next(each for each in self.everything() if each.has_trait("grid_id"))
         return ipywidgets.widget_serialization["from_json"](f"IPY_MODEL_{script.grid_id}", None)
 
     @property
@@ -60,7 +64,7 @@ class Screen:
 
     def type_into(self, name, text):
         """Send what the browser sends when a slider's number is typed over."""
-        (typing,) = (each for each in descendants(self.panel) if isinstance(each, TypedValues))
+        (typing,) = (each for each in self.everything() if isinstance(each, TypedValues))
         typing.typed(name, text)
 
     def drawn(self, name):

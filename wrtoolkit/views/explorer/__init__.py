@@ -1,8 +1,8 @@
 """Live panels for Jupyter. Both work offline, and from a script with no front end.
 
 ``panel`` is the explorer and ``sweep_panel`` the panel of sweeps: start there. ``sliders`` says what each
-slider means, ``scenarios`` solves and ``sweep_figures`` reads a sweep, all without widgets. ``chart_grid``
-draws in the browser.
+slider means, ``scenarios`` solves, ``tuning`` tunes and ``sweep_figures`` reads a sweep, all without widgets.
+``chart_grid`` draws in the browser.
 """
 
 from collections.abc import Callable

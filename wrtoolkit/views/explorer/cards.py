@@ -16,6 +16,7 @@ from wrtoolkit.views.wording import signed, significant, status_meaning, unit_te
 _NEEDS = {"GWh/year": "hydropower", "MW": "hydropower", "hm3": "reservoir", "ha": "irrigation"}
 # The chart below the cards gives the same cost discounted, which is far less.
 _NAMES = {"Construction cost": "Construction, undiscounted"}
+_OF_THE_DESIGN = ("Construction cost", "Installed power", "Reservoir capacity", "Irrigated land")
 _LONGEST_LABEL = 16
 _SETTLED = ("optimal", "locally_optimal", "converged")
 
@@ -79,16 +80,21 @@ def _in_future(frame: Frame, gain: Gain | None) -> dict[str, Headline]:
     return _with_gain(headlines(frame), *own)
 
 
-def cards(shown: Scenario, frame: Frame, pinned: Scenario | None, works: set[str]) -> str:
+def cards(
+    shown: Scenario, frame: Frame, pinned: Scenario | None, simulated: Scenario | None, works: set[str]
+) -> str:
     """A card for each figure that the basin's ``works`` can make other than zero.
 
-    ``frame`` is the future and the stage of ``shown`` that are on the screen.
+    ``frame`` is the future and the stage of ``shown`` that are on the screen. ``simulated`` is its design
+    under tuned rules.
     """
     cases = {}
     if len(frame.futures) > 1:
         cases[f"If {shortened([label_text(frame.future)], _LONGEST_LABEL)[0]}"] = _in_future(
             frame, shown.gain
         )
+    operated = _whole(simulated, frame.future, frame.stage)
+    cases["Without foresight"] = {name: line for name, line in operated.items() if name not in _OF_THE_DESIGN}
     before, made = _whole(pinned, frame.future, frame.stage), []
     for name, line in _whole(shown, frame.future, frame.stage).items():
         if line.unit not in _NEEDS or _NEEDS[line.unit] in works:

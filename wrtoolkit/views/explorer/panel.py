@@ -4,7 +4,6 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,14 @@ import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.wording import figure
+from wrtoolkit.files.results import write_result
 from wrtoolkit.views.charts.drawing.labels import harmless
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
+from wrtoolkit.views.explorer.remarks import Remarks, figure_notes
 from wrtoolkit.views.explorer.saving import SaveBar, write
-from wrtoolkit.views.explorer.scenarios import PRICES, PanelSettings, Scenario, ScenarioSolver
+from wrtoolkit.views.explorer.scenarios import DEMANDS, PRICES, PanelSettings, Scenario, ScenarioSolver
 from wrtoolkit.views.explorer.sliders import (
     Slider,
     SliderNames,
@@ -28,24 +28,14 @@ from wrtoolkit.views.explorer.sliders import (
     other_sliders,
     possible_works,
 )
-from wrtoolkit.views.explorer.tabs import TabRenderer, tabs_for
+from wrtoolkit.views.explorer.tabs import RULES, TabRenderer, tabs_for
+from wrtoolkit.views.explorer.tuning_bar import TuningBar
 from wrtoolkit.views.explorer.typed_values import TypedValues
 from wrtoolkit.views.explorer.worker import BackgroundWorker
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
-from wrtoolkit.views.tables.notes import firm_power_notes, stage_notes
 
-_DEMANDS = ("energy_demand", "firm_power_demand")
 #: The inputs that each objective takes no notice of.
-_IDLE = {"npv": _DEMANDS, "least_cost": PRICES}
-
-
-def _notes(frame: Frame) -> list[str]:
-    """What the figures and the charts are of."""
-    notes = [*stage_notes(frame, money=True), *firm_power_notes(frame)]
-    if len(frame.futures) > 1:
-        shown = label_text(frame.future)
-        notes.insert(0, f"The large figures are means over the futures. The charts are of “{shown}”.")
-    return notes
+_IDLE = {"npv": DEMANDS, "least_cost": PRICES}
 
 
 class Explorer(widgets.VBox):
@@ -63,7 +53,7 @@ class Explorer(widgets.VBox):
         made = make_sliders(basin, sliders)
         self._grid = ChartGrid()
         super().__init__()
-        self._options = options
+        self._options, self._remarks = options, Remarks(basin, staging=options["staging"])
         self._currency = str(basin.attrs.get("currency") or "")
         self._works, self._slots = possible_works(basin), tabs_for(basin)
         self._worker, self._drawing = BackgroundWorker(), threading.RLock()
@@ -126,15 +116,43 @@ class Explorer(widgets.VBox):
         """Write the current result or, if ``path`` ends in ``.html``, its report. Returns the path."""
         self._worker.wait()
         shown = self._shown
-        basin = self._basin.assign(shown.settings.changes(self._basin))
-        return write(shown.dataset, basin, path, overwrite=overwrite, extend=self._options["extend"])
+        return write(shown.dataset, shown.basin, path, overwrite=overwrite, extend=self._options["extend"])
+
+    def tune(self) -> xr.Dataset:
+        """Tune the rules of the current design, as the button does, and give them. An interrupt is Stop."""
+        if RULES not in self._slots:
+            raise ValueError(
+                "There are no rules to tune: that takes a reservoir, and years or traces of flows."
+            )
+        self._later(self._start_tuning)
+        try:
+            self._worker.wait()
+            self._tuning.wait()
+        except KeyboardInterrupt:
+            self._tuning.stop()
+        if (rules := self.rules) is None:
+            raise self._shown.error or self._tuning.error(self._shown) or RuntimeError("The design changed.")
+        return rules
+
+    @property
+    def rules(self) -> xr.Dataset | None:
+        """The tuned rules of the current design, once any tuning has ended. None if it has none."""
+        from wrtoolkit.simulation import rule_curves
+
+        self._worker.wait()
+        self._tuning.wait()
+        shown = self._shown
+        if shown.frame is not None and shown.frame.without_foresight:
+            return rule_curves(shown.dataset)
+        tuned = self._tuning.tuned(shown)
+        return None if tuned is None else tuned.rules.copy(deep=True)
 
     def __repr__(self) -> str:
         return f"<Explorer of {ui.title(self._basin)}: run this cell in JupyterLab to see it>"
 
     def _lay_out(self) -> None:
         self._renderer = TabRenderer(self._grid)
-        self._status, self._cards, self._notice, self._remarks = (widgets.HTML() for _ in range(4))
+        self._status, self._cards, self._notice, self._cautions = (widgets.HTML() for _ in range(4))
         self._pin_note, self._typing = widgets.HTML(), TypedValues()
         self._slider_box = ui.box("sliders")
         self._more = widgets.Dropdown()
@@ -148,10 +166,14 @@ class Explorer(widgets.VBox):
         if adapts and "Plan" in self._slots:
             self._tabs.value = "Plan"
         self._notes, self._gain_notes, self._findings = (widgets.HTML() for _ in range(3))
-        self._saving = SaveBar(lambda path, overwrite: self.save(path, overwrite=overwrite), self._later)
+        self._saving = SaveBar(
+            lambda path, overwrite: self.save(path, overwrite=overwrite), self._save_rules, self._later
+        )
+        self._tuning = TuningBar(lambda: self._later(self._start_tuning), self._show_rules)
         self._results = ui.box(
             "results",
             self._cards,
+            *([self._tuning.box] if RULES in self._slots else []),
             self._findings,
             self._gain_notes,
             self._pin_bar,
@@ -180,7 +202,7 @@ class Explorer(widgets.VBox):
             ui.header(
                 self._basin, ui.styled(self._status, "status"), ui.styled(widgets.HTML("Solving…"), "working")
             ),
-            ui.box("controls", self._slider_box, choices, self._remarks, self._typing.remark, self._typing),
+            ui.box("controls", self._slider_box, choices, self._cautions, self._typing.remark, self._typing),
             self._notice,
             self._results,
         ]
@@ -217,7 +239,7 @@ class Explorer(widgets.VBox):
     def _add_demand(self) -> None:
         """Least cost with nothing to meet is a dead end, so a basin with no demand gets a slider for one."""
         frame, taken = self._shown.frame, {slider.input.name for slider in self._sliders}
-        if frame is None or any(name in taken or self._basin[name].values.any() for name in _DEMANDS):
+        if frame is None or any(name in taken or self._basin[name].values.any() for name in DEMANDS):
             return
         if (firm_power := float(frame["firm_power"].sum())) > NEGLIGIBLE:
             self._add_slider(demand_slider(self._basin, firm_power))
@@ -250,6 +272,23 @@ class Explorer(widgets.VBox):
         self._tabs.value = "Node"
         self._draw()
 
+    def _start_tuning(self) -> None:
+        shown = self._shown
+        if shown.frame is not None and not shown.frame.without_foresight:
+            self._appraise()
+            self._tuning.start(shown)
+            self._draw()
+
+    def _show_rules(self) -> None:
+        if self._tuning.tuned(self._shown):
+            self._tabs.value = RULES
+        self._draw()
+
+    def _save_rules(self, path: Path, overwrite: bool) -> Path:
+        if (rules := self.rules) is None:
+            raise ValueError("the design has changed since they were tuned.")
+        return write_result(rules, path, overwrite=overwrite)
+
     def _settings(self) -> PanelSettings:
         values = [(slider, ui.tidy(self.controls[slider.name].value)) for slider in self._sliders]
         moved = tuple(
@@ -272,6 +311,7 @@ class Explorer(widgets.VBox):
     def _catch_up(self) -> None:
         """Solve for the settings as they are now, however often they have changed since the last solve."""
         if (settings := self._settings()) != self._shown.settings:
+            self._tuning.abandon()
             self._shown = self._solver.solve(settings)
         with self._drawing:
             self._draw()
@@ -287,7 +327,7 @@ class Explorer(widgets.VBox):
     def _appraise(self) -> None:
         shown = self._shown
         if shown.outcome is not None and shown.gain is None:
-            shown.gain = self._solver.gain(shown.settings, shown.outcome)
+            shown.gain = self._solver.gain(shown.settings, shown.basin, shown.outcome)
 
     def _on_screen(self, shown: Scenario) -> Frame | None:
         """The result in the chosen future and stage. A slider may change which stages there are."""
@@ -305,26 +345,35 @@ class Explorer(widgets.VBox):
             shown, pinned = self._shown, self._pinned
             frame = self._on_screen(shown)
             compared = pinned.frame_in(frame.future, frame.stage) if frame and pinned else None
+            tuned, drawn = self._tuning.tuned(shown), frame
+            if frame and tuned and self._tabs.value == RULES:
+                drawn = tuned.simulated.frame_in(frame.future, frame.stage)
             problem = shown.error and ui.explain(shown.error)
             if frame is not None and self._grid.problem:
                 problem = ui.notice("The charts could not be drawn", self._grid.problem)
-            elif frame is not None:
+            elif drawn is not None:
                 try:
                     node = label_text(self.controls["node"].value)
-                    self._renderer.draw(self._slots[self._tabs.value], frame, node, compared)
+                    self._renderer.draw(self._slots[self._tabs.value], drawn, node, compared)
                 except Exception as error:  # the last settings' charts must not stay under new figures
                     self._grid.draw([], [])
                     problem = ui.notice("The charts could not be drawn", f"{type(error).__name__}: {error}")
             self._draw_cards()
             self._notice.value = problem or ""
             self._status.value = status_badge(frame, shown.seconds)
-            self._pin_note.value = self._describe(pinned.settings) if pinned else ""
-            self._remarks.value = ui.remarks(self._cautions(shown.settings))
-            self._notes.value = ui.remarks(_notes(frame) if frame else [])
+            self._pin_note.value = (
+                ui.tag("heading", "Pinned")
+                + ui.tag("text", self._remarks.settings(pinned.settings, self._sliders))
+                if pinned
+                else ""
+            )
+            self._cautions.value = ui.remarks(self._remarks.cautions(shown.settings))
+            self._notes.value = ui.remarks(figure_notes(frame) if frame else [])
             self.controls["hold"].disabled = frame is None and self._held is None
             ui.show(self._stage_field, len(self.controls["stage"].options) > 1)
             self._pin.disabled = frame is None
             ui.show(self._results, frame is not None)
+            ui.show(self._saving.rules_button, bool(tuned or (frame and frame.without_foresight)))
             ui.show(self._pin_bar, pinned is not None)
             for slider in self._sliders:
                 self.controls[slider.name].disabled = slider.input.name in _IDLE[shown.settings.objective]
@@ -332,42 +381,11 @@ class Explorer(widgets.VBox):
     def _draw_cards(self) -> None:
         with self._drawing:
             shown = self._shown
-            frame, gain = self._on_screen(shown), shown.gain
-            self._cards.value = cards(shown, frame, self._pinned, self._works) if frame else ""
-            self._findings.value = ui.findings(shown.findings)
-            self._gain_notes.value = ui.remarks([gain.irr_remark] if gain and gain.irr_remark else [])
-
-    def _describe(self, settings: PanelSettings) -> str:
-        values = dict(settings.moved)
-        words = [
-            f"{slider.label} {slider.describe(values.get(slider, slider.start), self._currency)}"
-            for slider in self._sliders
-        ]
-        words += [ui.OBJECTIVES[settings.objective], ui.METHODS[settings.method]]
-        words += ["Design held"] if settings.held else []
-        return ui.tag("heading", "Pinned") + ui.tag("text", " · ".join(words))
-
-    @cached_property
-    def _basin_cautions(self) -> list[str]:
-        basin, remarks = self._basin, []
-        if not 359 <= (days := float(basin["duration"].sum("period").mean())) <= 367:
-            remarks.append(f"The periods add up to {figure(days, 4)} days, and are valued as a whole year.")
-        if "work_discount_rate" in basin and basin["work_discount_rate"].notnull().any():
-            remarks.append("Works with a discount rate of their own keep it.")
-        return remarks
-
-    def _cautions(self, settings: PanelSettings) -> list[str]:
-        """Why a control does less than one would think."""
-        basin, moved = self._basin, {slider.input.name for slider, _ in settings.moved}
-        remarks = list(self._basin_cautions)
-        if settings.held:
-            remarks.append(
-                "Sizes and years of service are held, whatever the budget. Only the operation adapts."
+            frame, tuned = self._on_screen(shown), self._tuning.tuned(shown)
+            simulated = tuned.simulated if tuned else None
+            self._cards.value = cards(shown, frame, self._pinned, simulated, self._works) if frame else ""
+            self._findings.value = ui.findings(tuned.findings(shown.findings) if tuned else shown.findings)
+            self._gain_notes.value = ui.remarks(
+                [shown.gain.irr_remark] if shown.gain and shown.gain.irr_remark else []
             )
-        if settings.method == "paper" or not self._options["staging"]:
-            remarks.append("Every year is operated as the finished system, as in the paper.")
-        if settings.objective == "least_cost":
-            remarks.append("Least cost counts prices and benefits as zero.")
-            if not any(name in moved or basin[name].values.any() for name in _DEMANDS):
-                remarks.append("There is no demand for energy or firm power to meet.")
-        return remarks
+            self._tuning.show(shown)

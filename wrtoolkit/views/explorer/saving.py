@@ -1,4 +1,4 @@
-"""The explorer's row for saving its result or its report."""
+"""The explorer's row for saving its result, its report or its rules."""
 
 import os
 import warnings
@@ -14,6 +14,9 @@ from wrtoolkit.views.explorer import controls as ui
 
 _REPORT, _RESULT = (".html", ".htm"), (".nc", ".xlsx")
 
+#: Takes a path and whether to overwrite it, and gives the path.
+Save = Callable[[Path, bool], Path]
+
 
 def write(
     result: xr.Dataset, basin: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool, extend: Any
@@ -27,20 +30,22 @@ def write(
 
 
 class SaveBar:
-    """A file's name and two buttons. A file that exists is replaced only by a third, which then appears.
+    """A file's name and its buttons. A file that exists is replaced only by another, which then appears.
 
-    ``save`` takes a path and whether to overwrite it. ``later`` runs a job in the background.
+    ``later`` runs a job in the background.
     """
 
-    def __init__(
-        self, save: Callable[[Path, bool], Path], later: Callable[[Callable[[], None]], None]
-    ) -> None:
-        self._save, self._later = save, later
-        self._refused = Path()
+    def __init__(self, save: Save, save_rules: Save, later: Callable[[Callable[[], None]], None]) -> None:
+        self._later, self._refused = later, (save, Path())
         self.name = widgets.Text("plan", description="File name")
         self._said = widgets.HTML()
         self._replace = ui.button(
-            "Replace it", "Overwrite that file", lambda: self._start(self._refused, True)
+            "Replace it", "Overwrite that file", lambda: self._start(*self._refused, True)
+        )
+        self.rules_button = ui.button(
+            "Save rules",
+            "In a file of their own, whose name ends in _rules",
+            lambda: self._named(save_rules, _RESULT, "_rules"),
         )
         self.box = ui.box(
             "saving",
@@ -50,9 +55,10 @@ class SaveBar:
             ui.button(
                 "Save result",
                 "As netCDF, or as a workbook if the name ends in .xlsx",
-                lambda: self._named(_RESULT),
+                lambda: self._named(save, _RESULT),
             ),
-            ui.button("Save report", "As one web page", lambda: self._named(_REPORT)),
+            ui.button("Save report", "As one web page", lambda: self._named(save, _REPORT)),
+            self.rules_button,
         )
         ui.on_change([self.name], self.clear)
         self.clear()
@@ -64,28 +70,27 @@ class SaveBar:
         self._said.value = ui.tag("text wr-refused" if problem else "text", text)
         ui.show(self._replace, replace)
 
-    def _named(self, suffixes: tuple[str, ...]) -> None:
+    def _named(self, save: Save, suffixes: tuple[str, ...], ending: str = "") -> None:
         name = self.name.value.strip()
         suffix = Path(name).suffix
         if not Path(name).name or name.endswith(("/", os.sep)):
             self._say("Give the file a name.", problem=True)
-        elif suffix.lower() in suffixes:
-            self._start(Path(name), False)
-        else:
-            stem = name.removesuffix(suffix) if suffix.lower() in _REPORT + _RESULT else name
-            self._start(Path(stem + suffixes[0]), False)
+            return
+        stem = name.removesuffix(suffix) if suffix.lower() in _REPORT + _RESULT else name
+        suffix = suffix if suffix.lower() in suffixes else suffixes[0]
+        self._start(save, Path(stem.removesuffix(ending) + ending + suffix), False)
 
-    def _start(self, path: Path, overwrite: bool) -> None:
+    def _start(self, save: Save, path: Path, overwrite: bool) -> None:
         self._say(f"Writing {path}…")
-        self._later(lambda: self._write(path, overwrite))
+        self._later(lambda: self._write(save, path, overwrite))
 
-    def _write(self, path: Path, overwrite: bool) -> None:
+    def _write(self, save: Save, path: Path, overwrite: bool) -> None:
         try:
             # A warning from this thread would land under some other cell.
             with warnings.catch_warnings(record=True) as caught:
-                saved = self._save(path, overwrite)
+                saved = save(path, overwrite)
         except FileExistsError:
-            self._refused = path
+            self._refused = save, path
             self._say(f"{path} exists.", problem=True, replace=True)
         except Exception as error:  # whatever it is, the panel must show it and stay usable
             self._say(f"{path} was not written: {error}", problem=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
@@ -28,6 +29,8 @@ PROOF_TIME_LIMIT = 30.0
 
 #: What works earn. Least cost takes no notice of these.
 PRICES = ("energy_price", "firm_power_price", "system_firm_power_price", "market_price", "irrigation_benefit")
+#: What least cost must meet. The greatest NPV takes no notice of these.
+DEMANDS = ("energy_demand", "firm_power_demand")
 
 
 def limited(options: dict[str, Any], method: str) -> dict[str, Any]:
@@ -71,22 +74,36 @@ class Gain(NamedTuple):
     reasons: tuple[Finding, ...] = ()
     #: The gain and the IRR in each future, of which ``value`` is the expectation.
     by_future: tuple[tuple[float, float], ...] = ()
+    baseline: Outcome | None = None
+
+
+def gain_over(basin: xr.Dataset, plan: Outcome, baseline: Outcome) -> Gain:
+    value, irr, why = gain_and_irr(basin, plan, baseline)
+    each = tuple(gain_and_irr(basin, plan, baseline, k)[:2] for k in range(basin.sizes.get("future", 0)))
+    return Gain(value, irr, f"No IRR. {why}" if math.isnan(irr) else why, by_future=each, baseline=baseline)
 
 
 @dataclass(eq=False)
 class Scenario:
-    """What came of some settings: an outcome, or the reason for none. ``gain`` is worked out afterwards."""
+    """What came of some settings: an outcome, a simulation, or the reason for neither.
+
+    ``gain`` is worked out afterwards.
+    """
 
     settings: PanelSettings
+    #: Validated, and with the settings in it.
+    basin: xr.Dataset
     seconds: float
     outcome: Outcome | None = None
+    simulation: xr.Dataset | None = None
     error: Exception | None = None
     gain: Gain | None = None
     _frames: dict[tuple[Any, int | None], Frame] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def frame(self) -> Frame | None:
-        return None if self.outcome is None else Frame(self.outcome)
+        result = self.simulation if self.outcome is None else self.outcome
+        return None if result is None else Frame(result, basin=self.basin)
 
     def frame_in(self, future: Any, year: int | None) -> Frame | None:
         """The result in one of its futures, if it has any, and in the stage that holds this year."""
@@ -144,14 +161,15 @@ class ScenarioSolver:
         return self._sessions[key]
 
     def solve(self, settings: PanelSettings) -> Scenario:
-        started = time.perf_counter()
+        started, changes = time.perf_counter(), settings.changes(self.basin)
+        basin = with_inputs(self.basin, changes)
         try:
             session = self._session(settings)
-            outcome = session.solve(settings.changes(self.basin))
+            outcome = session.solve(changes)
         except Exception as error:  # whatever it is, the panel must show it and stay usable
-            return Scenario(settings, time.perf_counter() - started, error=error)
+            return Scenario(settings, basin, time.perf_counter() - started, error=error)
         outcome.attrs |= settings.record(outcome.attrs["currency"])
-        return Scenario(settings, time.perf_counter() - started, outcome)
+        return Scenario(settings, basin, time.perf_counter() - started, outcome)
 
     def _baseline(self, settings: PanelSettings) -> Operated:
         key = objective, method = settings.objective, settings.method
@@ -169,7 +187,7 @@ class ScenarioSolver:
             self._worthless = others, found
         return found
 
-    def gain(self, settings: PanelSettings, outcome: Outcome) -> Gain:
+    def gain(self, settings: PanelSettings, basin: xr.Dataset, outcome: Outcome) -> Gain:
         """That of ``wr.appraise``, at the cost of one more solve, of the existing works alone."""
         try:
             baseline = self._baseline(settings)
@@ -179,14 +197,9 @@ class ScenarioSolver:
         findings = tuple(baseline_findings(baseline))
         if baseline.outcome is None:
             return Gain(math.nan, math.nan, findings=findings)
-        basin = with_inputs(self.basin, settings.changes(self.basin))
-        value, irr, why = gain_and_irr(basin, outcome, baseline.outcome)
-        remark = f"No IRR. {why}" if math.isnan(irr) else why
-        reasons = _why_built(basin, outcome, settings) if value < 0 else ()
-        each = [
-            gain_and_irr(basin, outcome, baseline.outcome, k)[:2] for k in range(basin.sizes.get("future", 0))
-        ]
-        return Gain(value, irr, remark, findings, reasons, tuple(each))
+        gain = gain_over(basin, outcome, baseline.outcome)
+        reasons = _why_built(basin, outcome, settings) if gain.value < 0 else ()
+        return gain._replace(findings=findings, reasons=reasons)
 
 
 def _why_built(basin: xr.Dataset, outcome: Outcome, settings: PanelSettings) -> tuple[Finding, ...]:
@@ -194,7 +207,7 @@ def _why_built(basin: xr.Dataset, outcome: Outcome, settings: PanelSettings) -> 
     values, dims = outcome.values, outcome.dims["construction_cost"]
     added = (values["added_capacity"] > NEGLIGIBLE) | (values["construction_cost"] > 0)
     if "future" in dims:
-        added, dims = added.any(axis=0), dims[1:]
+        added, dims = np.asarray(added.any(axis=0)), dims[1:]
     if not added.any():
         return ()
     if settings.held:

@@ -120,6 +120,9 @@ class Slider:
             return f"{figure(value, 10)} year{'s' * (value != 1)}"
         return f"{figure(value, 10)} {self.unit(currency)}".strip()
 
+    def describe_start(self, currency: str) -> str:
+        return self.unset or self.describe(self.start, currency)
+
     def spread(self, low: float, high: float, count: int) -> list[float]:
         """About evenly spaced values from ``low`` to ``high``, with those between them round numbers.
 
@@ -141,7 +144,7 @@ class Slider:
             return f"{self.label}: {now} of the basin's own"
         if self.replaces:
             return f"{self.label}: {now} throughout, in place of the basin's own values"
-        before = self.unset or self.describe(self.start, currency)
+        before = self.describe_start(currency)
         return f"{self.label}: {now} in place of {before}" + ", and the others moved as far" * self.uneven
 
     def applied(self, basin: xr.Dataset, value: float) -> xr.Variable:

@@ -9,6 +9,9 @@ from wrtoolkit.views.charts import Frame, chart_data, chart_spec, spec_key
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.sliders import is_given, possible_works
 
+#: The tab that shows the simulation of tuned rules, once there is one.
+RULES = "Rules"
+
 _SPECS_KEPT = 200
 
 
@@ -21,6 +24,8 @@ class Slot:
     compares: bool = False
     wide: bool = False
     by: str | None = None
+    #: Whether it needs a simulation.
+    simulated: bool = False
 
 
 def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
@@ -60,7 +65,14 @@ def tabs_for(basin: xr.Dataset) -> dict[str, list[Slot]]:
         "Supply": supply,
         "Money": [Slot("cash_flow", compares=True), Slot("present_value", by="node")],
         "Risk": [Slot("reliability"), *([Slot("npv_spread")] if "trace" in basin.dims else [])],
+        RULES: [
+            Slot("rule_curves", wide=True),
+            Slot("against_plan", simulated=True),
+            Slot("reliability", simulated=True),
+        ],
     }
+    if "reservoir" not in works or basin.sizes.get("year", 1) * basin.sizes.get("trace", 1) == 1:
+        del tabs[RULES]
     if "hydropower" not in works:
         del tabs["Power"]
     if "trace" not in basin.dims and "year" not in basin.dims:
@@ -79,7 +91,7 @@ class TabRenderer:
         charts, rows = [], []
         if len(self._specs) > _SPECS_KEPT:
             self._specs.clear()
-        for slot in slots:
+        for slot in (slot for slot in slots if frame.simulated or not slot.simulated):
             options: dict[str, Any] = {
                 "node": node if slot.at_node else None,
                 "compare": pinned if slot.compares else None,

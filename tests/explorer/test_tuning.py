@@ -1,0 +1,99 @@
+"""Tuning the rules of the design on the screen."""
+
+import json
+import re
+import threading
+
+import ipywidgets
+import numpy as np
+import pytest
+import xarray as xr
+from plans import town
+
+import wrtoolkit as wr
+from wrtoolkit.basin.wording import figure
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def dry_years(**inputs):
+    """A town whose river fails now and then. A shortage is cheap until it is deep."""
+    users = {"user": ["homes", "gardens"]}
+    basin = town(
+        withdrawal=xr.DataArray([5.0, 3.0], users), shortage_cost=xr.DataArray([1e6, 5e4], users), **inputs
+    )
+    wetness = np.random.default_rng(3).lognormal(0, 0.4, 8)
+    return basin.assign(inflow=basin.inflow * xr.DataArray(wetness, {"year": np.arange(2001, 2009)}))
+
+
+def without_foresight(value):
+    return f"Without foresight: {figure(value / 1e6, 4, zeros=True).replace('-', '−')} million"
+
+
+def when_under_way(seen, action):
+    """Act once, in the tuning's own thread, as soon as it reports some progress."""
+    done = threading.Event()
+
+    def once(change):
+        if change.new and not done.is_set():
+            action()
+            done.set()
+
+    next(each for each in seen.everything() if isinstance(each, ipywidgets.IntProgress)).observe(
+        once, "value"
+    )
+    return done
+
+
+def test_tuning_shows_what_a_real_operator_earns_and_saves_the_rules(screen, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    seen = screen(wr.explore(dry_years(existing_capacity={"reservoir": 20.0})))
+    panel = seen.panel
+    assert "knows every coming inflow" in seen.text and panel.rules is None
+    seen.set(inflow_scale=0.9)
+    seen.button("Tune the rules").click()
+    rules, basin, planned = panel.rules, panel.basin, panel.result
+    run = wr.simulate(basin, planned, rules)
+    assert wr.simulate(basin, planned).npv < run.npv < planned.npv
+    assert without_foresight(run.npv.item()) in seen.text and "Believe the figures without" in seen.text
+
+    as_it_stands = basin.assign(max_capacity=basin.existing_capacity)
+    nothing = wr.solve(as_it_stands)
+    alone = wr.simulate(as_it_stands, nothing, wr.tune_rules(as_it_stands, nothing))
+    gain = re.search(r"building nothing .*? Without foresight: ([\d.]+) million", seen.text)[1]
+    assert 1e6 * float(gain) == pytest.approx((run.npv - alone.npv).item(), rel=0.02)
+
+    assert seen.tabs.value == "Rules" and len(seen.grid.charts) == 3 and "could not" not in seen.text
+    assert "as simulated" in json.dumps([seen.grid.charts, seen.grid.rows], allow_nan=False)
+    seen.button("Save rules").click()
+    assert "Saved" in seen.text
+    assert wr.simulate(basin, planned, wr.read_result("plan_rules.nc")).npv == run.npv
+
+    seen.set(inflow_scale=1.0)
+    assert panel.rules is None and "Without foresight" not in seen.text and len(seen.grid.charts) == 1
+    assert not [each for each in seen.widgets(ipywidgets.Button) if each.description == "Save rules"]
+
+
+def test_stop_keeps_the_best_rules_so_far_and_gives_no_flattered_gain(screen):
+    seen = screen(wr.explore(dry_years(existing_capacity={"reservoir": 20.0})))
+    when_under_way(seen, lambda: seen.button("Stop").click())
+    run = wr.simulate(seen.panel.basin, seen.panel.result, seen.panel.tune())
+    assert "was stopped" in seen.text and without_foresight(run.npv.item()) in seen.text
+    assert "There is no gain without foresight" in seen.text and "Without foresight: –" in seen.text
+    assert seen.button("Tune the rules")
+
+
+def test_a_slider_ends_the_tuning_of_the_design_that_it_replaces(screen):
+    seen = screen(wr.explore(dry_years()))
+    moved = when_under_way(seen, lambda: seen.set(inflow_scale=0.8))
+    seen.button("Tune the rules").click()
+    assert seen.panel.rules is None and moved.is_set()
+    assert "Inflow: 80 %" in seen.panel.result.attrs["changes"]
+    assert "knows every coming inflow" in seen.text
+
+
+def test_a_mean_year_has_nothing_to_tune(screen):
+    seen = screen(wr.explore(town()))
+    assert "Rules" not in seen.tabs.options and "Tune" not in seen.text
+    with pytest.raises(ValueError, match="years or traces"):
+        seen.panel.tune()
