@@ -67,3 +67,12 @@ def test_a_model_without_a_bound_still_says_what_steered_it():
 def test_a_plain_linear_basin_is_still_proven():
     result = solved(plant(optional=True))
     assert (result.status, float(result.bound)) == ("optimal", near(float(result.npv)))
+
+
+def test_the_losses_of_the_construction_phase_leave_a_proof_whole():
+    """An old lake leaks while its plant is enlarged. No plan can escape that, so the bound counts it."""
+    old = {"reservoir": 50.0, "hydropower": 2.0}
+    basin = plant([16, 4], HALVES, existing_capacity=old, storage_loss=0.2)
+    basin = basin.assign(curve_volume=("point", [30.0, 50.0]), curve_area=("point", [3.0, 5]))
+    result = solved(schedule(basin.assign(energy_price=5.0), a_hydropower=4))
+    assert (result.status, float(result.bound)) == ("optimal", near(float(result.npv)))

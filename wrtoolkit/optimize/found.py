@@ -55,8 +55,8 @@ def unpriced_cost(forgone: float, currency: str, *, steered: bool) -> Finding:
     cure = "Give them a price, such as shortage_cost or min_flow_cost, to weigh them against money."
     if steered:
         text = (
-            "Requirements that have no price steered the choice of works. Other works, sizes or years would "
-            f"be worth up to {amount} more, but would meet them less well before the system is finished."
+            "Requirements that have no price steered the choice of works. A plan that is finished later "
+            f"would be worth up to {amount} more, but would leave them unmet for longer."
         )
         return Finding("steered_by_requirements", text, cure, money=forgone)
     text = (

@@ -82,10 +82,20 @@ class Problem:
         self.set_aside(np.zeros(len(b.stages), dtype=bool))
 
     @property
+    def _requirements(self) -> list[str]:
+        """The variables that are kept at 0 by priority, and could be set aside.
+
+        A loss is no requirement, and to set it aside would give water for nothing. Only where the river
+        itself loses water may a work be built just to make that good.
+        """
+        losing = bool(self.program.priorities) and (self.b.unrecorded("inflow") < 0).any()
+        return [name for name in self.program.priorities if name != "unmet_loss" or losing]
+
+    @property
     def unpriced_stages(self) -> np.ndarray:
         """By stage, whether it has requirements that are kept by priority and not by a price."""
         found = np.zeros(len(self.b.stages), dtype=bool)
-        for name in self.program.priorities:
+        for name in self._requirements:
             asked = self.program.read(self.scales.priorities, name) != 0
             found |= asked.reshape(len(found), -1).any(axis=1)
         return found
@@ -98,7 +108,7 @@ class Problem:
     def preferences_without(self, stages: np.ndarray) -> np.ndarray:
         """What the objective holds beside money: tie-breaks, and the priority of unpriced requirements."""
         p, weight = self.program, np.ones(len(self.program.cost))
-        for name in p.priorities:
+        for name in self._requirements:
             columns = p.columns[name].reshape(len(stages), -1)[stages]  # a stage's runs lie together
             weight[columns[columns >= 0]] = _SET_ASIDE
         return self.scales.ties + self.scales.priorities * weight

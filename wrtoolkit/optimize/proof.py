@@ -24,7 +24,7 @@ def prove(
     """``searched`` is what the search found, or why it found nothing."""
     problem, found = local.problem, searched if isinstance(searched, Found) else None
     written = piecewise.write_out(statement)
-    p, point = reduced(compile_model(statement)), found and found.point
+    p, point = reduced(compile_model(statement)), found.point if found else None
     start = None if point is None else _start(problem.program, point, p, written)
     proof = scip.prove(local.b, p, start, problem.clock, verbose=verbose)
     problem.clock.deadline = np.inf

@@ -85,6 +85,7 @@ class BlockSolver:
 
     def outline(self) -> Outline:
         model, (lower, upper) = self.model, self.model.problem.bounds
+        model.problem.b = self.b
         return Outline(lower[model.shared], upper[model.shared], model.linking, model.problem.unpriced_stages)
 
     def start(self, terms: Terms, design: Candidate, own: tuple[np.ndarray, Point | None]) -> None:
@@ -193,6 +194,7 @@ class BlockSolver:
 
     def _take_up(self, terms: Terms) -> Problem:
         self._terms, self._path, model = terms, None, self.model
+        model.problem.b = self.b
         preferences = model.problem.preferences_without(terms.set_aside)
         self._cost = self._money / terms.units.scale + model.share_of(preferences)
         return self._problem()

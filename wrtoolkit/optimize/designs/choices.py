@@ -73,6 +73,10 @@ class Choices:
         """By (stage, node, work), whether the new work or addition is in service."""
         return np.asarray((self._acts & selection).any(axis=1))
 
+    def futures_apart(self, one: Selection, other: Selection) -> np.ndarray:
+        """By future, whether two selections differ in it."""
+        return np.asarray(self.schedule.member[:, one != other].any(axis=1))
+
     def _following(self, selection: Selection) -> np.ndarray:
         """By (tranche, node, work), the phases that come after one of the selection."""
         if not self.schedule.phased.any():
@@ -141,7 +145,7 @@ class Choices:
                 flips[1, phase or 0, *work] |= phase is not None
         if (off[0] & self._certain).any() or (on & off).any():
             return None
-        built, later = selection.any(axis=0), selection & self._following(selection)
+        built, later = np.asarray(selection.any(axis=0)), selection & self._following(selection)
         now = np.array([selection & ~later, later])
         now[0, 0] = built
         now, on, off = now[self._free], on[self._free], off[self._free]

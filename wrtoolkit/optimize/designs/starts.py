@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Start:
     #: Whether it only probes other sizes within narrow bounds, and is not worth a slower second try.
     boxed: bool = False
     tolerance: float = ROUGH
+    #: Whether only its money is wanted, so that zeros need not be exact nor ties broken.
+    money_only: bool = False
 
 
 class Candidate(NamedTuple):
@@ -89,7 +91,7 @@ class Starts:
                 self.high[:, work], np.maximum(2 * typical[:, work], self.low[:, work])
             )
         curved = (p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)
-        self.curved_cost: Any = curved.any(axis=0)
+        self.curved_cost = np.asarray(curved.any(axis=0))
         #: The nodes whose level depends on their storage.
         self.reservoirs = [n for n in b.level_curves if b.top_storage[n] > b.dead_storage[n]]
         backed = (p.rows["head_above_lake"] >= 0).any(axis=(0, 2))
@@ -136,7 +138,7 @@ class Starts:
         """Make tranches and storage agree with ``capacity`` and with the selection, in place."""
         b, p = self.b, self.p
         self.choices.write(x, selection)
-        if selection.any(axis=0)[b.expandable[:, RESERVOIR], RESERVOIR].all() and len(b.stages) == 1:
+        if selection[:, b.expandable[:, RESERVOIR], RESERVOIR].any(axis=0).all() and len(b.stages) == 1:
             return x
         added = (p.read(x, "addition") * b.stages.acts)[..., RESERVOIR].sum(axis=1)
         room = (b.existing[:, RESERVOIR] + added)[b.stage_of]
@@ -336,18 +338,16 @@ class Starts:
         apart = np.abs(one[columns] - other[columns]) / self.problem.scales.column[columns]
         return bool((apart > _SAME_DESIGN).any())
 
-    def rechosen(self, x: np.ndarray, start: Start | None = None) -> Start:
-        """The binaries that ``start`` changed are forced, and a MILP chooses the rest afresh."""
-        new = (x if start is None else start.x).copy()
-        forced = {int(c): new[c] for c in self.problem.integers if new[c] != x[c]}
-        selection = self.choices.read(new)
+    def rechosen(self, x: np.ndarray) -> Start:
+        """That point with every work built, from which a MILP chooses all binaries afresh."""
+        new, selection = x.copy(), self.choices.read(x)
         earliest = self.choices.most
         for n in _lakes_changed(selection, earliest):
             if selection[:, n, RESERVOIR].any():
                 self._fill(new, n, 1.0)
             else:
                 self._resize(new, n, RESERVOIR, _FIRST_SHARE)
-        return Start(self.complete(new, earliest), forced=forced)
+        return Start(self.complete(new, earliest), forced={})
 
     def _sizes(self, n: int) -> list[float]:
         low, high = self.low[n, RESERVOIR], self.high[n, RESERVOIR]

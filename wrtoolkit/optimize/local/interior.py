@@ -54,9 +54,9 @@ class InteriorPoint(SuccessiveLPs):
             return None
         bounds = bounds or problem.holding_integers(point.x)
         try:
-            found = self._follow(point.x, bounds, near, cutoff)
+            found = self._follow(point.x, bounds, near, cutoff, start.money_only)
             if near is not None and not (found and found.feasible):
-                found = self._follow(point.x, bounds, None, cutoff)
+                found = self._follow(point.x, bounds, None, cutoff, start.money_only)
         except CutOff:
             return None
         # An optimum that pays for slack has shown that a demand cannot be met.
@@ -70,7 +70,9 @@ class InteriorPoint(SuccessiveLPs):
         if (point := self._stopped_at) is not None:
             yield crossover(self.problem, point, self.problem.holding_integers(point.x))
 
-    def _follow(self, x: np.ndarray, bounds: Bounds, near: Point | None, cutoff: float) -> Point | None:
+    def _follow(
+        self, x: np.ndarray, bounds: Bounds, near: Point | None, cutoff: float, money_only: bool
+    ) -> Point | None:
         """None if the steps get lost. The duals of an optimum that is ``near`` give a warm start."""
         problem, lin = self.problem, self.problem.lp
         if (bounds[0] > bounds[1]).any():
@@ -94,7 +96,8 @@ class InteriorPoint(SuccessiveLPs):
             return None
         if point.feasible and point.value < cutoff:
             raise CutOff
-        point = crossover(problem, point, bounds)
+        if not (money_only and point.feasible):
+            point = crossover(problem, point, bounds)
         point.duals, point.converged = found.duals / follower.unit, True
         point.slack = float(found.values[lin.slacks].sum())
         return point

@@ -1,5 +1,6 @@
 """A small model of a large basin, on which many designs can be compared quickly."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -25,12 +26,30 @@ _SEASONAL = ("inflow", "irrigation_duty", "energy_price", "energy_demand", "min_
 def coarse_problem(whole: Arrays, full: Problem) -> Problem:
     """The coarse model of a basin, with the limits that a user or a held design puts on the ``full`` one."""
     b = coarsened(whole)
+    return _beside(
+        full, b, _with_design_limits(_compiled(b, full.program.extended), full.program), full.aside
+    )
+
+
+def in_one_future(coarse: Problem, future: int) -> Problem:
+    """The coarse model as if that future were certain, and without a user's limits."""
+    b = coarse.b.each_future[future]
+    b.stages.schedule = schedule = copy.copy(b.stages.schedule)
+    schedule.member, schedule.tranche_in = schedule.member[:1], schedule.tranche_in[:1]
+    return _beside(coarse, b, _compiled(b, False), coarse.aside[coarse.b.stages.future == future])
+
+
+def _compiled(b: Arrays, extended: bool) -> Program:
     with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
-        program = compile_model(state(b, for_user=full.program.extended))
-    coarse = Problem(b, reduced(_with_design_limits(program, full.program)), full.highs)
-    coarse.clock, coarse.large, coarse.shown = full.clock, False, False
-    coarse.set_aside(full.aside)
-    return coarse
+        return compile_model(state(b, for_user=extended))
+
+
+def _beside(other: Problem, b: Arrays, p: Program, aside: np.ndarray) -> Problem:
+    """A problem that serves another, in its time. Whatever its size, it is solved by successive LPs."""
+    problem = Problem(b, reduced(p), other.highs)
+    problem.clock, problem.large, problem.shown = other.clock, False, False
+    problem.set_aside(aside)
+    return problem
 
 
 def _with_design_limits(p: Program, full: Program) -> Program:

@@ -23,7 +23,7 @@ _SAME_SIZE = 1e-6
 class Reviewed(NamedTuple):
     point: Point
     #: The best objective that was found with those requirements ignored, which no plan of the basin can beat
-    #: where that search is a proof; and whether that plan builds other works, sizes or years.
+    #: where that search is a proof; and whether that plan was ruled out because it is finished later.
     ideal: float
     steered: bool = False
     settled: bool = True
@@ -55,7 +55,9 @@ def review(local: LocalSolver, point: Point) -> Reviewed:
     if operated is None:
         return Reviewed(point, ideal.objective, settled=False)
     best = point if operated is free else max(point, operated, key=lambda one: one.objective)
-    return Reviewed(best, ideal.objective, not _same_design(local, ideal, best), settled)
+    return Reviewed(
+        best, ideal.objective, free is not ideal and not _same_design(local, ideal, best), settled
+    )
 
 
 def _chosen_without(local: LocalSolver, point: Point, stages: np.ndarray) -> tuple[Point | None, bool]:

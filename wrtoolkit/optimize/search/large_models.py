@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 
 import numpy as np
@@ -15,7 +15,7 @@ from wrtoolkit.optimize.local.solver import LocalSolver
 from wrtoolkit.optimize.local.successive_lp import SuccessiveLPs
 from wrtoolkit.optimize.problem import ROUGH, Point
 from wrtoolkit.optimize.search import failure_years
-from wrtoolkit.optimize.search.coarse_model import coarse_problem
+from wrtoolkit.optimize.search.coarse_model import coarse_problem, in_one_future
 from wrtoolkit.optimize.search.search import Search
 from wrtoolkit.optimize.search.small_models import EveryMove
 
@@ -24,8 +24,11 @@ _COARSE_ERROR = 0.15
 #: Another size is tried when it may gain this share of the NPV.
 _BETTER_SIZE = 5e-4
 _MOST_RIVALS = _MOST_BOXES = 4
+#: From this many rows of a coarse model with futures, one of them proposes the works, and not a MILP.
+_MILP_ROWS = 2_000
 #: Further starts are tried until they add up to this many rows, or to this number.
 _AFFORDABLE_ROWS, _MOST_STARTS = 75_000, 24
+_HALF_EFFORT = partial(EveryMove, effort=0.5)
 
 
 def new_search(local: LocalSolver) -> Search:
@@ -47,7 +50,7 @@ class CoarseFirst:
         #: Whether the coarse model has been searched for designs to propose.
         self._proposing = False
         self._spare_starts = _AFFORDABLE_ROWS // self.local.rows - 1
-        self._rivals_of: Selection | None = None
+        self._rivals_of = b""
         self._other_sizes_tried = False
         self._reduced: tuple[Point, np.ndarray] | None = None
         self._unseen: dict[bytes, dict[Move, float]] = {}
@@ -62,7 +65,7 @@ class CoarseFirst:
         if not self._proposing:
             self.resume(None)
         else:
-            self.coarse.search.run()
+            self.coarse.run()
             problem.clock.stage = "optimising"
             for design in self.coarse.first_designs():
                 if self._incumbent is None:
@@ -77,7 +80,7 @@ class CoarseFirst:
     def resume(self, optimum: Point | None) -> None:
         """Interior steps soon forget their start, so a guess will do."""
         x = self.starts.guess(0.5).x if optimum is None else optimum.x.copy()
-        self._add(self.local.solve(Start(x), near=optimum))
+        self._add(self.local.solve(Start(x, money_only=optimum is not None), near=optimum))
 
     def try_move(self, move: Move) -> float:
         """Gives the most money that the move was thought to gain."""
@@ -132,9 +135,9 @@ class CoarseFirst:
     def _try_rivals(self) -> None:
         """The coarse model's other optima, once for each choice of works."""
         best = self.search.best
-        if best is None or np.array_equal(self.search.selection, self._rivals_of):
+        if best is None or self.search.selection.tobytes() == self._rivals_of:
             return
-        self._rivals_of = self.search.selection
+        self._rivals_of = self.search.selection.tobytes()
         most = max(min(self._spare_starts, 2 * _MOST_RIVALS), _MOST_RIVALS if self._choosing else 1)
         for rival in islice(self.coarse.rivals(self._design, best.objective), most):
             self.attempt(rival, boxed=True)
@@ -217,7 +220,7 @@ class _Coarse:
 
     def __init__(self, full: LocalSolver) -> None:
         self.problem = coarse_problem(full.b, full.problem)
-        self.search = Search(SuccessiveLPs(self.problem), lambda search: EveryMove(search, effort=0.5))
+        self.search = Search(SuccessiveLPs(self.problem), _HALF_EFFORT)
         self.starts = self.search.starts
         #: What it makes of the designs that the full model has tried.
         self._tried: list[float] = []
@@ -226,6 +229,28 @@ class _Coarse:
     def _guide(self) -> EveryMove:
         assert isinstance(self.search.guide, EveryMove)
         return self.search.guide
+
+    def run(self) -> None:
+        """A MILP on many futures would take long, so their search starts from the plan for the likeliest."""
+        b = self.problem.b
+        if len(b.futures) > 1 and len(self.starts.choices.columns) and self.problem.lp.shape[0] >= _MILP_ROWS:
+            order = np.argsort(np.abs(np.arange(len(b.futures)) - len(b.futures) // 2), kind="stable")
+            future = order[b["future_probability"][order].argmax()]  # among equals, one in the middle
+            alone = Search(SuccessiveLPs(in_one_future(self.problem, future)), _HALF_EFFORT)
+            alone.run()
+            if alone.best is not None:
+                self.search.attempt(
+                    self.starts.at(self._in_every_future(alone.starts.candidate(alone.best.x)))
+                )
+        self.search.run()
+
+    def _in_every_future(self, design: Candidate) -> Candidate:
+        schedule = self.starts.choices.schedule
+        selection, addition = np.zeros_like(schedule.possible), np.zeros(schedule.possible.shape)
+        for tranches in schedule.tranche_in:
+            np.put_along_axis(selection, tranches, design.selection, axis=0)
+            np.put_along_axis(addition, tranches, design.addition, axis=0)
+        return Candidate(selection, design.capacity, addition)
 
     def first_designs(self) -> Iterator[Candidate]:
         """Its best design, and then some that need less water or store more."""
@@ -280,6 +305,7 @@ class _Coarse:
         """An estimate of what the full model gains from one design to the other, and its error bound."""
         p, b = self.problem.program, self.problem.b
         discount = (1 + float(b["discount_rate"])) ** -b.stages.schedule.finished.astype(float)
+        discount *= np.tensordot(b["future_probability"], b.stages.schedule.member, axes=1)
         old, new = (
             (b.construction_cost(p.read(x, "addition"), self.starts.choices.read(x)) * discount).sum(axis=0)
             for x in (before.x, after.x)

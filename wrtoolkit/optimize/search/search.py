@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wrtoolkit.optimize.designs.choices import Move, Selection
+from wrtoolkit.optimize.designs.choices import Move, Moves, Selection
 from wrtoolkit.optimize.designs.starts import Start
 from wrtoolkit.optimize.local.solver import LocalSolver
 from wrtoolkit.optimize.problem import ROUGH, Point
@@ -47,6 +47,7 @@ class Search:
         #: False once a limit or a failed solve has left some move from the best design undecided.
         self.settled = True
         self._by_selection: dict[bytes, list[Point]] = {}
+        self._tried: set[tuple[Moves, bytes]] = set()
         self.guide = guide(self)
 
     def run(self) -> None:
@@ -69,9 +70,9 @@ class Search:
         if not len(self.choices.columns):
             return
         failures, gains = self.local.failures, self.gains
-        centre, pending, gain = None, list[Move](), 0.0
+        centre, pending, gain = np.zeros(0, dtype=bool), list[Move](), 0.0
         for _ in range(_MOST_PASSES * len(self.choices.columns) + 1):
-            if centre is None or (self.selection != centre).any():
+            if not np.array_equal(self.selection, centre):
                 neighbours = self.choices.neighbours(self.selection)
                 gains |= {back: -abs(gain) for back, new in neighbours.items() if np.array_equal(new, centre)}
                 centre, pending = self.selection, sorted(neighbours, key=lambda m: -gains.get(m, np.inf))
@@ -79,8 +80,16 @@ class Search:
                 self.settled = self.local.failures == failures
                 return
             move = pending.pop(0)
-            gain = gains[move] = self.guide.try_move(move)
+            if self.is_news((move,), self.choices.futures_apart(centre, neighbours[move])):
+                gain = gains[move] = self.guide.try_move(move)
         self.settled = False
+
+    def is_news(self, moves: Moves, concerned: np.ndarray) -> bool:
+        """Moves that concern some futures are not tried again for what has changed only in the others."""
+        setting = moves, (self.selection & self.choices.schedule.member[concerned].any(axis=0)).tobytes()
+        known = setting in self._tried and not concerned.all()
+        self._tried.add(setting)
+        return not known
 
     @property
     def selection(self) -> Selection:

@@ -1,7 +1,8 @@
 """The guide of a search on a small model, where a local solve is cheap enough to try every move."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -38,7 +39,10 @@ class EveryMove:
         return self._limit - self.problem.highs.work
 
     def begin(self) -> bool:
-        """Start from large, small and middling works, and then from seeded sizes."""
+        """Start from large, small and middling works, and then from seeded sizes.
+
+        Where the search has a feasible design already, its works are kept.
+        """
         search, starts = self.search, self.starts
         if len(self.problem.integers) and not self._use_milp:
             search.attempt(starts.guess(1.0, self.choices.most))
@@ -80,7 +84,7 @@ class EveryMove:
         if len(self.choices.columns):
             # Where a MILP is affordable it finds the exchanges between neighbours.
             wanted = self.coupled or self._spare < 5 * len(self.choices.columns)
-            for exchange in (*starts.replacements(centre.x), *(self.exchanges() if wanted else ())):
+            for exchange in chain(starts.replacements(centre.x), self.exchanges() if wanted else ()):
                 self._gain_of(exchange)
                 if not starts.same(search.best or centre, centre):
                     return
@@ -94,15 +98,8 @@ class EveryMove:
             for start in (*starts.other_phasing(x), *starts.other_segments(x)):
                 if self._spare > 0:
                     search.attempt(start)
-        if self.coupled:
-            for move in sorted(
-                self.choices.neighbours(search.selection), key=lambda m: -search.gains.get(m, 0)
-            ):
-                x = (search.best or centre).x
-                if self._spare > 0 and (moved := starts.moved(x, (move,))):
-                    search.attempt(starts.rechosen(x, moved))
 
-    def exchanges(self) -> list[Moves]:
+    def exchanges(self) -> Iterator[Moves]:
         """One work may have to make way for another: under a budget any other, or else a neighbour.
 
         The likeliest pairs come first.
@@ -125,14 +122,21 @@ class EveryMove:
             # A move that cannot be made alone may be a good one.
             return sum(gain for move in pair if np.isfinite(gain := search.gains.get(move, np.nan)))
 
-        pairs: list[Moves] = [pair for pair in product(later, sooner) if pair[0][:2] != pair[1][:2]]
+        futures = {move: choices.futures_apart(search.selection, new) for move, new in neighbours.items()}
+        pairs: list[Moves] = [
+            (one, other)
+            for one, other in product(later, sooner)
+            if one[:2] != other[:2] and futures[one] @ futures[other]
+        ]
         count = int(len(neighbours) + self._allowance / 10)
         if not self.coupled:
             pairs, count = (
                 [pair for pair in pairs if self.starts.adjacent(pair[0].node, pair[1].node)],
                 count // 3,
             )
-        return sorted(pairs, key=estimate, reverse=True)[:count]
+        for one, other in sorted(pairs, key=estimate, reverse=True)[:count]:
+            if search.is_news((one, other), futures[one] | futures[other]):
+                yield one, other
 
     def trial(self, base: Point, moves: Moves) -> list[Point]:
         """The points that a local solve passes, from ``base`` with these moves."""
