@@ -182,7 +182,7 @@ def test_a_floor_on_the_river_that_stays_open_to_the_sea():
 
 def test_a_floor_on_the_sediment_that_reaches_the_mouth():
     """By Brune's curve, a lake of a hundredth of the yearly inflow traps 45 %."""
-    basin = town(shortage_cost=1e5, sediment_inflow=0.01)
+    basin = town(shortage_cost=1e5, optional=True, sediment_inflow=0.01)
     found = wr.tradeoff(basin, "sediment_outflow", limits=[0.0005, 0.0055, 0.01], workers=1)
     sizes = found.capacity.sel(node="a", work="reservoir")
     assert sizes[0] > 31.536 and sizes[1:].values == pytest.approx([3.1536, 0], rel=0.05, abs=1e-3)
