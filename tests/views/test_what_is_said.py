@@ -101,3 +101,14 @@ def test_the_verdict_gives_both_figures_and_says_which_to_believe(basin, reporte
     assert f"With foresight, the gain is {first}. Simulated without it, it is {second}" in text
     assert "Believe the second figure" in text and "Rule curves and zones" in text
     assert "Report: simulating the plan" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("unseen, safer", [(5e6, True), (9e6, False)])
+def test_a_plan_that_was_sized_without_foresight_gives_its_three_figures(reported, unseen, safer):
+    basin = extension(inflow=xr.DataArray([10.0, 5.0], {"year": [1, 2]}))
+    result = wr.solve(basin).assign(npv=8e6, foresight_npv=12e6, unseen_npv=unseen)
+    text = reported(result.assign_attrs(foresight="false")).text
+    assert "The net present value is 8.000 million for an operator who follows the rules" in text
+    assert "could reach 12.00 million, and nobody does. Believe the figure without foresight" in text
+    assert f"never saw, it is {money(unseen)}." in text and ("the safer figure" in text) == safer
+    assert "assumes that future inflows are known" not in text and "Foresight. false" not in text

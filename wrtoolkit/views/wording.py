@@ -19,7 +19,7 @@ STATUS_MEANINGS = {
     "iteration_limit": "The search ran out of iterations. This is the best design found by then.",
     "interrupted": "The search was stopped. This is the best design found by then.",
     "simulated": "A given design was operated period by period, without foresight.",
-    "unpriced_failures": "A given design was operated without foresight. Some requirement failed, "
+    "unpriced_failures": "The design was operated without foresight. Some requirement failed, "
     "and the net present value is not charged for it.",
     "infeasible": "No design meets every requirement.",
     "error": "The solve failed.",

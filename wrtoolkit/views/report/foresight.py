@@ -28,8 +28,9 @@ _MEASURES = (
     "each failure's worst deficit, as a share of the target."
 )
 _ZONES = (
-    "In each period the operator aims for the blue curve. A supply that has a zone is cut where the storage "
-    "would fall into it, and so are all that are junior to it."
+    "Water above the blue curve may be released for energy, but for any share that the rules keep for later. "
+    "Below it, water is released for supplies. A supply that has a zone is cut where the storage would fall "
+    "into it, and so are all that are junior to it."
 )
 
 
@@ -123,6 +124,8 @@ def _sized_without(section: Section, frame: Frame) -> list[Paragraph]:
     )
     if unseen == unseen:
         text += f" On flows that the tuning never saw, it is {signed_money(unseen, frame.currency)}."
+    if sign * (own - unseen) > 0.02 * abs(own):
+        text += " That is the safer figure, since the basin's own flows may flatter the plan."
     return [Paragraph(_LEAD, text), *_falling_short(frame, failing)]
 
 

@@ -40,6 +40,8 @@ _OPTIONS = {
             "false": "every year is operated as the finished system",
         },
     ),
+    "foresight": ("Foresight", {"false": "the operator follows rules, and knows only the past"}),
+    "chronological": ("Chronological", {"true": "the horizon is lived through year by year"}),
     "time_limit": ("Time limit (s)", {}),
     "extend": ("Added constraints", {}),
     "priorities": ("Priorities", {}),

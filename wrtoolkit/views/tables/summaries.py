@@ -196,6 +196,9 @@ def text_summary(result: xr.Dataset) -> str:
         facts["Futures"] = f"{len(frame.futures)}, over which these figures are means"
     if thermal := frame.expected(lambda each: each.number("thermal_present_value")):
         facts["Thermal supply"] = f"{money(-thermal, frame.currency)} of the total cost"
+    for name, title in (("foresight_npv", "With foresight"), ("unseen_npv", "On unseen flows")):
+        if np.isfinite(npv := frame.number(name)) and not frame.mean_year:
+            facts[title] = money(-npv if frame.least_cost else npv, frame.currency)
     status = str(frame["status"].item())
     facts["Status"] = f"{status}. {status_text(frame)}".removesuffix(". ")
     if np.isfinite(gap := frame.number("gap")):

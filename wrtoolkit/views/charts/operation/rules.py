@@ -26,7 +26,7 @@ _ZONES = {
     "min_flow_reserve": ("Minimum flow cut", "#F0CFE1"),
     "withdrawal_reserve": ("Supply cut", "#F6B999"),
 }
-_USER_COLOURS = ("#F6B999", "#EE9A6C", "#FAD5BF", "#DD7F4B")
+_USER_COLOURS = ("#DD7F4B", "#F3AE85", "#FBDFCC", "#C9B29B")
 _COLOURS = {_FLOOD: "#9CCBEA", _DEAD: "#C9CFD6"}
 
 #: More years than this would hide the zones. The driest and the wettest are always among them.
@@ -199,7 +199,7 @@ def spec(frame: Frame, view: View) -> alt.FacetChart:
     return parts.titled(
         chart,
         "Rule curves and zones",
-        "Blue: the storage to aim for",
+        "Blue: the target, above which water may be released for energy",
         f"Grey: the storage in {which}, {how}",
         "Dotted: capacity",
         *frame.operation_settings,
