@@ -38,6 +38,8 @@ def cpu_timed(function, *args, **kwargs):
 
 def megabytes():
     """This process's peak resident memory."""
+    if (status := Path("/proc/self/status")).exists():  # on Linux, getrusage counts the parent's peak too
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 

@@ -5,6 +5,7 @@ It reads the cascade from one ``.npz`` file, and writes its CPU time and its ans
 
 import sys
 import time
+import warnings
 
 import numpy as np
 from pywr.core import Model, Scenario
@@ -60,6 +61,7 @@ def cascade(given):
 
 
 def main(source, target):
+    warnings.simplefilter("ignore", FutureWarning)  # Pywr names months as pandas 1 did
     given, seconds = dict(np.load(source)), []
     for _ in range(int(given["repeats"])):
         began = time.process_time()

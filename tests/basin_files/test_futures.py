@@ -143,5 +143,6 @@ def test_rules_have_tables_of_their_own(tmp_path, prefix, kind):
     }
     held = xr.Dataset({prefix + name: rule for name, rule in rules.items()}, attrs={"kind": kind})
     tables = {file.stem: pd.read_csv(file) for file in wr.write_result(held, tmp_path).iterdir()}
-    assert tables.keys() == {"rules", "rules_by_user", "rules_by_node", "rules_of_system", "about"}
+    single = "summary" if prefix else "rules_of_system"  # where a result has all its single figures
+    assert tables.keys() == {"rules", "rules_by_user", "rules_by_node", single, "about"}
     assert tables["rules"][f"{prefix}target_storage"].tolist() == [40, 25]

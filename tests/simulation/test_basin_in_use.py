@@ -75,6 +75,15 @@ def test_the_crop_that_earns_least_for_its_water_is_given_up_for_the_year(farm):
     close(s.npv, 10 * (550e3 - 500 * (400 + 20) / 2))
 
 
+def test_the_audit_allows_for_land_lost_within_a_year_and_for_a_run_that_is_no_cycle(farm):
+    returns = {"return_to": "a", "return_fraction": ("lag", [0, 0.3]), "fallow_cost": 20.0}
+    basin = farm.assign(returns).assign_coords(lag=[0, 1])
+    dry = on(basin, [[9, 9], [9, 0.5]], ("year", "period"))
+    s = wr.simulate(dry, wr.solve(basin))
+    assert s.fallow_area.any() and wr.audit(dry, s).attrs["worst"] < 1e-9
+    assert wr.audit(dry, s.assign(irrigation_flow=s.irrigation_flow * 0.9)).irrigation.max() > 0.01
+
+
 def test_a_shortage_spares_the_crop_that_needs_no_water_then(farm):
     s = wr.simulate(on(farm, [9, 0.5]), wr.solve(farm))
     close(s.harvested_area, [250, 500])

@@ -15,11 +15,8 @@ IN_USE = (
     *("canal_lift", "irrigation_lift", "stage", "earliest_year", "phased"),
 )
 
-#: An operator may fail a requirement, and does not end where the run began. Every other equation holds.
-MAY_FAIL = (
-    *("min_flow", "withdrawal", "irrigation", "min_head", "energy_demand", "firm_power_demand"),
-    *("carry_over", "continuity"),
-)
+#: An operator may fail a requirement. Every other equation holds.
+MAY_FAIL = (*("min_flow", "withdrawal", "irrigation", "min_head", "energy_demand", "firm_power_demand"),)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -229,7 +229,7 @@ class Arrays:
             values = values.reshape(-1, len(self.traces), *values.shape[1:])
         if dims[:1] == ("stage",):
             if hasattr(self, "stages") and len(self.stages) == len(values) == len(self.first_years):
-                values = values[self.stages.shown]
+                values = values if self.stages.shown.all() else values[self.stages.shown]
             if "future" in self.table.coords:
                 values, dims = values.reshape(len(self.futures), -1, *values.shape[1:]), ("future", *dims)
         if "year" in dims and "period" in dims:

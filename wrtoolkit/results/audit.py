@@ -16,6 +16,7 @@ from wrtoolkit.results.life_audit import life_residuals
 from wrtoolkit.results.outcome import not_shown
 from wrtoolkit.results.residuals import (
     RESIDUALS,
+    SIMULATED,
     design_residuals,
     differs,
     foresight_residual,
@@ -61,6 +62,7 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     system's operation, so what earlier years earn is checked only against the works then in service. Their
     operation was audited when the basin was solved. So was that of the parts that sediment makes of a stage.
 
+    A simulation is no cycle, and its farms may lose land within a year; what it fails to supply shows.
     A chronological simulation is checked for its balances of water and sediment, its storage and energy.
     """
     options = Options.of(result.attrs)
@@ -117,6 +119,10 @@ def _residuals(b: Arrays, result: xr.Dataset) -> tuple[xr.Dataset, Design]:
     design = read_design(b, result)
     shown = np.flatnonzero(b.stages.shown).tolist()
     operation = [_of_stage(b, k, design, r) for k in shown]
+    if result.attrs.get("kind") == "simulation" or result.attrs.get("foresight") == "false":
+        returned = _read(b, result, "return_inflow")
+        for k, flows in zip(shown, operation, strict=True):
+            flows |= {SIMULATED: np.ones(()), "return_inflow": returned[b.stage_of == k]}
     found = [
         operation_residuals(b.each_stage[k], flows, options)
         for k, flows in zip(shown, operation, strict=True)

@@ -69,6 +69,10 @@ def differs(value: np.ndarray, exact: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(value) & np.isnan(exact), 0, apart)
 
 
+#: Among a stage's flows, this says that they were simulated: they do not wrap round from end to start.
+SIMULATED = "simulated"
+
+
 def operation_residuals(b: Arrays, r: Flows, options: Options) -> Flows:
     """All those of one stage's operation."""
     found = limit_residuals(b, r, options)
@@ -89,13 +93,16 @@ def limit_residuals(b: Arrays, r: Flows, options: Options, *, interim: bool = Fa
 def _water(b: Arrays, r: Flows, binding: float) -> Flows:
     opening, closing, outflow, canal = r["storage"], r["closing_storage"], r["outflow"], r["canal_flow"]
     delivered = b["withdrawal"] - r["user_shortage"]
+    returned = physics.return_inflow(b, r["irrigation_flow"])
+    returned += physics.arriving(b.supply_returns_to, (delivered * b["withdrawal_return"]).sum(axis=-1))
+    if SIMULATED in r:  # its first returns come from before the run
+        returned[..., : max(b.lags)] = r["return_inflow"][..., : max(b.lags)]
     terms = np.array(
         [
             b["inflow"] if binding else b["inflow"] + r["unmet_loss"],
             physics.arriving(b.downstream, outflow - r["reach_loss_flow"]),
             physics.arriving(b.canal_to, canal - r["canal_loss_flow"]),
-            physics.return_inflow(b, r["irrigation_flow"]),
-            physics.arriving(b.supply_returns_to, (delivered * b["withdrawal_return"]).sum(axis=-1)),
+            returned,
             -r["filling_flow"],
             (opening - closing) / b.hm3,
             r["shortage"] - b.withdrawal,
@@ -105,8 +112,12 @@ def _water(b: Arrays, r: Flows, binding: float) -> Flows:
     built, size = r["built"][:, RESERVOIR, None], r["capacity"][:, RESERVOIR, None]
     dead, top = r["lowest_storage"][:, None], np.minimum(b.top_storage[:, None], size)
     carry_over = differs(opening, np.concatenate([closing[..., -1:], closing[..., :-1]], axis=2))
+    if SIMULATED in r:
+        carry_over[..., 0] = 0.0
     if (started := np.isfinite(b["initial_storage"])).any():
         initial, final = b["initial_storage"] * built[:, 0], b.final_storage * built[:, 0] * binding
+        if SIMULATED in r:  # which tells of a net drawdown in its caveats
+            initial, final = np.minimum(initial, top[:, 0]), final * (final > initial)
         carry_over[:, started, 0] = differs(opening[:, started, 0], np.maximum(initial, dead[:, 0])[started])
         carry_over[:, started, -1] += excess(final[started], closing[:, started, -1])
     least = np.maximum(b["min_storage"] * (built * binding), dead)
@@ -177,11 +188,13 @@ def _recomputed(b: Arrays, r: Flows, options: Options) -> Flows:
     )
     least_flow, (treaty, yearly) = physics.least_outflow(b, r["filling"]), _treaty(b, r)
     land = differs(r["harvested_area"] + r["fallow_area"], physics.cropped_area(b, capacity)).max(axis=-1)
+    watered = physics.irrigation_demand(b, capacity, r["fallow_area"])
+    if SIMULATED in r:  # land that is lost within a year had its water until then
+        watered = np.clip(diverted, watered, physics.irrigation_demand(b, capacity))
     return {
         "losses": np.max([differs(r[name], exact) for name, exact in losses.items()], axis=0),
         "level": differs(r["level"], physics.level(b, built, opening)),
-        "irrigation": differs(diverted, physics.irrigation_demand(b, capacity, r["fallow_area"]))
-        + np.repeat(land, len(b.periods), axis=2),
+        "irrigation": differs(diverted, watered) + np.repeat(land, len(b.periods), axis=2),
         "pumping": differs(r["pumping_energy"], physics.pumping_energy(b, canal, diverted)),
         "min_flow": differs(least_flow - r["min_flow_deficit"], np.minimum(least_flow, outflow)),
         "min_annual_outflow": differs(treaty - r["annual_outflow_deficit"], np.minimum(treaty, yearly)),
@@ -226,9 +239,9 @@ def lifespan_residuals(b: Arrays, design: Design, r: Flows, shown: list[Flows]) 
         in_time = (schedule.service_year * design.commissioned)[..., RESERVOIR].max(
             axis=0
         ) <= schedule.horizon
-        openings = [
-            b["probability"] @ flows["storage"][..., :: len(b.periods)].mean(axis=2) for flows in shown
-        ]
+        # A simulation fills for itself whatever it holds beyond its first opening.
+        every = b.shape[2] if SIMULATED in shown[0] else len(b.periods)
+        openings = [b["probability"] @ flows["storage"][..., ::every].mean(axis=2) for flows in shown]
         needed = (np.max(openings, axis=0) - b.existing[:, RESERVOIR]) * (fills & in_time)
         filling = excess(needed * ~schedule.phased[:, RESERVOIR], r["filling_volume"])
         filling += np.abs(r["filling_volume"]) * ~fills

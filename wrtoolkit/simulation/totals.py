@@ -166,7 +166,8 @@ def _put(whole: dict, part: dict, traces: int, picked: slice, length: int | None
             continue
         if name not in whole:
             whole[name] = np.zeros(shape)
-        whole[name][picked, :, first : first + values.shape[2]] = values
+        if values.any():  # memory that is never written to is never taken
+            whole[name][picked, :, first : first + values.shape[2]] = values
 
 
 def _by_year(b: Arrays, values: np.ndarray) -> np.ndarray:
