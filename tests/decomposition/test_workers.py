@@ -173,7 +173,7 @@ def test_a_sweep_starts_no_workers_for_its_traces_and_equals_a_solve(monkeypatch
 @pytest.mark.parametrize("whole", [True, False])
 def test_a_trace_that_lacks_water_is_named(monkeypatch, whole):
     if not whole:
-        monkeypatch.setattr(solver, "MAX_SOLVED_CELLS", 100)
+        monkeypatch.setattr("wrtoolkit.optimize.methods.MAX_SOLVED_CELLS", 100)
         monkeypatch.setattr(solver, "_DIAGNOSED_CELLS", 40)
     basin = BASIN.assign(inflow=BASIN.inflow.where(BASIN.trace != 3, BASIN.inflow / 1000))
     with pytest.raises(wr.InfeasibleError, match="min_flow at trace 3") as caught:
