@@ -41,6 +41,8 @@ class Position:
     thermal: float
     shortfall: dict[str, xr.DataArray]
     findings: list[Finding]
+    #: Whether every requirement is met. Without foresight one may fail with no ``shortfall`` to show.
+    feasible: bool
     gross: float = 0.0
 
     @classmethod
@@ -53,8 +55,11 @@ class Position:
             name: lack.max("stage") if "stage" in lack.dims else lack
             for name, lack in found.shortfall.items()
         }
+        feasible = not (short or found.unpriced)
         gross = float(np.abs(expected["present_value"]).sum() + abs(expected["npv"]))
-        return cls(design, float(expected["thermal_present_value"]), short, findings_of(result), gross)
+        return cls(
+            design, float(expected["thermal_present_value"]), short, findings_of(result), feasible, gross
+        )
 
     @property
     def npv(self) -> float:
@@ -235,11 +240,14 @@ class Turns:
                 if name not in _DEMANDS or turn is self._turns[-1]:  # the next region may yet meet a demand
                     lacks.setdefault(name, []).append(lack)
         shortfall = {name: _summed(each, self._basin) for name, each in lacks.items()}
+        feasible = not shortfall and all(
+            turn.found.shortfall or not turn.found.unpriced for turn in self._turns
+        )
         stages = sorted(
             {int(year) for part in parts if "stage" in part.dims for year in part["stage"].values}
         )
         design = xr.concat([in_stages(part, stages) for part in parts], "node", data_vars="all", join="exact")
-        return Position(design.sel(node=self._basin["node"]), case.thermal, shortfall, findings)
+        return Position(design.sel(node=self._basin["node"]), case.thermal, shortfall, findings, feasible)
 
     def _flooded(self, turn: _Turn) -> tuple[Operated, list[Finding]]:
         """A stretch operated again, if the lakes that were decided later back up to its plants."""

@@ -49,6 +49,8 @@ _INCOME = [ACCOUNTS.index(name) for name in INCOMES]
 _TRIVIAL_MONEY, _TRIVIAL_SIZE = 1e-3, 0.01
 #: Two solves of one plan agree to this share of that money.
 _SAME = 1e-5
+#: A work is tried by itself for being spared if it earns up to this many times what a plan may give up.
+_HOPEFUL = 4
 #: Among more optional works than this, the search does not try one by one which can only be added at no size.
 _MANY_WORKS = 12
 
@@ -195,6 +197,9 @@ class _Search:
             return None
         self._statuses.add(str(found.outcome.values["status"]))
         plan = self._plan(found.outcome)
+        if not all((drop & ~plan.built).any() or (add & plan.built).any() for drop, add in unlike):
+            self._statuses.add("failed")  # it is no new plan, and would come back for ever
+            return None
         return plan if plan.score >= self._floor else None
 
     def _with(self, **inputs: np.ndarray) -> xr.Dataset:
@@ -210,10 +215,14 @@ class _Search:
         before = 0.0 if self.baseline.outcome is None else self.baseline.outcome.values["present_value"]
         earned = (best.outcome.values["present_value"] - before).sum(axis=-1)
         for work, gone in dependants(self.basin, new, standing).items():
-            if self.essential[work] and self.optional[gone & new].all() and earned[gone].sum() <= slack:
+            if (
+                self.essential[work]
+                and self.optional[gone & new].all()
+                and earned[gone].sum() <= _HOPEFUL * slack
+            ):
                 held = without(design, gone, standing["capacity"].values)
                 score = self._score(Evaluator(self.basin, held=held, **self.options).solve(nearby=True))
-                if self._floor - slack < score < self._floor:  # other sizes may make up for that
+                if best.score - _HOPEFUL * slack < score < self._floor:  # other sizes may make up for that
                     score = self._score(self._building(best.built & ~gone, best))
                 if score >= self._floor:
                     self.essential &= ~gone

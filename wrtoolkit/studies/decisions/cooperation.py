@@ -78,7 +78,7 @@ def _no_worse_than(
     def behind(case: Position) -> bool:
         return alone.npv - case.npv > SAME * together.gross
 
-    if alone.shortfall or together.shortfall or not behind(together):
+    if not (alone.feasible and together.feasible and behind(together)):
         return together
     joint = Evaluator(basin, **options, held=design_of(basin, alone.design)).solve()
     if joint.npv > together.npv and not weighs_the_worst(basin):
@@ -129,7 +129,7 @@ def _as_dataset(
         (
             "feasible",
             "case",
-            [not case.shortfall for case in cases],
+            [case.feasible for case in cases],
             "bool",
             "Whether every requirement is met",
         ),
