@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+import valleys
 import xarray as xr
 from plans import uncertain_weir
 
@@ -69,6 +70,14 @@ def test_solve_says_what_to_commit_to_where_there_are_futures(capfd):
     printed = capfd.readouterr().out
     assert "Nothing need be started now" in printed and "Expected net present value" in printed
     assert wr.read_result("r.nc").capacity.sel(work="hydropower").values.ravel() == pytest.approx([4, 0])
+
+
+def test_solve_without_foresight_saves_the_rules_with_the_result(capfd, briefly):
+    wr.write_basin(basin := valleys.town(years=6), "town.nc")
+    assert main(["solve", "town.nc", "--no-foresight", "-o", "r.nc"]) == 0
+    saved = wr.read_result("r.nc")
+    assert wr.simulate(basin, saved).npv.item() == pytest.approx(saved.npv.item())
+    assert saved.npv < saved.foresight_npv and "foresight" in capfd.readouterr().out
 
 
 def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd, monkeypatch):

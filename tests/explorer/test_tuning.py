@@ -11,9 +11,9 @@ import xarray as xr
 from plans import town
 
 import wrtoolkit as wr
-from wrtoolkit.basin.wording import figure
+from wrtoolkit.basin.wording import figure, money
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("briefly")]
 
 
 def dry_years(**inputs):
@@ -90,6 +90,38 @@ def test_a_slider_ends_the_tuning_of_the_design_that_it_replaces(screen):
     assert seen.panel.rules is None and moved.is_set()
     assert "Inflow: 80 %" in seen.panel.result.attrs["changes"]
     assert "knows every coming inflow" in seen.text
+
+
+def test_each_future_gets_its_own_rules(screen):
+    basin = dry_years()
+    seen = screen(
+        wr.explore(basin.assign(inflow=basin.inflow * xr.DataArray([1, 0.8], {"future": ["wet", "dry"]})))
+    )
+    rules = seen.panel.tune()
+    assert without_foresight(wr.simulate(seen.panel.basin, seen.panel.result, rules).npv.item()) in seen.text
+    wet = json.dumps(seen.grid.rows[0])
+    seen.set(future="dry")
+    assert "could not" not in seen.text and json.dumps(seen.grid.rows[0], allow_nan=False) != wet
+
+
+def test_the_panels_can_do_without_foresight_throughout(screen):
+    basin = dry_years()
+    seen, alone = screen(wr.explore(basin, foresight=False)), wr.solve(basin, foresight=False)
+    assert seen.panel.result.npv.item() == pytest.approx(alone.npv.item())
+    xr.testing.assert_allclose(seen.panel.rules, wr.rule_curves(alone))
+    assert f"With foresight it would be {money(alone.foresight_npv.item(), '')}" in seen.text
+    assert [each.description for each in seen.widgets(ipywidgets.Button) if "rules" in each.description] == [
+        "Save rules"
+    ]
+    seen.set(hold=True, inflow_scale=0.9)
+    assert seen.panel.result.attrs["foresight"] == "false" and seen.panel.result.npv < alone.npv
+    for tab in seen.tabs.options:
+        seen.tabs.value = tab
+        assert "could not" not in seen.text
+
+    seen = screen(wr.explore_sweep(basin, foresight=False, workers=1))
+    seen.set(energy_price_vary=False, discount_rate=(0.1, 0.1))
+    assert seen.panel.run().npv.item() == pytest.approx(alone.npv.item()) and "could not" not in seen.text
 
 
 def test_a_mean_year_has_nothing_to_tune(screen):

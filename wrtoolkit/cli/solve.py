@@ -76,6 +76,11 @@ def add_parser(subparsers: Any) -> None:
         help="operate every year as the finished system, as the paper does",
     )
     add(
+        "--no-foresight",
+        action="store_true",
+        help="choose sizes and operating rules for an operator who cannot see the coming inflows",
+    )
+    add(
         "--workers", metavar="N", type=_workers, help="processes to use; default: all cores, where that helps"
     )
     add("--time-limit", metavar="SECONDS", type=_seconds, help="stop then, with the best design so far")
@@ -155,7 +160,7 @@ def run(args: argparse.Namespace) -> int:
     basin = open_basin(args.basin)
     if args.backdrop and not (wr.validate(basin)["latitude"].notnull().any()):
         raise ValueError("--backdrop needs a map. Give the basin's nodes a latitude and a longitude.")
-    result = wr.solve(basin, staging=not args.no_staging, **options)
+    result = wr.solve(basin, staging=not args.no_staging, foresight=not args.no_foresight, **options)
     lines, files = [text_summary(result), ""], []
     # The summary is printed last, so that a closed pipe loses no file, and printed even if saving fails.
     try:

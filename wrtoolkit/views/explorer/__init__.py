@@ -25,6 +25,7 @@ def explore(
     method: str = "slp",
     head_at: str = "mean",
     staging: bool = True,
+    foresight: bool = True,
     time_limit: float | None = None,
     extend: Callable[..., Any] | None = None,
 ) -> Explorer:
@@ -35,7 +36,13 @@ def explore(
     The other options are those of ``solve``. The panel's ``result`` is the Dataset for its current
     settings.
     """
-    options = {"head_at": head_at, "staging": staging, "time_limit": time_limit, "extend": extend}
+    options = {
+        "head_at": head_at,
+        "staging": staging,
+        "foresight": foresight,
+        "time_limit": time_limit,
+        "extend": extend,
+    }
     return Explorer(basin, sliders, objective, method, options)
 
 
@@ -50,7 +57,7 @@ def explore_sweep(
     """A panel that runs ``sweep`` over the ranges picked in it, and draws the outcome.
 
     ``sliders`` offers more inputs, as in ``explore``. Other options go to ``sweep``: ``head_at``,
-    ``staging``, ``time_limit``, ``extend``, ``gain``, ``workers`` and ``client``. The panel's ``result`` is
-    its latest sweep.
+    ``staging``, ``foresight``, ``time_limit``, ``extend``, ``gain``, ``workers`` and ``client``. The panel's
+    ``result`` is its latest sweep.
     """
     return SweepExplorer(basin, sliders, objective, method, options)

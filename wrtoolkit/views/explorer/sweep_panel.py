@@ -22,7 +22,7 @@ from wrtoolkit.views.explorer.sweep_figures import SweepFigures
 from wrtoolkit.views.explorer.typed_values import TypedValues
 from wrtoolkit.views.explorer.worker import BackgroundWorker
 
-_OPTIONS = ("head_at", "staging", "time_limit", "extend", "gain", "workers", "client")
+_OPTIONS = ("head_at", "staging", "foresight", "time_limit", "extend", "gain", "workers", "client")
 _MOST_VALUES = 101
 _OUTCOMES = {"infeasible": "infeasible", "error": "failed", "interrupted": "not run"}
 

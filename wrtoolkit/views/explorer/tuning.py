@@ -15,6 +15,7 @@ from wrtoolkit.results.variables import OUTPUTS
 from wrtoolkit.views.explorer.scenarios import Gain, Scenario, gain_over
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 
+_EXTENDED = "The simulator cannot follow constraints that extend adds, so these rules may break them."
 _NO_GAIN = "There is no gain without foresight, since the rules of the existing works alone were not tuned."
 
 
@@ -65,6 +66,7 @@ class Tuned:
             f"The {_objective(plan)} is {_worth(plan, self.npv)} with the tuned rules "
             f"and {_worth(plan, self.untuned_npv)} with untuned ones.",
             _on_unseen_flows(plan, float(self.rules.attrs["unseen_npv"])),
+            _EXTENDED * ("extend" in plan.attrs),
             _NO_GAIN * self.without_gain,
         ]
         return " ".join(filter(None, said))
