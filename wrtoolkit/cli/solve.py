@@ -125,8 +125,9 @@ def _check_targets(args: argparse.Namespace) -> None:
 
 
 def _announce(task: str, setting: str) -> None:
-    flag = f" --no-{setting.replace('_', '-')} leaves this out." if setting else ""
-    print(f"Report: {task}.{flag}", file=sys.stderr, flush=True)
+    if setting:  # the other parts are brief
+        flag = f"--no-{setting.replace('_', '-')}"
+        print(f"Report: {task}. {flag} leaves this out.", file=sys.stderr, flush=True)
 
 
 def _count(done: int, total: int) -> None:
