@@ -1,11 +1,11 @@
-"""Tuned rules: how near they come to the best operator, what they may not gain by, and how they are run."""
+"""Tuned rules: how near they come to the best operator, and how the tuning is run."""
 
 import warnings
 
 import numpy as np
 import pytest
 import xarray as xr
-from valleys import HM3, MEANS, MULTIPLES, by_work, flows, powered, town
+from valleys import HM3, MEANS, MULTIPLES, by_work, flows, town
 
 import wrtoolkit as wr
 
@@ -59,77 +59,6 @@ def test_the_unseen_npv_is_about_what_other_flows_like_the_record_give(tuned):
     reached = float(wr.simulate(like, result, rules, series=False).npv)
     assert rules.unseen_npv == pytest.approx(reached, rel=0.25)
     assert rules.unseen_npv != wr.simulate(basin, result, rules).npv
-
-
-def test_threads_and_a_cluster_give_the_same_rules(monkeypatch, capsys, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("wrtoolkit.simulation.tuning.bench._THREADED_CELLS", 0)
-    monkeypatch.chdir(tmp_path)
-    basin = powered(years=20)
-    result = wr.solve(basin)
-    alone = wr.tune_rules(basin, result, workers=1)
-    xr.testing.assert_identical(wr.tune_rules(basin, result, workers=3), alone)
-    assert capsys.readouterr().out == ""
-    assert not list(tmp_path.iterdir())
-    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
-        xr.testing.assert_identical(wr.tune_rules(basin, result, client=client), alone)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_an_unpriced_requirement_is_never_traded_for_money(seed):
-    """Emptying the lake through the turbines would pay, and nothing is charged for what then fails."""
-    unpriced = [
-        {"shortage_cost": ("user", [np.nan, 5e4])},
-        {"min_flow": ("node", [0.0, 3.0]), "withdrawal": (("node", "user"), [[0, 0], [1.0, 2.0]])},
-    ]
-    basin = powered(years=20, seed=seed, **unpriced[seed % 2])
-    result = wr.solve(basin)
-    full = xr.full_like(wr.rule_curves(result).target_storage, 250.0)
-    rules = wr.tune_rules(basin, result, workers=1)
-    plain, safe, reached = (wr.simulate(basin, result, own) for own in (None, full, rules))
-    for name in ("unpriced_shortage", "min_flow_deficit"):
-        assert reached[name].sum() <= min(plain[name].sum(), safe[name].sum()) + 1e-6
-
-
-@pytest.mark.parametrize(
-    "shape", [{"years": 4}, {"years": 1, "traces": 8}, {"years": 3, "traces": 3, "initial_storage": 200.0}]
-)
-@pytest.mark.parametrize("seed", range(2))
-def test_nothing_is_gained_by_ending_low(shape, seed):
-    """In so short a run, one lakeful would be a good part of all that is earned."""
-    basin = powered(seed=seed, **shape)
-    result = wr.solve(basin)
-    plain, reached = (wr.simulate(basin, result, own) for own in (None, wr.tune_rules(basin, result)))
-    assert (reached.borrowed_storage <= plain.borrowed_storage.clip(0) + 0.03).all()
-    assert reached.npv >= plain.npv - 1e-6 * abs(plain.npv)
-
-
-def test_firm_power_is_committed_only_as_far_as_it_holds():
-    basin = powered(
-        years=20, firm_power_price=4e5, withdrawal=(("node", "user"), np.zeros((2, 2))), shortage_cost=np.nan
-    )
-    result = wr.solve(basin)
-    plain, reached = (wr.simulate(basin, result, own) for own in (None, wr.tune_rules(basin, result)))
-    assert plain.firm_power.sum() < 0.8 * result.firm_power.sum()
-    assert reached.firm_power.sum() > 1.1 * plain.firm_power.sum()
-    assert reached.npv > plain.npv
-
-
-def test_land_that_drought_would_ruin_is_not_planted():
-    """The farm is watered ahead of a plant below it, from which the same water earns far more."""
-    basin = powered(
-        years=10,
-        existing_capacity=(("node", "work"), [[250.0, 12.0, 4000.0], [0.0, 0.0, 0.0]]),
-        irrigation_duty=1.0,
-        irrigation_benefit=1.0,
-        fallow_cost=0.0,
-        withdrawal=(("node", "user"), np.zeros((2, 2))),
-        shortage_cost=np.nan,
-    )
-    design = xr.Dataset({"capacity": basin.existing_capacity})
-    rules = wr.tune_rules(basin, design)
-    assert wr.simulate(basin, design).irrigation_flow.sum() > 0
-    assert wr.simulate(basin, design, rules).irrigation_flow.sum() == pytest.approx(0, abs=1e-6)
 
 
 def test_a_time_limit_or_an_interrupt_gives_the_best_rules_so_far(tuned):

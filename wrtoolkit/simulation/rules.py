@@ -38,6 +38,7 @@ RULES = {
     "target_storage": Rule(_STEP, "hm3", "Storage to aim for at the period's end"),
     "opening_storage": Rule(("node",), "hm3", "Storage with which a run opens, if not the last target"),
     "kept_storage": Rule(_STEP, "hm3", "Storage that is not released merely to refill another reservoir"),
+    "holding_storage": Rule(_STEP, "hm3", "Storage up to which it holds what a lower plant would spill"),
     "surplus_kept": Rule(_STEP, "share", "Share of the water above the target that is kept for later"),
     "firm_power": Rule(("node",), "MW", "Firm power promised"),
     "system_firm_power": Rule((), "MW", "Firm power that all plants promise together"),

@@ -207,6 +207,21 @@ def _hold_spill(network: Network, nodes: np.ndarray, n: int) -> None:
 
 
 @compiled
+def _hold_for_lower_plants(river: River, node: Record) -> None:
+    """Between its target and its holding storage, a lake releases only what every plant below can turbine."""
+    network, nodes, spill = river.network, river.nodes, 0.0
+    below = nodes[node.gate].below
+    while below != NONE:
+        gate = nodes[nodes[below].gate]
+        if gate.has_plant:
+            spill = max(spill, flow_in(network, gate.plant.reach) - gate.plant.full.flow)
+        below = gate.below
+    claim = network.claims[node.lake.claim]
+    room = claim_for(node, river.points, min(node.rule.holding_storage, node.now.highest)) - claim.granted
+    take(network, claim, min(spill, room))
+
+
+@compiled
 def _store(river: River) -> None:
     """Share out what the supplies have left."""
     network, nodes = river.network, river.nodes
@@ -220,6 +235,8 @@ def _store(river: River) -> None:
         node = nodes[n]
         if node.has_lake:
             _hold_spill(network, nodes, n)
+            if node.rule.holding_storage > node.lake.target:
+                _hold_for_lower_plants(river, node)
         if node.canal_takes_spill:
             canal = network.claims[node.canal_claim]
             take(network, canal, min(_spill(network, nodes, node, canal)[1], canal.most - canal.granted))

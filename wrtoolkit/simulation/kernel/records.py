@@ -45,7 +45,8 @@ CONDITIONS = _record(
 
 #: The rules of a node in one period, but for its reserves.
 RULE = _record(
-    "target_storage kept_storage surplus_kept canal_flow allowed_spill firm_power energy_target "
+    "target_storage kept_storage holding_storage surplus_kept "
+    "canal_flow allowed_spill firm_power energy_target "
     "rationing rationing_outflow min_flow_waived annual_outflow_share annual_outflow_waived filling_share "
     "filling_volume"  # what a reservoir that is not yet in service must impound in a year
 )

@@ -21,7 +21,7 @@ EVERYWHERE = -1
 RESERVES = tuple(name for name in RULES if name.endswith("_reserve"))
 
 #: For these, 0 and dead storage mean the same: nothing is kept back.
-_KEPT_BACK = (*RESERVES, "kept_storage")
+_KEPT_BACK = (*RESERVES, "kept_storage", "holding_storage")
 
 #: These rest on the water, and not on the size of the turbines.
 _PROMISES = ("firm_power", "system_firm_power", "energy_target")
@@ -99,6 +99,7 @@ def _ranges(stage: Stage) -> dict[str, _Range]:
     land, treaty = physics.cropped_area(b, size)[:, 0], np.fmax(b["min_annual_outflow"][0], 0)
     may_fallow = np.isfinite(b["fallow_cost"][0])[:, None] | works.interim
     others = reaches & ~np.eye(len(lake), dtype=bool)
+    plants_below = reaches.astype(int) @ plant > 1
     all_due = np.eye(len(b.periods))[-1]
     return {
         "firm_power": _Range(0.0, most_power, firm),
@@ -106,6 +107,7 @@ def _ranges(stage: Stage) -> dict[str, _Range]:
         "target_storage": _Range(dead, top, lake, harmonics=2),
         # This has no dial. A run opens with the storage on which it ends.
         "opening_storage": _Range(dead[:, 0], top[:, 0], np.array(False)),
+        "holding_storage": _Range(dead, top, lake & plants_below, harmonics=1),
         "firm_power_reserve": _Range(dead, top, lakes_for(owing), harmonics=1),
         "irrigation_reserve": _Range(dead, top, lakes_for(farm), harmonics=1),
         "min_flow_reserve": _Range(dead, top, lakes_for(flowing), harmonics=1),
@@ -173,13 +175,23 @@ class Dials:
 
     def rules(self, x: np.ndarray) -> Rules:
         rules = dict(self.start)
-        for name, (at, shapes) in self._shapes.items():
-            if x[at].any():
-                low, high, *_ = self._ranges[name]
-                # Not a matrix product, whose rounding may depend on the threads that BLAS has.
-                added = np.einsum("d,dc->c", x[at], shapes).reshape(np.shape(rules[name]))
-                moved = np.clip(np.clip(rules[name], low, high) + added, low, high)
-                rules[name] = moved * (moved > low) if name in _KEPT_BACK else moved
+        # Not a matrix product, whose rounding may depend on the threads that BLAS has.
+        added = {
+            name: np.einsum("d,dc->c", x[at], shapes).reshape(np.shape(rules[name]))
+            for name, (at, shapes) in self._shapes.items()
+            if x[at].any()
+        }
+        if holding := self._ranges.get("holding_storage"):
+            # Its zone moves with the target, and opens about it: mostly downwards, to make room for floods.
+            moved, zone = added.get("target_storage", 0.0), added.get("holding_storage", 0.0)
+            added |= {"target_storage": moved - 0.6 * zone, "holding_storage": moved + 0.4 * zone}
+            rules["holding_storage"] = np.maximum(rules["holding_storage"], rules["target_storage"])
+        for name, change in added.items():
+            low, high, *_ = self._ranges[name]
+            turned = np.clip(np.clip(rules[name], low, high) + change, low, high)
+            rules[name] = turned * (turned > low) if name in _KEPT_BACK else turned
+        if holding:
+            rules["holding_storage"] *= rules["holding_storage"] > rules["target_storage"]
         return rules
 
     def turn(self, at: int) -> tuple[bool, int, bool]:
