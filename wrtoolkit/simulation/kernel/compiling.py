@@ -69,10 +69,10 @@ class _Notice(numba.core.event.Listener):
     told = False
 
     def on_start(self, event: Any) -> None:
-        if not self.told and sys.stderr is not None:
-            print(
-                "Compiling the simulator. This is done once, and takes about half a minute.", file=sys.stderr
-            )
+        # A notebook shows the error stream in red, and elsewhere the output may be read by a program.
+        stream = sys.stdout if type(sys.stderr).__module__.startswith("ipykernel") else sys.stderr
+        if not self.told and stream is not None:
+            print("Compiling the simulator. This is done once, and takes about half a minute.", file=stream)
         self.told = True
 
     def on_end(self, event: Any) -> None:
