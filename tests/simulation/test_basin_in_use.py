@@ -76,7 +76,7 @@ def test_the_crop_that_earns_least_for_its_water_is_given_up_for_the_year(farm):
 
 
 def test_the_audit_allows_for_land_lost_within_a_year_and_for_a_run_that_is_no_cycle(farm):
-    returns = {"return_to": "a", "return_fraction": ("lag", [0, 0.3]), "fallow_cost": 20.0}
+    returns = {"return_to": "a", "return_fraction": ("lag", [0, 0.3])}
     basin = farm.assign(returns).assign_coords(lag=[0, 1])
     dry = on(basin, [[9, 9], [9, 0.5]], ("year", "period"))
     s = wr.simulate(dry, wr.solve(basin))

@@ -136,8 +136,10 @@ def _water(b: Arrays, r: Flows, binding: float) -> Flows:
 def _supplies(b: Arrays, r: Flows, binding: float) -> Flows:
     plant, irrigation = r["built"][:, HYDROPOWER, None], np.zeros(b.shape)
     if r["fallow_area"].any():
-        allowed = 1 - binding * np.isnan(b["fallow_cost"][0])
-        dry = _outside(r["fallow_area"], physics.cropped_area(b, r["capacity"]) * allowed[:, None, None])
+        allowed = 1 - binding * np.isnan(b["fallow_cost"][0])[:, None]
+        if SIMULATED in r and not b.stages.options.least_cost:  # where a lost harvest is the price
+            allowed = np.maximum(allowed, b["irrigation_benefit"][0] > 0)
+        dry = _outside(r["fallow_area"], physics.cropped_area(b, r["capacity"]) * allowed[:, None])
         irrigation = np.repeat(dry.max(axis=-1), len(b.periods), axis=2)
     least_flow, (treaty, yearly) = physics.least_outflow(b, r["filling"]), _treaty(b, r)
     may_lack = b["withdrawal"] * (1 - binding * np.isnan(b["shortage_cost"]))
