@@ -123,6 +123,9 @@ def test_the_rule_chart_draws_the_rules_that_were_followed_over_each_year(basin,
         zones = rows(chart, "zone").groupby("zone")["value"].agg(list)
         assert zones["Irrigation cut"] == pytest.approx([70, 40, 70])
         assert zones["Dead or minimum storage"] == [10] * 3
+    held = rows(plan.wr.plot.rule_curves(xr.Dataset({"holding_storage": 1e6})), "zone").query("depth == 0")
+    assert set(held["zone"]) == {"Above target: turbines only"}
+    assert held["value"].max() == pytest.approx(plan.capacity.sel(node=dam, work="reservoir").item())
     years = rows(run.wr.plot.rule_curves(), "year").query("time == 1")["value"]
     assert sorted(years) == pytest.approx(
         sorted(run.closing_storage.sel(node=dam, period="wet").values), abs=1e-3

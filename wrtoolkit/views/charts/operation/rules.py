@@ -15,10 +15,12 @@ from wrtoolkit.views.charts.drawing.labels import legend
 from wrtoolkit.views.charts.drawing.parts import FIGURE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 
-_TARGET, _FLOOD, _DEAD = "Below target: store water", "Flood space", "Dead or minimum storage"
+_HOLDING, _TARGET = "Above target: turbines only", "Below target: store water"
+_FLOOD, _DEAD = "Flood space", "Dead or minimum storage"
 
 #: The storage below which each rule acts, with what the operator then does and the zone's colour.
 _ZONES = {
+    "holding_storage": (_HOLDING, "#CDE8E4"),
     "target_storage": (_TARGET, "#E6F2FA"),
     "kept_storage": ("No release to other lakes", "#D9D4F0"),
     "firm_power_reserve": ("Firm power cut", "#F8E3A3"),
@@ -112,7 +114,9 @@ def rows(frame: Frame, view: View) -> Rows:
         tops = {name: np.clip(np.nan_to_num(top[node]), 0, capacity) for name, (_, top) in zones.items()}
         # Zones lie over each other, so the deepest is drawn first.
         for depth, name in enumerate(
-            sorted(tops, key=lambda name: (name == _DEAD, name != _TARGET, -tops[name].mean()))
+            sorted(
+                tops, key=lambda name: (name == _DEAD, name != _HOLDING, name != _TARGET, -tops[name].mean())
+            )
         ):
             if not tops[name].max() > NEGLIGIBLE:
                 continue
