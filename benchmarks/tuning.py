@@ -36,20 +36,15 @@ def against_the_best(folder):
 
 def gap_closed(basins):
     header(
-        "basin", "call", "planned", "untuned", "reached", "unseen", "gap closed", "CPU, s", "times a solve"
+        "basin", "planned", "untuned", "`foresight=False`", "unseen", "gap closed", "CPU, s", "times a solve"
     )
     for name, basin in basins.items():
         plain, plan = cpu_timed(wr.solve, basin, workers=1)
+        seconds, result = cpu_timed(wr.solve, basin, foresight=False, workers=1)
         untuned = wr.simulate(basin, plan).npv
-        tuning, rules = cpu_timed(wr.tune_rules, basin, plan, workers=1)
-        sizing, result = cpu_timed(wr.solve, basin, foresight=False, workers=1)
-        for call, seconds, npv, unseen in (
-            ("`tune_rules`", tuning, wr.simulate(basin, plan, rules).npv, rules.unseen_npv),
-            ("`foresight=False`", sizing, result.npv, result.unseen_npv),
-        ):
-            closed = f"{100 * (npv - untuned) / (plan.npv - untuned):.0f} %"
-            times = f"{seconds:.0f}", f"{seconds / plain:.1f}"
-            row(name, call, *millions(plan.npv, untuned, npv, unseen), closed, *times)
+        closed = f"{100 * (result.npv - untuned) / (plan.npv - untuned):.0f} %"
+        money = millions(plan.npv, untuned, result.npv, result.unseen_npv)
+        row(name, *money, closed, f"{seconds:.0f}", f"{seconds / plain:.1f}")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,9 @@ from wrtoolkit.hydrology.synthetic import synthetic_traces
 #: Rules are tuned on about this many synthetic years, or on as many as make this many (node, step).
 _YEARS, _CELLS = 1_000, 25_000
 
+#: Firm power is judged in each replica by itself, which for more than these takes longer than the runs.
+_FIRM_REPLICAS = 6
+
 #: The most years of pooled traces that the generator is fitted to.
 _FITTED_YEARS = 1_000
 
@@ -31,7 +34,11 @@ def has_surprises(b: Arrays) -> bool:
 def replica_count(b: Arrays) -> int:
     """How many replicas the rules are tuned on. A basin with twice the years that it takes needs none."""
     years, cells = len(b.traces) * len(b.years), len(b.traces) * b.shape[1] * b.shape[2]
-    return 0 if years >= 2 * _YEARS else max(min(math.ceil(_YEARS / years), _CELLS // cells), 1)
+    count = max(min(math.ceil(_YEARS / years), _CELLS // cells), 1) * (years < 2 * _YEARS)
+    firm = (
+        any(map(b.is_given, ("firm_power_price", "system_firm_power_price"))) or b.stages.options.least_cost
+    )
+    return min(count, _FIRM_REPLICAS) if firm else count
 
 
 def replicas(b: Arrays, counts: tuple[int, ...]) -> list[Arrays | None]:

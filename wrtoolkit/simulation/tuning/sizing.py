@@ -121,9 +121,9 @@ class Sizing:
             while self._tried(list(self._of_size(addition, change * 2 ** max(moved - 1, 0)))):
                 moved += 1
             if moved:
-                step *= 2 ** max(moved - 2, 0)
-                break
-        self._steps[addition] = step / 2
+                self._steps[addition] = step * 2.0 ** max(moved - 3, -1)
+                return
+        self._steps[addition] = step / 3
 
     def _unsettled(self) -> list[Addition]:
         additions = self.moves.additions(_designs(self.tuner.plan))

@@ -27,8 +27,8 @@ from wrtoolkit.system.design import Design
 #: The first turn of a dial, from untuned rules and from those that were tuned for similar works.
 _FAR, _NEAR = 0.2, 0.05
 
-#: The stage that counts most gets this many runs for each dial, as far as so many (node, step) allow.
-_RUNS_PER_DIAL, _MOST_CELLS, _FEWEST_RUNS = 20, 100_000_000, 200
+#: The weightiest stage gets the fewest runs, and more for each dial as far as so many (node, step) allow.
+_RUNS_PER_DIAL, _MOST_CELLS, _FEWEST_RUNS = 20, 80_000_000, 200
 
 #: A stage that starts from another's tuned rules gets this share of the runs that its weight would give it.
 _BORROWING = 0.3
@@ -55,7 +55,7 @@ class Tuner:
         cells = sum(len(one.traces) * one.shape[1] * one.shape[2] for one in bench.basins[0])
         dials = max(len(Dials(own.simulator.stages[-1], own.rules[-1])) for own in self.plan)
         #: The runs for a thorough search of one stage.
-        self.runs = max(min(_RUNS_PER_DIAL * dials, _MOST_CELLS // cells), _FEWEST_RUNS)
+        self.runs = _FEWEST_RUNS + min(_RUNS_PER_DIAL * dials, _MOST_CELLS // cells)
 
     def count(self, runs: int) -> None:
         self.made += runs
