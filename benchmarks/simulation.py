@@ -152,11 +152,12 @@ def main(python=None):
         result = wr.solve(basin)
         wr.write_result(wr.simulate(basin, result), path)
         lives(path)
-        wr.write_result(result, path, overwrite=True)
         valverde(1000, 30).to_netcdf(flows)
-        print(
-            f"\n1,000 traces of Valverde with series=False: {apart(memory, flows, path):.0f} MB at the peak."
-        )
+        held = apart(memory, flows, path)
+        wr.write_result(result, path, overwrite=True)
+        solving = apart(memory, flows, path)
+    print(f"\n1,000 traces of Valverde with series=False take {held:.0f} MB at the peak under rules that")
+    print(f"the result holds, and {solving:.0f} MB where its earlier stages must first be solved.")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from wrtoolkit.system import cash, physics
 from wrtoolkit.system.flows import RIVER, ROUTES, diverted_inflows
 
 #: Traces are run in chunks of about this many (trace, node, step), which bounds the memory that totals need.
-CHUNK_CELLS = 60_000
+CHUNK_CELLS = 50_000
 
 #: The rules that the kernel reads as rows of reserves, before those of the users.
 _RESERVES = ("min_flow_reserve", "irrigation_reserve", "firm_power_reserve")
@@ -53,9 +54,10 @@ def part_of(b: Arrays, **picked: Sequence[int] | np.ndarray) -> Arrays:
 
 
 def in_chunks(traces: int, cells: int) -> Iterator[slice]:
-    """The traces, of so many cells each, a few at a time."""
+    """The traces, of so many cells each, a few at a time. If there are many, the first goes alone."""
     size = max(CHUNK_CELLS // cells, 1)
-    return (slice(first, min(first + size, traces)) for first in range(0, traces, size))
+    ends = [0, traces] if traces <= size else [0, *range(1, traces, size), traces]
+    return (slice(first, last) for first, last in pairwise(ends))
 
 
 class Stage:
