@@ -126,7 +126,11 @@ class Solver:
         """The solver of a held design whose sizes may give by their rounding, if that makes it feasible."""
         other = copy.copy(self)
         other.model, other.warm_starts, other._held_exactly = self.model.with_leeway(), WarmStarts(), False
-        diagnose(self.b, other.model.stated, clock)
+        try:
+            diagnose(self.b, other.model.stated, clock)
+        except InfeasibleError:
+            diagnose(self.b, self.model.stated, clock)  # it is the exact sizes whose shortfalls are told
+            raise
         other.local = in_one_piece(Problem(self.b, other.model.program, self.local.problem.highs))
         return other
 

@@ -25,6 +25,12 @@ class Routing(NamedTuple):
     leaving: np.ndarray
 
 
+def _mean_yearly_flow(stage: Arrays) -> np.ndarray:
+    """By node, the hm3 that the natural river brings."""
+    volume = (physics.natural_flow(stage, stage["inflow"]) * stage.hm3).sum(axis=2) / len(stage.years)
+    return np.asarray(stage["probability"] @ volume)
+
+
 class Sediment:
     """What a basin's inputs say of its sediment, by stage and node."""
 
@@ -42,9 +48,8 @@ class Sediment:
         self.by_brune = self.silts & np.isnan(self.given_trap)
         self.mean_flow = np.ones(self.load.shape)
         if self.by_brune.any():
-            volume = (physics.natural_flow(b, b["inflow"]) * b.hm3).sum(axis=2) / len(b.years)
-            mean = b["probability"] @ volume.reshape(len(self.load), len(b.traces), -1)
-            self.mean_flow = np.maximum(mean, 1e-6)
+            by_inputs = {one: _mean_yearly_flow(one) for one in set(b.each_stage)}
+            self.mean_flow = np.maximum([by_inputs[one] for one in b.each_stage], 1e-6)
 
     def trap(self, size: np.ndarray, stages: np.ndarray) -> np.ndarray:
         """The share of what arrives that lakes of these sizes trap in these stages, while they have room."""

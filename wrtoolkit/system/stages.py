@@ -147,7 +147,9 @@ class Stages:
         for name in ("first_years", "last_years", "interim", "label", "shown", "middle"):
             if hasattr(self, name):
                 setattr(other, name, getattr(self, name)[own])
-        other.future, other.schedule = np.zeros(own.sum(), dtype=int), self._one_future
+        other.future, other.schedule = np.zeros(own.sum(), dtype=int), copy.copy(self._one_future)
+        other.schedule.member = other.schedule.member[:1]
+        other.schedule.tranche_in = other.schedule.tranche_in[:1]
         if self.sediment is not None:
             other.sediment = part = copy.copy(self.sediment)
             part.inflow, part.load, part.mean_flow = part.inflow[own], part.load[own], part.mean_flow[own]

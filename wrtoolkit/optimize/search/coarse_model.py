@@ -1,6 +1,5 @@
 """A small model of a large basin, on which many designs can be compared quickly."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -34,8 +33,6 @@ def coarse_problem(whole: Arrays, full: Problem) -> Problem:
 def in_one_future(coarse: Problem, future: int) -> Problem:
     """The coarse model as if that future were certain, and without a user's limits."""
     b = coarse.b.each_future[future]
-    b.stages.schedule = schedule = copy.copy(b.stages.schedule)
-    schedule.member, schedule.tranche_in = schedule.member[:1], schedule.tranche_in[:1]
     return _beside(coarse, b, _compiled(b, False), coarse.aside[coarse.b.stages.future == future])
 
 
