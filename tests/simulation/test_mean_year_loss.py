@@ -50,7 +50,7 @@ def test_a_design_that_cannot_meet_the_requirements_says_where(tmp_path):
     assert np.isnan([found.reached_npv, found.loss]).all()
     np.testing.assert_allclose(found.capacity.sel(work="irrigation", node="a"), [1e4, 4e3])
     # A held size may give way by a millionth, which here is 0.01 ha.
-    assert float(found.shortfall_min_capacity.sum()) == pytest.approx(6e3, abs=0.02)
+    assert float(found.shortfall_min_capacity.sum()) == pytest.approx(6e3)
     found.to_netcdf(tmp_path / "loss.nc")
 
 
