@@ -93,7 +93,7 @@ def random_basin(seed, nodes=6, periods=2, years=None, traces=None, optional=Fal
             "curve_level": (("node", "point"), level),
             "fixed_level": ("node", np.where(plant & ~lake, bed + rng.uniform(12, 30, nodes), np.nan)),
             "tailwater": (by_node, bed[:, None] + rng.uniform(-0.5, 0.5, (nodes, periods))),
-            "backwater": ("node", np.where(lake[below], 0.5, np.nan)),
+            "backwater": ("node", np.where(plant & lake[below], 0.5, np.nan)),
             "irrigation_duty": (by_node, np.maximum(0.25 - 0.3 * (season - 1), 0.05)),
             "irrigation_benefit": ("node", rng.uniform(300, 900, nodes)),
             "return_to": ("node", downstream),

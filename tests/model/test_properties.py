@@ -18,6 +18,7 @@ CFS, FOOT, ACRE, ACRE_FOOT = 0.3048**3, 0.3048, 0.40468564224, 1233.48183754752e
 @cache
 def network(seed):
     basin = random_basin(seed, nodes=5, periods=4 if seed % 2 else 2)
+    basin.attrs["accepted_doubts"] = "optional"  # every work is required, and some lose money
     return basin, solved(basin)
 
 
@@ -129,7 +130,8 @@ def test_identical_years_and_traces_give_the_mean_years_answer(seed, copies):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_slp_is_never_worse_than_the_paper(seed):
-    basin, result = network(seed)
+    basin = network(seed)[0]
+    result = solved(basin, staging=False)
     assert result.npv >= solved(basin, method="paper").npv - 1e-6 * abs(result.npv)
 
 
