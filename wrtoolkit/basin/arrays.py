@@ -90,7 +90,6 @@ class Arrays:
         #: By stage, its first project year and its future.
         self.first_years, self.future_of = first_years, future_of
         self.runs = Runs.of(future_of, len(self.traces))
-        self.stage_of, self.trace_of = self.runs.stage, self.runs.trace
         self.shape = len(self.runs.stage), len(self.nodes), len(self.years) * len(self.periods)
 
     def __getitem__(self, name: str) -> np.ndarray:

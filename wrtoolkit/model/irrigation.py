@@ -15,9 +15,9 @@ _PRIORITY = 0.5
 def fallow(s: Statement) -> None:
     """Part of a crop's land may go dry for a year. Each tranche has its own, for they may earn unequally."""
     b = s.b
-    serves = np.moveaxis(s.stages.acts[b.stage_of, :, :, IRRIGATION], 1, -1)
+    serves = np.moveaxis(s.stages.acts[b.runs.stage, :, :, IRRIGATION], 1, -1)
     land = serves[:, :, None, None] & (b["crop_share"] > 0)[:, None, :, None] if b.farms else np.False_
-    priced = b.is_priced("fallow_cost")[b.stage_of, :, None, None, None]
+    priced = b.is_priced("fallow_cost")[b.runs.stage, :, None, None, None]
     s.unmet("fallow_area", land, _PRIORITY, priced)
 
     def within(r: int, n: int, y: int, c: int, i: int) -> Any:

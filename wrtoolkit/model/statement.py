@@ -75,7 +75,7 @@ class Statement:
         self.size: list[list[list[Any]]] = []
         self.stands: list[list[list[Any]]] = []
         #: By run, whether its stage is interim.
-        self.interim: np.ndarray = self.stages.interim[b.stage_of]
+        self.interim: np.ndarray = self.stages.interim[b.runs.stage]
         self._labels = self._axis_labels()
         self._known: dict[tuple[str, bytes], Index] = {}
         for dim in ("future", "stage", "trace", "node", "work", "year", "period", "crop", "user", "market"):
@@ -158,7 +158,7 @@ class Statement:
 
     def serving(self, work: int, nodes: Iterable[int] | None = None) -> np.ndarray:
         """By (run, node), whether that kind of work can be in service, at any node or only at ``nodes``."""
-        mask = self.stages.serving[self.b.stage_of, :, work]
+        mask = self.stages.serving[self.b.runs.stage, :, work]
         return mask if nodes is None else mask & np.isin(np.arange(mask.shape[1]), list(nodes))
 
     def steps(self, at: np.ndarray, where: np.ndarray | bool = True) -> Index:

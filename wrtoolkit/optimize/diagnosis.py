@@ -39,7 +39,7 @@ class _Slack:
         most = np.broadcast_to(requirement.most(b), grid.shape)
         self.where = (grid >= 0) & (most > 0)
         if requirement.dims[:2] == ("stage", "trace") and not requirement.binds_in_interim:
-            self.where[b.stages.interim[b.stage_of]] = False
+            self.where[b.stages.interim[b.runs.stage]] = False
         self.rows, self.upper = grid[self.where], most[self.where]
         self.sign = -np.ones(len(self.rows))
         self.size = row_scale[self.rows]

@@ -90,14 +90,14 @@ def _without_dust(problem: Problem, x: np.ndarray) -> np.ndarray:
     gone = (dust | (p.columns["addition"] < 0) | ~b.stages.acts).all(axis=1) & (b.existing == 0)
     unused = [p.columns["addition"][dust]]
     for name, work in (("storage", RESERVOIR), ("end_storage", RESERVOIR), ("canal_flow", CANAL)):
-        unused.append(p.columns[name][gone[b.stage_of, :, work]].ravel())
+        unused.append(p.columns[name][gone[b.runs.stage, :, work]].ravel())
     lacking = p.cols("shortage", "fallow_area", "unmet_loss", "filling_flow")
     columns = np.concatenate([*unused, lacking[(x < DUST / 100 * problem.scales.column)[lacking]]])
     trimmed = dust[..., RESERVOIR] * p.read(x, "addition")[..., RESERVOIR]
     x[columns[columns >= 0]] = p.lower[columns[columns >= 0]]
     if trimmed.any():  # the water that stood in those additions goes with them
         size = b.existing + (p.read(x, "addition") * b.stages.acts).sum(axis=1)
-        room, storage = size[b.stage_of, :, RESERVOIR, None] - b["flood_space"], p.read(x, "storage")
+        room, storage = size[b.runs.stage, :, RESERVOIR, None] - b["flood_space"], p.read(x, "storage")
         above = storage - np.maximum(room, 0)
         p.write(x, "storage", storage - above * ((above > 0) & (above <= 2 * trimmed.sum(axis=0)[:, None])))
     return x

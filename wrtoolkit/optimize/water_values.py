@@ -33,7 +33,7 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
     if (point.x * problem.scales.priorities).min() < -_NUDGE:
         # In an interim stage, water that would go to an unmet requirement earns nothing.
         needed = (priced if duals is point.duals or hurry else _need(problem, point))[rows]
-        by_step[b.stages.interim[b.stage_of, None, None] & (needed > 1)] = 0.0
+        by_step[b.stages.interim[b.runs.stage, None, None] & (needed > 1)] = 0.0
     by_step = by_step.reshape(len(b.stages), len(b.traces), *b.shape[1:])
     by_step = b.stages.joined(np.add, by_step)
     weight = b["probability"][:, None, None] / len(b.years)

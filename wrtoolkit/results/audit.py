@@ -122,7 +122,7 @@ def _residuals(b: Arrays, result: xr.Dataset) -> tuple[xr.Dataset, Design]:
     if result.attrs.get("kind") == "simulation" or result.attrs.get("foresight") == "false":
         returned = _read(b, result, "return_inflow")
         for k, flows in zip(shown, operation, strict=True):
-            flows |= {SIMULATED: np.ones(()), "return_inflow": returned[b.stage_of == k]}
+            flows |= {SIMULATED: np.ones(()), "return_inflow": returned[b.runs.stage == k]}
     found = [
         operation_residuals(b.each_stage[k], flows, options)
         for k, flows in zip(shown, operation, strict=True)
@@ -162,7 +162,7 @@ def _of_stage(b: Arrays, k: int, design: Design, r: dict[str, np.ndarray]) -> Fl
     one, flows = b.each_stage[k], {}
     for name, values in r.items():
         if "stage" in (dims := OUTPUTS[name].dims):
-            flows[name] = values[b.stage_of == k] if "trace" in dims else values[k]
+            flows[name] = values[b.runs.stage == k] if "trace" in dims else values[k]
     flows["capacity"], flows["built"] = design.in_service(b, k)
     cropped = physics.cropped_area(one, flows["capacity"]) + np.zeros((one.shape[0], 1, len(b.years), 1))
     dependable = physics.dependable_power(one, flows["energy"])

@@ -99,5 +99,5 @@ def first_order_gains(
         if (start := starts.moved(optimum.x, (move,))) is not None:
             shift = problem.assess(start.x).x - optimum.x
             room = (p.read(shift, "addition") * b.stages.acts)[..., RESERVOIR].sum(axis=1)
-            gains[k] = earnings @ shift + (carrying * np.maximum(room, 0)[b.stage_of]).sum()
+            gains[k] = earnings @ shift + (carrying * np.maximum(room, 0)[b.runs.stage]).sum()
     return gains

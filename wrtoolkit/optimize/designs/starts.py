@@ -141,7 +141,7 @@ class Starts:
         if selection[:, b.expandable[:, RESERVOIR], RESERVOIR].any(axis=0).all() and len(b.stages) == 1:
             return x
         added = (p.read(x, "addition") * b.stages.acts)[..., RESERVOIR].sum(axis=1)
-        room = (b.existing[:, RESERVOIR] + added)[b.stage_of]
+        room = (b.existing[:, RESERVOIR] + added)[b.runs.stage]
         p.write(x, "storage", np.minimum(p.read(x, "storage"), room[..., None]))
         p.write(x, "end_storage", np.minimum(p.read(x, "end_storage"), room))
         return x

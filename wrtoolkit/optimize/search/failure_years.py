@@ -38,7 +38,7 @@ def for_other_works(local: LocalSolver, optimum: Point) -> np.ndarray | None:
     if answer_together(local.b):
         return years.failing
     new = plants & (local.problem.program.read(optimum.x, "firm_power") < 1e-6)
-    return _permitted(local.b, years.failing & ~new[local.b.stage_of, :, None], new, -years.least_flow, 1.0)
+    return _permitted(local.b, years.failing & ~new[local.b.runs.stage, :, None], new, -years.least_flow, 1.0)
 
 
 def _plants(local: LocalSolver) -> np.ndarray:
