@@ -119,8 +119,8 @@ def test_a_plant_that_pays_only_with_foresight_is_dropped():
         )
         return wr.solve(basin, **options)
 
-    free, nothing = solved(1.0), solved(1e9)
-    cost = 0.99 * float(free.npv - nothing.npv)
+    cheap, nothing = solved(1e6), solved(1e9)
+    cost = 0.99 * (1e6 + float(cheap.npv - nothing.npv))
     assert solved(cost).built.sel(node="Dam", work="hydropower")
     assert not solved(cost, foresight=False).built.sel(node="Dam", work="hydropower")
 

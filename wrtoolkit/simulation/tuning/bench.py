@@ -13,12 +13,13 @@ from wrtoolkit.parallel.cluster import Cluster
 from wrtoolkit.parallel.workers import Worker, WorkerLost, spare_cores, worker_count
 from wrtoolkit.simulation.rules import Rules
 from wrtoolkit.simulation.simulator import Score, Simulator
+from wrtoolkit.simulation.tuning.flows import cells
 from wrtoolkit.system.design import Design
 
 #: A staged basin of one future, and after it the same with its synthetic flows, if it has any.
 Samples = tuple[Arrays, ...]
 
-#: A run of fewer (trace, node, step) is mostly Python's work, which threads cannot share.
+#: A run of fewer ``cells`` is mostly Python's work, which threads cannot share.
 _THREADED_CELLS = 10_000
 
 #: The simulators of this many designs are kept.
@@ -90,12 +91,11 @@ class SharedBench(Bench):
     def __init__(self, basins: Sequence[Samples], workers: int | None, client: Any) -> None:
         super().__init__(basins)
         count = worker_count(spare_cores() if workers is None else workers, client)
-        cells = sum(len(b.traces) * b.shape[1] * b.shape[2] for b in basins[0])
         self._open, self._members = ExitStack(), list[Worker]()
         self._cluster = self._threads = None
         if client is not None:
             self._cluster = self._open.enter_context(Cluster(partial(Bench, basins), client, by_thread=True))
-        elif count > 1 and cells >= _THREADED_CELLS:
+        elif count > 1 and sum(map(cells, basins[0])) >= _THREADED_CELLS:
             self._threads = ThreadPoolExecutor(count)
             self._open.callback(self._threads.shutdown, cancel_futures=True)
 

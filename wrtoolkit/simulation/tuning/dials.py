@@ -211,13 +211,13 @@ class Dials:
         cuts = np.arange(0, 0.8, 0.1) if promised.any() else [0.0]
         return [rise * fuller - cut * promised for rise in (0.0, 0.15, 0.4, 1.0) for cut in cuts]
 
-    def cautious(self) -> Rules:
-        """The rules that do most for requirements without a price: no lake is drawn on for anything else."""
-        rules = dict(self.start)
-        for name in (*RESERVES, "target_storage"):
-            if name in self._ranges:
-                rules[name] = np.broadcast_to(self._ranges[name].high, rules[name].shape).copy()
-        return rules
+    def cautious(self) -> list[Rules]:
+        """Rules that do much for requirements without a price: full lakes, and then no draft for others."""
+        found = [self.start]
+        for names in (["target_storage"], RESERVES):
+            full = {name: self._ranges[name].high for name in names if name in self._ranges}
+            found.append(found[-1] | {name: high + 0 * self.start[name] for name, high in full.items()})
+        return found[1:]
 
 
 def refitted(rules: Rules, old: Stage, new: Stage) -> Rules:

@@ -16,8 +16,10 @@ from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.hydrology.synthetic import synthetic_traces
 
-#: Rules are tuned on about this many synthetic years, or on as many as make this many (node, step).
+#: Rules are tuned on about this many synthetic years, or on as many as make this many ``cells``.
 _YEARS, _CELLS = 1_000, 25_000
+
+_DISPATCHED = 20
 
 #: Firm power is judged in each replica by itself, which for more than these takes longer than the runs.
 _FIRM_REPLICAS = 6
@@ -31,10 +33,16 @@ def has_surprises(b: Arrays) -> bool:
     return len(b.years) * len(b.traces) > 1
 
 
+def cells(b: Arrays) -> int:
+    """The work of a run, as its (trace, node, step). Sales that may take a linear program count for more."""
+    choosing = b["market_price"].shape[-1] > 1 or (b.stages.options.least_cost and b.is_given("energy_cost"))
+    return len(b.traces) * b.shape[1] * b.shape[2] * (_DISPATCHED if choosing else 1)
+
+
 def replica_count(b: Arrays) -> int:
     """How many replicas the rules are tuned on. A basin with twice the years that it takes needs none."""
-    years, cells = len(b.traces) * len(b.years), len(b.traces) * b.shape[1] * b.shape[2]
-    count = max(min(math.ceil(_YEARS / years), _CELLS // cells), 1) * (years < 2 * _YEARS)
+    years = len(b.traces) * len(b.years)
+    count = max(min(math.ceil(_YEARS / years), _CELLS // cells(b)), 1) * (years < 2 * _YEARS)
     firm = (
         any(map(b.is_given, ("firm_power_price", "system_firm_power_price"))) or b.stages.options.least_cost
     )

@@ -10,6 +10,7 @@ from wrtoolkit.basin.inputs import RESERVOIR
 from wrtoolkit.simulation.rules import Rules
 from wrtoolkit.simulation.tuning.bench import Bench, Setting, Trial
 from wrtoolkit.simulation.tuning.dials import Dial, Dials, refitted, storage_range
+from wrtoolkit.simulation.tuning.flows import cells
 from wrtoolkit.simulation.tuning.search import Search
 from wrtoolkit.simulation.tuning.standing import (
     Policy,
@@ -52,10 +53,11 @@ class Tuner:
         self.plan = list(self.untuned)
         #: The money that each dial has gained so far. A short search turns the most gainful first.
         self.gains: Counter[Dial] = Counter()
-        cells = sum(len(one.traces) * one.shape[1] * one.shape[2] for one in bench.basins[0])
         dials = max(len(Dials(own.simulator.stages[-1], own.rules[-1])) for own in self.plan)
         #: The runs for a thorough search of one stage.
-        self.runs = _FEWEST_RUNS + min(_RUNS_PER_DIAL * dials, _MOST_CELLS // cells)
+        self.runs = _FEWEST_RUNS + min(
+            _RUNS_PER_DIAL * dials, _MOST_CELLS // sum(map(cells, bench.basins[0]))
+        )
 
     def count(self, runs: int) -> None:
         self.made += runs
@@ -205,7 +207,7 @@ class _StageTuning:
     def run(self, borrowed: list[Rules], runs: int, step: float) -> None:
         self.judge([self.best[1].rules, *borrowed])
         if self.best[0].failure > 0:
-            self.judge([Dials(self.stage, self.best[1].rules).cautious()])
+            self.judge(Dials(self.stage, self.best[1].rules).cautious())
         dials, gains = Dials(self.stage, self.best[1].rules), self.tuner.gains
 
         def judge(settings: list[np.ndarray]) -> list[Standing]:
