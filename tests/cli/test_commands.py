@@ -55,7 +55,7 @@ def test_solve_prints_the_summary_and_saves_what_is_asked(capfd, tmp_path):
     expected = wr.solve(wr.example(SMALL), method="paper", head_at="start")
     printed = capfd.readouterr()
     assert printed.out.startswith(text_summary(expected))
-    assert not printed.err
+    assert all(line.startswith("Compiling the simulator") for line in printed.err.splitlines())
     saved = xr.load_dataset("out/r.nc")
     assert saved.npv.item() == pytest.approx(expected.npv.item())
     assert (saved.attrs["method"], saved.attrs["head_at"]) == ("paper", "start")

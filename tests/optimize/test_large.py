@@ -23,7 +23,7 @@ def audited(basin, **options):
 
 def test_the_record_of_25_years_reaches_its_best_known_design(case, shared):
     best = pd.read_csv(shared / "cases" / "expected.csv", index_col=0).best_known_npv["record_25_years"]
-    result = audited(case("record_25_years"))
+    result = audited(case("record_25_years"), staging=False)
     assert result.status == "locally_optimal"
     assert not ((result.capacity > 0) & (result.capacity < 1e-3)).any()
     assert float(result.npv) == pytest.approx(best, rel=1e-4)

@@ -138,7 +138,7 @@ def test_the_zambezi_with_no_money_is_the_zambezi_as_it_stands(shared):
 
 def test_a_plant_makes_way_for_the_farm_beside_it():
     """Neither change gains alone. There are too many works for a MILP to see the pair."""
-    result = solved(random_basin(2, nodes=30, periods=12, optional=True))
+    result = solved(random_basin(2, nodes=30, periods=12, optional=True), staging=False)
     assert result.built.sel(node="n7").values.tolist() == [False, False, True, False, False]
     assert result.npv > 2061.0e6
     assert (result.capacity > 0).equals(result.built)
