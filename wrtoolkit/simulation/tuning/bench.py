@@ -55,7 +55,7 @@ class Bench:
 
     def simulators(self, basin: int, design: Design) -> list[Simulator]:
         key = basin, design.sizes.tobytes() + design.commissioned.tobytes()
-        self._made[key] = self._made.pop(key, None) or [Simulator(b, design) for b in self.basins[basin]]
+        self._made[key] = self._made.pop(key, []) or [Simulator(b, design) for b in self.basins[basin]]
         if len(self._made) > _KEPT * len(self.basins):
             del self._made[next(iter(self._made))]
         return self._made[key]

@@ -118,7 +118,7 @@ def _ranges(stage: Stage) -> dict[str, _Range]:
         "canal_flow": _Range(0.0, size[:, CANAL, None], size[:, CANAL] > 0, harmonics=1),
         "fallow_area": _Range(0.0, land, (land > 0) & may_fallow),
         "allowed_spill": _Range(0.0, 2 * natural, plant & (reaches.T @ lake)),
-        "rationing": _Range(0.0, _by_period(b, b.withdrawal), users.any(axis=1), late=True),
+        "rationing": _Range(0.0, _by_period(b, b.withdrawal), np.asarray(users.any(axis=1)), late=True),
         "min_flow_waived": _Range(0.0, _by_period(b, least_flow), flowing, late=True),
         "annual_outflow_share": _Range(all_due, 1.0, treaty > 0, harmonics=1),
         "annual_outflow_waived": _Range(0.0, treaty, (treaty > 0) & np.isfinite(b["annual_outflow_cost"])),
