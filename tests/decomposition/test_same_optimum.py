@@ -62,7 +62,12 @@ CASES = {
     "demands": (lambda b: b.assign(energy_demand=20.0, firm_power_demand=8.0), LEAST_COST),
     "thermal": (lambda b: b.assign(firm_power_demand=60.0, thermal_power_cost=3e5), LEAST_COST),
     "thermal before the plants": (thermal_at_first, LEAST_COST),
-    "shortage and fallow": (lambda b: b.assign(withdrawal=9.0, shortage_cost=2e4, fallow_cost=50.0), {}),
+    "shortage and fallow": (
+        lambda b: b.assign(
+            withdrawal=9.0, shortage_cost=2e4, fallow_cost=50.0, irrigation_benefit=1.3 * b.irrigation_benefit
+        ),
+        {},
+    ),
     "stages": (timed, {}),
     "interim requirements": (dry_at_times, {}),
 }
