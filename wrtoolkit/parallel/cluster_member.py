@@ -81,10 +81,11 @@ def version_probe() -> Callable[[], str]:
 
     def installed() -> str:
         import hashlib
+        from importlib import import_module
         from pathlib import Path
 
         try:
-            import wrtoolkit
+            wrtoolkit: Any = import_module("wrtoolkit")
         except ImportError as error:
             return f"no wrtoolkit that loads ({error})"
         if "_source_digest" not in vars(wrtoolkit):
