@@ -20,10 +20,11 @@ from wrtoolkit.basin.table import Table
 from wrtoolkit.results.findings import findings_of
 from wrtoolkit.results.outcome import Outcome, outcome, over_futures
 from wrtoolkit.results.variables import OUTPUTS, SUPPLIES
+from wrtoolkit.simulation.given_rules import checked_rules
 from wrtoolkit.simulation.life import staged_for_life
 from wrtoolkit.simulation.outputs import EXTRAS, by_stage, through_life
 from wrtoolkit.simulation.plans import by_label, check_sizes, checked_result
-from wrtoolkit.simulation.rules import by_year, checked_rules, held_rules, rules_dataset, with_rules
+from wrtoolkit.simulation.rules import by_year, held_rules, rules_dataset, with_rules
 from wrtoolkit.simulation.simulator import Simulator
 from wrtoolkit.simulation.stage_rules import stage_rules
 from wrtoolkit.system.design import Design, read_design

@@ -8,15 +8,9 @@ import xarray as xr
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.findings import Finding
 from wrtoolkit.basin.inputs import RESERVOIR
+from wrtoolkit.simulation.given_rules import overruled
 from wrtoolkit.simulation.plans import Plans, has_operation
-from wrtoolkit.simulation.rules import (
-    Rules,
-    followed_rules,
-    held_rules,
-    overruled,
-    plain_rules,
-    planned_rules,
-)
+from wrtoolkit.simulation.rules import Rules, followed_rules, held_rules, plain_rules, planned_rules
 from wrtoolkit.simulation.simulator import Simulator
 
 #: A plan holds these back to pay for a filling, since its years cannot draw on the lakes below. In a life the
