@@ -1,7 +1,11 @@
+import os
 import re
 import shutil
 import signal
 from pathlib import Path
+
+# OpenBLAS's idle threads spin, on the core that the next pytest worker needs. It reads this as it loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 import xarray as xr
@@ -41,6 +45,19 @@ def shared():
 def case(shared):
     """Loads a reference basin by name."""
     return lambda name: xr.load_dataset(shared / "cases" / f"{name}.nc")
+
+
+@pytest.fixture
+def one_core():
+    """Studies see one core. Beside another pytest worker, further processes would only add their imports."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    os.sched_setaffinity(0, [cores[worker % len(cores)]])
+    yield
+    os.sched_setaffinity(0, cores)
 
 
 @pytest.fixture(scope="module")

@@ -74,11 +74,10 @@ def test_every_import_is_a_declared_dependency(installed, distribution):
 
 
 def test_the_first_command_runs_from_it_with_no_screen(installed, tmp_path):
-    code = (
-        "import sys, wrtoolkit.cli as cli; cli.lab.has_screen = lambda: False;"
-        "print(cli.__file__); sys.exit(cli.main(['lab']))"
-    )
-    environment = os.environ | {"PYTHONPATH": str(installed)}
+    code = "import sys, wrtoolkit.cli as cli; print(cli.__file__); sys.exit(cli.main(['lab']))"
+    no_screen = {"DISPLAY": "", "WAYLAND_DISPLAY": "", "CI": "true"}
+    # The other tests compile the same kernel, which would take half a minute again here.
+    environment = os.environ | no_screen | {"PYTHONPATH": str(installed), "NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )

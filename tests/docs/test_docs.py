@@ -108,7 +108,7 @@ def test_the_gallery_draws_every_chart(monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in read(page) and page.name != "gallery.md"], ids=name_of
 )
-def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, one_core):
     monkeypatch.chdir(tmp_path)
     examples, namespace = EXAMPLE.findall(read(page)), {"__name__": "__main__"}
     assert sum(language == "python" for language, *_ in examples) == read(page).count("```python")

@@ -37,7 +37,7 @@ def test_stored_without_outputs(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_runs(name, tmp_path, monkeypatch):
+def test_runs(name, tmp_path, monkeypatch, one_core):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "docs")
     from builder.notebooks import execute, keep
 
