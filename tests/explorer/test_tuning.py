@@ -8,6 +8,7 @@ import ipywidgets
 import numpy as np
 import pytest
 import xarray as xr
+from pages import Page
 from plans import town
 
 import wrtoolkit as wr
@@ -69,6 +70,12 @@ def test_tuning_shows_what_a_real_operator_earns_and_saves_the_rules(screen, tmp
     assert "Saved" in seen.text
     assert wr.simulate(basin, planned, wr.read_result("plan_rules.nc")).npv == run.npv
 
+    seen.button("Save report").click()
+    assert "plan.html" in seen.text
+    report = Page(tmp_path / "plan.html").text
+    assert f"Simulated without it, it is {gain} million." in report and "Its rules were tuned" in report
+    assert f"Net present value Whole basin {money(planned.npv.item())} {money(run.npv.item())}" in report.replace("−", "-")
+
     seen.set(inflow_scale=1.0)
     assert panel.rules is None and "Without foresight" not in seen.text and len(seen.grid.charts) == 1
     assert not [each for each in seen.widgets(ipywidgets.Button) if each.description == "Save rules"]
@@ -122,6 +129,18 @@ def test_the_panels_can_do_without_foresight_throughout(screen):
     seen = screen(wr.explore_sweep(basin, foresight=False, workers=1))
     seen.set(energy_price_vary=False, discount_rate=(0.1, 0.1))
     assert seen.panel.run().npv.item() == pytest.approx(alone.npv.item()) and "could not" not in seen.text
+
+
+def test_a_solve_without_foresight_ends_at_stop_or_at_a_further_move(screen):
+    seen = screen(wr.explore(dry_years(existing_capacity={"reservoir": 20.0}), foresight=False))
+    when_under_way(seen, lambda: seen.button("Stop").click())
+    seen.set(inflow_scale=0.9)
+    assert seen.panel.result.status == "time_limit"
+    assert "The tuning was stopped, so there is no gain" in seen.text and "nothing – IRR" in seen.text
+    when_under_way(seen, lambda: seen.set(inflow_scale=0.7))
+    seen.set(inflow_scale=0.8)
+    assert seen.panel.result.status == "locally_optimal" and "70 %" in seen.panel.result.attrs["changes"]
+    assert "stopped" not in seen.text and "Stop" not in [each.description for each in seen.widgets(ipywidgets.Button)]
 
 
 def test_a_mean_year_has_nothing_to_tune(screen):

@@ -167,11 +167,26 @@ def test_the_alternatives_stand_side_by_side(reported, rows):
     assert "No plan within 5 % does without: mouth: plant." in table.attrs["notes"]
     assert set(rows(plans.wr.plot.designs(), "cell")["column"]) == {"Plan 1", "Plan 2"}
     text = reported(plans).text
-    assert "It drops the plant at up, and adds the plant at down. That gives up 400,000." in text
+    assert "It drops the plant at up, and builds the plant at down. That gives up 400,000." in text
     assert f"Against plan 1, Hills loses {money(4 * worth - 4e6)}, while Coast gains" in text
     second = reported(plans.sel(plan=2), basin, risk=False, added_value=False).text
     assert "The plan pays." in second and "among the plans that differ in their works" in second
     assert "Gain of Hills (money)" in text_summary(plans)
+
+
+def test_to_leave_a_work_as_it_stands_is_not_to_drop_it(reported, rows):
+    basin = two_sites()
+    basin["existing_capacity"] = 0.5 * (basin.max_capacity > 0) * (basin.node != "down")
+    basin["capital_budget"] = 4.95e6
+    plans = wr.alternatives(basin, within=0.1, count=2, progress=False)
+    text = reported(plans).text
+    assert "It drops the addition to the plant at up, and builds the plant at down." in text
+    assert "does without the addition to the plant at mouth." in text
+    assert "does without: mouth: addition to the plant." in text
+    runs = wr.sweep(basin, energy_price=[1, 50], workers=1, progress=False)
+    assert "mouth: addition to the plant (1 of 2)" in reported(runs).text
+    bars = rows(wr.appraise(basin, plans.sel(plan=1), workers=1).wr.plot.added_value(), "bar")
+    assert bars["name"].tolist() == ["up: addition to the plant", "mouth: addition to the plant"]
 
 
 def test_the_report_of_cooperation_says_who_loses_by_it(reported):

@@ -98,9 +98,14 @@ def node_name(node: Any) -> str:
     return f"Node {text}" if text.isdecimal() else text
 
 
-def work_name(node: Any, work: str) -> str:
-    """``Falls: plant``."""
-    return f"{node_name(node)}: {WORK_NAMES[work].lower()}"
+def work_name(node: Any, work: str, *, addition: bool = False) -> str:
+    """``Falls: plant``, or ``Falls: addition to the plant`` where what stands there is not in question."""
+    return f"{node_name(node)}: {'addition to the ' * addition}{WORK_NAMES[work].lower()}"
+
+
+def the_work(node: Any, work: str, *, addition: bool = False) -> str:
+    """The same within a sentence: ``the plant at Falls``."""
+    return f"the {'addition to the ' * addition}{WORK_NAMES[work].lower()} at {node_name(node)}"
 
 
 def size_text(size: float, work: str, *, more: bool = False) -> str:

@@ -19,7 +19,7 @@ from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.remarks import Remarks, figure_notes
 from wrtoolkit.views.explorer.saving import SaveBar, write
-from wrtoolkit.views.explorer.scenarios import DEMANDS, PRICES, PanelSettings, Scenario, ScenarioSolver
+from wrtoolkit.views.explorer.scenarios import DEMANDS, PRICES, STOPPED, PanelSettings, Scenario, ScenarioSolver
 from wrtoolkit.views.explorer.sliders import (
     Slider,
     SliderNames,
@@ -48,7 +48,7 @@ class Explorer(widgets.VBox):
     def __init__(
         self, basin: xr.Dataset, sliders: SliderNames, objective: str, method: str, options: dict[str, Any]
     ) -> None:
-        self._solver = ScenarioSolver(basin, objective, method, options)
+        self._solver = ScenarioSolver(basin, objective, method, options, self._watch)
         self._basin = basin = self._solver.basin
         made = make_sliders(basin, sliders)
         self._grid = ChartGrid()
@@ -75,7 +75,8 @@ class Explorer(widgets.VBox):
             self._add_slider(slider)
 
         # The first solve is in the caller's thread, where an interrupt can stop it.
-        self._shown = self._solver.solve(self._settings())
+        self._asked = self._settings()
+        self._shown = self._solver.solve(self._asked)
         if (frame := self._shown.frame) is not None:
             costs = [each["construction_cost"] for each in frame.each_future()]
             self.controls["node"].index = int(np.sum(costs, axis=(0, 2)).argmax())
@@ -116,7 +117,7 @@ class Explorer(widgets.VBox):
         """Write the current result or, if ``path`` ends in ``.html``, its report. Returns the path."""
         self._worker.wait()
         shown = self._shown
-        return write(shown.dataset, shown.basin, path, overwrite=overwrite, extend=self._options["extend"])
+        return write(shown, self._tuning.tuned(shown), path, overwrite=overwrite, extend=self._options["extend"])
 
     def tune(self) -> xr.Dataset:
         """Tune the rules of the current design, as the button does, and give them. An interrupt is Stop."""
@@ -312,6 +313,7 @@ class Explorer(widgets.VBox):
         """Solve for the settings as they are now, however often they have changed since the last solve."""
         if (settings := self._settings()) != self._shown.settings:
             self._tuning.abandon()
+            self._asked, self._tuning.halted = settings, False
             self._shown = self._solver.solve(settings)
         with self._drawing:
             self._draw()
@@ -324,10 +326,15 @@ class Explorer(widgets.VBox):
         while self._jobs:
             self._jobs.popleft()()
 
+    def _watch(self, done: int, total: int) -> None:
+        self._tuning.halted |= self._settings() != self._asked
+        self._tuning.watch(done, total)
+
     def _appraise(self) -> None:
         shown = self._shown
         if shown.outcome is not None and shown.gain is None:
-            shown.gain = self._solver.gain(shown.settings, shown.basin, shown.outcome)
+            gain = self._solver.gain(shown.settings, shown.basin, shown.outcome)
+            shown.gain = STOPPED if self._tuning.halted and not self._options["foresight"] else gain
 
     def _on_screen(self, shown: Scenario) -> Frame | None:
         """The result in the chosen future and stage. A slider may change which stages there are."""

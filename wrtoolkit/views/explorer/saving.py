@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-import xarray as xr
 
 from wrtoolkit.files.results import write_result
 from wrtoolkit.views.explorer import controls as ui
+from wrtoolkit.views.explorer.scenarios import Scenario
+from wrtoolkit.views.explorer.tuning import Tuned
 
 _REPORT, _RESULT = (".html", ".htm"), (".nc", ".xlsx")
 
@@ -19,14 +20,17 @@ Save = Callable[[Path, bool], Path]
 
 
 def write(
-    result: xr.Dataset, basin: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool, extend: Any
+    shown: Scenario, tuned: Tuned | None, path: str | os.PathLike[str], *, overwrite: bool, extend: Any
 ) -> Path:
-    """The report, for a name that ends in ``.html``, and otherwise the result."""
+    """The report under any ``tuned`` rules, for a name that ends in ``.html``, and otherwise the result."""
     if Path(path).suffix.lower() not in _REPORT:
-        return write_result(result, path, overwrite=overwrite)
-    from wrtoolkit.views.report import write_report
+        return write_result(shown.dataset, path, overwrite=overwrite)
+    from wrtoolkit.views.report import written
+    from wrtoolkit.views.report.page import Settings, TunedRules
 
-    return write_report(result, path, basin, overwrite=overwrite, extend=extend, progress=False)
+    rules = TunedRules(tuned.rules, tuned.baseline_rules, not tuned.without_gain) if tuned else None
+    settings = Settings(extend=extend, running={"progress": False}, rules=rules)
+    return written(shown.dataset, path, shown.basin, settings, overwrite=overwrite)[0]
 
 
 class SaveBar:

@@ -14,6 +14,7 @@ from wrtoolkit.basin.checking.validation import checked_table, validate
 from wrtoolkit.basin.findings import Finding, Severity, ranked
 from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION
 from wrtoolkit.optimize.session import Session
+from wrtoolkit.parallel.progress import Progress
 from wrtoolkit.results.outcome import Outcome
 from wrtoolkit.results.stakes import why_built
 from wrtoolkit.studies.decisions.baseline import Baseline, baseline_findings
@@ -77,6 +78,10 @@ class Gain(NamedTuple):
     baseline: Outcome | None = None
 
 
+#: A gain over existing works whose rules were not fully tuned would flatter the plan.
+STOPPED = Gain(math.nan, math.nan, findings=(Finding("no_baseline", "The tuning was stopped, so there is no gain to show."),))
+
+
 def gain_over(basin: xr.Dataset, plan: Outcome, baseline: Outcome) -> Gain:
     value, irr, why = gain_and_irr(basin, plan, baseline)
     each = tuple(gain_and_irr(basin, plan, baseline, k)[:2] for k in range(basin.sizes.get("future", 0)))
@@ -137,10 +142,15 @@ def _is_worthless(frame: Frame) -> bool:
 
 
 class ScenarioSolver:
-    """Keeps a session for each objective and method. It serves one thread at a time."""
+    """Keeps a session for each objective and method. It serves one thread at a time.
 
-    def __init__(self, basin: xr.Dataset, objective: str, method: str, options: dict[str, Any]) -> None:
-        self._options = options
+    Without foresight, ``progress`` is told of each solve's tuning, and ends it by raising an interrupt.
+    """
+
+    def __init__(
+        self, basin: xr.Dataset, objective: str, method: str, options: dict[str, Any], progress: Progress
+    ) -> None:
+        self._options = options if options["foresight"] else options | {"progress": progress}
         self._sessions: dict[tuple[str, str, Scenario | None], Session] = {}
         self._baselines: dict[tuple[str, str], Baseline] = {}
         #: A baseline that no price or rate can change, and the other settings for which it holds.

@@ -51,6 +51,8 @@ class Tuned:
     """The ``rules`` of a design, and their simulation on the basin's own flows."""
 
     rules: xr.Dataset
+    #: Those of the existing works alone, if there are any and their tuning was finished.
+    baseline_rules: xr.Dataset | None
     simulated: Scenario
     #: The NPV under these rules, and under those that the plan's own operation implies.
     npv: float
@@ -78,7 +80,7 @@ class Tuned:
         return ranked([*known, *own]) if own else known
 
 
-class Tuning:
+class TuningRun:
     """One run, which another thread may stop. ``report`` is told the task, its work done and its total."""
 
     def __init__(self, scenario: Scenario, report: Callable[[str, int, int], None]) -> None:
@@ -104,15 +106,12 @@ class Tuning:
             return None
         stopped, run = self._stopped, simulate(plan.basin, plan.dataset, rules)
         untuned = simulate(plan.basin, plan.dataset, series=False)
-        gain = self._gain(_as_outcome(run))
+        gain, baseline_rules = self._gain(_as_outcome(run))
         simulated = Scenario(
             plan.settings, plan.basin, time.perf_counter() - started, simulation=run, gain=gain
         )
-        return (
-            None
-            if self.abandoned
-            else Tuned(rules, simulated, float(run["npv"]), float(untuned["npv"]), stopped, gain is None)
-        )
+        npvs = float(run["npv"]), float(untuned["npv"])
+        return None if self.abandoned else Tuned(rules, baseline_rules, simulated, *npvs, stopped, gain is None)
 
     def _tuned(self, task: str, result: xr.Dataset) -> xr.Dataset:
         from wrtoolkit.simulation.tuning.tune import tune_rules
@@ -125,23 +124,23 @@ class Tuning:
 
         return tune_rules(self.scenario.basin, result, progress=progress)
 
-    def _gain(self, run: Outcome) -> Gain | None:
+    def _gain(self, run: Outcome) -> tuple[Gain | None, xr.Dataset | None]:
         """Over building nothing, whose rules must be tuned as well, or the plan would be flattered.
 
-        None if that was stopped.
+        Gives those rules too. Both are None if that was stopped.
         """
         from wrtoolkit.simulation import simulate
 
         basin, planned = self.scenario.basin, self.scenario.gain
         if planned is None or planned.baseline is None:
-            return Gain(math.nan, math.nan)
+            return Gain(math.nan, math.nan), None
         nothing, rules = planned.baseline.to_dataset(), None
         if (nothing["capacity"] > NEGLIGIBLE).any():
             if not self._stopping:
                 rules = self._tuned("Tuning the existing works alone, for the gain", nothing)
             if self._stopping:
-                return None
-        return gain_over(basin, run, _as_outcome(simulate(basin, nothing, rules)))
+                return None, None
+        return gain_over(basin, run, _as_outcome(simulate(basin, nothing, rules))), rules
 
 
 def _as_outcome(run: xr.Dataset) -> Outcome:

@@ -6,7 +6,7 @@ import ipywidgets as widgets
 
 from wrtoolkit.views.explorer import controls as ui
 from wrtoolkit.views.explorer.scenarios import Scenario
-from wrtoolkit.views.explorer.tuning import Tuned, Tuning, verdict_on_sizing
+from wrtoolkit.views.explorer.tuning import Tuned, TuningRun, verdict_on_sizing
 from wrtoolkit.views.explorer.worker import BackgroundWorker
 
 _UNTUNED = (
@@ -24,9 +24,11 @@ class TuningBar:
 
     def __init__(self, asked: Callable[[], None], finished: Callable[[], None]) -> None:
         self._finished, self._worker = finished, BackgroundWorker()
-        self._running: Tuning | None = None
+        self._running: TuningRun | None = None
         #: The scenario that was tuned last, and what came of it.
         self._last: tuple[Scenario, Tuned | Exception] | None = None
+        #: Whether to end the tuning within a solve without foresight. Each solve clears it first.
+        self.halted = False
         self._said, self._bar = widgets.HTML(), ui.styled(widgets.IntProgress(), "progress")
         self._tune = ui.button("Tune the rules", "Find the best rules for this design", asked, "main")
         self._stop = ui.button("Stop", "Stop, and keep the best rules so far", self.stop)
@@ -34,12 +36,21 @@ class TuningBar:
 
     def start(self, scenario: Scenario) -> None:
         if self._running is None:
-            self._running, self._last = Tuning(scenario, self._report), None
+            self._running, self._last = TuningRun(scenario, self._report), None
             self._report("Preparing, which takes half a minute the first time ever", 0, 1)
             self.show(scenario)
             self._worker.submit(self._work)
 
+    def watch(self, done: int, total: int) -> None:
+        """Show the progress of a solve without foresight, and interrupt it once it is ``halted``."""
+        if self.halted:
+            raise KeyboardInterrupt
+        ui.show(self._bar, True)
+        ui.show(self._stop, True)
+        self._report("Tuning", done, total)
+
     def stop(self) -> None:
+        self.halted = self._running is None
         if tuning := self._running:
             tuning.stop()
 

@@ -14,7 +14,7 @@ from wrtoolkit.views import tables
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.cells import Cells
-from wrtoolkit.views.report.page import Section
+from wrtoolkit.views.report.page import Section, TunedRules
 from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
 from wrtoolkit.views.wording import lowered, signed_money, significant
@@ -40,25 +40,32 @@ class Simulated(NamedTuple):
     run: Frame
     npv: float
     baseline_npv: float
+    tuned: bool
 
 
-def quietly(basin: xr.Dataset, result: xr.Dataset, **options: Any) -> xr.Dataset:
-    """A simulation, which holds what it would warn of among its caveats."""
+def with_and_without(
+    basin: xr.Dataset, case: "Case", rules: TunedRules | None, **options: Any
+) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """Simulations of the plan and, where it can be operated as well, of building nothing."""
     from wrtoolkit.simulation import simulate
 
+    own, others, has_gain = rules or (None, None, True)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return simulate(basin, result, **options)
+        warnings.simplefilter("ignore")  # a simulation holds what it would warn of among its caveats
+        run, baseline = simulate(basin, case.result, own, **options), case.baseline.outcome
+        if baseline is None or not has_gain:
+            return run, None
+        return run, simulate(basin, baseline.to_dataset(), others, **options)
 
 
-def simulated(section: Section, plan: Frame, case: "Case") -> Simulated | None:
+def simulated(section: Section, plan: Frame, case: "Case", rules: TunedRules | None) -> Simulated | None:
     try:
-        run, baseline = quietly(case.basin, case.result), case.baseline.outcome
-        nothing = np.nan if baseline is None else float(quietly(case.basin, baseline.to_dataset())["npv"])
+        run, nothing = with_and_without(case.basin, case, rules)
     except ValueError as error:
         section.caution([f"The plan could not be simulated. {error}"])
         return None
-    return Simulated(Frame(run, basin=case.basin, future=plan.future), float(run["npv"]), nothing)
+    npvs = float(run["npv"]), np.nan if nothing is None else float(nothing["npv"])
+    return Simulated(Frame(run, basin=case.basin, future=plan.future), *npvs, tuned=rules is not None)
 
 
 def fill(
@@ -178,7 +185,9 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", simulation: Si
         if after < 0.99 * before:
             text += f", and firm power is {significant(after)} instead of {significant(before)} MW"
     said = [f"{text}.", higher * bool(rises), "Believe the second figure: nobody knows the coming inflows."]
-    if not rises and abs(reached - planned) > 0.01 * abs(planned):
+    if simulation.tuned:
+        said.append("Its rules were tuned for this design.")
+    elif not rises and abs(reached - planned) > 0.01 * abs(planned):
         said.append(
             "Its rules are not tuned. Solving with foresight=False may win back part of the difference."
         )

@@ -13,7 +13,7 @@ from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.page import Section
 from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables.futures import Addition, branch_name, branches
-from wrtoolkit.views.wording import WORK_NAMES, size_text
+from wrtoolkit.views.wording import size_text, the_work
 
 _MOST_NAMED, _MOST_BRANCHES = 6, 6
 
@@ -56,7 +56,7 @@ def decisions(frame: Frame) -> list[Paragraph]:
 
 def _listed(frame: Frame, additions: list[Addition]) -> str:
     texts = [
-        f"the {WORK_NAMES[each.work].lower()} at {frame.names[each.node]} "
+        f"{the_work(frame.names[each.node], each.work)} "
         f"({size_text(each.size, each.work, more=bool(each.before))}, begun in year {each.begun:g} "
         f"to serve from year {each.serves:g})"
         for each in additions

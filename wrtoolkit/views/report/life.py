@@ -9,8 +9,8 @@ from wrtoolkit.basin.wording import MISSING
 from wrtoolkit.views import tables
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.report import cells
-from wrtoolkit.views.report.foresight import Simulated, quietly
-from wrtoolkit.views.report.page import Section
+from wrtoolkit.views.report.foresight import Simulated, with_and_without
+from wrtoolkit.views.report.page import Section, TunedRules
 from wrtoolkit.views.report.verdict import Paragraph
 from wrtoolkit.views.tables import filling
 from wrtoolkit.views.wording import signed_money
@@ -32,14 +32,13 @@ def of_simulation(section: Section, life: Frame, basin: xr.Dataset | None) -> No
         _filling(section, life, filling.lived_without(life, basin))
 
 
-def fill(section: Section, plan: Frame, case: "Case", simulation: Simulated | None) -> list[Paragraph]:
+def fill(section: Section, plan: Frame, case: "Case", simulation: Simulated | None, rules: TunedRules | None) -> list[Paragraph]:
     """Gives what the verdict should say, if the years in their order change the plan's worth by much."""
     try:
         basin, flows = _sequences(case.basin)
         size = basin.sizes.get("trace", 1) * len(plan.nodes) * plan.horizon * len(plan.periods)
         options = {"chronological": True, "series": size * max(len(plan.futures), 1) <= _MOST_CELLS}
-        lived, baseline = quietly(basin, case.result, **options), case.baseline.outcome
-        nothing = None if baseline is None else quietly(basin, baseline.to_dataset(), **options)
+        lived, nothing = with_and_without(basin, case, rules, **options)
     except ValueError as error:
         section.caution([f"The plan could not be run year by year. {error}"])
         return []

@@ -9,7 +9,7 @@ from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.page import WIDTH, Page
 from wrtoolkit.views.report.verdict import Paragraph, winners_and_losers
 from wrtoolkit.views.tables import decisions
-from wrtoolkit.views.wording import WORK_NAMES, node_name, signed_money
+from wrtoolkit.views.wording import signed_money, the_work
 
 _MOST_COLUMNS, _MOST_NAMED = 8, 6
 
@@ -32,17 +32,22 @@ def alternatives(page: Page, plans: xr.Dataset) -> None:
     else:
         text = f"{best} Each of the others builds other works, and gives up at most {share} of that."
         page.verdict = [Paragraph(f"{len(labels)} plans are nearly as good as each other.", text)]
+    standing = decisions.standing_works(plans)
+
+    def named(works: list[tuple[object, str]]) -> str:
+        return listed((the_work(*work, addition=work in standing) for work in works), _MOST_NAMED)
+
     if essential := decisions.essential_works(plans):
         page.verdict.append(
-            Paragraph("Needed by all.", f"No plan within {share} does without {_named(essential)}.")
+            Paragraph("Needed by all.", f"No plan within {share} does without {named(essential)}.")
         )
     built = sizes > NEGLIGIBLE
     for label in labels[1:]:
         changes = [
-            f"{verb} {_named(works)}"
+            f"{verb} {named(works)}"
             for verb, differs in (
                 ("drops", built[labels[0]] & ~built[label]),
-                ("adds", built[label] & ~built[labels[0]]),
+                ("builds", built[label] & ~built[labels[0]]),
             )
             if (works := built.index[differs].tolist())
         ]
@@ -60,12 +65,6 @@ def alternatives(page: Page, plans: xr.Dataset) -> None:
         section.table(cells.by_row(part, plans.attrs, "Figure", [f"Plan {label}" for label in part.columns]))
     section.aside(*table.attrs["notes"], "For the whole report of one plan, pick it with .sel(plan=...).")
     section.figure(charts.designs(plans, WIDTH))
-
-
-def _named(works: list[tuple[object, str]]) -> str:
-    return listed(
-        (f"the {WORK_NAMES[work].lower()} at {node_name(node)}" for node, work in works), _MOST_NAMED
-    )
 
 
 def cooperation(page: Page, study: xr.Dataset) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jinja2
 import xarray as xr
@@ -67,6 +67,16 @@ def is_slow(result: xr.Dataset) -> bool:
     return result["outflow"].size >= _MANY_STEPS
 
 
+class TunedRules(NamedTuple):
+    """What a plan's simulations follow, in place of the rules that its own operation implies."""
+
+    plan: xr.Dataset
+    #: Those of building nothing. None where it has no work to operate, or where they were not tuned.
+    baseline: xr.Dataset | None
+    #: False if they were not tuned, since a gain over an untuned operator would flatter the plan.
+    has_gain: bool
+
+
 @dataclass(frozen=True)
 class Settings:
     """As ``write_report`` takes them. ``running`` holds ``workers``, ``client`` and ``progress``."""
@@ -78,6 +88,7 @@ class Settings:
     running: dict[str, Any] = field(default_factory=dict)
     #: Called before each part that may be long, with what it does and any setting that leaves it out.
     announce: Callable[[str, str], object] = lambda task, setting: None
+    rules: TunedRules | None = None
 
 
 @dataclass

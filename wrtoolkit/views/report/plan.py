@@ -83,14 +83,14 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     simulation = None
     if case is not None and settings.risk and not frame.without_foresight:
         settings.announce("simulating the plan", "risk")
-        simulation = foresight.simulated(part["foresight"], frame, case)
+        simulation = foresight.simulated(part["foresight"], frame, case, settings.rules)
     operated = foresight.fill(part["foresight"], frame, case, simulation)
     lived = []
     if frame.chronological:
         life.of_simulation(part["life"], frame, basin)
     elif case is not None and settings.risk:
         settings.announce("living through the years in their order", "risk")
-        lived = life.fill(part["life"], frame, case, simulation)
+        lived = life.fill(part["life"], frame, case, simulation, settings.rules)
     risks = risk.fill(part["risk"], frame, case, appraisal, simulation.run if simulation else None, settings)
     # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
     doubts, assumed = assumptions.fill(part["assumptions"], basin, None if frame.simulated else result)

@@ -276,7 +276,8 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
 def _choices(section: Section, runs: xr.Dataset) -> list[Paragraph]:
     table, solved = decisions.choices_table(runs), int(runs["npv"].count())
     section.table(cells.from_frame(table, runs.attrs, by_cell=["Least added", "Most added"]))
-    counts = {work_name(*work): count for work, count in table["Built at (points)"].items()}
+    standing = decisions.standing_works(runs)
+    counts = {work_name(*work, addition=work in standing): count for work, count in table["Built at (points)"].items()}
     always = [name for name, count in counts.items() if count == solved]
     some = [f"{name} ({count} of {solved})" for name, count in counts.items() if count < solved]
     lists = ("Built at every point with a design.", always), ("Built at some.", some)

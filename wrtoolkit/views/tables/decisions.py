@@ -277,6 +277,16 @@ def _exchange(tradeoff: xr.Dataset) -> xr.DataArray:
     return tradeoff["npv"].copy(data=points["npv"].map(rates[np.isfinite(rates)]).to_numpy(float))
 
 
+def standing_works(study: xr.Dataset) -> set[tuple[Any, str]]:
+    """The works that stand today, of which a plan can choose or drop only an addition."""
+    if "baseline_capacity" in study:
+        size = study["baseline_capacity"]
+    else:
+        size = study["capacity"] * (1 - NEGLIGIBLE) - study.get("added_capacity", np.inf)
+    stands = (size > NEGLIGIBLE).any([dim for dim in size.dims if dim not in ("node", "work")])
+    return {work for work, there in stands.transpose("node", "work").to_series().items() if there}
+
+
 def essential_works(plans: xr.Dataset) -> list[tuple[Any, str]]:
     """The new works that no plan within the share does without."""
     essential = plans["essential"].transpose("node", "work").to_series()
@@ -309,7 +319,8 @@ def _side_by_side(plans: xr.Dataset) -> pd.DataFrame:
     rows |= {title: values.values for title, values in figures.items() if values.notnull().any()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=plans["plan"].values.tolist())
     notes = ["A work's figure is the size that the plan adds. Construction is undiscounted."]
-    if needed := [work_name(*work) for work in essential_works(plans)]:
+    standing = standing_works(plans)
+    if needed := [work_name(*work, addition=work in standing) for work in essential_works(plans)]:
         notes.append(f"No plan within {percent(plans.attrs['within'])} does without: {'; '.join(needed)}.")
     return readable(table.rename_axis(columns="plan") + 0.0, *notes)
 

@@ -48,7 +48,8 @@ def _signed_bars(
 
 def added_value(appraisal: xr.Dataset, width: int) -> Any:
     column = tables.added_value_table(appraisal).filter(like="Added value").iloc[:, 0]
-    values = {work_name(*work): value for work, value in column.items()}
+    standing = tables.standing_works(appraisal)
+    values = {work_name(*work, addition=work in standing): value for work, value in column.items()}
     chart, rows = _signed_bars(values, "Work", _money("Added value", appraisal), width, "Nothing is built")
     remarks = ("The NPV lost without the work and those that need it", "The bars do not add up to the gain")
     return with_rows(parts.titled(chart, "What each work adds", *remarks, width=width), rows)
