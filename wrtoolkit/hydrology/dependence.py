@@ -68,10 +68,10 @@ def fit_kernel(record: np.ndarray, terms: np.ndarray, fading: float) -> np.ndarr
             reached, rate = _flow_correlation(kept * now @ then.swapaxes(1, 2), coefficients)
             error = np.nan_to_num(reached - target)
             total += float((pairs.weight * error**2).sum())
-            pull = 2 * kept * pairs.weight * error * rate
+            gradient = 2 * kept * pairs.weight * error * rate
             slope_now, slope_then = pairs.operands(slope)
-            slope_now += pull @ then
-            slope_then += pull.swapaxes(1, 2) @ now
+            slope_now += gradient @ then
+            slope_then += gradient.swapaxes(1, 2) @ now
         slope -= kernel * (slope * kernel).sum(axis=0)
         length = np.linalg.norm(raw, axis=0)
         return total, (slope / np.where(length > 0, length, np.inf)).ravel()

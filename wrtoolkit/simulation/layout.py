@@ -16,7 +16,7 @@ from wrtoolkit.system import physics
 from wrtoolkit.system.flows import ROUTES
 
 
-class Route(NamedTuple):
+class ReturnPath(NamedTuple):
     """Where some of a diversion comes back to the river. ``share`` is by (trace, step)."""
 
     to: int
@@ -25,13 +25,13 @@ class Route(NamedTuple):
     is_return: bool
 
 
-def routes_of(b: Arrays, diversion: str, place: int, user: int) -> Iterator[Route]:
+def routes_of(b: Arrays, diversion: str, place: int, user: int) -> Iterator[ReturnPath]:
     """The routes that ``system.flows`` declares for the diversion of that name at a node."""
     for route in ROUTES:
         if route.flow == diversion and (to := int(route.to(b)[place])) >= 0:
             for lag, shares in route.shares(b):
                 share = shares[:, place, :, user % shares.shape[-1]] if route.by_user else shares[:, place]
-                yield Route(to, lag, share, route.arrives_as == "return_inflow")
+                yield ReturnPath(to, lag, share, route.arrives_as == "return_inflow")
 
 
 def once(values: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ def ever(values: np.ndarray) -> np.ndarray:
     return np.asarray(once(values).any(axis=(0, 2)))
 
 
-class Layout:
+class RiverLayout:
     """The arrays of a ``River`` that do not change with time.
 
     The kernel numbers the nodes in its own ``order``. Here ``n`` is a node of the kernel, and ``place`` is
@@ -80,7 +80,7 @@ class Layout:
         self.farms = self.order[self.nodes["farm_claim"] != NONE]
         self.crops = self._crops()
 
-    def routes_in(self, b: Arrays) -> list[Route]:
+    def routes_in(self, b: Arrays) -> list[ReturnPath]:
         """The ``routes``, with their shares in some traces of the basin."""
         return [route for diversion in self._diversions for route in routes_of(b, *diversion)]
 

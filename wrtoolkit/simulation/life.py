@@ -18,7 +18,7 @@ from wrtoolkit.results.accounts import Flows, Takings, accounts, entries
 from wrtoolkit.simulation.rules import Rules, by_year
 from wrtoolkit.simulation.simulator import Simulator
 from wrtoolkit.simulation.stage import Stage, part_of
-from wrtoolkit.simulation.totals import Operation, Span, firm_money, firm_supply, promise_of
+from wrtoolkit.simulation.totals import Operation, Span, firm_commitment, firm_money, firm_supply
 from wrtoolkit.system.calendar import Calendar
 from wrtoolkit.system.stages import staged
 
@@ -178,7 +178,9 @@ class Life:
                     span.stage.b if len(these) == len(years) else part_of(span.stage.b, year=these - years[0])
                 )
                 picked = slice(these[0], these[-1] + 1)
-                firm = firm_supply(part, operation, span.rules, promise_of(span) * ~filling[these[0]], picked)
+                firm = firm_supply(
+                    part, operation, span.rules, firm_commitment(span) * ~filling[these[0]], picked
+                )
                 paid, unmet = (
                     firm_money(part, operation, firm, picked),
                     np.maximum(unmet, firm["unmet_firm_power_demand"]),

@@ -21,7 +21,7 @@ from wrtoolkit.simulation.life import Life
 from wrtoolkit.simulation.plans import by_label
 from wrtoolkit.simulation.simulator import Simulator
 from wrtoolkit.simulation.stage_rules import StageRules
-from wrtoolkit.simulation.totals import Operation, Span, operate, promise_of
+from wrtoolkit.simulation.totals import Operation, Span, firm_commitment, operate
 from wrtoolkit.system import physics
 
 _STEP, _NODE, _YEAR = OUTPUTS["storage"].dims, ("stage", "node"), ("stage", "trace", "node", "year")
@@ -166,7 +166,7 @@ def _variables(b: Arrays, span: Span, operation: Operation, firm: Flows, plan: x
         "annual_outflow_deficit": operation.yearly.get("annual_outflow_deficit", np.zeros(operation.shape)),
         "yearly_energy": operation["energy"],
         "year_end_storage": operation["closing"],
-        "promised_firm_power": promise_of(span),
+        "promised_firm_power": firm_commitment(span),
         "planned_firm_power": by_label(b, known["firm_power"]) if known else unknown[:, 0],
         "planned_system_firm_power": np.array(known.get("system_firm_power", np.nan), dtype=float),
         "planned_reliability": by_label(b, known["reliability"], supply=list(SUPPLIES)) if known else unknown,

@@ -16,15 +16,15 @@ from wrtoolkit.simulation.works import Works
 
 #: Each requirement that may have no price: what its failure is called, and its unit.
 FAILURES = {
-    "withdrawal": ("urban shortage that has no shortage_cost", "hm3 a year"),
-    "min_flow": ("flow below min_flow", "hm3 a year"),
-    "min_annual_outflow": ("outflow below min_annual_outflow", "hm3 a year"),
+    "withdrawal": ("urban shortage that has no shortage_cost", "hm3/year"),
+    "min_flow": ("flow below min_flow", "hm3/year"),
+    "min_annual_outflow": ("outflow below min_annual_outflow", "hm3/year"),
     "irrigated land": ("land left dry whose crop has no price", "ha"),
-    "min_storage": ("storage below min_storage", "hm3 at worst"),
+    "min_storage": ("storage below min_storage", "hm3"),
     "final_storage": ("storage short of final_storage", "hm3"),
-    "filling": ("a first filling that the river did not supply", "hm3 a year"),
-    "the water for losses": ("losses that found no water to take", "hm3 a year"),
-    "energy_demand": ("energy_demand not met", "GWh a year"),
+    "filling": ("a first filling that the river did not supply", "hm3/year"),
+    "the water for losses": ("losses that found no water to take", "hm3/year"),
+    "energy_demand": ("energy_demand not met", "GWh/year"),
     "firm_power_demand": ("firm_power_demand not met", "MW"),
 }
 
@@ -68,8 +68,7 @@ def yearly_shortfalls(b: Arrays, works: Works, operation: Operation) -> Flows:
 def unpriced_failure(b: Arrays, failed: Flows, when: str, years: tuple[int, int]) -> Iterator[Finding]:
     """One sentence for them all. Its place and amount are those of the first."""
     said = [
-        f"{FAILURES[name][0]} ({FAILURES[name][1]}): {_places(b, name, lack)}"
-        for name, lack in failed.items()
+        f"{FAILURES[name][0]} ({_measure(name)}): {_places(b, name, lack)}" for name, lack in failed.items()
     ]
     for name, lack in list(failed.items())[:1]:
         yield Finding(
@@ -79,7 +78,7 @@ def unpriced_failure(b: Arrays, failed: Flows, when: str, years: tuple[int, int]
             place=Place() if name.endswith("_demand") else _worst_first(b, lack),
             years=years,
             amount=float(lack.max()),
-            unit=FAILURES[name][1].replace(" a year", "/year").removesuffix(" at worst"),
+            unit=FAILURES[name][1],
             severity=Severity.SERIOUS,
         )
 
@@ -155,6 +154,10 @@ def unpaid_drawdown(
             money=float(worth.sum()) if priced else None,
             severity=Severity.SERIOUS,
         )
+
+
+def _measure(name: str) -> str:
+    return FAILURES[name][1].replace("/year", " a year") + " at worst" * (name == "min_storage")
 
 
 def _worst_first(b: Arrays, amounts: np.ndarray) -> Place:

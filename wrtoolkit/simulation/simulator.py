@@ -18,11 +18,11 @@ from wrtoolkit.simulation.stage import Stage
 from wrtoolkit.simulation.totals import (
     Operation,
     Span,
+    firm_commitment,
     firm_money,
     firm_supply,
     net_drawdown,
     operate,
-    promise_of,
 )
 from wrtoolkit.simulation.works import Works
 from wrtoolkit.system.calendar import Calendar
@@ -127,7 +127,7 @@ class Simulator:
         one, money, firms = b if size == b.shape[0] else span.stage.first_traces(size), dict(taken.money), []
         for first in range(0, b.shape[0], size):
             own = operation.of_traces(slice(first, first + size))
-            firms.append(firm_supply(one, own, span.rules, promise_of(span), years))
+            firms.append(firm_supply(one, own, span.rules, firm_commitment(span), years))
             for term, amount in firm_money(one, own, firms[-1], years).items():
                 money.setdefault(term, np.zeros(b.shape[:2]))[first : first + size] = amount
         firm = {name: np.asarray(sum(each[name] for each in firms) / len(firms)) for name in firms[0]}

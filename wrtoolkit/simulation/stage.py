@@ -14,7 +14,7 @@ from wrtoolkit.results.accounts import Flows
 from wrtoolkit.results.variables import SUPPLIES
 from wrtoolkit.simulation import dispatch
 from wrtoolkit.simulation.kernel import records
-from wrtoolkit.simulation.layout import Layout, once
+from wrtoolkit.simulation.layout import RiverLayout, once
 from wrtoolkit.simulation.rules import Rules
 from wrtoolkit.simulation.works import Works
 from wrtoolkit.system import cash, physics
@@ -77,13 +77,13 @@ class Stage:
         self._priorities, self._recover, self._goes_on = priorities, recover, goes_on
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.b, self.works)
+    def layout(self) -> RiverLayout:
+        return RiverLayout(self.b, self.works)
 
     @cached_property
-    def policy(self) -> records.Policy:
+    def policy(self) -> records.OperatorSettings:
         options = self.works.options
-        return records.Policy(
+        return records.OperatorSettings(
             priorities=tuple(SUPPLIES.index(supply) for supply in self._priorities),
             system_firm_power=0.0,
             recover=bool(self._recover),
@@ -269,7 +269,7 @@ def _copied(rows: np.ndarray) -> np.ndarray:
     return rows.view(np.uint8).copy().view(rows.dtype)
 
 
-def _packed(rules: Rules, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+def _packed(rules: Rules, layout: RiverLayout) -> tuple[np.ndarray, np.ndarray]:
     """The rules as the kernel reads them: records by (step, node), and reserves by step."""
     b, fields = layout.b, records.RULE.names or ()
     rows = [rules[name] for name in (*fields, *_RESERVES)]
@@ -345,7 +345,7 @@ class Timetable:
         }
 
 
-def _needs(b: Arrays, layout: Layout, shares: np.ndarray) -> np.ndarray:
+def _needs(b: Arrays, layout: RiverLayout, shares: np.ndarray) -> np.ndarray:
     """By (trace, step, demand). A treaty's amount is its yearly volume."""
     needs = np.zeros((b.shape[0], b.shape[2], len(layout.demands)), records.NEED)
     _, shortage_cost = np.broadcast_arrays(b["withdrawal"], b["shortage_cost"])

@@ -356,7 +356,7 @@ def firm_money(b: Arrays, operation: Operation, firm: Flows, years: slice) -> di
     return takings(b, firm | {"dependable_power": power, "energy": nothing, "fallow_area": nothing}).money
 
 
-def promise_of(span: Span) -> np.ndarray:
+def firm_commitment(span: Span) -> np.ndarray:
     """By node, the firm power that the rules promise of the plants that stand."""
     return np.asarray(span.rules["firm_power"] * (span.stage.works.capacity[:, HYDROPOWER] > 0))
 

@@ -19,7 +19,7 @@ _REGIME = 24  # equal intervals in a row that show a logger's setting, and not a
 
 
 @dataclass(frozen=True)
-class Step:
+class TimeStep:
     """A number of seconds, or of calendar months. ``phase`` places the steps, in the same unit."""
 
     size: int
@@ -42,10 +42,10 @@ class Step:
         return month_starts(at) if self.calendar else at
 
 
-def _step(time: np.ndarray, said: str | None) -> Step | None:
+def _step(time: np.ndarray, said: str | None) -> TimeStep | None:
     """The step of one site's record; None for a lone reading."""
     if said:
-        return {"year": Step(12, True), "month": Step(1, True), "day": Step(DAY)}[said]
+        return {"year": TimeStep(12, True), "month": TimeStep(1, True), "day": TimeStep(DAY)}[said]
     time = np.unique(time)
     intervals = np.diff(time)
     if not len(intervals):
@@ -60,22 +60,22 @@ def _step(time: np.ndarray, said: str | None) -> Step | None:
     if len(days) > 1 and alike and (np.diff(months) > 0).all() and np.diff(days).min() >= 28:
         if np.ptp(months % 12) == 0 and len(days) > 2:
             # A year that is stamped at the end of a month ends there.
-            return Step(12, True, int(months[0] + at_end.all()) % 12)
-        return Step(1, True)
+            return TimeStep(12, True, int(months[0] + at_end.all()) % 12)
+        return TimeStep(1, True)
     if len(days) > 3 and np.gcd.reduce(np.diff(days)) == 7:
-        return Step(7 * DAY, phase=int(days[0] % 7) * DAY)
-    return Step(DAY)
+        return TimeStep(7 * DAY, phase=int(days[0] % 7) * DAY)
+    return TimeStep(DAY)
 
 
-def _within_the_day(intervals: np.ndarray) -> Step:
+def _within_the_day(intervals: np.ndarray) -> TimeStep:
     """The longest interval at which the gauge was ever read steadily; a day if it never was."""
     sizes, counts = np.unique(intervals, return_counts=True)
     usual = int(sizes[counts.argmax()])
     if counts.max() < 0.4 * len(intervals) or DAY % usual:
-        return Step(DAY)
+        return TimeStep(DAY)
     edges = np.flatnonzero(np.diff(intervals, prepend=0, append=0))
     steady = intervals[edges[:-1][np.diff(edges) >= _REGIME]]
-    return Step(int(max([usual, *steady[DAY % steady == 0]])))
+    return TimeStep(int(max([usual, *steady[DAY % steady == 0]])))
 
 
 def _joined(parts: list[Readings], name: str) -> np.ndarray:
@@ -154,13 +154,13 @@ def to_record(
     return times, list(sites), flows, step.name
 
 
-def _common_step(grid: Grid, sites: dict[str, list[Readings]]) -> Step:
+def _common_step(grid: Grid, sites: dict[str, list[Readings]]) -> TimeStep:
     steps = {site: _step(_joined(parts, "time"), parts[0].step) for site, parts in sites.items()}
     known = {step: site for site, step in steps.items() if step}
     if len(known) <= 1:
-        return next(iter(known), Step(DAY))
+        return next(iter(known), TimeStep(DAY))
     if not any(step.calendar for step in known):
-        return Step(min(DAY, max(step.size for step in known)))
+        return TimeStep(min(DAY, max(step.size for step in known)))
     (one, its), (other, others) = list(known.items())[:2]
     raise BasinError(
         f"{grid.name}: {its!r} is recorded by the {one.name} and {others!r} by the {other.name}. "
@@ -168,7 +168,7 @@ def _common_step(grid: Grid, sites: dict[str, list[Readings]]) -> Step:
     )
 
 
-def _check_volume(grid: Grid, part: Readings, step: Step, options: FlowOptions) -> None:
+def _check_volume(grid: Grid, part: Readings, step: TimeStep, options: FlowOptions) -> None:
     """A volume is a flow only once it is known how long it takes to pass."""
     volume = part.stated.text if part.stated and part.stated.kind == "volume" else None
     given = options.units
@@ -193,7 +193,7 @@ def _check_volume(grid: Grid, part: Readings, step: Step, options: FlowOptions) 
         )
 
 
-def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: FlowOptions) -> np.ndarray:
+def _in_m3_per_s(grid: Grid, part: Readings, step: TimeStep, options: FlowOptions) -> np.ndarray:
     _check_volume(grid, part, step, options)
     if part.unit.per == "month" and step.name == "year":
         part = replace(part, unit=replace(part.unit, size=12 * part.unit.size, per="year"))
@@ -210,9 +210,9 @@ def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: FlowOptions) -
             )
         span = step
     elif part.unit.per == "month":
-        span = Step(1, True)
+        span = TimeStep(1, True)
     elif part.unit.per == "year":
-        span = step if step.calendar and step.size == 12 else Step(12, True)
+        span = step if step.calendar and step.size == 12 else TimeStep(12, True)
     else:
         return part.value * part.unit.size
     index = span.index(part.time)
@@ -220,7 +220,7 @@ def _in_m3_per_s(grid: Grid, part: Readings, step: Step, options: FlowOptions) -
 
 
 def _one_a_time(
-    grid: Grid, parts: list[Readings], step: Step, options: FlowOptions
+    grid: Grid, parts: list[Readings], step: TimeStep, options: FlowOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """A site's flows without its gaps and repeats."""
     value = np.concatenate([_in_m3_per_s(grid, part, step, options) for part in parts])

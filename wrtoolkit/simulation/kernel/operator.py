@@ -294,7 +294,7 @@ def decide(river: River) -> None:
         _share_out(river)
         if call == 0:
             for n in range(len(nodes)):
-                nodes[n].plant.missed_own_promise = nodes[n].plant.missed
+                nodes[n].plant.missed_own_commitment = nodes[n].plant.missed
         if policy.system_firm_power > 0:
             lacking = plants.system_lack(nodes, river.points, policy)
         if lacking == 0 or not plants.call_on_plants(nodes, lacking):
@@ -302,5 +302,5 @@ def decide(river: River) -> None:
     for n in range(len(nodes)):
         node, state = nodes[n], nodes[n].state
         low = policy.recover and node.has_plant and is_low(node)
-        state.recovering = low and (state.recovering or node.plant.missed_own_promise)
+        state.recovering = low and (state.recovering or node.plant.missed_own_commitment)
         state.system_recovering = low and (state.system_recovering or lacking > 0)

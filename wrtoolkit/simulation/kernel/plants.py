@@ -4,7 +4,7 @@ import numpy as np
 
 from wrtoolkit.simulation.kernel.compiling import compiled
 from wrtoolkit.simulation.kernel.lakes import along, level_at
-from wrtoolkit.simulation.kernel.records import NONE, Policy, Record
+from wrtoolkit.simulation.kernel.records import NONE, OperatorSettings, Record
 
 #: Trials of one period. Nearly all end within five, and the last is kept whatever it gives.
 TRIALS = 12
@@ -205,7 +205,7 @@ def _credited_level(node: Record) -> float:
 
 
 @compiled
-def system_lack(nodes: np.ndarray, points: np.ndarray, policy: Policy) -> float:
+def system_lack(nodes: np.ndarray, points: np.ndarray, policy: OperatorSettings) -> float:
     """The MW by which the plants together miss their promise, or 0. Notes how much each could help."""
     power, installed, filling = 0.0, 0.0, 0.0
     for n in range(len(nodes)):

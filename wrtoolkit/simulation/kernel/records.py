@@ -77,7 +77,7 @@ PLANT = _record(
     "floor "  # the closing storage that keeps its minimum head
     "passing head made most call_weight stored_above",
     links="reach rating_curve backwater_curve head_curve flow_curve flow_inverse",
-    flags="recovering missed missed_own_promise can_make_more",
+    flags="recovering missed missed_own_commitment can_make_more",
     firm=SEARCH,  # the flow that makes what is owed
     full=SEARCH,  # the flow beyond which it spills
 )
@@ -139,7 +139,7 @@ class Network(NamedTuple):
     givers: int
 
 
-class Policy(NamedTuple):
+class OperatorSettings(NamedTuple):
     priorities: tuple[int, ...]
     system_firm_power: float
     recover: bool
@@ -164,7 +164,7 @@ class River(NamedTuple):
     crops: np.ndarray
     reserves: np.ndarray  # row after row, each with a storage for every node
     points: np.ndarray
-    policy: Policy
+    policy: OperatorSettings
 
 
 class Course(NamedTuple):

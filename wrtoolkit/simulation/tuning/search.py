@@ -22,7 +22,7 @@ _SINGLY, _LONG = 0.45, 250
 _RUNS_PER_DIAL, _SPREAD = 25, 0.2
 
 
-class Search:
+class DialSearch:
     """``judge`` is asked about some ``budget`` settings. ``x`` is the best, at first 0 with ``standing``."""
 
     def __init__(self, judge: Judge, standing: Standing, size: int, budget: int, step: float) -> None:
@@ -74,9 +74,9 @@ class Search:
         self.gains[dial] += abs(before.loss - self.standing.loss)
 
     def _liveliest(self) -> np.ndarray:
-        promise = self.gains + 0.02 * self._slopes * self._steps
-        order = np.argsort(-promise, kind="stable")
-        return order[promise[order] > 1e-4 * promise.max(initial=0)]
+        prospect = self.gains + 0.02 * self._slopes * self._steps
+        order = np.argsort(-prospect, kind="stable")
+        return order[prospect[order] > 1e-4 * prospect.max(initial=0)]
 
     def _together(self, reserved: int) -> None:
         from cmaes import CMA

@@ -132,6 +132,6 @@ def unearned(b: Arrays, score: Score, untuned: Score) -> float:
 
     A lake whose opening is given may have no way to end as high. It answers for what tuning adds to that.
     """
-    excused = drawdown(b, untuned) * np.isfinite(b["initial_storage"])
+    permitted = drawdown(b, untuned) * np.isfinite(b["initial_storage"])
     lost = np.sum(score.failures.get(_LOSSES, 0.0))
-    return float(np.maximum(drawdown(b, score) - excused, 0).sum() + lost)
+    return float(np.maximum(drawdown(b, score) - permitted, 0).sum() + lost)

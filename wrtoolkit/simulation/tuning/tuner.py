@@ -11,7 +11,7 @@ from wrtoolkit.simulation.rules import Rules
 from wrtoolkit.simulation.tuning.bench import Bench, Setting, Trial
 from wrtoolkit.simulation.tuning.dials import Dial, Dials, refitted, storage_range
 from wrtoolkit.simulation.tuning.flows import cells
-from wrtoolkit.simulation.tuning.search import Search
+from wrtoolkit.simulation.tuning.search import DialSearch
 from wrtoolkit.simulation.tuning.standing import (
     Policy,
     Standing,
@@ -215,7 +215,7 @@ class _StageTuning:
             opening = {"opening_storage": self.best[1].rules["opening_storage"]}
             return self.judge([dials.rules(x) | opening for x in settings])
 
-        search = Search(judge, self.best[0], len(dials), runs, step)
+        search = DialSearch(judge, self.best[0], len(dials), runs, step)
         if step == _FAR and len(dials):
             search.tried(dials.rough())
         search.run(sorted(range(len(dials)), key=lambda at: (-gains[dials.dials[at]], dials.turn(at))))

@@ -20,7 +20,7 @@ from wrtoolkit.files.tables.metadata import Metadata
 _MOST_PROBLEMS = 100
 
 
-class Axis:
+class AxisLabels:
     """The labels of one dimension. It grows as labels turn up, unless a table has declared them."""
 
     def __init__(self, dim: str) -> None:
@@ -94,7 +94,7 @@ class Draft:
     version: int = FORMAT_VERSION
     metadata: Metadata = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
-    axes: dict[str, Axis] = field(default_factory=lambda: {dim: Axis(dim) for dim in DIMENSIONS})
+    axes: dict[str, AxisLabels] = field(default_factory=lambda: {dim: AxisLabels(dim) for dim in DIMENSIONS})
     blocks: dict[str, list[CellBlock]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     problems: dict[str, Problem] = field(default_factory=dict)
