@@ -6,10 +6,11 @@ Each move is timed in the kernel, from setting the slider until the new rows are
 The gain and the IRR follow after a second solve. An example with a record is explored on its mean year.
 """
 
+import contextlib
 import sys
-import threading
 import time
 
+import ipywidgets
 import numpy as np
 
 import wrtoolkit as wr
@@ -19,24 +20,34 @@ SLIDERS = ("discount_rate", "energy_price", "firm_power_price", "inflow_scale")
 TARGET = 0.250
 
 
+def charts_of(widget):
+    """The widget that holds the charts' rows, found as the browser finds it."""
+    if widget.has_trait("grid_id"):
+        return ipywidgets.widget_serialization["from_json"](f"IPY_MODEL_{widget.grid_id}", None)
+    return next(filter(None, map(charts_of, getattr(widget, "children", ()))), None)
+
+
+def move_to(explorer, slider, value):
+    slider.value = value
+    with contextlib.suppress(wr.InfeasibleError):
+        _ = explorer.result  # waits for the solve and the gain
+
+
 def time_moves(explorer, slider, values):
-    drawn = threading.Event()
+    charts, drawn, seconds = charts_of(explorer), [], []
 
     def note(_):
-        drawn.set()
+        drawn.append(time.perf_counter())
 
-    explorer._grid.observe(note, "rows")
-    seconds = []
+    charts.observe(note, "rows")
     for value in values:
         drawn.clear()
         started = time.perf_counter()
-        slider.value = value
-        while not drawn.wait(0.002) and "wr-busy" in explorer._dom_classes:
-            pass  # an infeasible setting draws no rows
-        charted = time.perf_counter() - started
-        explorer._worker.wait()
-        seconds.append((charted, time.perf_counter() - started))
-    explorer._grid.unobserve(note, "rows")
+        move_to(explorer, slider, value)
+        ended = time.perf_counter()
+        # An infeasible setting draws no rows.
+        seconds.append((min([*drawn, ended]) - started, ended - started))
+    charts.unobserve(note, "rows")
     return seconds
 
 
@@ -59,8 +70,7 @@ def main(examples):
                 dragged = start + slider.step * np.arange(1, MOVES + 1)
                 jumped = random.uniform(max(slider.min, start / 2), slider.max, MOVES)
                 seconds += time_moves(explorer, slider, dragged if move == "drag" else jumped)
-                slider.value = start
-                explorer._worker.wait()
+                move_to(explorer, slider, start)
             seconds, with_gain = np.transpose(seconds)
             median, high = np.percentile(seconds, [50, 95])
             within = np.mean(seconds <= TARGET)
