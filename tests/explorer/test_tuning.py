@@ -13,6 +13,7 @@ from plans import town
 
 import wrtoolkit as wr
 from wrtoolkit.basin.wording import figure, money
+from wrtoolkit.views.tables import text_summary
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("briefly")]
 
@@ -74,7 +75,10 @@ def test_tuning_shows_what_a_real_operator_earns_and_saves_the_rules(screen, tmp
     assert "plan.html" in seen.text
     report = Page(tmp_path / "plan.html").text
     assert f"Simulated without it, it is {gain} million." in report and "Its rules were tuned" in report
-    assert f"Net present value Whole basin {money(planned.npv.item())} {money(run.npv.item())}" in report.replace("−", "-")
+    assert (
+        f"Net present value Whole basin {money(planned.npv.item())} {money(run.npv.item())}"
+        in report.replace("−", "-")
+    )
 
     seen.set(inflow_scale=1.0)
     assert panel.rules is None and "Without foresight" not in seen.text and len(seen.grid.charts) == 1
@@ -111,6 +115,20 @@ def test_each_future_gets_its_own_rules(screen):
     assert "could not" not in seen.text and json.dumps(seen.grid.rows[0], allow_nan=False) != wet
 
 
+def test_one_future_of_a_plan_without_foresight_has_its_own_three_figures():
+    basin = dry_years()
+    basin["inflow"] = basin.inflow * xr.DataArray([1, 0.7], {"future": ["wet", "dry"]})
+    result = wr.solve(basin, foresight=False)
+    np.testing.assert_allclose(result.future_foresight_npv, wr.solve(basin).future_npv)
+    assert result.future_unseen_npv.mean() == pytest.approx(result.unseen_npv.item())
+    for shown, foresight, unseen in (
+        (result, result.foresight_npv, result.unseen_npv),
+        (result.sel(future="dry"), result.future_foresight_npv[1], result.future_unseen_npv[1]),
+    ):
+        said = " ".join(text_summary(shown).split())
+        assert f"With foresight {money(foresight.item())} On unseen flows {money(unseen.item())}" in said
+
+
 def test_the_panels_can_do_without_foresight_throughout(screen):
     basin = dry_years()
     seen, alone = screen(wr.explore(basin, foresight=False)), wr.solve(basin, foresight=False)
@@ -140,7 +158,9 @@ def test_a_solve_without_foresight_ends_at_stop_or_at_a_further_move(screen):
     when_under_way(seen, lambda: seen.set(inflow_scale=0.7))
     seen.set(inflow_scale=0.8)
     assert seen.panel.result.status == "locally_optimal" and "70 %" in seen.panel.result.attrs["changes"]
-    assert "stopped" not in seen.text and "Stop" not in [each.description for each in seen.widgets(ipywidgets.Button)]
+    assert "stopped" not in seen.text and "Stop" not in [
+        each.description for each in seen.widgets(ipywidgets.Button)
+    ]
 
 
 def test_a_mean_year_has_nothing_to_tune(screen):

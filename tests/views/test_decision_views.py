@@ -96,7 +96,7 @@ def test_the_reports_of_a_trade_off_and_of_one_of_its_points(capital, reported):
 def test_the_report_of_a_sweep_says_what_is_built_where(reported):
     runs = wr.sweep(extension(), energy_price=[20, 40, 50], discount_rate=[0.1, 0.3], workers=1)
     page = reported(runs, extension())
-    assert "Built at some. a: plant (2 of 6)." in page.text
+    assert "Built at some. a: addition to the plant (2 of 6)." in page.text
     np.testing.assert_allclose(page.table("Status")["NPV millions"], runs.npv.values.ravel() / 1e6, atol=0.01)
 
 

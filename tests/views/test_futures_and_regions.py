@@ -58,7 +58,7 @@ def test_what_is_begun_while_two_futures_look_alike_is_listed_once(adapting):
 
 
 def _without_falls(result):
-    names = ["capacity", "built", "added_capacity", "stage_capacity"]
+    names = ["capacity", "built", "added_capacity", "stage_capacity", "construction_cost"]
     return {name: result[name].where(result.node != "Falls", 0) for name in names}
 
 
@@ -177,14 +177,12 @@ def test_the_alternatives_stand_side_by_side(reported, rows):
 def test_to_leave_a_work_as_it_stands_is_not_to_drop_it(reported, rows):
     basin = two_sites()
     basin["existing_capacity"] = 0.5 * (basin.max_capacity > 0) * (basin.node != "down")
-    basin["capital_budget"] = 4.95e6
+    basin["unit_cost"].loc["down", "hydropower"], basin["capital_budget"] = 1.4e6, 6.2e6
     plans = wr.alternatives(basin, within=0.1, count=2, progress=False)
     text = reported(plans).text
     assert "It drops the addition to the plant at up, and builds the plant at down." in text
     assert "does without the addition to the plant at mouth." in text
     assert "does without: mouth: addition to the plant." in text
-    runs = wr.sweep(basin, energy_price=[1, 50], workers=1, progress=False)
-    assert "mouth: addition to the plant (1 of 2)" in reported(runs).text
     bars = rows(wr.appraise(basin, plans.sel(plan=1), workers=1).wr.plot.added_value(), "bar")
     assert bars["name"].tolist() == ["up: addition to the plant", "mouth: addition to the plant"]
 
@@ -220,3 +218,78 @@ def test_a_solved_plan_with_futures_is_appraised_and_reported(reported):
     runs = wr.sweep(basin, known_year=[3, 10], workers=1, progress=False)
     assert runs.wr.summary()["Plant (MW)"].tolist() == pytest.approx([1, 0])
     assert "means over the futures" in reported(runs).text
+
+
+@pytest.fixture(scope="module")
+def gamble():
+    """A plant and the weir that it needs are built at a guess. They earn only in a boom, which is likelier.
+
+    The town's supply fails only in a slump.
+    """
+    futures = {"future": ["slump", "boom"]}
+    basin = weir(
+        max_capacity={"hydropower": 2.0, "reservoir": 1.0},
+        unit_cost={"hydropower": 1e6, "reservoir": 1e7},
+        fixed_cost={"reservoir": 5e5},
+        requires_work={"hydropower": "reservoir"},
+    ).assign(
+        inflow=xr.DataArray([10.0, 8.0], {"year": [1, 2]}),
+        energy_price=xr.DataArray([0.0, 50.0], futures),
+        withdrawal=xr.DataArray([9.0, 1.0], futures),
+        shortage_cost=1e3,
+        future_probability=xr.DataArray([0.25, 0.75], futures),
+        optional=True,
+    )
+    return basin.assign_attrs(accepted_doubts="all"), wr.solve(basin)
+
+
+def test_a_work_that_is_paid_for_at_no_size_is_part_of_the_plan(gamble, reported, rows):
+    _, result = gamble
+    for table in (result.wr.decision_table(), result.wr.schedule_table()):
+        assert table[["Added", "Construction (money)"]].values.ravel() == pytest.approx([0, 5e5, 2, 2e6])
+    assert "a: reservoir" in rows(result.wr.plot.timeline(), "building")["work"].values
+    assert "Commit now to the reservoir at a (0 hm³, begun in year 0" in reported(result).text
+    assert "Reservoir: 0 hm³ at a." in reported(result.sel(future="boom")).text
+    assert text_summary(result).splitlines()[2].split()[-3:] == ["0", "1", "0.5000"]
+
+
+def test_one_future_is_never_set_against_the_expectation(gamble, reported, rows):
+    basin, result = gamble
+    own = result.future_npv.sel(future="slump").item()
+    run = wr.simulate(basin, result)
+    assert run.sel(future="slump").wr.summary().iloc[0].tolist() == pytest.approx([own, own, 0], abs=1)
+    whole = run.wr.summary().loc["slump", "Net present value (money)"]["Planned"]
+    assert whole.to_dict() == pytest.approx({"All futures": result.npv.item(), "This future": own})
+
+    runs = wr.sweep(basin, discount_rate=[0.1, 0.11], gain=True, workers=1, progress=False).sel(
+        future="slump"
+    )
+    table = runs.wr.summary()
+    assert table["NPV (money)"][0.1] == pytest.approx(own) and "Gain (money)" not in table
+    assert rows(runs.wr.plot.lines(), "point")["value"][0] == pytest.approx(own)
+
+    text = reported(result.sel(future="slump"), basin, risk=False).text
+    assert "This is only the future “slump”." in text and "chosen for all its futures together" in text
+    assert "The search missed" not in text and "Look again" not in text
+
+
+def test_a_comparison_does_not_guess_the_probabilities(gamble):
+    basin, result = gamble
+    found = wr.compare(basin, {"plan": result}, workers=1, progress=False).drop_vars(
+        "future_probability", errors="ignore"
+    )
+    found["construction_cost"] = found.construction_cost * xr.DataArray([1, 3], dims="future")
+    table = found.wr.summary()
+    assert table["Construction (money)"].item() == pytest.approx(7.5e6)
+    assert "Sizes, costs and output are the largest in any future." in table.attrs["notes"]
+    weighed = found.assign(future_probability=basin.future_probability).wr.summary()
+    assert weighed["Construction (money)"].item() == pytest.approx(2.5e6 * (0.25 + 3 * 0.75))
+    with pytest.raises(ValueError, match="without selecting by future"):
+        found.sel(future="boom").wr.summary()
+
+
+def test_a_supply_that_fails_in_any_future_is_reported(gamble, reported):
+    basin, result = gamble
+    page = reported(wr.simulate(basin, result))
+    assert "Works, if boom" in page.text and "No supply fails" not in page.text
+    assert page.table("Future", "Periods met").loc["a"].tolist()[:3] == ["supply", "slump", 50]

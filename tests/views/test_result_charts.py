@@ -8,7 +8,7 @@ import xarray as xr
 import wrtoolkit as wr
 from wrtoolkit.optimize.session import Session
 from wrtoolkit.views.charts import CHARTS, Frame, chart_data, chart_spec
-from wrtoolkit.views.network import River
+from wrtoolkit.views.network import RiverTree
 
 NAMES = [name for name in CHARTS if name != "against_plan"]
 
@@ -122,7 +122,7 @@ def test_no_reach_runs_uphill_or_through_another_node(seed):
     downstream = np.full(30, -1)
     for k in range(2, 30):
         downstream[names[k]] = names[random.integers(max(0, k - 2 - seed), k)]
-    river = River(downstream.tolist())
+    river = RiverTree(downstream.tolist())
     assert sorted(river.order) == list(range(30))
     for node, below in enumerate(downstream):
         if below >= 0:

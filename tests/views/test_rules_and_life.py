@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from basins import river
-from plans import annuity
+from plans import annuity, town
 
 import wrtoolkit as wr
 from wrtoolkit.basin.wording import money
@@ -100,6 +100,15 @@ def test_the_report_says_when_the_years_in_their_order_differ_from_the_plan(repo
         in page.text.replace("−", "-")
     )
     assert page.table("This sequence").loc["dam: to full, years"].item() == 3
+
+
+def test_the_timeline_has_the_filling_of_each_phase(rows):
+    demand = xr.DataArray([4.0, 6.0, 8.0], {"stage": [1, 4, 11]})
+    plan = wr.solve(town(withdrawal=demand, earliest_year=4, phased=True, filling_years=2, horizon=20))
+    assert rows(plan.wr.plot.timeline(), "building").query("state == 'Filling'")["years"].tolist() == [
+        "2 to 3",
+        "9 to 10",
+    ]
 
 
 def test_the_report_of_a_life_has_its_chart_and_its_filling(lived, reported):

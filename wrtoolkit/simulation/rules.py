@@ -184,6 +184,15 @@ def rules_dataset(b: Arrays, rules: Sequence[Rules], first_years: np.ndarray) ->
     )
 
 
+def rules_over_futures(each: Sequence[xr.Dataset], futures: Any) -> xr.Dataset:
+    """Each future's rules as one Dataset. A future keeps its rules through a stage that only others have."""
+    if any("stage" in own.dims for own in each):
+        each = [own if "stage" in own.dims else own.expand_dims(stage=[1]) for own in each]
+        years = sorted({year for own in each for year in own["stage"].values.tolist()})
+        each = [own.reindex(stage=years, method="ffill") for own in each]
+    return xr.concat(each, "future").assign_coords(future=futures)
+
+
 def with_rules(result: xr.Dataset, rules: xr.Dataset) -> xr.Dataset:
     """A result that holds these rules: ``rule_curves`` gives them back, and ``simulate`` follows them."""
     old = [name for name in result.variables if str(name).startswith(_HELD)]

@@ -24,7 +24,7 @@ from wrtoolkit.simulation.given_rules import checked_rules
 from wrtoolkit.simulation.life import staged_for_life
 from wrtoolkit.simulation.outputs import EXTRAS, by_stage, through_life
 from wrtoolkit.simulation.plans import by_label, check_sizes, checked_result
-from wrtoolkit.simulation.rules import by_year, held_rules, rules_dataset, with_rules
+from wrtoolkit.simulation.rules import by_year, held_rules, rules_dataset, rules_over_futures, with_rules
 from wrtoolkit.simulation.simulator import Simulator
 from wrtoolkit.simulation.stage_rules import stage_rules
 from wrtoolkit.system.design import Design, read_design
@@ -71,8 +71,9 @@ def simulate(
     The basin may have other years and traces than those that the design was made for. Each stage is run
     with the works then in service, under the convention that the result was solved with. The simulation
     has a result's variables, with ``planned_npv``, ``planned_firm_power`` and ``planned_reliability``
-    beside what was reached. Firm power and crops earn only as far as they held. A failure that has no
-    price gives a warning, the status ``"unpriced_failures"`` and ``attrs["caveats"]``.
+    beside what was reached; with futures, ``future_planned_npv`` too. Firm power and crops earn only as far
+    as they held. A failure that has no price gives a warning, the status ``"unpriced_failures"`` and
+    ``attrs["caveats"]``.
 
     The first simulation after an install waits for the simulator to be compiled, and says so.
 
@@ -137,18 +138,24 @@ def simulate(
 
     failures = [str(finding) for finding in found.outcome.findings if finding.kind in _NOT_CHARGED]
     found.outcome.values["status"] = np.array("unpriced_failures" if failures else "simulated")
-    planned = (
-        result["future_npv"]
-        if "future_npv" in result and "future" not in result.dims
-        else result.get("npv", np.nan)
-    )
-    about = {"units": "money", "long_name": "Net present value that the optimiser planned"}
-    simulation = found.outcome.to_dataset().assign(
-        found.extras | {"planned_npv": ((), float(planned), about)}
-    )
+    simulation = found.outcome.to_dataset().assign(found.extras | _planned_npv(result, table))
     if failures:
         warnings.warn("\n".join(failures), stacklevel=2)
     return simulation if found.rules is None else with_rules(simulation, found.rules)
+
+
+def _planned_npv(result: xr.Dataset, table: Table) -> dict[str, xr.Variable]:
+    def own(plan: xr.Dataset) -> float:
+        picked = "future_npv" in plan and "future" not in plan.dims
+        return float(plan.get("future_npv" if picked else "npv", np.nan))
+
+    about = {"units": "money", "long_name": "Net present value that the optimiser planned"}
+    found = {"planned_npv": xr.Variable((), own(result), about)}
+    if "future" in table.coords:
+        each = [own(in_future("The result", result, table, f)) for f in range(len(table.coords["future"]))]
+        about = about | {"long_name": f"{about['long_name']}, in that future"}
+        found["future_planned_npv"] = xr.Variable("future", each, about)
+    return found
 
 
 def in_future(name: str, given: Any, table: Table, future: int) -> Any:
@@ -199,7 +206,6 @@ def _simulated(
 
 
 def _over_futures(table: Table, each: list[_Simulated]) -> _Simulated:
-    futures = table.coords["future"]
     extras = {
         name: xr.Variable(
             ("future", *first.dims), np.stack([one.extras[name].values for one in each]), first.attrs
@@ -207,13 +213,7 @@ def _over_futures(table: Table, each: list[_Simulated]) -> _Simulated:
         for name, first in each[0].extras.items()
     }
     rules = [one.rules for one in each if one.rules is not None]
-    if any("stage" in own.dims for own in rules):
-        rules = [own if "stage" in own.dims else own.expand_dims(stage=[1]) for own in rules]
-    stacked = (
-        xr.concat(rules, "future", join="outer").assign_coords(future=futures)
-        if len(rules) == len(each)
-        else None
-    )
+    stacked = rules_over_futures(rules, table.coords["future"]) if len(rules) == len(each) else None
     return _Simulated(over_futures(table, [one.outcome for one in each]), extras, stacked)
 
 

@@ -16,12 +16,13 @@ from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.results.findings import VARIABLES as FINDINGS
 from wrtoolkit.results.findings import findings_of
 from wrtoolkit.results.variables import ACCOUNTS, OUTPUTS, SUPPLIES
-from wrtoolkit.views.network import River
+from wrtoolkit.views.network import RiverTree
 from wrtoolkit.views.selection import (
     chosen_settings,
     find_stage,
     future_weights,
     in_future,
+    is_one_future,
     one_point,
     operated_stages,
 )
@@ -55,6 +56,8 @@ class Frame:
         #: The labels of the futures, and the one that is shown. Empty and None where there are none.
         self.futures: list[Any] = []
         self.future: Any = None
+        #: Whether this is only a part of a plan that was made for several futures.
+        self.is_one_future = isinstance(result, xr.Dataset) and is_one_future(result)
         if isinstance(result, xr.Dataset):
             self._whole = result = one_point(result)
             if "future" in result.coords:
@@ -76,6 +79,8 @@ class Frame:
         chosen.pop("stage", None)
         # Picking a year or a trace narrows the operation, but money and firm power remain those of all.
         self.settings = [text for name, text in chosen.items() if name not in ("year", "trace")]
+        #: The dimensions along which one label was picked.
+        self.picked = set(chosen)
         self.future_setting = chosen.get("future", "")
         self._chosen, self._basin = list(chosen.values()), basin
         self.attrs = dict(result.attrs)
@@ -290,8 +295,8 @@ class Frame:
         return named if len(set(named)) == len(named) else self.nodes
 
     @cached_property
-    def river(self) -> River:
-        return River(self.targets("flows_to"))
+    def river(self) -> RiverTree:
+        return RiverTree(self.targets("flows_to"))
 
     @cached_property
     def capacity(self) -> np.ndarray:

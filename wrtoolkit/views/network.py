@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 
-class River:
+class RiverTree:
     """Each node gets a row of its own, so that no label can hide another, and a lane.
 
     ``order`` lists the nodes from the sources down, each tributary just above its confluence.

@@ -10,6 +10,11 @@ from wrtoolkit.basin.labels import label_text, time_order
 from wrtoolkit.basin.wording import listed
 from wrtoolkit.views.wording import long_name, setting_text
 
+#: Figures of all futures together. Each future's own, where it is known, has ``future_`` before the name.
+_EXPECTATIONS = ("npv", "planned_npv", "foresight_npv", "unseen_npv")
+#: Those of which a future has none of its own.
+_OF_ALL_FUTURES = ("cvar", "gain", "irr", "region_gain")
+
 
 def study_dims(dataset: xr.Dataset) -> list[str]:
     """The dimensions along which a sweep or a batch stacks its results."""
@@ -48,6 +53,17 @@ def numbers_cases(coord: xr.DataArray) -> bool:
     return swept and coord.dtype.kind in "iu" and "units" not in coord.attrs
 
 
+def middle(axis: xr.DataArray) -> int:
+    """Where a study's axis is held: at the basin as given, or else at its median. Of stages, at the last."""
+    values, name = axis.values, str(axis.name)
+    if name == "stage":
+        return int(values.argmax())
+    if values.dtype.kind not in "fiu" or numbers_cases(axis):
+        return 0
+    own = np.flatnonzero(values == (1 if name.endswith("_scale") else axis.attrs.get("given")))
+    return int(own[0] if len(own) else np.argsort(values)[(len(values) - 1) // 2])
+
+
 def chosen_settings(dataset: xr.Dataset) -> dict[str, str]:
     """What was picked out of a sweep or a record with ``.sel``, in words, by coordinate."""
     picked = {str(name): coord for name, coord in dataset.coords.items() if coord.ndim == 0}
@@ -59,7 +75,7 @@ def chosen_settings(dataset: xr.Dataset) -> dict[str, str]:
 
 
 def in_future(dataset: xr.Dataset, future: Any = None) -> xr.Dataset:
-    """A result or a basin in one future, with that one's NPV.
+    """A result or a basin in one future, with that one's own figures in place of the expectations.
 
     Unless a future is asked for, it is the likeliest of those in which something is built.
     """
@@ -74,7 +90,21 @@ def in_future(dataset: xr.Dataset, future: Any = None) -> xr.Dataset:
             rank = rank + (dataset["construction_cost"] > 0).any(["node", "work"]) * (rank > 0)
         likeliest = int(rank.values.argmax())
         dataset = dataset.isel(future=likeliest if future is None else labels.index(label_text(future)))
-    return dataset.assign(npv=dataset["future_npv"]) if "future_npv" in dataset else dataset
+    if "future_npv" not in dataset:
+        return dataset
+    own = {
+        name: dataset.get(f"future_{name}", np.nan * dataset[name])
+        for name in _EXPECTATIONS
+        if name in dataset
+    }
+    return dataset.assign(own).drop_vars(_OF_ALL_FUTURES, errors="ignore")
+
+
+def is_one_future(dataset: xr.Dataset) -> bool:
+    """Whether one future was picked out of a result or a study that had several."""
+    own_axis = "future" in dataset.attrs.get("sweep_dims", "").split()
+    had_several = "future_npv" in dataset or (dataset.attrs.get("kind") == "comparison" and not own_axis)
+    return had_several and "npv" in dataset and "future" in dataset.coords and "future" not in dataset.dims
 
 
 def future_weights(dataset: xr.Dataset) -> xr.DataArray:
@@ -85,12 +115,20 @@ def future_weights(dataset: xr.Dataset) -> xr.DataArray:
 
 
 def over_futures(study: xr.Dataset) -> xr.Dataset:
-    """A study with each figure that differs by future replaced by its expectation."""
+    """A study with each figure that differs by future replaced by its expectation.
+
+    Where it does not hold the probabilities, that is the largest instead. If one future was picked,
+    the figures are all that one's.
+    """
+    if is_one_future(study):
+        return in_future(study)
     if "future" not in study.dims or "future" in study_dims(study):  # a sweep's own axis may bear that name
         return study
-    weights = future_weights(study)
+    weights = future_weights(study) if "future_probability" in study else None
     means = {
-        name: (array * weights).sum("future", skipna=False).assign_attrs(array.attrs)
+        name: (
+            array.max("future") if weights is None else (array * weights).sum("future", skipna=False)
+        ).assign_attrs(array.attrs)
         for name, array in study.items()
         if "future" in array.dims and array.dtype.kind in "fiub"
     }

@@ -83,6 +83,16 @@ def signed_money(value: float, currency: str = "") -> str:
     return signed(money(value, currency))
 
 
+def money_and_unit(value: float, currency: str = "") -> tuple[str, str]:
+    """``84.97`` and ``million USD``, for a card that sets them apart."""
+    number, _, unit = signed_money(value, currency).partition(" ")
+    return number, unit
+
+
+def gap_text(gap: float) -> str:
+    return f"{figure(100 * gap, 2)} %"
+
+
 def rate_text(rate: float) -> str:
     return signed(f"{100 * rate:.1f} %")
 
@@ -139,12 +149,16 @@ def long_name(name: str) -> str:
         return OUTPUTS[name].long_name
     if name == "region_name":
         return "Region"
-    scaled = name.removesuffix("_scale")
-    if scaled in INPUTS:
-        return f"{'Inflow' if scaled == 'inflow' else INPUTS[scaled].long_name} scale"
+    if name.removesuffix("_scale") in INPUTS:
+        return f"{axis_name(name)} scale"
     return (
         name.capitalize() if name in (*DIMENSIONS, "account", "design", "future", "gain", "regret") else name
     )
+
+
+def axis_name(name: str) -> str:
+    """As ``long_name``, beside values that already tell a scale."""
+    return "Inflow" if name == "inflow_scale" else long_name(name.removesuffix("_scale"))
 
 
 def setting_text(name: str, value: Any) -> str:

@@ -102,7 +102,7 @@ class SessionWithoutForesight(Session):
         with Tuning(table, plain.to_dataset(), *self._sharing) as tuning:
             if not interrupted:
                 self._search(tuning, deadline, alone)
-        found, unseen = _simulated(table, tuning, plain), tuning.unseen_npv()
+        found, unseen = _simulated(table, tuning, plain), tuning.unseen_npvs()
 
         failures = [finding for finding in found.findings if finding.kind == "unpriced_failure"]
         status = "unpriced_failures" if failures else "locally_optimal"
@@ -113,7 +113,7 @@ class SessionWithoutForesight(Session):
         stopped = f"{tuning.stopped} (status time_limit). These are the best design and rules so far."
         for text in [*failures, *unheeded, *[stopped] * bool(tuning.stopped)] if alone else ():
             warnings.warn(str(text), stacklevel=3)
-        untested = [_NO_OTHER_FLOWS] if np.isnan(unseen) else []
+        untested = [_NO_OTHER_FLOWS] if np.isnan(unseen).any() else []
         return _finished(replace(found, attrs=attrs), plain, unseen, [*unheeded, *untested])
 
     def _search(self, tuning: Tuning, deadline: float, alone: bool) -> None:
@@ -152,7 +152,7 @@ def _simulated(table: Table, tuning: Tuning, plain: Outcome) -> Outcome:
         warnings.simplefilter("ignore")  # its findings say the same
         run = with_rules(simulate(table.to_dataset(), with_rules(design, rules)), rules)
     run = run.assign(min_flow_deficit=run["step_min_flow_deficit"])
-    left_out = {"planned_npv", *EXTRAS} - {*_KEPT, "min_flow_deficit"}
+    left_out = {"planned_npv", "future_planned_npv", *EXTRAS} - {*_KEPT, "min_flow_deficit"}
     kept = {str(name): own for name, own in run.data_vars.variables.items() if name not in left_out}
     return Outcome(
         {name: own.values for name, own in kept.items()},
@@ -164,8 +164,15 @@ def _simulated(table: Table, tuning: Tuning, plain: Outcome) -> Outcome:
     )
 
 
-def _finished(found: Outcome, plain: Outcome, unseen: float, findings: list[Finding]) -> Outcome:
-    findings = [*found.findings, *findings]
-    added = as_texts(findings) | {"foresight_npv": plain.values["npv"], "unseen_npv": unseen}
+def _finished(found: Outcome, plain: Outcome, unseen: Any, findings: list[Finding]) -> Outcome:
+    """``unseen`` is the NPV on further flows, by future."""
+    findings, chance = [*found.findings, *findings], plain.values.get("future_probability", np.ones(1))
+    unseen = np.broadcast_to(unseen, chance.shape)
+    added = as_texts(findings) | {"foresight_npv": plain.values["npv"], "unseen_npv": chance @ unseen}
+    dims, notes = found.dims | dict.fromkeys(added, ()), dict(found.notes)
+    if "future_npv" in plain.values:
+        for name, each in (("foresight_npv", plain.values["future_npv"]), ("unseen_npv", unseen)):
+            own, about = f"future_{name}", f"{OUTPUTS[name].long_name}, in that future"
+            added[own], dims[own], notes[own] = each, ("future",), {"units": "money", "long_name": about}
     values = found.values | {name: np.array(value) for name, value in added.items()}
-    return replace(found, values=values, dims=found.dims | dict.fromkeys(added, ()), findings=findings)
+    return replace(found, values=values, dims=dims, findings=findings, notes=notes)

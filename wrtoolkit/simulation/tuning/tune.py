@@ -18,7 +18,7 @@ from wrtoolkit.optimize.errors import OutOfTime
 from wrtoolkit.parallel.progress import Progress, reporter
 from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.simulation.plans import check_sizes, checked_result
-from wrtoolkit.simulation.rules import Rules, rules_dataset
+from wrtoolkit.simulation.rules import Rules, rules_dataset, rules_over_futures
 from wrtoolkit.simulation.run import in_future
 from wrtoolkit.simulation.simulator import Simulator
 from wrtoolkit.simulation.stage_rules import stage_rules
@@ -75,7 +75,8 @@ def tune_rules(
             f"{tuning.stopped} (status time_limit). These are the best rules found so far.", stacklevel=2
         )
     status = "time_limit" if tuning.stopped else "locally_optimal"
-    return tuning.rules().assign_attrs(status=status, unseen_npv=tuning.unseen_npv())
+    unseen = float(tuning.b["future_probability"] @ tuning.unseen_npvs())
+    return tuning.rules().assign_attrs(status=status, unseen_npv=unseen)
 
 
 class Tuning:
@@ -143,25 +144,16 @@ class Tuning:
         each = [
             rules_dataset(own.simulator.b, own.rules, own.simulator.first_years) for own in self.tuner.plan
         ]
-        if "future" not in self.b.table.coords:
-            return each[0]
-        if any("stage" in own.dims for own in each):
-            each = [
-                own if "stage" in own.dims else own.expand_dims(stage=self.b.first_years[:1]) for own in each
-            ]
-            years = sorted({year for own in each for year in own["stage"].values.tolist()})
-            each = [own.reindex(stage=years, method="ffill") for own in each]
-        return xr.concat(each, "future").assign_coords(future=self.b.table.coords["future"])
+        coords = self.b.table.coords
+        return rules_over_futures(each, coords["future"]) if "future" in coords else each[0]
 
-    def unseen_npv(self) -> float:
-        """The expected NPV of the tuner's plan on further replicas. NaN if the basin has too few years."""
-        npv = 0.0
-        for policy, flows, chance in zip(
-            self.tuner.plan, self._unseen, self.b["future_probability"], strict=True
-        ):
+    def unseen_npvs(self) -> np.ndarray:
+        """By future, the NPV of the tuner's plan on further replicas. NaN if the basin has too few years."""
+        npvs = np.full(len(self._unseen), np.nan)
+        for future, (policy, flows) in enumerate(zip(self.tuner.plan, self._unseen, strict=True)):
             if flows is None:
-                return np.nan
+                continue
             simulator, traces = Simulator(flows, policy.simulator.design), len(self.b.traces)
             operated = sum(simulator.score(s, policy.rules, traces).npv for s in range(len(policy.rules)))
-            npv += chance * (simulator.works_npv + flows["probability"] @ operated)
-        return float(npv)
+            npvs[future] = simulator.works_npv + flows["probability"] @ operated
+        return npvs

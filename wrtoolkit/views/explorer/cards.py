@@ -4,19 +4,20 @@ import math
 from typing import Any
 
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.wording import MISSING, figure, money_scale
+from wrtoolkit.basin.wording import MISSING, figure
 from wrtoolkit.views.charts import Frame
 from wrtoolkit.views.charts.drawing.labels import shortened
 from wrtoolkit.views.explorer.controls import tag
 from wrtoolkit.views.explorer.scenarios import Gain, Scenario
 from wrtoolkit.views.tables import Headline, expected_headlines, headlines
-from wrtoolkit.views.wording import signed, significant, status_meaning, unit_text
+from wrtoolkit.views.tables.figures import CONSTRUCTION, SIZES
+from wrtoolkit.views.wording import gap_text, money_and_unit, signed, significant, status_meaning, unit_text
 
 #: The work without which a headline figure is always zero.
 _NEEDS = {"GWh/year": "hydropower", "MW": "hydropower", "hm3": "reservoir", "ha": "irrigation"}
 # The chart below the cards gives the same cost discounted, which is far less.
-_NAMES = {"Construction cost": "Construction, undiscounted"}
-_OF_THE_DESIGN = ("Construction cost", "Installed power", "Reservoir capacity", "Irrigated land")
+_NAMES = {CONSTRUCTION: "Construction, undiscounted"}
+_OF_THE_DESIGN = (CONSTRUCTION, *SIZES.values())
 _LONGEST_LABEL = 16
 _SETTLED = ("optimal", "locally_optimal", "converged")
 
@@ -25,8 +26,7 @@ def _amount(value: float, unit: str, currency: str) -> tuple[str, str]:
     """A figure, and its unit with any multiple."""
     if unit != "money":
         return signed(significant(value, 3 if unit == "%" else 4)), unit_text(unit)
-    size, multiple = money_scale(value)
-    return signed(significant(round(value) / size, 4)), f"{multiple} {currency}".strip()
+    return money_and_unit(value, currency)
 
 
 def _change(now: float, then: float, unit: str, currency: str) -> str:
@@ -59,25 +59,25 @@ def _card(line: Headline, currency: str, before: float, asides: dict[str, float]
     return f'<div class="wr-card">{label}<div>{value}</div>{"".join(below)}</div>'
 
 
-def _with_gain(lines: list[Headline], gain: float = math.nan, irr: float = math.nan) -> dict[str, Headline]:
+def _with_gain(
+    frame: Frame, lines: list[Headline], gain: float = math.nan, irr: float = math.nan
+) -> dict[str, Headline]:
     """By a name that is the same whether or not the objective is an expectation."""
     objective, *others = lines
     others = [Headline("Gain over building nothing", gain, "money"), Headline("IRR", 100 * irr, "%"), *others]
-    return {objective.name.removeprefix("Expected ").capitalize(): objective} | {
-        line.name: line for line in others
-    }
+    return {"cost" if frame.least_cost else "npv": objective} | {line.name: line for line in others}
 
 
 def _whole(scenario: Scenario | None, future: Any, year: int | None) -> dict[str, Headline]:
     """The figures of the whole plan, which are means over any futures."""
     if scenario is None or (frame := scenario.frame_in(future, year)) is None:
         return {}
-    return _with_gain(expected_headlines(frame), *(scenario.gain or ())[:2])
+    return _with_gain(frame, expected_headlines(frame), *(scenario.gain or ())[:2])
 
 
 def _in_future(frame: Frame, gain: Gain | None) -> dict[str, Headline]:
     own = gain.by_future[frame.futures.index(frame.future)] if gain and gain.by_future else ()
-    return _with_gain(headlines(frame), *own)
+    return _with_gain(frame, headlines(frame), *own)
 
 
 def cards(
@@ -111,7 +111,7 @@ def status_badge(frame: Frame | None, seconds: float) -> str:
     words = [status.replace("_", " ").capitalize() or MISSING]
     if frame.held:
         words = ["Design held", *([] if status in _SETTLED else words)]
-    words += [f"gap {figure(100 * gap, 2)} %"] if math.isfinite(gap) else []
+    words += [f"gap {gap_text(gap)}"] if math.isfinite(gap) else []
     words += [f"{figure(1000 * seconds, 1)} ms" if seconds < 1 else f"{figure(seconds, 2)} s"]
     kind = "wr-good" if status in _SETTLED else "wr-doubtful"
     return tag(f"badge {kind}", " · ".join(words), status_meaning(status, held=frame.held))

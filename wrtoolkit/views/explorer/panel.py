@@ -19,7 +19,14 @@ from wrtoolkit.views.explorer.cards import cards, status_badge
 from wrtoolkit.views.explorer.chart_grid import ChartGrid
 from wrtoolkit.views.explorer.remarks import Remarks, figure_notes
 from wrtoolkit.views.explorer.saving import SaveBar, write
-from wrtoolkit.views.explorer.scenarios import DEMANDS, PRICES, STOPPED, PanelSettings, Scenario, ScenarioSolver
+from wrtoolkit.views.explorer.scenarios import (
+    DEMANDS,
+    PRICES,
+    STOPPED,
+    PanelSettings,
+    Scenario,
+    ScenarioSolver,
+)
 from wrtoolkit.views.explorer.sliders import (
     Slider,
     SliderNames,
@@ -117,7 +124,9 @@ class Explorer(widgets.VBox):
         """Write the current result or, if ``path`` ends in ``.html``, its report. Returns the path."""
         self._worker.wait()
         shown = self._shown
-        return write(shown, self._tuning.tuned(shown), path, overwrite=overwrite, extend=self._options["extend"])
+        return write(
+            shown, self._tuning.tuned(shown), path, overwrite=overwrite, extend=self._options["extend"]
+        )
 
     def tune(self) -> xr.Dataset:
         """Tune the rules of the current design, as the button does, and give them. An interrupt is Stop."""

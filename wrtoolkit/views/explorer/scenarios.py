@@ -79,7 +79,11 @@ class Gain(NamedTuple):
 
 
 #: A gain over existing works whose rules were not fully tuned would flatter the plan.
-STOPPED = Gain(math.nan, math.nan, findings=(Finding("no_baseline", "The tuning was stopped, so there is no gain to show."),))
+STOPPED = Gain(
+    math.nan,
+    math.nan,
+    findings=(Finding("no_baseline", "The tuning was stopped, so there is no gain to show."),),
+)
 
 
 def gain_over(basin: xr.Dataset, plan: Outcome, baseline: Outcome) -> Gain:

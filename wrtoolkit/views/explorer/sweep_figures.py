@@ -15,6 +15,7 @@ from wrtoolkit.studies.caveats import worst_of_each_kind
 from wrtoolkit.studies.sweep import gains
 from wrtoolkit.views.frame import NEGLIGIBLE
 from wrtoolkit.views.selection import study_dims
+from wrtoolkit.views.tables.formatting import name_and_unit
 from wrtoolkit.views.wording import WORK_NAMES
 
 _IRR = "IRR"
@@ -80,10 +81,10 @@ class SweepFigures:
         table = self._runs.drop_vars([*gains.ATTRS, *VARIABLES], errors="ignore").wr.summary()
         self._summary_notes = list(table.attrs.get("notes", ()))
         for column in table.select_dtypes("float").columns:
-            name, _, unit = column.partition(" (")
+            name, unit = name_and_unit(column)
             if name != "NPV":
                 values = table[column].to_numpy().reshape(self._runs["npv"].shape)
-                self._add(_TOTALS.get(name, name), values, unit.removesuffix(")"))
+                self._add(_TOTALS.get(name, name), values, unit)
 
     def _add_sizes(self) -> None:
         """The final size of each work that stands at some point."""

@@ -111,7 +111,9 @@ class TuningRun:
             plan.settings, plan.basin, time.perf_counter() - started, simulation=run, gain=gain
         )
         npvs = float(run["npv"]), float(untuned["npv"])
-        return None if self.abandoned else Tuned(rules, baseline_rules, simulated, *npvs, stopped, gain is None)
+        return (
+            None if self.abandoned else Tuned(rules, baseline_rules, simulated, *npvs, stopped, gain is None)
+        )
 
     def _tuned(self, task: str, result: xr.Dataset) -> xr.Dataset:
         from wrtoolkit.simulation.tuning.tune import tune_rules

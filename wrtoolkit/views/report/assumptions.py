@@ -137,7 +137,7 @@ def _runoff(basin: xr.Dataset) -> str:
 
 
 def _number(value: float, digits: int) -> str:
-    """Without an exponent, so that a slip of a thousand shows."""
+    """Without an exponent, so that an error by a factor of a thousand shows."""
     # Twelve columns have no room for the digits of a figure that is next to nothing.
     if digits <= 4 and 0 < abs(value) < 0.1:
         digits = max(1, 5 + math.floor(math.log10(abs(value))))

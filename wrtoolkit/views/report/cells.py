@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wrtoolkit.basin.labels import label_text
-from wrtoolkit.basin.wording import MISSING, percent
-from wrtoolkit.views import tables
-from wrtoolkit.views.frame import NEGLIGIBLE
-from wrtoolkit.views.wording import WORK_NAMES, signed, significant, unit_text
+from wrtoolkit.views.tables import formatting
+from wrtoolkit.views.wording import WORK_NAMES, signed, unit_text
 
 #: The most periods that fit across a page.
 ACROSS = 12
@@ -31,22 +29,23 @@ class Cells:
 
 
 def heading(title: Any) -> tuple[str, str]:
-    """Splits one of our own column names. The unit may hold the user's currency, which stays as typed."""
-    name, _, unit = str(title).rpartition(" (") if str(title).endswith(")") else (str(title), "", "")
-    if name.count("(") > name.count(")") or unit.count(")") > 1:
-        name, _, unit = str(title).partition(" (")
-    unit = unit.removesuffix(")")
+    """A name and its unit. The user's currency stays as typed, and shares carry their own sign."""
+    name, unit = formatting.name_and_unit(title)
+    if unit == "share":
+        return name, ""
     return name, unit_text(unit) if unit.startswith(("hm3", "m3/s", "km2")) else unit
 
 
 def figures(values: Any, digits: int = 4) -> list[str]:
-    return [signed(text) for text in tables.column_text(values, digits)]
+    return [signed(text) for text in formatting.column_text(values, digits)]
 
 
 def blanked(values: Any) -> list[str]:
-    """Figures, with a dash for what is not there."""
-    numbers = np.asarray(values, dtype=float)
-    return figures(np.where(abs(numbers) > NEGLIGIBLE, numbers, np.nan))
+    return [signed(text) for text in formatting.blanked(values)]
+
+
+def figures_under(title: Any, values: Any, *, by_cell: bool = False) -> list[str]:
+    return [signed(text) for text in formatting.figures_under(title, values, by_cell=by_cell)]
 
 
 def from_columns(
@@ -64,15 +63,11 @@ def from_columns(
     return Cells(corner, headings, rows, [k for k, title in enumerate(columns) if title in prose])
 
 
-def _row(title: Any, values: Any) -> list[str]:
-    return figures(values, 1) if heading(title)[1] in ("years", "% of the mean") else blanked(values)
-
-
 def by_row(table: pd.DataFrame, attrs: Mapping[Any, Any], corner: str, titles: Sequence[str]) -> Cells:
     """A DataFrame whose rows are named ``Name (unit)``, each with its own decimals."""
-    scaled = tables.in_millions(pd.DataFrame(table).T, attrs)
+    scaled = formatting.in_millions(pd.DataFrame(table).T, attrs)
     rows = [
-        ([", ".join(filter(None, heading(name)))], _row(name, values), False)
+        ([", ".join(filter(None, heading(name)))], figures_under(name, values), False)
         for name, values in scaled.items()
     ]
     return Cells([corner], [(title, "") for title in titles], rows)
@@ -92,7 +87,7 @@ def from_frame(
     ``total`` labels a last row of sums. In the columns of ``by_cell``, each figure has its own decimals.
     If the columns are ``alike``, all figures have the same.
     """
-    table = tables.in_millions(pd.DataFrame(table), attrs)
+    table = formatting.in_millions(pd.DataFrame(table), attrs)
     levels = [str(name) for name in table.index.names]
     labels = [
         [
@@ -110,18 +105,7 @@ def from_frame(
             prose.append(title)
             continue
         numbers = [*values.astype(float), *([values.sum()] if total else [])]
-        if title in by_cell:
-            columns[title] = [signed(significant(v, 4)) if abs(v) > NEGLIGIBLE else MISSING for v in numbers]
-        elif str(title).endswith("(share)"):
-            columns[str(title).removesuffix(" (share)")] = [percent(share) for share in numbers]
-        elif str(title).endswith(("(year)", "(points)")):
-            columns[title] = [f"{v:,.0f}" if v == v else MISSING for v in numbers]
-        elif str(title).endswith("(%)"):
-            columns[title] = [signed(f"{v:.1f}") if v == v else MISSING for v in numbers]
-        elif str(title).endswith("level (m)"):
-            columns[title] = figures(numbers)
-        else:
-            columns[title] = blanked([*numbers, *largest])[: len(numbers)]
+        columns[title] = figures_under(title, [*numbers, *largest], by_cell=title in by_cell)[: len(numbers)]
     labels += [[total, *[""] * (len(levels) - 1)]] * bool(total)
     corner = corner or [level.replace("_", " ").capitalize() for level in levels]
     return from_columns(corner, labels, columns, [len(table)], prose)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import starmap
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -82,13 +83,13 @@ def fill(
         return _sized_without(section, frame)
     elif simulation is not None and case is not None:
         return _beside_the_plan(section, frame, case, simulation)
-    elif tables.supplies(frame):
+    elif any(map(tables.supplies, frame.each_future())):
         section.text(
             "The plan meets every requirement that has no price, because it must and because it knows the "
             "future. That says nothing of its reliability, which takes a simulation."
         )
-        if (frame["reliability"] < 1).any():
-            section.table(_reliability(frame))
+        if (table := _reliability(frame)).rows:
+            section.table(table)
             section.aside("These supplies fall short even with foresight.", _MEASURES)
     return []
 
@@ -184,6 +185,7 @@ def _beside_the_plan(section: Section, plan: Frame, case: "Case", simulation: Si
         before, after = powers[0] if system_firm_power_sought(plan) else powers.sum(axis=0)
         if after < 0.99 * before:
             text += f", and firm power is {significant(after)} instead of {significant(before)} MW"
+            text += f" if {label_text(plan.future)}" * (len(plan.futures) > 1)
     said = [f"{text}.", higher * bool(rises), "Believe the second figure: nobody knows the coming inflows."]
     if simulation.tuned:
         said.append("Its rules were tuned for this design.")
@@ -212,22 +214,31 @@ def _falling_short(run: Frame, failing: list[str]) -> list[Paragraph]:
 
 
 def _reliability(frame: Frame) -> Cells:
-    """The supplies that ever fail. Firm power that was not sought is no supply."""
-    table, sought = tables.reliability_table(frame), firm_power_sought(frame)
-    asked = [supply != "firm_power" or sought[frame.position(node)] for node, supply in table.index]
-    table = table[(table.iloc[:, 0] < 1) & np.array(asked, dtype=bool)]
-    labels = [
-        [label_text(node), tables.supply.supply_name(frame, frame.position(node), supply)]
-        for node, supply in table.index
+    """The supplies that ever fail, in any future. Firm power that was not sought is no supply."""
+    adapts = len(frame.futures) > 1
+    rows = [
+        (
+            [
+                each.nodes[node],
+                tables.supply.supply_name(each, node, supply),
+                *[label_text(each.future)] * adapts,
+            ],
+            [percent(each[name][node, k]) for name in tables.RELIABILITIES],
+            False,
+        )
+        for each in frame.each_future()
+        for node, k, supply in tables.supplies(each)
+        if each["reliability"][node, k] < 1 and (supply != "firm_power" or firm_power_sought(each)[node])
     ]
-    columns = {name: [percent(share) for share in shares] for name, shares in table.items()}
-    return cells.from_columns(["Node", "Supply"], labels, columns)
+    return Cells(
+        ["Node", "Supply", *["Future"] * adapts], [(name, "") for name in tables.RELIABILITIES.values()], rows
+    )
 
 
 def _failures(section: Section, run: Frame) -> list[str]:
     """Gives the supplies that fail in a simulation, each kind with its places."""
     table = _reliability(run)
-    sound = len(tables.supplies(run)) - len(table.rows)
+    sound = sum(len(tables.supplies(each)) for each in run.each_future()) - len(table.rows)
     if table.rows:
         section.text(
             "These supplies fall short of their targets at times.", "The others never do." * bool(sound)
@@ -238,10 +249,14 @@ def _failures(section: Section, run: Frame) -> list[str]:
         section.text(
             f"No supply fails in the simulation{', which has only a mean year to meet' * run.mean_year}."
         )
-    places: dict[str, list[str]] = {}
-    for (node, supply), _, _ in table.rows:
-        places.setdefault(supply, []).append(run.names[run.position(node)])
-    return [f"{supply} at {listed(names, 3)}" for supply, names in places.items()]
+    places: dict[str, dict[str, list[str]]] = {}
+    for (node, supply, *future), _, _ in table.rows:
+        places.setdefault(supply, {}).setdefault(run.names[run.position(node)], []).extend(future)
+
+    def place(name: str, futures: list[str]) -> str:
+        return f"{name} (if {listed(futures, last='or')})" if 0 < len(futures) < len(run.futures) else name
+
+    return [f"{supply} at {listed(starmap(place, names.items()), 3)}" for supply, names in places.items()]
 
 
 def _compared(rows: list[tuple[str, str, str, float, float]], currency: str, last: str) -> Cells:

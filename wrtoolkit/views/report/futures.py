@@ -12,7 +12,7 @@ from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.report import cells
 from wrtoolkit.views.report.page import Section
 from wrtoolkit.views.report.verdict import Paragraph
-from wrtoolkit.views.tables.futures import Addition, branch_name, branches
+from wrtoolkit.views.tables.futures import PlannedAddition, branch_name, branches
 from wrtoolkit.views.wording import size_text, the_work
 
 _MOST_NAMED, _MOST_BRANCHES = 6, 6
@@ -35,6 +35,15 @@ def fill(section: Section, frame: Frame, appraisal: xr.Dataset | None) -> None:
     )
 
 
+def only_one(frame: Frame) -> Iterator[Paragraph]:
+    if frame.is_one_future:
+        text = (
+            "Every figure is what the plan comes to if that future does. What to commit to now, and what "
+            "it is expected to gain, are in the report of the whole result."
+        )
+        yield Paragraph(f"This is only the future “{label_text(frame.future)}”.", text)
+
+
 def decisions(frame: Frame) -> list[Paragraph]:
     """What to commit to now, and then what to do on each branch of the tree."""
     trunk, *others = branches(frame)
@@ -54,7 +63,7 @@ def decisions(frame: Frame) -> list[Paragraph]:
     return said
 
 
-def _listed(frame: Frame, additions: list[Addition]) -> str:
+def _listed(frame: Frame, additions: list[PlannedAddition]) -> str:
     texts = [
         f"{the_work(frame.names[each.node], each.work)} "
         f"({size_text(each.size, each.work, more=bool(each.before))}, begun in year {each.begun:g} "

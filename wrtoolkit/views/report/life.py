@@ -32,7 +32,9 @@ def of_simulation(section: Section, life: Frame, basin: xr.Dataset | None) -> No
         _filling(section, life, filling.lived_without(life, basin))
 
 
-def fill(section: Section, plan: Frame, case: "Case", simulation: Simulated | None, rules: TunedRules | None) -> list[Paragraph]:
+def fill(
+    section: Section, plan: Frame, case: "Case", simulation: Simulated | None, rules: TunedRules | None
+) -> list[Paragraph]:
     """Gives what the verdict should say, if the years in their order change the plan's worth by much."""
     try:
         basin, flows = _sequences(case.basin)

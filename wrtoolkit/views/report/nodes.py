@@ -38,7 +38,7 @@ def present_values(frame: Frame, node: str | None) -> Cells | None:
     large = np.nanmax(table.abs().to_numpy()) >= 1e6
     texts = np.reshape(cells.blanked(table.to_numpy().T.ravel() / (1e6 if large else 1)), table.shape[::-1])
     unit = (f"million {frame.currency}" if frame.currency else "millions") if large else frame.currency
-    sums = [k for k, name in enumerate(table.index) if name.startswith(("Total", "Net"))]
+    sums = [k for k, name in enumerate(table.index) if name in tables.result.SUMS]
     columns = dict(zip(table.columns, texts.tolist(), strict=True))
     corner = [f"Present value{', ' * bool(unit)}{unit}"]
     return cells.from_columns(corner, [[name] for name in table.index], columns, sums)

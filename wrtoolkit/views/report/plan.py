@@ -92,7 +92,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
         settings.announce("living through the years in their order", "risk")
         lived = life.fill(part["life"], frame, case, simulation, settings.rules)
     risks = risk.fill(part["risk"], frame, case, appraisal, simulation.run if simulation else None, settings)
-    # A slip in the inputs spoils all that follows, so it is told right after the first paragraph.
+    # An error in the inputs spoils all that follows, so it is told right after the first paragraph.
     doubts, assumed = assumptions.fill(part["assumptions"], basin, None if frame.simulated else result)
     nodes.fill(part["nodes"], frame)
     part["record"].record(_search(frame) + page.options())
@@ -100,6 +100,7 @@ def fill(page: Page, result: xr.Dataset, basin: xr.Dataset | None, settings: Set
     said = [] if frame.simulated else verdict(frame, basin, appraisal)
     decided = futures.decisions(frame) if len(frame.futures) > 1 and not frame.simulated else []
     page.verdict = [
+        *futures.only_one(frame),
         *decided[:1],
         *said[:1],
         *doubts,
@@ -154,7 +155,7 @@ def _head(page: Page, frame: Frame, appraisal: xr.Dataset | None, simulated_gain
     status = str(frame["status"].item())
     meaning = tables.notes.status_text(frame)
     if np.isfinite(gap := frame.number("gap")):
-        meaning += f" The proven gap is {100 * gap:.2g} %."
+        meaning += f" The proven gap is {wording.gap_text(gap)}."
     if not frame.without_foresight and not frame.mean_year:
         meaning += " The operation assumes that future inflows are known; an operator would reach less."
     sound = status in ("optimal", "locally_optimal", "simulated")
@@ -181,7 +182,7 @@ def _scope(frame: Frame) -> list[str]:
     ]
     # A sweep's attributes describe its basin, not the point that was picked.
     scope.append(f"a horizon of {counted(int(frame.attrs.get('horizon', frame.horizon)), 'year')}")
-    if "discount_rate" in frame.attrs and not any("Discount rate" in text for text in frame.settings):
+    if "discount_rate" in frame.attrs and "discount_rate" not in frame.picked:
         scope.append(f"discounted at {wording.setting_text('discount_rate', frame.attrs['discount_rate'])}")
     picked = [lowered(text) for text in frame.operation_settings if text not in frame.settings]
     if len(frame.futures) > 1:
@@ -195,8 +196,7 @@ def _headlines(
     frame: Frame, appraisal: xr.Dataset | None, simulated_gain: float
 ) -> Iterator[tuple[str, str, str]]:
     def amount(name: str, value: float) -> tuple[str, str, str]:
-        number, _, rest = money(value, frame.currency).partition(" ")
-        return name, signed(number), rest
+        return name, *wording.money_and_unit(value, frame.currency)
 
     if appraisal is not None and appraisal["new"].any():
         gain, rate, ratio, year, cost = (float(appraisal[name]) for name in appraisal["measure"].values[1:])
@@ -230,7 +230,7 @@ def _search(frame: Frame) -> list[tuple[str, str]]:
     record = [("Status", str(frame["status"].item()))]
     if frame.number("iterations") > 0:
         record.append(("Linear programs solved", f"{frame.number('iterations'):,.0f}"))
-    if np.isfinite(frame.number("bound")):
+    if np.isfinite(frame.number("bound")) and not frame.is_one_future:
         record.append(("Proven bound", money(frame.number("bound"), frame.currency)))
     return record
 
@@ -244,7 +244,7 @@ def _works(section: Section, frame: Frame, basin: xr.Dataset | None, backdrop: A
     section.chart("map", frame, backdrop=backdrop)
     section.chart("schematic", frame)
     table = tables.works_table(frame).drop(columns="Outflow (m3/s)")
-    if not tables.figures.firm_power_sought(frame).any():
+    if not (firm := tables.figures.firm_power_sought(frame).any()):
         table = table.drop(columns="Firm power (MW)", errors="ignore")
     shown = [node for node in frame.river.order if (table.iloc[node].abs() > NEGLIGIBLE).any()]
     if not shown:
@@ -256,7 +256,7 @@ def _works(section: Section, frame: Frame, basin: xr.Dataset | None, backdrop: A
         "Construction is undiscounted. A node's net present value (NPV) leaves out what its works add to the",
         "income of others downstream.",
         *tables.notes.stage_notes(frame, money=True),
-        *(tables.firm_power_notes(frame) if "Firm power (MW)" in table else ()),
+        *(tables.firm_power_notes(frame) if firm else ()),
     )
     if frame.existing_capacity.any():
         section.chart("capacity", frame)
@@ -308,8 +308,8 @@ def _schedule(section: Section, frame: Frame) -> None:
         section.chart("timeline", frame)
         section.chart("spending", frame)
     table = tables.schedule_table(frame)
-    if (later or frame.existing_capacity.any()) and (table["Added"] > NEGLIGIBLE).any():
-        table = table[table["Added"] > NEGLIGIBLE]
+    table = table[(table["Added"] > NEGLIGIBLE) | table["Spending from (year)"].notna()]
+    if (later or frame.existing_capacity.any()) and len(table):
         section.table(cells.from_frame(table, frame.attrs, by_cell=["Existing", "Added", "Total"]))
     if len(frame.stages) > 1:
         section.heading("Supply and demand by stage")

@@ -12,20 +12,26 @@ from wrtoolkit.basin.checking.validation import validate
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.fingerprint import fingerprint
 from wrtoolkit.basin.inputs import INPUTS, WORKS
-from wrtoolkit.basin.wording import MISSING, counted, listed
+from wrtoolkit.basin.wording import counted, figure, listed
 from wrtoolkit.views import tables
 from wrtoolkit.views.charts.studies import decisions as charts
 from wrtoolkit.views.charts.studies import sweeps
 from wrtoolkit.views.charts.studies.sensitivity import tornado
-from wrtoolkit.views.frame import NEGLIGIBLE
 from wrtoolkit.views.report import assumptions, cells, neighbours
 from wrtoolkit.views.report.cells import Cells
 from wrtoolkit.views.report.page import WIDTH, Page, Section
 from wrtoolkit.views.report.verdict import Paragraph
-from wrtoolkit.views.selection import chosen_settings, over_futures, study_dims
+from wrtoolkit.views.selection import chosen_settings, middle, over_futures, study_dims
 from wrtoolkit.views.tables import decisions
-from wrtoolkit.views.tables.notes import OVER_FUTURES, study_caveats
-from wrtoolkit.views.wording import WORK_NAMES, lowered, signed_money, significant, unit_text, work_name
+from wrtoolkit.views.tables.notes import futures_of_study, study_caveats
+from wrtoolkit.views.wording import (
+    WORK_NAMES,
+    axis_name,
+    lowered,
+    signed_money,
+    unit_text,
+    work_name,
+)
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_REASONS = 200, 8, 8
 
@@ -49,8 +55,7 @@ def fill(page: Page, study: xr.Dataset, basin: xr.Dataset | None) -> None:
         "alternatives": neighbours.alternatives,
         "cooperation": neighbours.cooperation,
     }
-    if over_futures(study) is not study:
-        page.notices.append(("Futures", OVER_FUTURES, False))
+    page.notices += [("Futures", note, False) for note in futures_of_study(study)]
     study = decisions.expect(study, kind) if kind in writers else over_futures(study)
     writers.get(kind, _sweep)(page, study)
     page.scope += [lowered(text) for text in chosen_settings(study).values()]
@@ -89,14 +94,14 @@ def _own_basin(study: xr.Dataset, basin: xr.Dataset) -> xr.Dataset:
 def _point(study: xr.Dataset, index: tuple[Any, ...], dims: list[str] | None = None) -> str:
     dims = study_dims(study) if dims is None else dims
     texts = [
-        f"{decisions.axis_name(dim).lower()} {decisions.axis_labels(study, dim)[k]}"
+        f"{axis_name(dim).lower()} {decisions.axis_labels(study, dim)[k]}"
         for dim, k in zip(dims, index, strict=True)
     ]
     return ", ".join(texts)
 
 
 def _axes(study: xr.Dataset, dims: list[str]) -> list[str]:
-    return [f"{counted(study.sizes[dim], 'value')} of {decisions.axis_name(dim).lower()}" for dim in dims]
+    return [f"{counted(study.sizes[dim], 'value')} of {axis_name(dim).lower()}" for dim in dims]
 
 
 def _statuses(page: Page, study: xr.Dataset) -> None:
@@ -125,14 +130,7 @@ def _sizes(section: Section, study: xr.Dataset, dim: str, titles: list[tuple[str
     labels = [[work_name(node, work), unit_text(WORKS[work])] for node, work in sizes.index]
     for k in range(0, len(titles), _MOST_COLUMNS):
         rows = [
-            (
-                label,
-                [
-                    significant(size, 4) if size > NEGLIGIBLE else MISSING
-                    for size in row[k : k + _MOST_COLUMNS]
-                ],
-                False,
-            )
+            (label, cells.figures_under("", row[k : k + _MOST_COLUMNS], by_cell=True), False)
             for label, row in zip(labels, sizes.to_numpy().tolist(), strict=True)
         ]
         section.table(Cells(["Work", "Unit"], titles[k : k + _MOST_COLUMNS], rows))
@@ -166,7 +164,7 @@ def _comparison(page: Page, study: xr.Dataset) -> None:
         section.aside(*table.attrs["notes"])
     name = "gain" if study["gain"].notnull().any() else "npv"
     for dim in [dim for dim in axes if study.sizes[dim] > 1][:4]:
-        held = {other: decisions.middle(study, other) for other in axes if other != dim}
+        held = {other: middle(study[other]) for other in axes if other != dim}
         section.figure(sweeps.lines(study.isel(held), name, (dim, "design", None), {}, WIDTH))
 
     section = page.section("designs", "The designs")
@@ -224,9 +222,8 @@ def _tradeoff(page: Page, study: xr.Dataset) -> None:
 
     def amount(value: float) -> str:
         is_money = study["achieved"].attrs["units"] == "money"
-        number = f"{float(f'{value:.4g}') if abs(value) < 1e3 else round(value):,.10g}"
         named = "" if unit.lower() in measure.lower().split() else unit
-        return signed_money(value, page.currency) if is_money else f"{number} {named}".strip()
+        return signed_money(value, page.currency) if is_money else f"{figure(value, 4)} {named}".strip()
 
     solved = study[["achieved", "npv"]].to_dataframe()[["achieved", "npv"]].dropna().drop_duplicates()
     achieved, npv = solved.sort_values("achieved", ascending=not capped).to_numpy().T
@@ -277,7 +274,10 @@ def _choices(section: Section, runs: xr.Dataset) -> list[Paragraph]:
     table, solved = decisions.choices_table(runs), int(runs["npv"].count())
     section.table(cells.from_frame(table, runs.attrs, by_cell=["Least added", "Most added"]))
     standing = decisions.standing_works(runs)
-    counts = {work_name(*work, addition=work in standing): count for work, count in table["Built at (points)"].items()}
+    counts = {
+        work_name(*work, addition=work in standing): count
+        for work, count in table["Built at (points)"].items()
+    }
     always = [name for name, count in counts.items() if count == solved]
     some = [f"{name} ({count} of {solved})" for name, count in counts.items() if count < solved]
     lists = ("Built at every point with a design.", always), ("Built at some.", some)
@@ -340,6 +340,6 @@ def _sweep(page: Page, runs: xr.Dataset) -> None:
         ([names[k] for names, k in zip(labels, index, strict=True)], row, False)
         for index, (_, row, _) in zip(np.ndindex(npv.shape), shown.rows, strict=False)
     ]
-    section.table(Cells([decisions.axis_name(dim) for dim in every], shown.headings, rows, shown.prose))
+    section.table(Cells([axis_name(dim) for dim in every], shown.headings, rows, shown.prose))
     more = f"These are the first {_MOST_ROWS} of {npv.size:,} points; .wr.summary() has them all."
     section.aside(more * (npv.size > _MOST_ROWS), *table.attrs.get("notes", ()))

@@ -56,7 +56,7 @@ def verdict(frame: Frame, basin: xr.Dataset | None, appraisal: xr.Dataset | None
         *_unfinished(frame),
         *(() if adapts else _building(frame, standing)),
         *_dropping(frame, basin, appraisal, standing),
-        *(() if frame.held or adapts else _limits(frame, basin, standing)),
+        *(() if frame.held or frame.futures else _limits(frame, basin, standing)),
         *(paragraph for each in frame.each_future() for paragraph in _shortfalls(each, named=adapts)),
     ]
 
@@ -120,6 +120,8 @@ def _why_built(frame: Frame, basin: xr.Dataset, appraisal: xr.Dataset) -> Iterat
         return
     if frame.held:
         text = "The design was held, so building less was not a choice."
+    elif frame.is_one_future:
+        text = "The plan was chosen for all its futures together, and not for this one alone."
     elif required := why_built(appraisal):
         text = " ".join(map(str, required))
     elif appraisal.attrs["relaxed"] == "true":
@@ -190,7 +192,7 @@ def _building(frame: Frame, standing: np.ndarray) -> Iterator[Paragraph]:
             if paid and year == additions[0][0]:
                 begun[year] = min(paid[0], begun.get(year, paid[0]))
             size, excess = size - excess, 0.0  # what format 1 states as a work to build may stand already
-            if size > NEGLIGIBLE * max(before, 1):
+            if size > NEGLIGIBLE * max(before, 1) or (paid and not before):
                 text = f"{size_text(size, work, more=bool(before))} at {frame.names[node]}"
                 years.setdefault(np.nan_to_num(year), {}).setdefault(work, []).append((size, text))
                 before += size
@@ -244,7 +246,7 @@ def _dropping(
     weir = new & (np.arange(len(WORKS)) == 0) & used.any(axis=1, keepdims=True)
     if (left_out := unbuilt(frame, basin, appraisal) > 0).any():
         yield Paragraph(
-            "It leaves out" if frame.held or any(_unfinished(frame)) else "Drop",
+            "It leaves out" if frame.held or frame.is_one_future or any(_unfinished(frame)) else "Drop",
             f"{_named(frame, left_out, standing)}.",
         )
     losing, optional = new & ~used & ~weir, by_work(frame, basin["optional"]) > 0
@@ -259,7 +261,7 @@ def _dropping(
             needed |= optional & (by_work(frame, appraisal["dependants"]) > 0)
         losing |= (by_work(frame, appraisal["added_value"]) < -tolerance) & ~needed
     losing[:, IRRIGATION] &= not frame.least_cost  # where a harvest earns nothing
-    if frame.held and losing.any():
+    if (frame.held or frame.is_one_future) and losing.any():
         text = (
             f"{_sentence(_named(frame, losing, standing))} With these inputs, the plan is worth more without."
         )

@@ -14,7 +14,7 @@ from wrtoolkit.views.tables.figures import (
     present_values,
     supplies,
 )
-from wrtoolkit.views.tables.formatting import column_text, in_millions
+from wrtoolkit.views.tables.formatting import in_millions
 from wrtoolkit.views.tables.futures import decision_table, future_table
 from wrtoolkit.views.tables.notes import all_notes, caveats, firm_power_notes
 from wrtoolkit.views.tables.regions import water_balance_table
@@ -36,7 +36,6 @@ __all__ = [
     "Headline",
     "all_notes",
     "caveats",
-    "column_text",
     "data_sheet",
     "decision_table",
     "deficit_table",

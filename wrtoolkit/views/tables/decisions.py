@@ -9,10 +9,10 @@ import xarray as xr
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.basin.wording import listed, percent
 from wrtoolkit.views.frame import NEGLIGIBLE
-from wrtoolkit.views.selection import numbers_cases, over_futures
+from wrtoolkit.views.selection import is_one_future, middle, numbers_cases, over_futures
 from wrtoolkit.views.tables.formatting import readable
-from wrtoolkit.views.tables.notes import OVER_FUTURES
-from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, long_name, money_unit, setting_text, work_name
+from wrtoolkit.views.tables.notes import futures_of_study
+from wrtoolkit.views.wording import ACCOUNT_NAMES, WORK_NAMES, axis_name, money_unit, setting_text, work_name
 
 _MAKERS = {
     "appraisal": "wr.appraise",
@@ -23,6 +23,8 @@ _MAKERS = {
 }
 #: The kinds that list whole designs, and the dimension along which they do.
 LISTED_ALONG = {"tradeoff": "limit", "alternatives": "plan", "cooperation": "case"}
+
+_TITLES = {"flexibility_value": "Value of flexibility", "information_value": "Value of information"}
 
 NOT_ADDITIVE = (
     "Added value is the NPV lost if that work is dropped with those that need it, net of the costs "
@@ -44,6 +46,8 @@ def expect(dataset: xr.Dataset, kind: str) -> xr.Dataset:
         raise ValueError(f"This table or chart needs what {_MAKERS[kind]} gives.")
     if kind == "cooperation" and "case" not in dataset.dims:
         raise ValueError("This table or chart sets alone against together. Use it without selecting by case.")
+    if kind == "comparison" and is_one_future(dataset):
+        raise ValueError("Gains and regrets are of all futures together. Use it without selecting by future.")
     if kind != "appraisal":
         dataset = over_futures(dataset)
     if kind == "comparison" and "design" not in dataset.dims:
@@ -61,8 +65,8 @@ def summary(dataset: xr.Dataset) -> pd.DataFrame:
         "cooperation": _alone_and_together,
     }
     study = expect(dataset, dataset.attrs["kind"])
-    averaged = "future" in dataset.dims and "future" not in study.dims
-    return readable(makers[dataset.attrs["kind"]](study), *[OVER_FUTURES] * averaged)
+    notes = [] if study is dataset else futures_of_study(dataset)
+    return readable(makers[dataset.attrs["kind"]](study), *notes)
 
 
 def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
@@ -72,7 +76,15 @@ def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
         for name in ("npv", *reasons.index, "flexibility_value", "information_value")
         if name in appraisal
     ]
-    measures, notes = {appraisal[name].attrs["long_name"]: appraisal[name] for name in names}, list(reasons)
+    measures = {_TITLES.get(name, appraisal[name].attrs["long_name"]): appraisal[name] for name in names}
+    notes = [
+        *reasons,
+        *(
+            f"{title}. {appraisal[name].attrs['long_name']}."
+            for name, title in _TITLES.items()
+            if name in names
+        ),
+    ]
     for label in np.atleast_1d(appraisal["future"].values).tolist() if "future_gain" in appraisal else ():
         own = appraisal.sel(future=label) if "future" in appraisal.dims else appraisal
         measures[f"Gain if {label}"], measures[f"Rate of return if {label}"] = (
@@ -87,8 +99,6 @@ def _measures(appraisal: xr.Dataset) -> pd.DataFrame:
             float(array) * (100 if unit == "%" else 1),
             unit.replace("money", money_unit(appraisal.attrs)),
         )
-    if "future_gain" in appraisal:
-        notes.insert(0, "Figures that name no future are means over them all.")
     return readable(
         pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Unit"]), *filter(None, notes)
     )
@@ -109,7 +119,9 @@ def added_value_table(appraisal: xr.Dataset) -> pd.DataFrame:
     table = works[works["new"]].sort_values("added_value", ascending=False, kind="stable")[list(names)]
     table.insert(1, "Unit", [WORKS[work] for work in table.index.get_level_values("work")])
     table = table.rename(columns=names)
-    return readable(table if any(table["Remark"]) else table.drop(columns="Remark"), NOT_ADDITIVE)
+    notes = ["The size is the largest in any future. The sums of money are means over the futures."]
+    table = table if any(table["Remark"]) else table.drop(columns="Remark")
+    return readable(table, NOT_ADDITIVE, *notes * ("future_gain" in appraisal))
 
 
 def cash_flow_table(appraisal: xr.Dataset) -> pd.DataFrame:
@@ -179,11 +191,6 @@ def is_free(comparison: xr.Dataset, design: str) -> bool:
     return not comparison["construction_cost"].sel(design=design).any()
 
 
-def axis_name(dim: str) -> str:
-    """Its values already tell a scale."""
-    return long_name(dim).removesuffix(" scale")
-
-
 def axis_labels(study: xr.Dataset, dim: str) -> list[str]:
     values = study[dim].values.tolist()
     return [f"case {value}" if numbers_cases(study[dim]) else setting_text(dim, value) for value in values]
@@ -193,20 +200,11 @@ def is_numeric(study: xr.Dataset, dim: str) -> bool:
     return study[dim].dtype.kind in "fiu" and "units" in study[dim].attrs
 
 
-def middle(study: xr.Dataset, dim: str) -> int:
-    """The basin as given, where the axis has it, and otherwise the median."""
-    values = study[dim].values
-    if not is_numeric(study, dim):
-        return 0
-    own = np.flatnonzero(values == (1 if dim.endswith("_scale") else study[dim].attrs.get("given")))
-    return int(own[0] if len(own) else np.argsort(values)[(len(values) - 1) // 2])
-
-
 def break_even_table(comparison: xr.Dataset) -> pd.DataFrame:
     """Where each design stops paying along each axis, with the other axes at their middle."""
     comparison = expect(comparison, "comparison")
     axes = [dim for dim in axes_of(comparison) if comparison.sizes[dim] > 1]
-    centre = {dim: middle(comparison, dim) for dim in axes_of(comparison)}
+    centre = {dim: middle(comparison[dim]) for dim in axes_of(comparison)}
     rows = []
     for design in [name for name in comparison["design"].values.tolist() if not is_free(comparison, name)]:
         for dim in axes:

@@ -1,14 +1,19 @@
 """Figures drawn from a result, which tables, charts and the explorer share."""
 
 from collections import defaultdict
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.results.variables import ACCOUNTS, SUPPLIES
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
 from wrtoolkit.views.tables.supply import supply_name
+
+CONSTRUCTION = "Construction cost"
+#: The headline of each kind of work's total size.
+SIZES = {HYDROPOWER: "Installed power", RESERVOIR: "Reservoir capacity", IRRIGATION: "Irrigated land"}
 
 
 class Headline(NamedTuple):
@@ -29,12 +34,10 @@ def headlines(frame: Frame) -> list[Headline]:
         firm.append(Headline("System firm power", frame.number("system_firm_power"), "MW"))
     return [
         Headline(objective, -npv if frame.least_cost else npv, "money"),
-        Headline("Construction cost", float(frame["construction_cost"].sum()), "money"),
+        Headline(CONSTRUCTION, float(frame["construction_cost"].sum()), "money"),
         Headline("Energy", float(frame.weights @ frame.yearly_energy.sum(axis=1).mean(axis=1)), "GWh/year"),
         *firm,
-        Headline("Installed power", float(built[HYDROPOWER]), "MW"),
-        Headline("Reservoir capacity", float(built[RESERVOIR]), "hm3"),
-        Headline("Irrigated land", float(built[IRRIGATION]), "ha"),
+        *(Headline(name, float(built[work]), list(WORKS.values())[work]) for work, name in SIZES.items()),
     ]
 
 
@@ -99,10 +102,13 @@ def supplies(frame: Frame) -> list[tuple[int, int, str]]:
 
 def plan_figures(frame: Frame) -> list[tuple[str, str, str, float, float]]:
     """A simulation's measures: name, subject, unit, the figure planned and the figure reached."""
-    # With futures, the planned NPV is known only for all of them together.
-    subject = "All futures" if len(frame.futures) > 1 else "Whole basin"
-    npv = frame.number("planned_npv"), frame.expected(lambda each: each.number("npv"))
-    rows = [("Net present value", subject, "money", *npv)]
+    rows = [("Net present value", "Whole basin", "money", frame.number("planned_npv"), frame.number("npv"))]
+    if len(frame.futures) > 1:
+        means = [frame.expected(methodcaller("number", name)) for name in ("planned_npv", "npv")]
+        rows = [
+            ("Net present value", "All futures", "money", means[0], means[1]),
+            ("Net present value", "This future", *rows[0][2:]),
+        ]
     planned, reached = frame["planned_firm_power"], frame["firm_power"]
     rows += [("Firm power", frame.names[node], "MW", planned[node], reached[node]) for node in plants(frame)]
     if system_firm_power_sought(frame) and "planned_system_firm_power" in frame:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wrtoolkit.basin.wording import MISSING, money_scale
+from wrtoolkit.basin.wording import MISSING, money_scale, percent
 from wrtoolkit.views.frame import NEGLIGIBLE
 from wrtoolkit.views.wording import money_unit, significant
 
@@ -18,6 +18,9 @@ _MOST_DECIMALS = 5
 
 #: From here up, a figure has no decimals.
 _LARGE = 1e5
+
+#: Units whose figures need no decimals, and in which 0 is a figure like any other.
+_COUNTS = ("year", "years", "points", "% of the mean")
 
 
 def _texts(values: np.ndarray) -> list[str]:
@@ -87,6 +90,34 @@ def column_text(values: Any, digits: int = 4) -> list[str]:
     ]
 
 
+def blanked(values: Any) -> list[str]:
+    """As ``column_text``, with a dash for what is not there."""
+    numbers = np.asarray(values, dtype=float)
+    return column_text(np.where(abs(numbers) > NEGLIGIBLE, numbers, np.nan))
+
+
+def name_and_unit(title: Any) -> tuple[str, str]:
+    """Splits ``Name (unit)``. Either may hold brackets of the user's own, in a label or a currency."""
+    name, _, unit = str(title).rpartition(" (") if str(title).endswith(")") else (str(title), "", "")
+    if name.count("(") > name.count(")") or unit.count(")") > 1:
+        name, _, unit = str(title).partition(" (")
+    return name, unit.removesuffix(")")
+
+
+def figures_under(title: Any, values: Any, *, by_cell: bool = False) -> list[str]:
+    """The figures of a row or a column, as its unit calls for. ``by_cell`` gives each its own decimals."""
+    (name, unit), numbers = name_and_unit(title), np.asarray(values, dtype=float)
+    if unit == "share":
+        return [percent(share) for share in numbers.tolist()]
+    if unit in _COUNTS:
+        return column_text(numbers, 1)
+    if unit == "%":
+        return [f"{round(v, 1) + 0.0:.1f}" if v == v else MISSING for v in numbers.tolist()]
+    if by_cell:
+        return [significant(v, 4) if abs(v) > NEGLIGIBLE else MISSING for v in numbers.tolist()]
+    return column_text(numbers) if unit == "m" and name.endswith("level") else blanked(numbers)
+
+
 def in_millions(table: pd.DataFrame, attrs: Any) -> pd.DataFrame:
     """The table with its columns of money in millions, if they run to that."""
     unit = money_unit(attrs)
@@ -103,16 +134,13 @@ def text_table(table: pd.DataFrame, by_cell: bool = False) -> list[str]:
     columns, labelled = [], table.index.nlevels
     flat = table.reset_index()
     for k, title in enumerate(flat.columns):
-        name, _, unit = str(title).partition(" (")
         values = flat.iloc[:, k]
         numeric = k >= labelled and pd.api.types.is_float_dtype(values)
         if numeric:
-            cells = [significant(v, 4) for v in values] if by_cell else column_text(values)
-            cells = column_text(values, 1) if unit == "year)" else cells
-            cells = ["-" if cell == MISSING or not v else cell for cell, v in zip(cells, values, strict=True)]
+            cells = [cell.replace(MISSING, "-") for cell in figures_under(title, values, by_cell=by_cell)]
         else:
             cells = [" ".join(str(value).splitlines()) for value in values]
-        cells = [name, unit.removesuffix(")"), *cells]
+        cells = [*name_and_unit(title), *cells]
         width = max(map(len, cells))
         columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
     return [line for row in zip(*columns, strict=True) if (line := "  ".join(row).rstrip())]

@@ -21,7 +21,7 @@ NOW = "Commit now"
 _SAME = 1e-4
 
 
-class Addition(NamedTuple):
+class PlannedAddition(NamedTuple):
     """A new work or an enlargement. ``before`` is the size that it adds to."""
 
     node: int
@@ -44,12 +44,12 @@ class Branch(NamedTuple):
     futures: list[int]
     start: float
     end: float
-    additions: list[Addition]
+    additions: list[PlannedAddition]
     #: Its position in the list of branches, and None for the trunk.
     parent: int | None
 
 
-def additions(frame: Frame) -> list[Addition]:
+def additions(frame: Frame) -> list[PlannedAddition]:
     """What one future builds, in the order in which it is begun."""
     years, spent, found = np.array(frame.labels("project_year")), spending(frame), []
     for node, work, size, steps, paid in histories(frame):
@@ -63,7 +63,7 @@ def additions(frame: Frame) -> list[Addition]:
             cost = float(frame["construction_cost"][node, k]) if len(steps) == 1 else np.nan
             if len(steps) > 1 and spent is not None and np.diff(starts).min() >= lead:
                 cost = float(spent[(years >= starts[phase]) & (years < starts[phase + 1]), node, k].sum())
-            found.append(Addition(node, work, size, added, starts[phase], year, cost))
+            found.append(PlannedAddition(node, work, size, added, starts[phase], year, cost))
             size += added
     return sorted(found, key=lambda addition: addition.begun)
 
@@ -91,7 +91,7 @@ def branches(frame: Frame) -> list[Branch]:
     return found
 
 
-def _taken(left: list[list[Addition]], futures: list[int], end: float) -> Iterator[Addition]:
+def _taken(left: list[list[PlannedAddition]], futures: list[int], end: float) -> Iterator[PlannedAddition]:
     """Takes from each future's list the additions that all of them begin before ``end``."""
     for addition in [addition for addition in left[futures[0]] if addition.begun < end]:
         twins = [next((other for other in left[f] if _is_same(addition, other)), None) for f in futures]
@@ -101,7 +101,7 @@ def _taken(left: list[list[Addition]], futures: list[int], end: float) -> Iterat
             yield addition
 
 
-def _is_same(one: Addition, other: Addition) -> bool:
+def _is_same(one: PlannedAddition, other: PlannedAddition) -> bool:
     same_place_and_time = (one.node, one.work, one.serves) == (other.node, other.work, other.serves)
     return same_place_and_time and abs(one.size - other.size) <= _SAME * (one.before + one.size)
 

@@ -12,13 +12,12 @@ from wrtoolkit.basin.wording import counted, listed
 from wrtoolkit.results.findings import UNKNOWN, findings_of
 from wrtoolkit.results.findings import VARIABLES as FINDINGS
 from wrtoolkit.views.frame import NEGLIGIBLE, Frame
+from wrtoolkit.views.selection import is_one_future, study_dims
 from wrtoolkit.views.tables.figures import firm_power_sought, plants, system_firm_power_sought
 from wrtoolkit.views.wording import status_meaning
 
 _NOT_SOUGHT = "firm_power_not_sought"
 _MOST_CAVEATS = 8
-
-OVER_FUTURES = "Sizes, costs and output are means over the futures."
 
 
 def caveats(frame: Frame) -> list[Finding]:
@@ -125,11 +124,23 @@ def stage_notes(frame: Frame, *, money: bool = False) -> list[str]:
     ]
 
 
+def futures_of_study(study: xr.Dataset) -> list[str]:
+    """What ``over_futures`` makes of a study's figures."""
+    if is_one_future(study):
+        return [f"Figures are those of the future “{label_text(study['future'].item())}” alone."]
+    if "future" not in study.dims or "future" in study_dims(study):
+        return []
+    how = "means over the futures" if "future_probability" in study else "the largest in any future"
+    return [f"Sizes, costs and output are {how}."]
+
+
 def future_notes(frame: Frame) -> list[str]:
     """Which future a table shows, where the reader did not pick it."""
-    if len(frame.futures) < 2:
-        return []
-    return [f"This is the future “{label_text(frame.future)}”. For another, use .sel(future=...)."]
+    return [which_future(frame)] if len(frame.futures) > 1 else []
+
+
+def which_future(frame: Frame) -> str:
+    return f"This is the future “{label_text(frame.future)}”. For another, use .sel(future=...)."
 
 
 def not_sought(where: str) -> str:

@@ -27,6 +27,9 @@ RELIABILITIES = {
     "vulnerability": "Vulnerability",
 }
 
+#: The rows of ``economic_table`` that are sums of others.
+COSTS, BENEFITS, NET = SUMS = "Total cost", "Total benefit", "Net"
+
 _SIZES = [f"{WORK_NAMES[work]} ({unit})" for work, unit in WORKS.items()]
 _OUTPUT = ["Firm power (MW)", "Energy (GWh/year)"]
 
@@ -141,7 +144,7 @@ def economic_table(frame: Frame, node: Any = None) -> pd.DataFrame:
         used = accounts[(accounts.abs() > NEGLIGIBLE).any(axis=1)]
         return [used.rename(ACCOUNT_NAMES), accounts.sum().to_frame(name).T]
 
-    rows = [*block(costs, "Total cost"), *block(income, "Total benefit"), table.sum().to_frame("Net").T]
+    rows = [*block(costs, COSTS), *block(income, BENEFITS), table.sum().to_frame(NET).T]
     return pd.concat(rows).rename_axis(f"Present value ({money_unit(frame.attrs)})") + 0.0
 
 

@@ -18,7 +18,10 @@ FINISHED = "Finished system"
 
 
 class WorkHistory(NamedTuple):
-    """One work that stands or is built. ``additions`` are its years of service, each with the size added."""
+    """One work that stands or is built. ``additions`` are its years of service, each with the size added.
+
+    A work may be paid for at no size, as the weir that a plant needs is. That is an addition of 0.
+    """
 
     node: int
     work: str
@@ -42,23 +45,26 @@ def histories(frame: Frame) -> list[WorkHistory]:
         for name in ("service_year", "construction_year")
     )
     stages = [(each.stage, each.capacity) for each in frame.each_stage() if each.stage]
-    years = np.array(frame.labels("project_year"))
+    years, cost = np.array(frame.labels("project_year")), frame["construction_cost"]
     found = []
     for node in frame.river.order:
-        for k in np.flatnonzero(final[node]):
+        for k in np.flatnonzero((final[node] > 0) | (cost[node] > NEGLIGIBLE)):
             additions: list[tuple[float, float]] = []
-            size = existing[node, k]
+            size, serves = existing[node, k], float(first[node, k])
+            opening = next((sizes[node, k] for year, sizes in stages if year == serves), final[node, k])
+            if cost[node, k] > NEGLIGIBLE and opening - size <= NEGLIGIBLE:
+                additions.append((serves, 0.0))
             for year, now in [
                 *((year, sizes[node, k]) for year, sizes in stages),
-                (first[node, k], final[node, k]),
+                (serves, final[node, k]),
             ]:
                 if now - size > max(NEGLIGIBLE, 1e-9 * now):
-                    additions.append((float(year if additions else first[node, k]), float(now - size)))
+                    additions.append((float(year) if additions else serves, float(now - size)))
                     size = now
             if spent is not None:
                 paid = years[spent[:, node, k] > 0.005].tolist()
             else:
-                known = np.isfinite(begun[node, k]) and frame["construction_cost"][node, k] > 0
+                known = np.isfinite(begun[node, k]) and cost[node, k] > 0
                 paid = list(range(int(begun[node, k]), int(first[node, k]))) if known else []
             found.append(WorkHistory(node, list(WORKS)[k], float(existing[node, k]), additions, paid))
     return sorted(found, key=lambda each: np.nan_to_num(each.additions[0][0], nan=1) if each.additions else 0)

@@ -1,6 +1,7 @@
 """The main table of whatever a Dataset holds: a result, a basin or a study."""
 
 import textwrap
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,30 @@ from wrtoolkit.basin.wording import counted, money
 from wrtoolkit.views.frame import NEGLIGIBLE, BasinFrame, Frame
 from wrtoolkit.views.selection import find_stage, is_basin, over_futures, study_dims
 from wrtoolkit.views.tables import decisions
-from wrtoolkit.views.tables.figures import expected_headlines
+from wrtoolkit.views.tables.figures import CONSTRUCTION, expected_headlines
 from wrtoolkit.views.tables.formatting import in_millions, readable, text_table
 from wrtoolkit.views.tables.futures import decision_table
 from wrtoolkit.views.tables.notes import (
-    OVER_FUTURES,
     above_output,
     all_notes,
     exceeds,
+    futures_of_study,
     not_sought,
     origin,
     stage_notes,
     status_text,
     study_caveats,
+    which_future,
 )
 from wrtoolkit.views.tables.result import plan_table, used_columns, works_table
-from wrtoolkit.views.wording import WORK_NAMES, money_unit, significant
+from wrtoolkit.views.wording import WORK_NAMES, gap_text, money_unit, significant
 
 
 def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
     """The table that suits a result, a sweep, a simulation, any other study or a basin."""
     if is_basin(dataset):
-        return works_table(BasinFrame(dataset, stage))
+        river = BasinFrame(dataset, stage)
+        return readable(works_table(river), *[which_future(river)] * ("future" in dataset.dims))
     if decisions.is_decision(dataset):
         if stage is not None:
             raise ValueError("This table covers all stages. Leave out stage.")
@@ -44,7 +47,7 @@ def summary(dataset: xr.Dataset, stage: Any = None) -> pd.DataFrame:
         "mean_year_loss": _designs_table,
     }
     if (kind := dataset.attrs.get("kind")) in of_study:
-        return readable(of_study[kind](dataset), *study_caveats(dataset))
+        return readable(of_study[kind](dataset), *futures_of_study(dataset), *study_caveats(dataset))
     if study_dims(dataset):
         return readable(_sweep_table(dataset, stage), *study_caveats(dataset))
     frame = Frame(dataset, stage)
@@ -80,8 +83,7 @@ def _in_stage(runs: xr.Dataset, stage: Any) -> xr.Dataset:
 
 
 def _sweep_table(runs: xr.Dataset, stage: Any) -> pd.DataFrame:
-    whole, runs = runs, over_futures(runs)
-    notes = [] if runs is whole else [OVER_FUTURES]
+    notes, runs = futures_of_study(runs), over_futures(runs)
     stages = sorted(runs["stage"].values.tolist()) if "stage" in runs.dims else []
     stage = None if stage is None else find_stage(stages, stage)
     if stages and any("stage" in array.dims for array in runs.values()):
@@ -190,19 +192,19 @@ def text_summary(result: xr.Dataset) -> str:
         for k, (name, value, unit) in enumerate(expected_headlines(frame))
         if value or not k
     }
-    if "Construction cost" in facts:
-        facts["Construction cost"] += ", undiscounted"
+    if CONSTRUCTION in facts:
+        facts[CONSTRUCTION] += ", undiscounted"
     if len(frame.futures) > 1:
         facts["Futures"] = f"{len(frame.futures)}, over which these figures are means"
     if thermal := frame.expected(lambda each: each.number("thermal_present_value")):
         facts["Thermal supply"] = f"{money(-thermal, frame.currency)} of the total cost"
     for name, title in (("foresight_npv", "With foresight"), ("unseen_npv", "On unseen flows")):
-        if np.isfinite(npv := frame.number(name)) and not frame.mean_year:
+        if np.isfinite(npv := frame.expected(methodcaller("number", name))) and not frame.mean_year:
             facts[title] = money(-npv if frame.least_cost else npv, frame.currency)
     status = str(frame["status"].item())
     facts["Status"] = f"{status}. {status_text(frame)}".removesuffix(". ")
     if np.isfinite(gap := frame.number("gap")):
-        facts["Proven gap"] = f"{100 * gap:.2g} %"
+        facts["Proven gap"] = gap_text(gap)
     width = max(map(len, facts))
     for name, text in facts.items():
         lines += textwrap.wrap(

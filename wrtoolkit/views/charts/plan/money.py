@@ -8,7 +8,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, View, part, plain, tip
 from wrtoolkit.views.frame import Frame
 from wrtoolkit.views.tables import present_values
-from wrtoolkit.views.wording import ACCOUNT_NAMES, lowered, signed_money, with_unit
+from wrtoolkit.views.wording import ACCOUNT_NAMES, lowered, with_unit
 
 _NOTHING = "Nothing is spent or earned"
 
@@ -19,10 +19,6 @@ _LEAST = 0.005
 def _style(account: str) -> dict[str, object]:
     key = list(ACCOUNT_NAMES).index(account)
     return {"account": ACCOUNT_NAMES[account], "key": key, "colour": theme.ACCOUNT_COLOURS[account]}
-
-
-def _text(value: float) -> str:
-    return signed_money(value).replace(" million", " M").replace(" billion", " bn")
 
 
 def _by_account(frame: Frame, view: View) -> dict[str, float]:
@@ -38,7 +34,7 @@ def value_rows(frame: Frame, view: View) -> Rows:
 
 def _bar(style: dict[str, object], order: int, start: float, value: float) -> dict[str, object]:
     ends = {"start": plain(start), "end": plain(start + value), "right": plain(max(start, start + value))}
-    return {**style, **ends, "order": order, "value": plain(value), "text": _text(value)}
+    return {**style, **ends, "order": order, "value": plain(value), "text": parts.brief(value)}
 
 
 def _waterfall_rows(frame: Frame, view: View) -> Rows:

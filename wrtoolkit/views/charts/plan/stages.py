@@ -74,8 +74,8 @@ def timeline_rows(frame: Frame, view: View) -> Rows:
             ("Under construction", first, last, "") for first, last in _runs(paid)
         ]
         if work == "reservoir" and paid and _shows_filling(frame) and frame["filling_volume"][node] > 0:
-            finished = _runs(paid)[0][1]
-            spans.append(("Filling", finished + 1, additions[0][0] - 1, ""))
+            takes = additions[0][0] - 1 - _runs(paid)[0][1]
+            spans += [("Filling", year - takes, year - 1, "") for year, added in additions if added]
         spans += [
             (state, first, min(last, frame.horizon), f"{significant(total)} {unit}")
             for (first, total, state), last in zip(steps, ends, strict=True)

@@ -10,7 +10,7 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.labels import LETTER, shortened
 from wrtoolkit.views.charts.drawing.parts import Rows, View, part, tip
 from wrtoolkit.views.frame import Frame
-from wrtoolkit.views.tables.futures import Addition, Branch, branch_name, branches
+from wrtoolkit.views.tables.futures import Branch, PlannedAddition, branch_name, branches
 from wrtoolkit.views.wording import size_text, work_name
 
 _PHASES = {"Before service": "#F3B562", "In service": theme.PALE}
@@ -72,12 +72,12 @@ def _heading(frame: Frame, branch: Branch) -> str:
     return " · ".join(facts)
 
 
-def _described(frame: Frame, addition: Addition) -> str:
+def _described(frame: Frame, addition: PlannedAddition) -> str:
     size = size_text(addition.size, addition.work, more=bool(addition.before))
     return f"{work_name(frame.names[addition.node], addition.work)}, {size}"
 
 
-def _addition_rows(frame: Frame, addition: Addition, last: float, about: dict[str, Any]) -> Rows:
+def _addition_rows(frame: Frame, addition: PlannedAddition, last: float, about: dict[str, Any]) -> Rows:
     about = about | {"work": _described(frame, addition), "begun": addition.begun, "serves": addition.serves}
     edges = np.minimum([addition.begun, addition.serves, np.inf], last + 1) - 0.5
     return [

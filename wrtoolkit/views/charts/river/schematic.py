@@ -109,7 +109,7 @@ def _path(kind: str, points: Any, **fields: Any) -> Rows:
     ]
 
 
-def _bend(*controls: tuple[float, float]) -> np.ndarray:
+def _bezier(*controls: tuple[float, float]) -> np.ndarray:
     """Points along a cubic Bézier curve."""
     t = np.linspace(0, 1, 13)[:, None]
     return np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3]) @ np.array(controls)
@@ -126,7 +126,7 @@ def _rivers(frame: Frame, layout: _Layout) -> Rows:
             drawn.append({"part": "mouth", "x": x, "y": y + 0.68, "area": (11 + 1.3 * widths[node]) ** 2})
         else:
             to_x, to_y = layout.x[below], layout.y[below]
-            turn = _bend((x, to_y - 0.85), (x, to_y - 0.3), (to_x, to_y - 0.6), (to_x, to_y))
+            turn = _bezier((x, to_y - 0.85), (x, to_y - 0.3), (to_x, to_y - 0.6), (to_x, to_y))
             points.extend([(to_x, to_y)] if to_x == x else turn)
         drawn += _path("river", points, link=node, thickness=round(float(widths[node]), 2))
     return drawn
@@ -145,7 +145,7 @@ def _diversions(frame: Frame, layout: _Layout) -> Rows:
             else:
                 to_x, to_y = layout.x[end], layout.y[end]
                 out = side * max(side * x, side * to_x) + side * min(0.058, 0.036 + 0.005 * abs(to_y - y))
-                points = _bend((x, y), (out, y), (out, to_y), (to_x, to_y))
+                points = _bezier((x, y), (out, y), (out, to_y), (to_x, to_y))
             drawn += _path("diversion", points, link=f"{name} {node}", colour=colour)
     return drawn
 

@@ -12,7 +12,7 @@ from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.labels import fitted
 from wrtoolkit.views.charts.drawing.parts import FIGURE, WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.tables import decisions as tables
-from wrtoolkit.views.wording import significant, unit_text, with_unit, work_name
+from wrtoolkit.views.wording import axis_name, lowered, significant, unit_text, with_unit, work_name
 
 #: A chart of regret has room for this many points.
 _MOST_POINTS = 60
@@ -171,7 +171,7 @@ def regret(comparison: xr.Dataset, width: int) -> Any:
     )
     remarks = (
         "What each design earns less than the best of them",
-        f"Rows: {', '.join(tables.axis_name(dim).lower() for dim in axes)}" if axes else "",
+        f"Rows: {', '.join(axis_name(dim).lower() for dim in axes)}" if axes else "",
         f"The {len(shown)} worst of {len(points):,} points" if len(shown) < len(points) else "",
     )
     return with_rows(parts.titled(chart, "Regret", *remarks, width=chart.width), rows)
@@ -184,11 +184,8 @@ def _measure_title(study: xr.Dataset, name: str) -> str:
 def tradeoff(study: xr.Dataset, width: int) -> Any:
     study = tables.expect(study, "tradeoff")
     # Existing works can dwarf what is at stake.
-    name, measure = (
-        ("gain", "Gain over building nothing")
-        if study["gain"].notnull().any()
-        else ("npv", "Net present value")
-    )
+    name, brief = ("gain", "Gain") if study["gain"].notnull().any() else ("npv", "Net present value")
+    measure = "Gain over building nothing" if name == "gain" else brief
     numbers: dict[tuple[float, float], list[int]] = {}
     for k, point in enumerate(
         zip(study["achieved"].values.tolist(), study[name].values.tolist(), strict=True)
@@ -217,7 +214,7 @@ def tradeoff(study: xr.Dataset, width: int) -> Any:
         width=width,
         height=300,
     )
-    heading = f"{measure.split(' over')[0]} against {across[0].lower()}{across[1:].split(' (')[0]}"
+    heading = f"{brief} against {lowered(study['achieved'].attrs['long_name'])}"
     remarks = (
         "Each dot is a design, numbered as the limits are",
         "There may be no design on the line between two",

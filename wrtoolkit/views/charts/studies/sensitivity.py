@@ -11,8 +11,8 @@ from wrtoolkit.views.charts.drawing import parts, theme
 from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.parts import WHOLE, Rows, part, plain, tip
 from wrtoolkit.views.charts.studies.sweeps import Slice
-from wrtoolkit.views.selection import study_dims
-from wrtoolkit.views.wording import long_name, setting_text, with_unit
+from wrtoolkit.views.selection import middle, study_dims
+from wrtoolkit.views.wording import axis_name, long_name, setting_text, with_unit
 
 _SIDES = {"Input low": theme.ORANGE, "Input high": theme.BLUE}
 _INDICES = {
@@ -37,7 +37,7 @@ def _swings(study: xr.Dataset) -> tuple[float, list[_Swing]]:
     if not study_dims(study):
         raise ValueError("A tornado needs what wr.sensitivity(basin) or wr.sweep gives.")
     cut = Slice(study, "npv", {})
-    centre = {dim: cut.middle(dim) for dim in study_dims(study)}
+    centre = {dim: middle(cut.runs[dim]) for dim in study_dims(study)}
     swings = []
     for dim in centre:
         values = cut.runs[dim].values
@@ -49,7 +49,7 @@ def _swings(study: xr.Dataset) -> tuple[float, list[_Swing]]:
 def _input_name(name: str, names: list[str]) -> str:
     """The values beside the bars already tell a scale, unless the input is there both ways."""
     both = name.removesuffix("_scale") in names
-    return long_name(name) if both else long_name(name).removesuffix(" scale").removesuffix("_scale")
+    return long_name(name) if both else axis_name(name)
 
 
 def _inputs(rows: Rows) -> alt.Y:

@@ -14,7 +14,14 @@ from wrtoolkit.views.charts.drawing.display import with_rows
 from wrtoolkit.views.charts.drawing.labels import fitted, legend
 from wrtoolkit.views.charts.drawing.parts import Rows, part, plain, tip
 from wrtoolkit.views.frame import NEGLIGIBLE
-from wrtoolkit.views.selection import chosen_settings, numbers_cases, study_dims
+from wrtoolkit.views.selection import (
+    chosen_settings,
+    in_future,
+    is_one_future,
+    middle,
+    numbers_cases,
+    study_dims,
+)
 from wrtoolkit.views.wording import WORK_NAMES, long_name, setting_text, with_unit
 
 _MOST_PANELS = 12
@@ -30,6 +37,7 @@ class Slice:
     def __init__(self, runs: xr.Dataset, variable: str, chosen: Mapping[str, Any]) -> None:
         if not study_dims(runs) or runs.attrs.get("kind") == "sensitivity":
             raise ValueError("This chart needs a sweep, such as wr.sweep(basin, discount_rate=[0.06, 0.08]).")
+        runs = in_future(runs) if is_one_future(runs) else runs
         if variable not in runs or runs[variable].dtype.kind not in "fiub":
             known = ", ".join(str(name) for name, array in runs.items() if array.dtype.kind == "f")
             raise ValueError(f"The sweep has no figures named {variable!r}. It has {known}.")
@@ -97,18 +105,8 @@ class Slice:
             roles.append(dim)
         if roles[0] is None:
             raise ValueError("Every axis of the sweep is fixed, so there is nothing to draw. Leave one free.")
-        self.runs = self.runs.isel({dim: self.middle(dim) for dim in free})
+        self.runs = self.runs.isel({dim: middle(self.runs[dim]) for dim in free})
         return roles
-
-    def middle(self, dim: str) -> int:
-        """A scale of 1 where there is one, since that is the basin as given. Of stages, the last."""
-        values = self.runs[dim].values
-        if dim == "stage":
-            return int(values.argmax())
-        if values.dtype.kind not in "fiu":
-            return 0
-        ones = np.flatnonzero((values == 1) & dim.endswith("_scale"))
-        return int(ones[0] if len(ones) else np.argsort(values)[(len(values) - 1) // 2])
 
     def labels(self, dim: str) -> list[str]:
         labels = [setting_text(dim, value) for value in self.runs[dim].values.tolist()]
