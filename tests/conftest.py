@@ -17,6 +17,8 @@ CORE = (
     *(f"model/test_{name}" for name in ("water", "power", "money", "earned", "existing", "time", "audit")),
     *(f"model/test_{name}" for name in ("infeasible", "filling", "sediment", "futures")),
 )
+#: These have the longest tests. They run first, so that the workers have short ones to share at the end.
+FIRST = ("docs/", "explorer/test_notebooks", "explorer/test_jupyterlab", "test_wheel", "cli/", "studies/")
 ELSEWHERE = re.compile(r"^(?!file:|blob:|data:|(http|ws)://127\.0\.0\.1:)")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -28,8 +30,12 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(items):
+    def among(item, beginnings):
+        return item.path.relative_to(Path(__file__).parent).as_posix().startswith(beginnings)
+
+    items.sort(key=lambda item: not among(item, FIRST))
     for item in items:
-        if item.path.relative_to(Path(__file__).parent).as_posix().removesuffix(".py").startswith(CORE):
+        if among(item, CORE):
             item.add_marker("core")
 
 

@@ -95,7 +95,7 @@ def test_every_component_of_the_pyomo_model_is_named():
     assert {name for name in names - listed if not name.startswith("_")} == set()
 
 
-def test_the_gallery_draws_every_chart(monkeypatch):
+def test_the_gallery_draws_every_chart(monkeypatch, one_core):
     monkeypatch.syspath_prepend(ROOT / "docs")
     from builder.gallery import charts
 
