@@ -5,7 +5,7 @@ import sys
 import pytest
 import valleys
 import xarray as xr
-from plans import uncertain_weir
+from plans import uncertain_weir, weir
 
 import wrtoolkit as wr
 from wrtoolkit.cli import main
@@ -80,22 +80,27 @@ def test_solve_without_foresight_saves_the_rules_with_the_result(capfd, briefly)
     assert saved.npv < saved.foresight_npv and "foresight" in capfd.readouterr().out
 
 
-def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd, monkeypatch):
-    monkeypatch.setattr("wrtoolkit.views.report.page._MANY_STEPS", 0)
-    monkeypatch.setattr("wrtoolkit.views.report.page.svg", lambda *_: "<svg></svg>")
-    assert main(["solve", SMALL, "--report", "whole.html", "--workers", "1"]) == 0
+def test_a_long_report_tells_its_progress_and_can_be_shortened(capfd):
+    farm = {"irrigation_duty": 0.5, "irrigation_benefit": 900.0}
+    works = {
+        "max_capacity": {"hydropower": 4.0, "irrigation": 1000.0},
+        "unit_cost": {"hydropower": 1e6, "irrigation": 2e3},
+    }
+    daily = weir(days=[1.0] * 365, **works, **farm)
+    wr.write_basin(daily, "daily.nc")
+    assert main(["solve", "daily.nc", "--report", "whole.html", "--workers", "1"]) == 0
     told = capfd.readouterr().err
     assert "--no-risk leaves" in told and "--no-added-value leaves" in told and "  2 of " in told
-    assert main(["solve", SMALL, "--report", "short.html", "--no-risk", "--no-added-value"]) == 0
+    assert main(["solve", "daily.nc", "--report", "short.html", "--no-risk", "--no-added-value"]) == 0
     printed = capfd.readouterr()
     assert not printed.err and "were left out of this report" in " ".join(printed.out.split())
 
 
 def test_an_interrupted_report_costs_neither_the_summary_nor_the_result(capsys, monkeypatch, tmp_path):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wrtoolkit.views.report.plan.fill", interrupt)
+    monkeypatch.setattr("altair.Chart.__init__", interrupt)
     assert main(["solve", SMALL, "-o", "r.nc", "--report", "page.html"]) == 130
     assert "Net present value" in capsys.readouterr().out
     assert [path.name for path in tmp_path.iterdir()] == ["r.nc"]

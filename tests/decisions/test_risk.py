@@ -78,7 +78,7 @@ def test_with_no_baseline_it_is_the_npv_that_moves():
 
 
 @pytest.mark.parametrize("large", [False, True])
-def test_one_ascent_finds_what_a_search_does(large, monkeypatch):
+def test_one_local_solve_finds_what_a_search_does(large, monkeypatch):
     basin = random_basin(3, nodes=4, periods=4).assign(fallow_cost=0.0, shortage_cost=1e5, min_flow_cost=1e5)
     case = case_of(basin.assign_attrs(accepted_doubts="all"))
     if large:
