@@ -194,9 +194,12 @@ class _Reader:
 
     def given(self, spec: Input) -> tuple[xr.DataArray, bool] | None:
         """The input as text, without the dimensions along which it is the same, and whether it is a mean."""
-        basin, matters = self._basin, self.matters(spec)
-        array, averaged = basin[spec.name].variable, False
+        basin = self._basin
+        array, averaged = basin.variables[spec.name], False
         usual = array.isnull() if spec.default != spec.default else array == spec.default
+        if usual.values.all() and annotations.ASSUMED not in array.attrs and spec.name not in _ALWAYS:
+            return None
+        matters = self.matters(spec)
         assumed = self.assumed(spec.name) & array.notnull()
         if ((usual & ~assumed) | ~matters).all() and not (spec.name in _ALWAYS and matters.any()):
             return None

@@ -7,7 +7,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import altair as alt
 import numpy as np
@@ -53,9 +53,28 @@ def note(text: str) -> Rows:
     return [{"part": "note", "text": text, "key": -1, "node": "", "panel": "", "order": 0}]
 
 
+class _Layer(alt.Chart):
+    """Names the class of each channel, which Altair would search its whole schema for.
+
+    That search would take longer than all the rest of making a chart.
+    """
+
+    def encode(self, **channels: Any) -> Self:  # type: ignore[override]
+        return super().encode(**{name: _channel(name, given) for name, given in channels.items()})
+
+
+def _channel(name: str, given: Any) -> Any:
+    kind = name[0].upper() + name[1:]
+    if isinstance(given, str):
+        return getattr(alt, kind)(given)
+    if isinstance(given, dict) and given.keys() in ({"value"}, {"datum"}):
+        return getattr(alt, kind + next(iter(given)).capitalize())(**given)
+    return given
+
+
 def part(*names: str) -> alt.Chart:
     """A layer over the rows of these parts."""
-    return alt.Chart(transform=[{"filter": {"field": "part", "oneOf": list(names)}}])
+    return _Layer(transform=[{"filter": {"field": "part", "oneOf": list(names)}}])
 
 
 def tip(field: str, title: str, number_format: str | None = None) -> alt.Tooltip:
@@ -172,7 +191,10 @@ def layers(*drawn: alt.Chart, width: int, height: Any, has_key: bool = False) ->
     if has_key:
         # Vega gives a legend with no entries an infinite size, so the note lends it a blank one.
         drawn = (*drawn, part("note").mark_square(size=0, aria=False).encode(color="key:N"))
-    return alt.LayerChart(layer=list(drawn), width=width, height=height)
+    # Given to the constructor, each layer would be copied twice in search of parameters, which none has.
+    chart = alt.LayerChart(width=width, height=height)
+    chart.layer = list(drawn)
+    return chart
 
 
 def titled(chart: Any, title: str, *remarks: str, width: int = WIDTH) -> Any:
@@ -232,17 +254,17 @@ def panels(
     """The layers again for each value of a field, each with its own y scale, ``width`` wide in all."""
     each = (width - 2) // columns - 76
     # An unseen mark above each panel keeps the headings level, wherever the top axis label falls.
-    strut = alt.Chart().transform_aggregate(rows="count()").mark_point(size=1, stroke=None, aria=False)
+    strut = _Layer().transform_aggregate(rows="count()").mark_point(size=1, stroke=None, aria=False)
     drawn = (*drawn, strut.encode(y=alt.value(-7)))
     header = {**fitted(names, int((each + 60) / 6.4)), "labelPadding": 2}
     facet = alt.Facet(f"{by}:N", title=None, sort=alt.EncodingSortField("order", op="min"), header=header)
-    chart = alt.FacetChart(
+    return alt.FacetChart(
         spec=layers(*drawn, width=each, height=height),
         facet=facet,
         columns=columns,
         spacing=18,
+        resolve=alt.Resolve(scale=alt.ScaleResolveMap(y="independent"), axis=alt.AxisResolveMap(x="independent")),
     )
-    return chart.resolve_scale(y="independent").resolve_axis(x="independent")
 
 
 def stacked_panels(*drawn: alt.Chart, width: int, step: int) -> alt.FacetChart:
