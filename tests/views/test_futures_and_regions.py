@@ -129,6 +129,7 @@ def test_the_verdict_leads_with_what_to_commit_to_now(adapting, reported):
     first = "Commit now to the plant at Weir (12.0 MW more, begun in year 2 to serve from year 3)."
     assert text.index(first) < text.index("If slump, as is known in year 4, build nothing more.")
     assert "and the plant at Falls (8.00 MW, begun in year 8 to serve from year 9)." in text
+    assert "Installed power, in all, mean of the futures 30.8 MW" in text
     assert f"Expected net present value {adapting.npv.item() / 1e6:.2f} million" in text
 
 

@@ -217,13 +217,14 @@ def _headlines(
         )
         yield from (card for value, card in cards if value == value)
     for k, (name, value, unit) in enumerate(tables.expected_headlines(frame)):
+        mean = ", mean of the futures" * (len(frame.futures) > 1)
         if unit == "money" and (value or not k):
-            yield amount("Construction, undiscounted" if k else name, value)
+            yield amount(f"Construction, undiscounted{mean}" if k else name, value)
         elif value:
             standing = frame.existing_capacity.any() or (
                 appraisal is not None and appraisal["baseline_capacity"].any()
             )
-            yield name + ", in all" * bool(standing), significant(value), unit_text(unit)
+            yield name + ", in all" * bool(standing) + mean, significant(value), unit_text(unit)
 
 
 def _search(frame: Frame) -> list[tuple[str, str]]:

@@ -26,13 +26,15 @@ if TYPE_CHECKING:
 def gain(section: Section, frame: Frame, appraisal: xr.Dataset) -> None:
     attrs, unit = appraisal.attrs, money_unit(appraisal.attrs)
     told = {str(finding) for finding in (*frame.findings, *why_built(appraisal))}
-    section.caution(text for text in map(str, findings_of(appraisal)) if text not in told)
+    found = [str(each) for each in findings_of(appraisal) if each.kind != "expected_over_futures"]
+    section.caution(text for text in found if text not in told)
     if not appraisal["new"].any():
         return
     if np.isfinite(appraisal["gain"]):
         section.text(
             "The plan is set against building nothing: the works that stand today, operated at their best.",
             "Every figure in this section is the difference between the two.",
+            "Each is the mean over the futures." * (len(frame.futures) > 1),
         )
         gains = appraisal["account_gain"].to_series().reindex(list(ACCOUNT_NAMES))
         gains = gains[gains.abs() > 1e-7 * gains.abs().sum()]

@@ -20,16 +20,16 @@ _FLOOD, _DEAD = "Flood space", "Dead or minimum storage"
 
 #: The storage below which each rule acts, with what the operator then does and the zone's colour.
 _ZONES = {
-    "holding_storage": (_HOLDING, "#C3D7EE"),
+    "holding_storage": (_HOLDING, "#B3D9F2"),
     "target_storage": (_TARGET, "#E6F2FA"),
-    "kept_storage": ("No release to other lakes", "#D9D4F0"),
+    "kept_storage": ("No release to other lakes", "#C9BCE8"),
     "firm_power_reserve": ("Firm power cut", "#F8E3A3"),
     "irrigation_reserve": ("Irrigation cut", "#9ED3A6"),
     "min_flow_reserve": ("Minimum flow cut", "#F0CFE1"),
     "withdrawal_reserve": ("Supply cut", "#F6B999"),
 }
 _USER_COLOURS = ("#DD7F4B", "#F3AE85", "#FBDFCC", "#C9B29B")
-_COLOURS = {_FLOOD: "#6FB3DE", _DEAD: "#C9CFD6"}
+_COLOURS = {_FLOOD: "#5FA8D8", _DEAD: "#C9CFD6"}
 
 #: More years than this would hide the zones. The driest and the wettest are always among them.
 _MOST_YEARS = 40
