@@ -1,9 +1,19 @@
 """A report, read back as text and tables."""
 
 import re
+from html import escape
 from html.parser import HTMLParser
 
 import pandas as pd
+
+
+def titles_for_charts(monkeypatch):
+    """Each chart of a report is only its title, as drawing takes most of the time."""
+
+    def titled(spec, rows, prefix):
+        return f"<svg>{escape(spec.get('title', {}).get('text', ''))}</svg>"
+
+    monkeypatch.setattr("wrtoolkit.views.report.page.svg", titled)
 
 
 class Page(HTMLParser):

@@ -17,7 +17,8 @@ from wrtoolkit.views.explorer import chart_grid
 def assert_solves(explorer, basin, **options):
     expected = wr.solve(basin, **options)
     assert explorer.result.npv.item() == pytest.approx(expected.npv.item(), rel=1e-3)
-    assert explorer.result.attrs["input_hash"] == expected.attrs["input_hash"]
+    for name in ("input_hash", "method", "objective", "head_at"):
+        assert explorer.result.attrs[name] == expected.attrs[name]
 
 
 def test_result_follows_the_sliders_with_no_front_end(river, screen):
@@ -68,8 +69,8 @@ def test_dragging_skips_the_settings_passed_during_a_solve(river, screen, monkey
 
 
 @pytest.mark.filterwarnings("ignore:The iteration did not settle")
-def test_objective_and_method(river, screen):
-    basin = river.assign(firm_power_demand=60.0)
+def test_objective_and_method(screen):
+    basin = wr.example("carrenleufu_node5").assign(min_capacity=0.0, firm_power_demand=20.0)
     explorer = wr.explore(basin, head_at="start")
     seen = screen(explorer)
     seen.set(method="paper")

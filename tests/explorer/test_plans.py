@@ -7,6 +7,8 @@ import ipywidgets
 import pytest
 import xarray as xr
 from growing_basin import growing_basin
+from pages import titles_for_charts
+from plans import extension
 
 import wrtoolkit as wr
 from wrtoolkit.basin.findings import Finding, Severity, ranked
@@ -72,7 +74,9 @@ def test_a_held_design_keeps_its_sizes_and_years(seen):
     assert held.npv < seen.panel.result.npv
 
 
-def test_saving_asks_before_it_replaces_a_file(seen, tmp_path, monkeypatch):
+def test_saving_asks_before_it_replaces_a_file(screen, tmp_path, monkeypatch):
+    seen = screen(wr.explore(extension().assign_attrs(title="The weir")))
+    titles_for_charts(monkeypatch)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "plan.nc").write_text("mine")
     seen.set(discount_rate=0.05)
@@ -90,7 +94,7 @@ def test_saving_asks_before_it_replaces_a_file(seen, tmp_path, monkeypatch):
     seen.button("Save report").click()
     assert "Saved" in seen.text
     report = (tmp_path / "v1.2.html").read_text(encoding="utf-8")
-    assert "Growing basin" in report and "The design was held" in report and "Inflow: 90 %" in report
+    assert "The weir" in report and "The design was held" in report and "Inflow: 90 %" in report
     assert "Discount rate: 5 % in place of" in report and "best that the search found" not in report
     name.value = " "
     seen.button("Save result").click()

@@ -8,7 +8,7 @@ import ipywidgets
 import numpy as np
 import pytest
 import xarray as xr
-from pages import Page
+from pages import Page, titles_for_charts
 from plans import town
 
 import wrtoolkit as wr
@@ -49,6 +49,7 @@ def when_under_way(seen, action):
 
 def test_tuning_shows_what_a_real_operator_earns_and_saves_the_rules(screen, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    titles_for_charts(monkeypatch)
     seen = screen(wr.explore(dry_years(existing_capacity={"reservoir": 20.0})))
     panel = seen.panel
     assert "knows every coming inflow" in seen.text and panel.rules is None

@@ -1,10 +1,8 @@
-from html import escape
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from pages import Page
+from pages import Page, titles_for_charts
 
 import wrtoolkit as wr
 
@@ -115,12 +113,8 @@ def rows():
 
 @pytest.fixture
 def reported(tmp_path, monkeypatch):
-    """Writes a report and reads it back. Each chart is only its title, as drawing takes most of the time."""
-
-    def titled(spec, rows, prefix):
-        return f"<svg>{escape(spec.get('title', {}).get('text', ''))}</svg>"
-
-    monkeypatch.setattr("wrtoolkit.views.report.page.svg", titled)
+    """Writes a report and reads it back."""
+    titles_for_charts(monkeypatch)
 
     def write(result, basin=None, **options):
         path = tmp_path / "report.html"

@@ -14,6 +14,8 @@ DRAW = """async ([spec, feeds]) => {
     }
     const texts = [...element.querySelectorAll("text")].map((text) => text.textContent);
     const marks = [...element.querySelectorAll(".role-mark path")].map((mark) => mark.getAttribute("fill"));
+    view.finalize();
+    element.remove();
     return [texts.sort(), marks.sort()];
 }"""
 

@@ -9,6 +9,7 @@ from plans import GWH, YEARLY, annuity, extension, town, weir
 from scipy.optimize import brentq
 
 import wrtoolkit as wr
+from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.views.report.risk import exceeded
 
@@ -40,8 +41,10 @@ def test_the_verdict_the_cash_flow_and_the_risk_of_an_extension(planned):
         "As large as allowed, so that more may pay: the addition to the plant at a.",
         f"energy price down {100 * gain / income:.0f} %",
         "rests on a mean year, which has no droughts",
+        "Only a record of flows can show",
+        "Caveat. Firm power was not sought",
     )
-    assert "P90" not in page.text and "doubt" not in page.text
+    assert [words for words in ("P90", "doubt", "is the same", "assumed") if words in page.text] == []
     cash = page.table("Year", "Net")
     np.testing.assert_allclose(cash["Net"], [-4, *[YEARLY / 1e6] * 20], atol=1e-3)
     assert cash["Discounted, so far"].iloc[-1] == pytest.approx(gain / 1e6, abs=1e-3)
@@ -130,21 +133,7 @@ def test_traces_give_the_chance_of_a_loss(planned):
     )
 
 
-def test_the_simulation_beside_the_plan_is_wr_simulate_s(basin, reported):
-    wetness = xr.DataArray([1.2, 0.3, 0.25, 1.4], {"year": range(2001, 2005)})
-    basin = basin.assign(inflow=basin.inflow * wetness, shortage_cost=2e5, fallow_cost=0.0)
-    result = wr.solve(basin)
-    run, table = (
-        wr.simulate(basin, result),
-        reported(result, basin, added_value=False).table("Simulated", "Of"),
-    )
-    for column, each in (("Planned", result), ("Simulated", run)):
-        firm = [float(text.removesuffix(" MW")) for text in table.loc["Firm power", column]]
-        np.testing.assert_allclose(firm, each.firm_power[:2], atol=0.01)
-    assert run.npv < result.npv
-
-
-def test_a_plan_in_stages_has_its_schedule_and_all_that_is_in_use(planned):
+def test_a_plan_in_stages_has_its_schedule_all_that_is_in_use_and_every_input(planned):
     page = planned(growing_basin(), **QUICK)
     assert not lacking(
         page,
@@ -164,15 +153,9 @@ def test_a_plan_in_stages_has_its_schedule_and_all_that_is_in_use(planned):
     assert page.table("From year 9").loc["Plant, MW"].tolist() == [10, 22, 38]
     assert page.table("Export GWh/year").loc["All plants", "Export GWh/year"] == 50
     assert page.table("Years with a deficit")["Supply"].tolist() == ["homes", "mill", "minimum flow"]
-
-
-def test_every_input_that_is_given_is_among_the_assumptions(reported):
-    from wrtoolkit.basin.inputs import INPUTS
-
-    basin = growing_basin()
-    text = reported(wr.solve(basin), basin, **QUICK).text.partition("An input that is not listed")[2]
-    assert [name for name in basin.data_vars if INPUTS[name].long_name not in text] == []
-    assert "Probability" not in text
+    assumptions = page.text.partition("An input that is not listed")[2]
+    assert [name for name in growing_basin().data_vars if INPUTS[name].long_name not in assumptions] == []
+    assert "Probability" not in assumptions
 
 
 def test_costs_are_listed_only_for_works_that_there_are(planned):
@@ -206,7 +189,6 @@ def test_harvests_before_the_scheme_serves_are_pointed_out(planned):
 
 
 def test_firm_power_carries_its_notes(planned):
-    assert "Caveat. Firm power was not sought" in planned(extension(), **QUICK).text
     peaking = weir(max_capacity={"hydropower": 20.0}, unit_cost={"hydropower": 5e5})
     text = planned(peaking.assign(firm_power_price=1e5, load_factor=0.4), added_value=False).text
     for section in ("Caveat.", "Construction is undiscounted", "Here the same works follow"):

@@ -37,7 +37,6 @@ def test_assumed_inputs_have_a_star_and_no_others(reported):
     assert not inflow.loc["5"].str.contains("*", regex=False).any()
     general = page.table("Throughout the basin").astype(str).set_index("Input")["Value"]
     assert general["firm_ratio"].endswith("*") and "*" not in general["discount_rate"]
-    assert "assumed" not in reported(wr.solve(extension()), extension(), **QUICK).text
 
 
 def test_the_verdict_names_who_loses_and_why_a_losing_plan_is_built(reported):
@@ -55,11 +54,6 @@ def test_the_verdict_names_who_loses_and_why_a_losing_plan_is_built(reported):
     text, worth = reported(wr.solve(basin), basin, **QUICK).text, 8760 * 50 * annuity(1, 20) / 1e6
     assert "Why it is built. optional is not set for the hydropower at node 'forced'" in text
     assert f"Coast loses {2 * (6 - worth):.3f} million, while Hills gains {worth - 2:.3f} million." in text
-
-
-def test_a_mean_year_gives_no_comfort_about_foresight(reported):
-    text = reported(wr.solve(extension()), extension(), added_value=False).text
-    assert "is the same" not in text and "Only a record of flows can show" in text
 
 
 @pytest.fixture(scope="module")
@@ -93,10 +87,18 @@ def test_the_verdict_gives_both_figures_and_says_which_to_believe(basin, reporte
     wetness = xr.DataArray([1.2, 0.3, 0.25, 1.4], {"year": range(2001, 2005)})
     basin = basin.assign(inflow=basin.inflow * wetness, shortage_cost=2e5, fallow_cost=0.0)
     result = wr.solve(basin)
-    text = reported(result, basin, added_value=False, progress=True).text
+    page = reported(result, basin, added_value=False, progress=True)
+    text = page.text
     nothing = wr.solve(basin.assign(max_capacity=basin.max_capacity * 0))
     with warnings.catch_warnings(action="ignore"):
-        reached = wr.simulate(basin, result).npv - wr.simulate(basin, nothing).npv
+        run = wr.simulate(basin, result)
+        reached = run.npv - wr.simulate(basin, nothing).npv
+    assert run.npv < result.npv
+    for column, each in (("Planned", result), ("Simulated", run)):
+        firm = page.table("Simulated", "Of").loc["Firm power", column]
+        assert [float(cell.removesuffix(" MW")) for cell in firm] == pytest.approx(
+            each.firm_power.values[:2], abs=0.01
+        )
     first, second = (money(float(gain), "EUR") for gain in (result.npv - nothing.npv, reached))
     assert f"With foresight, the gain is {first}. Simulated without it, it is {second}" in text
     assert "Believe the second figure" in text and "Rule curves and zones" in text

@@ -223,14 +223,15 @@ class _Reader:
         if spec.name == "spending":
             return self._schedules(xr.Variable(array.dims, texts), assumed), False
         texts[marked] += ASSUMED_MARK
-        found = xr.DataArray(texts, {dim: basin[dim].values for dim in array.dims}, array.dims)
-        for dim in map(str, reversed(array.dims)):
-            most = found.max(dim, skipna=False)
-            if not (spec.per_work and dim in spec.dims) and ((found == most) | (found == "")).all():
-                found = most
-        # Where it is the default, a blank makes the exceptions stand out.
-        default = _text(spec, spec.default, digits)
-        return found.where(found != default, MISSING) if found.dims and not spec.default else found, averaged
+        dims = list(array.dims)
+        for axis, dim in reversed(list(enumerate(dims))):
+            most = texts.max(axis, keepdims=True)
+            if not (spec.per_work and dim in spec.dims) and ((texts == most) | (texts == "")).all():
+                texts = most.squeeze(axis)
+                dims.remove(dim)
+        if dims and not spec.default:  # where it is the default, a blank makes the exceptions stand out
+            texts = np.where(texts == _text(spec, spec.default, digits), MISSING, texts)
+        return xr.DataArray(texts, {dim: basin[dim].values for dim in dims}, dims), averaged
 
     def _schedules(self, shares: xr.Variable, assumed: xr.Variable) -> xr.DataArray:
         """Each work's spending in one cell."""

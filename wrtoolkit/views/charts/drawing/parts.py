@@ -263,7 +263,9 @@ def panels(
         facet=facet,
         columns=columns,
         spacing=18,
-        resolve=alt.Resolve(scale=alt.ScaleResolveMap(y="independent"), axis=alt.AxisResolveMap(x="independent")),
+        resolve=alt.Resolve(
+            scale=alt.ScaleResolveMap(y="independent"), axis=alt.AxisResolveMap(x="independent")
+        ),
     )
 
 
