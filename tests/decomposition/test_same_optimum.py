@@ -68,6 +68,7 @@ CASES = {
         ),
         {},
     ),
+    "a plant on a slope": (lambda b: b.assign(withdrawal=9.0, shortage_cost=2e4, fallow_cost=50.0), {}),
     "stages": (timed, {}),
     "interim requirements": (dry_at_times, {}),
 }

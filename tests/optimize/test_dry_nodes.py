@@ -7,7 +7,7 @@ from basins import river
 from model.checking import HALVES, near, over
 
 import wrtoolkit as wr
-from wrtoolkit.optimize import water_values
+from wrtoolkit.optimize import shadow_prices
 from wrtoolkit.optimize.backends.highs import Highs
 
 LATE = xr.DataArray([1.0], {"build_year": [4]})
@@ -78,7 +78,7 @@ def test_rounding_that_leaves_the_trickle_without_a_limit_does_not_lose_the_solv
     def unbounded(highs, lp, clock, **options):
         if set(lp.lower) == {-np.inf, 0}:
             raise wr.SolverError("The objective has no limit.")
-        boxed.append(set(lp.upper) == {0, water_values._FAR} or set(lp.upper) == {water_values._FAR})
+        boxed.append(set(lp.upper) == {0, shadow_prices._FAR} or set(lp.upper) == {shadow_prices._FAR})
         return solve(highs, lp, clock, **options)
 
     boxed = []

@@ -10,7 +10,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.checking.validation import checked_table
 from wrtoolkit.basin.inputs import HYDROPOWER, RESERVOIR
 from wrtoolkit.basin.options import Options
-from wrtoolkit.optimize.designs.choices import Move
+from wrtoolkit.model.guesses import Move
 from wrtoolkit.optimize.methods import Solver
 from wrtoolkit.optimize.search import large_models
 from wrtoolkit.system.stages import staged

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -118,6 +119,14 @@ class Arrays:
         """The same river and works with other flows or prices, given as the table holds them."""
         other = self._without(changed)
         other.table, other.read = self.table.with_values(changed), set()
+        return other
+
+    def relabelled(self, table: Table, **labels: list[Any]) -> "Arrays":
+        """The same nodes, works and stages, from a table with other traces, years or periods."""
+        coords = table.coords | {dim: np.array(along) for dim, along in labels.items()}
+        table = replace(table, labels=table.labels | labels, coords=coords)
+        other = Arrays(table, self.order["node"]).over(self.first_years)
+        other.stages = self.stages
         return other
 
     def over(self, first_years: Sequence[int] | np.ndarray) -> Self:

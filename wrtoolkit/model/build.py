@@ -25,7 +25,7 @@ from wrtoolkit.model import (
     works,
 )
 from wrtoolkit.model.statement import Statement
-from wrtoolkit.system.design import read_design
+from wrtoolkit.system.design import Design
 from wrtoolkit.system.stages import staged
 
 _EQUATIONS = (
@@ -91,24 +91,19 @@ def build_model(
     return statement.model
 
 
-def state(b: Arrays, *, for_user: bool = False, held: xr.Dataset | None = None) -> Statement:
+def state(b: Arrays, *, for_user: bool = False, held: Design | None = None) -> Statement:
     """The model of a staged basin, with its curves as lookups, which each solver writes out in its own way.
 
-    ``held`` is a result whose design is fixed.
+    A ``held`` design is fixed, in a basin that ``holding`` has made for it.
     """
-    if (cells := math.prod(b.shape)) > MAX_SOLVED_CELLS:
-        counts = {"stages": len(b.stages) // len(b.futures), "futures": len(b.futures)}
-        stages = "".join(f" x {count} {name}" for name, count in counts.items() if count > 1)
-        raise BasinError(
-            f"nodes x years x periods x traces{stages} is {cells:,}; at most {MAX_SOLVED_CELLS:,} can be "
-            "optimised. Design on fewer traces or years, and test the design on all of them with wr.simulate."
-        )
-    s = Statement(b, for_user=for_user, held=held is not None)
+    if math.prod(b.shape) > MAX_SOLVED_CELLS:
+        raise too_large(b, f"at most {MAX_SOLVED_CELLS:,} can be optimised")
+    s = Statement(b, for_user=for_user, held=held)
     with PauseGC():
         for equation in _EQUATIONS:
             equation(s)
         if held is not None:
-            works.hold(s, read_design(b, held))
+            works.hold(s, held)
         if for_user:
             irrigation.irrigation_flow(s)
             hydropower.spill(s)
@@ -117,6 +112,10 @@ def state(b: Arrays, *, for_user: bool = False, held: xr.Dataset | None = None) 
     return s
 
 
-def can_be_divided(b: Arrays) -> bool:
-    """Whether each block of traces can have the same model. A filling is the mean over all the traces."""
-    return not b.stages.fills.any() and bool((b["probability"] > 0).all())
+def too_large(b: Arrays, limit: str) -> BasinError:
+    counts = {"stages": len(b.stages) // len(b.futures), "futures": len(b.futures)}
+    factors = "".join(f" x {count} {name}" for name, count in counts.items() if count > 1)
+    return BasinError(
+        f"nodes x years x periods x traces{factors} is {math.prod(b.shape):,}; {limit}. Design on fewer "
+        "traces or years, and test the design on all of them with wr.simulate."
+    )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import CANAL, RESERVOIR
 from wrtoolkit.model.irrigation import diversion
 from wrtoolkit.model.ranges import usable
@@ -98,7 +99,12 @@ def continuity(s: Statement) -> None:
                 out -= flow
         return out
 
-    s.equation("continuity", s.index("run node step"), balance, lambda basin: basin["inflow"])
+    s.equation("continuity", s.index("run node step"), balance, supply)
+
+
+def supply(b: Arrays) -> np.ndarray:
+    """The right side of continuity."""
+    return b["inflow"]
 
 
 def _stored(s: Statement) -> Callable[[int, int, int], Any]:

@@ -9,7 +9,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import HYDROPOWER
 from wrtoolkit.model.irrigation import diversion
 from wrtoolkit.model.ranges import largest_useful
-from wrtoolkit.model.statement import Statement, numbers
+from wrtoolkit.model.statement import StandIn, Statement, numbers
 from wrtoolkit.system import physics
 
 
@@ -40,6 +40,7 @@ def turbines(s: Statement) -> None:
         s.variable(name, s.serving(HYDROPOWER, curves)[..., None], low=None)
         s.lookup(name, source, curves)
     s.constraint("plant_flow", s.steps(at), lambda r, n, t: s.turbine_flow[r, n, t] <= available(r, n, t))
+    s.stand_ins.append(StandIn("turbine_flow", "outflow", "plant_flow", ("rated_flow", "rated_useful_flow")))
 
 
 def rated_flow(s: Statement) -> None:
@@ -66,6 +67,7 @@ def energy(s: Statement) -> None:
         flow = s.useful_flow.get((r, n, t), s.turbine_flow[r, n, t])
         return s.energy[r, n, t] <= rate[r][n][t] * flow * s.useful_head.get((r, n, t), s.net_head[r, n, t])
 
+    s.dispatched = bool(b["energy_cost"].any())
     s.constraint("production", every, produced)
     s.constraint(
         "plant_capacity",

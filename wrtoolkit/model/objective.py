@@ -20,8 +20,13 @@ _OPERATED = {term.variable or term.quantity for term in cash.OPERATING_TERMS}
 
 def risk_weight(b: Arrays) -> float:
     """The weight of the worst traces. The mean keeps a little, or the other traces would be run at random."""
-    uncertain = b["probability"].max() < 1 or b["future_probability"].max() < 1
+    uncertain = b["probability"].max() < 1 or _future_is_open(b)
     return min(float(b["cvar_weight"]), 1 - 1e-5) if uncertain else 0.0
+
+
+def _future_is_open(b: Arrays) -> bool:
+    """This holds too of one future that is a part of a larger model."""
+    return bool(b["future_probability"].max() < 1)
 
 
 def _works_worth(b: Arrays, calendar: Calendar, future: int) -> tuple[Terms, float]:
@@ -63,10 +68,10 @@ def _by_stage(name: str) -> bool:
 def objective_terms(b: Arrays, calendar: Calendar) -> tuple[Terms, float]:
     """What one unit of each variable adds to the objective, and what the existing works add, (22)-(26).
 
-    Within one future all traces share the design and the firm powers, so those stay out of the tail.
+    Where the future is certain, all traces share the design and the firm powers, which stay out of the tail.
     """
     risk, future_chance = risk_weight(b), b["future_probability"]
-    shared_weight = future_chance * (1 - risk if len(b.futures) > 1 else 1)
+    shared_weight = future_chance * (1 - risk if _future_is_open(b) else 1)
     run_weight = future_chance[b.runs.future] * b["probability"][b.runs.trace] * (1 - risk)
     terms: Terms = {}
     for name, values in _operating_worth(b, calendar).items():
@@ -76,7 +81,7 @@ def objective_terms(b: Arrays, calendar: Calendar) -> tuple[Terms, float]:
         works, existing = _works_worth(b, calendar, future)
         terms |= {name: terms.get(name, 0) + weight * values for name, values in works.items()}
         constant += weight * existing
-    terms["tail_threshold"] = np.array(risk)
+    terms["tail_threshold"] = np.array(risk * future_chance.sum())
     terms["tail_shortfall"] = -risk * future_chance[:, None] * b["probability"] / b["cvar_share"]
     return terms, constant
 
@@ -103,9 +108,9 @@ def worst_traces(s: Statement) -> None:
         for name, (first, *_), money in _products(s, _operating_worth(b, calendar)):
             if not _by_stage(name):
                 earned[b.runs.future[first], b.runs.trace[first]].append(money)
-            elif len(b.futures) > 1:
+            elif _future_is_open(b):
                 shared[b.future_of[first]].append(money)
-        for future in range(len(b.futures)) if len(b.futures) > 1 else ():
+        for future in range(len(b.futures)) if _future_is_open(b) else ():
             works, existing = _works_worth(b, calendar, future)
             shared[future] += [existing, *(money for *_, money in _products(s, works))]
 

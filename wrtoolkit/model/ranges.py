@@ -5,6 +5,7 @@ import numpy as np
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.basin.table import Table
 from wrtoolkit.system import physics
 from wrtoolkit.system.flows import FARM_RETURNS, SUPPLY_RETURNS
 
@@ -51,8 +52,10 @@ def _inflow(b: Arrays) -> np.ndarray:
     return np.maximum(b.unrecorded("inflow"), b.wettest)
 
 
-def bounds_hold(built_for: np.ndarray, inflow: np.ndarray) -> bool:
+def bounds_hold(stated: Table, other: Table) -> bool:
     """Whether a model that was stated for one inflow is right for another, and scaled well enough."""
+    if (built_for := stated["inflow"]) is (inflow := other["inflow"]):
+        return True
     now, then = np.maximum(inflow, 0), np.maximum(built_for, 0)
     within = (now <= FLOW_MARGIN * then).all() and then.mean() <= FLOW_MARGIN * now.mean()
     return bool(within and ((inflow >= 0) | (built_for < 0)).all())

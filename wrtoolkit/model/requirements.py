@@ -1,7 +1,7 @@
 """The requirements that have no price, and the order in which they give way if not all can be met."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,19 @@ class Requirement:
     binds_in_interim: bool = False
     #: A further sentence, from the shortfalls and a reader of the point that has them.
     remark: Callable[[Arrays, np.ndarray, Reader], str] | None = None
+
+    def volume(self, b: Arrays) -> np.ndarray | float | None:
+        """The hm3 in one unit of it, if it asks for a flow or a yearly volume of water."""
+        return b.hm3 if self.unit == "m3/s" else 1.0 if self.dims[-1] == "year" else None
+
+
+def may_be_set_aside(b: Arrays, unmet: Iterable[str]) -> list[str]:
+    """Of the variables that are kept at 0 by priority, those that stand for a requirement.
+
+    A loss is none, and to set it aside would give water for nothing. Only where the river itself loses water
+    may a work be built just to make that good.
+    """
+    return [name for name in unmet if name != "unmet_loss" or (b.unrecorded("inflow") < 0).any()]
 
 
 def _without_limit(where: np.ndarray) -> np.ndarray:

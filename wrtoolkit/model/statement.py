@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,6 +11,7 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import WORKS
 from wrtoolkit.model.variables import VARIABLES
+from wrtoolkit.system.design import Design
 from wrtoolkit.system.stages import Stages
 
 Cell = tuple[int, ...]
@@ -48,6 +49,16 @@ class Lookup:
     y: list[Any]
 
 
+class StandIn(NamedTuple):
+    """Where these rows alone limit a variable, and to another one, that other may stand for it."""
+
+    variable: str
+    other: str
+    rows: str
+    #: Rows that rule this out wherever they are stated.
+    unless: tuple[str, ...]
+
+
 class Statement:
     """Equations are written with positions, such as ``s.storage[r, n, t]``; users see their labels.
 
@@ -55,7 +66,7 @@ class Statement:
     components are indexed as results are.
     """
 
-    def __init__(self, b: Arrays, *, for_user: bool, held: bool = False) -> None:
+    def __init__(self, b: Arrays, *, for_user: bool, held: Design | None = None) -> None:
         self.b, self.for_user, self.held = b, for_user, held
         self.stages: Stages = b.stages
         self.options = self.stages.options
@@ -70,6 +81,9 @@ class Statement:
         self.priorities: dict[str, np.ndarray] = {}
         #: Functions that give the exact values of some variables, from a reader of the others.
         self.derivations: list[Derivation] = []
+        self.stand_ins: list[StandIn] = []
+        #: See ``Layout``.
+        self.dispatched = False
         #: By run, node and work: its capacity in service, and 1, 0 or a sum of binaries for whether it
         #: stands.
         self.size: list[list[list[Any]]] = []

@@ -28,6 +28,18 @@ class Role(Flag):
     SHORTFALL = auto()
     #: A sum of money in the weighing of risk, as large as the rest of its rows.
     RISK = auto()
+    #: What one step hands on to the next.
+    STATE = auto()
+    #: The factor of a product that follows from the state. With both held, the model is linear.
+    SLOW_FACTOR = auto()
+    #: The other factor, which may move far without spoiling the product's tangent.
+    FAST_FACTOR = auto()
+    #: A binary that permits a guarantee to fail in one year.
+    EXEMPTION = auto()
+    #: What is bought in to make up a demand that the guarantees leave open.
+    SUBSTITUTE = auto()
+    #: A result has what the river really gives for it, which may be more than the model took.
+    RECOMPUTED = auto()
 
 
 class Typical:
@@ -95,6 +107,8 @@ class Variable:
     settles: tuple[int, tuple[str, ...]] | None = None
     #: For what is read off a curve into a product or the objective: the side on which an error is safe.
     safe_side: float = 0.0
+    #: The rows in which several of it share one amount. Where they take too much, all shrink alike.
+    shares: str = ""
 
 
 def _flow(typical: Typical) -> np.ndarray:
@@ -119,6 +133,7 @@ def _capacity(typical: Typical) -> np.ndarray:
 
 _STEP, _END, _TRANCHE, _LAKE = "run node step", "run node", "addition node work", "stage node"
 _DESIGN, _COST, _FIRM = Role.DESIGN, Role.DESIGN | Role.COST_TERM, Role.OUTPUT | Role.GUARANTEE
+_EXACT, _SLOW, _FAST = Role.RECOMPUTED, Role.SLOW_FACTOR, Role.FAST_FACTOR
 
 # fmt: off
 #: Those that settle do so in this order.
@@ -154,17 +169,17 @@ VARIABLES = {
     "filling_volume": Variable("future addition node", _storage, tie_break=-10),
     "filling_flow": Variable(_STEP, _flow),
     # Reservoirs
-    "storage": Variable(_STEP, _storage_by_step, tie_break=lambda t: t.high_water[:, None]),
+    "storage": Variable(_STEP, _storage_by_step, Role.STATE, lambda t: t.high_water[:, None]),
     "level": Variable(_STEP),
     "area": Variable(_STEP),
-    "end_storage": Variable(_END, _storage),
+    "end_storage": Variable(_END, _storage, Role.STATE),
     "end_level": Variable(_END),
     "end_area": Variable(_END),
     "unmet_flood_space": Variable(_STEP, _storage_by_step),
     "unmet_min_storage": Variable(_STEP, _storage_by_step),
     "unmet_final_storage": Variable(_END, _storage),
     # Water
-    "outflow": Variable(_STEP, _flow),
+    "outflow": Variable(_STEP, _flow, _FAST),
     "canal_flow": Variable(_STEP, _flow, tie_break=-1),
     "lifted_flow": Variable(_STEP, _flow),
     "unmet_loss": Variable(_STEP, _flow),
@@ -179,20 +194,21 @@ VARIABLES = {
     "backed_level": Variable(_STEP),
     "unmet_head": Variable(_STEP, _head),
     "next_level": Variable(_STEP, _head, settles=(-1, ("next_lake",))),
-    "net_head": Variable(_STEP, _head,
+    "net_head": Variable(_STEP, _head, _SLOW | _EXACT,
                          settles=(1, ("head_above_river", "head_above_lake", "head_above_weir"))),
-    "useful_head": Variable(_STEP, _head, safe_side=1),
-    "turbine_flow": Variable(_STEP, _flow, settles=(1, ("plant_flow", "rated_flow"))),
-    "useful_flow": Variable(_STEP, _flow, settles=(1, ("rated_useful_flow",)), safe_side=1),
-    "energy": Variable(_STEP, lambda t: t.energy, Role.OUTPUT, 2, (1, ("production", "plant_capacity"))),
-    "firm_year_missed": Variable("run node year"),
-    "firm_power": Variable("stage node", lambda t: t.power, _FIRM, 1, (1, ("firm_guarantee",))),
+    "useful_head": Variable(_STEP, _head, _SLOW, safe_side=1),
+    "turbine_flow": Variable(_STEP, _flow, _FAST | _EXACT, settles=(1, ("plant_flow", "rated_flow"))),
+    "useful_flow": Variable(_STEP, _flow, _FAST, settles=(1, ("rated_useful_flow",)), safe_side=1),
+    "energy": Variable(_STEP, lambda t: t.energy, Role.OUTPUT | _EXACT, 2,
+                       (1, ("production", "plant_capacity"))),
+    "firm_year_missed": Variable("run node year", role=Role.EXEMPTION),
+    "firm_power": Variable("stage node", lambda t: t.power, _FIRM | _EXACT, 1, (1, ("firm_guarantee",))),
     "system_firm_power": Variable("stage", lambda t: t.power[t.b.plants].sum(), _FIRM,
                                   settles=(1, ("system_guarantee",))),
-    "market_sales": Variable(f"{_STEP} market", lambda t: t.energy[..., None]),
-    "thermal_energy": Variable("run step", lambda t: t.b["energy_demand"][:, 0],
+    "market_sales": Variable(f"{_STEP} market", lambda t: t.energy[..., None], shares="energy_sold"),
+    "thermal_energy": Variable("run step", lambda t: t.b["energy_demand"][:, 0], _EXACT,
                                settles=(-1, ("energy_demand",))),
-    "thermal_power": Variable("stage", lambda t: t.b["firm_power_demand"],
+    "thermal_power": Variable("stage", lambda t: t.b["firm_power_demand"], Role.SUBSTITUTE | _EXACT,
                               settles=(-1, ("firm_power_demand",))),
     # Risk
     "tail_threshold": Variable("", role=Role.RISK),
@@ -207,5 +223,7 @@ def with_role(role: Role) -> tuple[str, ...]:
 
 DESIGN, COST_TERMS, OUTPUTS = with_role(Role.DESIGN), with_role(Role.COST_TERM), with_role(Role.OUTPUT)
 GUARANTEES, SHORTFALLS = with_role(Role.GUARANTEE), with_role(Role.SHORTFALL)
+STATES, SLOW_FACTORS = with_role(Role.STATE), with_role(Role.SLOW_FACTOR)
+(EXEMPTION,), (SUBSTITUTE,) = with_role(Role.EXEMPTION), with_role(Role.SUBSTITUTE)
 #: What all traces share.
 SHARED = tuple(name for name, v in VARIABLES.items() if not {"run", "trace"} & set(v.axes.split()))

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.curves import Curve
-from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.basin.inputs import HYDROPOWER, IRRIGATION, RESERVOIR, WORKS
 from wrtoolkit.model.ranges import largest_useful
 from wrtoolkit.model.statement import Index, Statement, numbers
 from wrtoolkit.system.design import Design
@@ -139,6 +139,7 @@ def sizes(s: Statement) -> None:
     useful = b.largest if s.held else largest_useful(b, 200.0 if s.for_user else 1.0)
     most = numbers(np.maximum(useful - b.existing, 0))
     least = np.minimum(b["min_capacity"], b.largest) - b.existing
+    land = s.held.sizes * (np.arange(len(WORKS)) == IRRIGATION) if s.held else np.zeros(options.shape)
 
     def so_far(j: int, n: int, w: int) -> Any:
         return entered(s, schedule.up_to(j, (n, w)), n, w)
@@ -147,6 +148,9 @@ def sizes(s: Statement) -> None:
         free_phase = schedule.phased[n, w] and (j, n, w) not in s.enlarged
         return so_far(j, n, w) if free_phase else begun(s, j, n, w)
 
+    def at_least(j: int, n: int, w: int) -> Any:
+        return s.addition[j, n, w] >= (float(land[j, n, w]) or float(least[n, w]) * commissioned(s, j, n, w))
+
     s.constraint("after_first_phase", s.indexes["enlarged"], lambda *cell: begun(s, *cell) <= so_far(*cell))
     s.constraint(
         "max_capacity",
@@ -154,9 +158,7 @@ def sizes(s: Statement) -> None:
         lambda j, n, w: s.addition[j, n, w] <= most[n][w] * allowed(j, n, w),
     )
     s.constraint(
-        "min_capacity",
-        s.index("addition node work", options & (least > 0)),
-        lambda j, n, w: s.addition[j, n, w] >= float(least[n, w]) * commissioned(s, j, n, w),
+        "min_capacity", s.index("addition node work", options & ((least > 0) | (land > 0))), at_least
     )
 
 
@@ -368,16 +370,17 @@ def hold(s: Statement, held: Design) -> None:
     """Fix a design, in a basin that ``holding`` has made of it. Operation and firm power stay free.
 
     What is fixed cannot be blamed, so a diagnosis names the supply that fails. Irrigated land is such a
-    supply itself: ``min_capacity`` holds it up, and gives way by the land that goes dry.
+    supply itself: the rows ``min_capacity`` hold it up, and give way by the land that goes dry.
     """
     schedule = s.stages.schedule
+    capacity = (held.sizes * schedule.member).sum(axis=1).max(axis=0)
     for (j, n, w), var in s.addition.items():
         if schedule.varies[n, w]:
             s.commissioned[j, n, w].fix(int(held.commissioned[j, n, w]))
         s.built[n, w].fix(int(held.added[n, w]))
         if (j, n, w) in s.enlarged:
             s.enlarged[j, n, w].fix(int(held.sizes[j, n, w] > 0 and not held.commissioned[j, n, w]))
-        elastic = w == IRRIGATION and s.b["min_capacity"][n, w] > 0
+        elastic = w == IRRIGATION and held.sizes[1:, n, w].any()
         (var.setub if elastic else var.fix)(float(held.sizes[j, n, w]))
         if not elastic:
-            s.capacity[n, w].fix(float(held.capacity[n, w]))
+            s.capacity[n, w].fix(float(capacity[n, w]))

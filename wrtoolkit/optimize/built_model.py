@@ -16,6 +16,7 @@ from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program, compile_model
 from wrtoolkit.optimize.matrix.scaling import scales
 from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design
 
 #: The share by which a size that was solved for, or stored, may differ from the exact one.
 _ROUNDING = 1e-6
@@ -23,7 +24,7 @@ _ROUNDING = 1e-6
 
 class BuiltModel:
     def __init__(
-        self, b: Arrays, *, extend: tuple[Extension, xr.Dataset] | None = None, held: xr.Dataset | None = None
+        self, b: Arrays, *, extend: tuple[Extension, xr.Dataset] | None = None, held: Design | None = None
     ) -> None:
         """``b`` is staged."""
         self.built_for = b

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.inputs import WORKS
+from wrtoolkit.model.layout import BALANCE
 from wrtoolkit.model.requirements import TIERS, Requirement
-from wrtoolkit.model.variables import OUTPUTS
+from wrtoolkit.model.variables import EXEMPTION, OUTPUTS
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.errors import InfeasibleError
@@ -44,10 +45,9 @@ class _Slack:
         self.sign = -np.ones(len(self.rows))
         self.size = row_scale[self.rows]
         self.weight = 1 / self.size
-        if requirement.constraint and (requirement.unit == "m3/s" or requirement.dims[-1] == "year"):
-            # Water is weighed by volume.
-            volume = np.broadcast_to(b.hm3 if requirement.unit == "m3/s" else 1.0, grid.shape)[self.where]
-            self.weight = requirement.weight * volume / (row_scale[p.rows["continuity"]] * b.hm3).mean()
+        if (volume := requirement.volume(b)) is not None:  # requirements are then weighed by that
+            volume = np.broadcast_to(volume, grid.shape)[self.where]
+            self.weight = requirement.weight * volume / (row_scale[p.rows[BALANCE]] * b.hm3).mean()
         self.owner = np.arange(len(self.rows))
         if not requirement.constraint:  # a user's equation can fail on either side
             both = np.flatnonzero(p.equal[self.rows])
@@ -74,9 +74,9 @@ def diagnose(b: Arrays, p: Program, clock: Clock) -> np.ndarray:
     if not slacks:
         raise InfeasibleError(_HOPELESS)
     elastic, x, highs = _with_slacks(p, slacks), None, Highs()
-    missed = p.cols("firm_year_missed")
+    missed = p.cols(EXEMPTION)
     for tier in filter(None, tiers):
-        # Which years firm power misses is a hard choice, and matters only to what asks for firm power.
+        # The years in which a guarantee fails are a hard choice, which matters only to what asks for it.
         asked = any(slack.requirement.needs_failure_years for slack in tier)
         elastic.upper[missed] = p.upper[missed] if asked else p.lower[missed]
         elastic.cost[:] = 0
@@ -112,7 +112,7 @@ def _with_slacks(p: Program, slacks: list[_Slack]) -> Program:
     block = sparse.csr_array((signs, (rows, np.arange(len(rows)))), shape=(len(p.rhs), len(rows)))
     lower = np.r_[p.lower, np.zeros(len(rows))]
     outputs = p.cols(*OUTPUTS)
-    lower[outputs[lower[outputs] == 0]] = -np.inf  # a head may now be negative
+    lower[outputs[lower[outputs] == 0]] = -np.inf  # a factor may now be negative
     return replace(
         p,
         matrix=sparse.csr_array(sparse.hstack([p.matrix, block])),

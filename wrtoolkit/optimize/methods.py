@@ -11,6 +11,7 @@ import xarray as xr
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.limits import MAX_SOLVED_CELLS
+from wrtoolkit.model import failure_years
 from wrtoolkit.model.extension import Extension
 from wrtoolkit.optimize import paper, proof, solution
 from wrtoolkit.optimize.backends.highs import Highs
@@ -30,6 +31,7 @@ from wrtoolkit.optimize.search.warm_start import WarmStarts
 from wrtoolkit.results.caveats import schedule_warnings
 from wrtoolkit.results.outcome import evaluate, operated
 from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design
 
 
 class Solved(NamedTuple):
@@ -58,11 +60,11 @@ class Solver:
         b: Arrays,
         *,
         extend: tuple[Extension, xr.Dataset] | None = None,
-        held: xr.Dataset | None = None,
+        held: Design | None = None,
         verbose: bool = False,
         sharing: Sharing | None = None,
     ) -> None:
-        """``b`` is staged. With ``sharing`` it is solved in blocks of traces, which last for one solve."""
+        """``b`` is staged. With ``sharing`` it is solved in blocks, which last for one solve."""
         self.b, self.held, self.verbose, self.sharing = b, held, verbose, sharing
         self.calendar, self.warm_starts = Calendar(b.with_values({})), WarmStarts()
         self._held_exactly = held is not None
@@ -103,7 +105,7 @@ class Solver:
             try:
                 answer = solved(blocks)
             except _NoDesign as failure:
-                few = blocks.worst_traces(failure.nearest)
+                few, where = blocks.worst_traces(failure.nearest)
             else:
                 answer.values["warnings"] += blocks.warnings
                 return answer
@@ -111,14 +113,13 @@ class Solver:
         if math.prod(self.b.shape) <= MAX_SOLVED_CELLS:
             whole = Solver(self.b, held=self.held)
             return whole.solve(method, clock, keep_on_interrupt=keep_on_interrupt, after=after)
-        where = f"{len(few.traces)} of the {len(self.b.traces)} traces ({', '.join(map(repr, few.traces))})"
         try:
             Solver(few, held=self.held).solve(method, clock, keep_on_interrupt=False)
         except InfeasibleError as error:
-            note = f"Only the worst {where} were examined. Others may fall short too."
+            note = f"Only the worst {where} could be examined. Others may fall short too."
             raise InfeasibleError(f"{error}\n{note}", error.shortfall) from None
         raise SolverError(
-            f"No design was found that meets every requirement in all traces, though the worst {where} have "
+            f"No design was found that meets every requirement everywhere, though the worst {where} can have "
             "one. Give the requirements a price (shortage_cost, min_flow_cost, fallow_cost), or loosen them."
         )
 
@@ -222,8 +223,7 @@ class Solver:
         findings, bound = list(found.findings), np.maximum(found.bound, point.objective)
         if found.status == "locally_optimal" and p.priorities and bound > point.objective and not findings:
             findings.append(unpriced_cost(bound - point.objective, self._currency, steered=False))
-        wanted = p.cost[p.cols("firm_power")].any() or len(p.rows_of("firm_power_demand"))
-        if wanted and len(p.cols("firm_year_missed")) and (stopped or np.isnan(bound)):
+        if failure_years.choice_matters(p) and (stopped or np.isnan(bound)):
             findings.append(UNPROVEN_FAILURE_YEARS)
         grave = [finding for finding in findings if finding.severity == Severity.SERIOUS and not stopped]
         values["findings"] = [*findings, *values["findings"]]

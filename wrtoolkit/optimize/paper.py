@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from wrtoolkit.model import piecewise
+from wrtoolkit.model.layout import PRODUCTION
+from wrtoolkit.model.variables import SLOW_FACTORS
 from wrtoolkit.optimize.built_model import BuiltModel
 from wrtoolkit.optimize.designs.starts import Starts, carried_over
 from wrtoolkit.optimize.local import successive_lp
@@ -14,7 +16,6 @@ from wrtoolkit.optimize.matrix.presolve import reduced
 from wrtoolkit.optimize.matrix.program import Program, compile_model
 from wrtoolkit.optimize.matrix.segments import Segments
 from wrtoolkit.optimize.problem import Point, Problem
-from wrtoolkit.system import physics
 
 _ROUNDS = 40
 #: Curves that an LP would fill out of order get up to this many binaries, or else tangents.
@@ -50,8 +51,8 @@ def _rounds(problem: Problem, written_out: Program) -> tuple[Point | None, bool]
     halved = _halved(problem, reduced(written_out))
     p, factors = halved.program, np.r_[halved.lp.left, halved.lp.right]
     x = halved.assess(carried_over(problem.program, _first_guess(problem), p)).x
-    p.write(x, "net_head", p.read(p.upper, "net_head"))
-    halved.segments.evaluate(x)
+    x[p.cols(*SLOW_FACTORS)] = p.upper[p.cols(*SLOW_FACTORS)]
+    halved.segments.evaluate(x)  # for those that are read off a curve
     size, point, basis = halved.scales.column[factors], None, None
     seen: list[np.ndarray] = []
     for _ in range(_ROUNDS):
@@ -73,23 +74,21 @@ def _rounds(problem: Problem, written_out: Program) -> tuple[Point | None, bool]
 
 def _first_guess(problem: Problem) -> np.ndarray:
     """Full lakes, and the largest flow: every lake above emptied in the period."""
-    b, p = problem.b, problem.program
-    x = Starts(problem).guess(1.0).x
-    emptied = (b.top_storage - b.dead_storage)[:, None] / b.hm3
-    p.write(x, "outflow", physics.natural_flow(b, np.maximum(b["inflow"], 0) + emptied))
+    starts = Starts(problem)
+    starts.guesses.flood(x := starts.guess(1.0).x, problem.b)
     return x
 
 
 def _halved(problem: Problem, p: Program) -> Problem:
     """Each energy row twice: once with the flow held at its guess, and once with the head."""
-    rows = p.rows_of("production")
+    rows = p.rows_of(PRODUCTION)
     copies = len(p.rhs) + np.arange(len(rows))
     doubled = replace(
         p,
         matrix=sparse.csr_array(sparse.vstack([p.matrix, p.matrix[rows]])),
         rhs=np.r_[p.rhs, p.rhs[rows]],
         equal=np.r_[p.equal, p.equal[rows]],
-        rows=p.rows | {"production": np.r_[rows, copies]},
+        rows=p.rows | {PRODUCTION: np.r_[rows, copies]},
     )
     halves = np.ones((2, len(doubled.rhs)))
     halves[0, rows] = halves[1, copies] = 0.0

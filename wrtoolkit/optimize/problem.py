@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
+from wrtoolkit.model.requirements import may_be_set_aside
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.matrix.evaluation import Evaluator
-from wrtoolkit.optimize.matrix.linearization import LP, Linearization
+from wrtoolkit.optimize.matrix.linearization import LP, Linearization, dot
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.scaling import objective_scale, scales
 from wrtoolkit.optimize.matrix.segments import TANGENT, Segments
@@ -30,7 +31,7 @@ Bounds = tuple[np.ndarray, np.ndarray]
 
 @dataclass(eq=False)
 class Point:
-    """A point whose heads and energies are exact."""
+    """A point in which every variable that follows from others is exact."""
 
     x: np.ndarray
     objective: float  # in money
@@ -44,6 +45,8 @@ class Point:
     basis: Any = None
     converged: bool = False
     tolerance: float = np.inf  # what its local solve stopped at
+    #: What damped steps left of the gradient, over the objective's scale. At a true optimum it is 0.
+    unexplained: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -82,20 +85,10 @@ class Problem:
         self.set_aside(np.zeros(len(b.stages), dtype=bool))
 
     @property
-    def _requirements(self) -> list[str]:
-        """The variables that are kept at 0 by priority, and could be set aside.
-
-        A loss is no requirement, and to set it aside would give water for nothing. Only where the river
-        itself loses water may a work be built just to make that good.
-        """
-        losing = bool(self.program.priorities) and (self.b.unrecorded("inflow") < 0).any()
-        return [name for name in self.program.priorities if name != "unmet_loss" or losing]
-
-    @property
     def unpriced_stages(self) -> np.ndarray:
         """By stage, whether it has requirements that are kept by priority and not by a price."""
         found = np.zeros(len(self.b.stages), dtype=bool)
-        for name in self._requirements:
+        for name in may_be_set_aside(self.b, self.program.priorities):
             asked = self.program.read(self.scales.priorities, name) != 0
             found |= asked.reshape(len(found), -1).any(axis=1)
         return found
@@ -108,7 +101,7 @@ class Problem:
     def preferences_without(self, stages: np.ndarray) -> np.ndarray:
         """What the objective holds beside money: tie-breaks, and the priority of unpriced requirements."""
         p, weight = self.program, np.ones(len(self.program.cost))
-        for name in self._requirements:
+        for name in may_be_set_aside(self.b, self.program.priorities):
             columns = p.columns[name].reshape(len(stages), -1)[stages]  # a stage's runs lie together
             weight[columns[columns >= 0]] = _SET_ASIDE
         return self.scales.ties + self.scales.priorities * weight
@@ -138,8 +131,8 @@ class Problem:
         broken = self.evaluator.evaluate(x) / self.scales.row
         worst = float(broken.max())
         excess = float(broken.sum()) if worst > FEASIBLE else 0.0
-        objective = float(self.program.cost @ x) + self.program.offset
-        return Point(x, objective, float(self.cost @ x), excess, worst)
+        objective = dot(self.program.cost, x) + self.program.offset
+        return Point(x, objective, dot(self.cost, x), excess, worst)
 
     def linearized(self, x: np.ndarray, segment: np.ndarray, bounds: Bounds, *, ties: bool = True) -> LP:
         cost = self.cost if ties else self.cost - self.preferences
@@ -168,7 +161,7 @@ class Problem:
             return None
         new = self.lp.read(found.values, *bounds)
         new[self.integers] = np.rint(new[self.integers])
-        predicted = float(self.cost @ new)
+        predicted = dot(self.cost, new)
         point = self.assess(np.maximum(new, self.program.lower))
         point.predicted, point.slack = predicted, float(found.values[self.lp.slacks].sum())
         point.duals, point.basis = found.duals / self.gain, found.basis

@@ -10,10 +10,9 @@ import xarray as xr
 
 from wrtoolkit.basin import fingerprint
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.checking.checks import check_range
 from wrtoolkit.basin.checking.doubts import warn_of
 from wrtoolkit.basin.checking.standardize import read_variable
-from wrtoolkit.basin.checking.validation import as_dataset, checked_table, value_problems
+from wrtoolkit.basin.checking.validation import as_dataset, checked_table, problems_after_change
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.options import METHODS, Options, check_choice
@@ -28,18 +27,9 @@ from wrtoolkit.parallel.workers import worker_count
 from wrtoolkit.results.audit import check_can_be_followed
 from wrtoolkit.results.outcome import Outcome, outcome, over_futures
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
-from wrtoolkit.system.design import holding, without_unbuilt
+from wrtoolkit.system.design import holding, read_design, without_unbuilt
 from wrtoolkit.system.stages import staged
 
-#: Inputs that no check compares with another.
-_INDEPENDENT = {
-    "inflow",
-    "discount_rate",
-    "work_discount_rate",
-    "energy_price",
-    "firm_power_price",
-}
-_INDEPENDENT |= {"irrigation_benefit", "om_cost", "lifetime", "crop_delay"}
 #: From the best that can be said of a solve to the worst.
 _STATUSES = ("optimal", "locally_optimal", "converged", "iteration_limit", "time_limit")
 _OVERRUN = (
@@ -90,7 +80,8 @@ class Session:
         self._digests = fingerprint.digests(self._table)
         how = _How(basin, self.options, method, extend, verbose, Sharing(workers, client))
         self._parts = [_Part(how, held)]
-        if held is not None and "future" in self._table.coords:  # nothing then joins the futures
+        # With the design held, only a user's constraints can join the futures.
+        if held is not None and extend is None and "future" in self._table.coords:
             self._parts = [_Part(how, held, future) for future in range(len(self._table.labels["future"]))]
 
     @cached_property
@@ -142,11 +133,7 @@ class Session:
     def _changed(self, changes: Mapping[str, xr.Variable]) -> tuple[Table, dict[str, bytes]]:
         base = self._table
         table = base.with_values({name: read_variable(INPUTS[name], v, base) for name, v in changes.items()})
-        if changes.keys() <= _INDEPENDENT:
-            problems = [problem for name in changes for problem in check_range(table, name)]
-        else:
-            problems = value_problems(table)
-        if problems:
+        if problems := problems_after_change(table, changes.keys()):
             raise BasinError(problems)
         return table, self._digests | {name: fingerprint.digest(name, table[name]) for name in changes}
 
@@ -179,7 +166,7 @@ class _Part:
         if solver is not None and self.how.extend is None and self.how.method == "slp":
             built = solver.model.built_for
             different = {name for name, digest in digests.items() if digest != self._built_from[name]}
-            fits = "inflow" not in different or bounds_hold(built.table["inflow"], table["inflow"])
+            fits = bounds_hold(built.table, table)
             reshaped = not different.isdisjoint(solver.model.structure) or any(
                 (np.isnan(table[name]) != np.isnan(built.table[name])).any()
                 for name in different
@@ -198,12 +185,14 @@ class _Part:
         how, b = self.how, Arrays(table)
         extend = how.extend and (how.extend, as_dataset(table, how.basin))
         if self.held is None:
-            b = staged(b, how.options)
+            b, held = staged(b, how.options), None
         else:
-            held = holding(table, self.held, keep_unbuilt=extend is not None)
-            b = staged(Arrays(held), how.options, listed=b)
-        sharing = how.sharing if how.method == "slp" and extend is None and len(cuts(b)) > 1 else None
-        return Solver(b, extend=extend, held=self.held, verbose=how.verbose, sharing=sharing)
+            b = staged(
+                Arrays(holding(table, self.held, keep_unbuilt=extend is not None)), how.options, listed=b
+            )
+            held = read_design(b, self.held)
+        sharing = how.sharing if how.method == "slp" and extend is None and cuts(b) else None
+        return Solver(b, extend=extend, held=held, verbose=how.verbose, sharing=sharing)
 
 
 def _over_futures(table: Table, each: list[Outcome]) -> Outcome:

@@ -18,7 +18,7 @@ from wrtoolkit.results.outcome import outcome
 from wrtoolkit.results.variables import OUTPUTS
 from wrtoolkit.simulation.works import Works
 from wrtoolkit.system import physics
-from wrtoolkit.system.design import Design, holding
+from wrtoolkit.system.design import Design, holding, read_design
 from wrtoolkit.system.stages import staged
 
 _BY_STEP = ("closing_storage", "outflow", "spill", "canal_flow", "shortage", "energy")
@@ -191,7 +191,9 @@ class Plans:
         table = sound_table(self._mean_basin())
         b = staged(Arrays(holding(table, self.result)), self.b.stages.options)
         try:
-            values, _ = Solver(b, held=self.result).solve("slp", Clock(None), keep_on_interrupt=False)
+            values, _ = Solver(b, held=read_design(b, self.result)).solve(
+                "slp", Clock(None), keep_on_interrupt=False
+            )
         except (InfeasibleError, SolverError):
             return None
         return b, values

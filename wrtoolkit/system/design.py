@@ -109,6 +109,23 @@ def each_future(
         yield one, Design(*built), [operation[k] for k in np.flatnonzero(b.future_of == future).tolist()]
 
 
+def of_futures(b: Arrays, designs: Sequence[Design]) -> Design:
+    """The design of all futures, from that of each. In a shared tranche they differ only by rounding."""
+    schedule = b.stages.schedule
+    sizes, commissioned = np.zeros(schedule.member.shape), np.zeros_like(schedule.member)
+    for future, (design, own) in enumerate(zip(designs, schedule.tranche_in, strict=True)):
+        np.put_along_axis(sizes[future], own, design.sizes, axis=0)
+        np.put_along_axis(commissioned[future], own, design.commissioned, axis=0)
+    return Design(sizes.max(axis=0), commissioned.any(axis=0))
+
+
+def _in_each_future(b: Arrays, result: xr.Dataset) -> list[xr.Dataset]:
+    if "future" not in b.table.coords or "future" not in result.dims:
+        return [result] * len(b.futures)
+    aligned = align("The result", result, {"future": b.futures}, "the basin")
+    return [aligned.isel(future=future, drop=True) for future in range(len(b.futures))]
+
+
 def _by_work(b: Arrays, array: xr.DataArray, fill: float = 0.0) -> np.ndarray:
     found = align("The result", array.reset_coords(drop=True), {"node": b.nodes}, "the basin")
     return (
@@ -140,6 +157,9 @@ def read_design(b: Arrays, result: xr.Dataset) -> Design:
     A work whose year can vary gets the first possible year from its ``service_year`` on, or else the last.
     """
     schedule = b.stages.schedule
+    if "future" in b.table.coords:
+        each = zip(b.each_future, _in_each_future(b, result), strict=True)
+        return of_futures(b, [read_design(one, own) for one, own in each])
     added, chosen, year = _choices(b, result)
     tranches = np.arange(len(schedule.possible))[:, None, None]
     options = schedule.possible & (tranches > 0)
@@ -177,17 +197,24 @@ def holding(table: Table, result: xr.Dataset, *, keep_unbuilt: bool = False) -> 
     other candidates in, as optional, for a user's constraints that name them.
     """
     b = Arrays(table)
-    added, chosen, year = _choices(b, result)
-    total = b.existing + added
-    pinned = chosen & np.isfinite(b["earliest_year"]) & np.isfinite(year)
-    optional = ~chosen
+    additions, choices, years = map(
+        np.array, zip(*(_choices(b, own) for own in _in_each_future(b, result)), strict=True)
+    )
+    chosen, optional, year = choices.any(axis=0), np.asarray(~choices.all(axis=0)), years[0]
+    # Futures may build in different years, so their windows stay open.
+    pinned = chosen & np.isfinite(b["earliest_year"]) & np.isfinite(year) & (len(b.futures) == 1)
+    land = ~optional & ~b["phased"] & (np.arange(len(WORKS)) == IRRIGATION)
     optional[:, RESERVOIR] |= b.dam_is_extra  # or its plant would have to wait for it
     changed = {
-        "max_capacity": np.where(chosen | keep_unbuilt, np.maximum(b.largest, total), 0.0),
-        "min_capacity": total * (chosen & ~b["phased"] & (np.arange(len(WORKS)) == IRRIGATION)),
+        "max_capacity": np.where(
+            chosen | keep_unbuilt, np.maximum(b.largest, b.existing + additions.max(axis=0)), 0.0
+        ),
+        "min_capacity": (b.existing + additions.min(axis=0)) * land,
         "optional": optional,
         "exclusive_group": np.full(chosen.shape, ""),
-        "earliest_year": np.where(pinned, year, np.where(chosen, b["earliest_year"], np.nan)),
+        "earliest_year": np.where(
+            pinned, year, np.where(chosen | (len(b.futures) > 1), b["earliest_year"], np.nan)
+        ),
         "latest_year": np.where(pinned & ~b["phased"], year, b["latest_year"]),
     }
     budgets = {name: np.full_like(table[name], np.nan) for name in ("capital_budget", "annual_budget")}

@@ -1,5 +1,7 @@
 """Checking a basin."""
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
@@ -14,6 +16,12 @@ from wrtoolkit.basin.inputs import INPUTS
 from wrtoolkit.basin.schedule import schedule_problems
 from wrtoolkit.basin.table import Table
 from wrtoolkit.basin.units.lost_units import remember_units
+
+#: Inputs that no check compares with another.
+_INDEPENDENT = {
+    *("inflow", "discount_rate", "work_discount_rate", "energy_price", "firm_power_price"),
+    *("irrigation_benefit", "om_cost", "lifetime", "crop_delay"),
+}
 
 
 def validate(basin: xr.Dataset) -> xr.Dataset:
@@ -50,6 +58,13 @@ def sound_table(basin: xr.Dataset) -> Table:
     if problems := problems + value_problems(table, unread):
         raise BasinError(problems)
     return table
+
+
+def problems_after_change(table: Table, changed: Collection[str]) -> list[Problem]:
+    """Those of a table that was sound until these inputs were changed."""
+    if _INDEPENDENT.issuperset(changed):
+        return [problem for name in changed for problem in check_range(table, name)]
+    return value_problems(table)
 
 
 def value_problems(table: Table, unread: frozenset[str] | set[str] = frozenset()) -> list[Problem]:

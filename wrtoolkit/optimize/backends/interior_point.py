@@ -13,7 +13,7 @@ import numpy as np
 from wrtoolkit.optimize.backends.highs import Solution
 from wrtoolkit.optimize.backends.newton_system import Newton
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.matrix.linearization import LP
+from wrtoolkit.optimize.matrix.linearization import LP, dot
 
 #: From a point, its duals and its duality gap: the LP there, and a damping of each column's step.
 Linearizer = Callable[[np.ndarray, np.ndarray, float], tuple[LP, np.ndarray]]
@@ -85,9 +85,7 @@ class Path:
             error = self._measure(lp)
             if arrived(history, gap, error, target):
                 return Solution(self.x, self.y, None)
-            unexplained = np.abs(self._cost_error[self.free]).sum()
-            # An estimate from above of the LP's optimum, which is a bound once the steps are dual feasible.
-            if lp.cost @ self.x + self.y @ self._row_error + 2 * gap + unexplained < cutoff:
+            if cutoff > -np.inf and self._bound(lp) + self.unexplained < cutoff:
                 raise CutOff
             history.append((gap, error))
             if lost(history):
@@ -97,7 +95,16 @@ class Path:
 
     @property
     def gap(self) -> float:
-        return float(self.slack @ self.multiplier)
+        return dot(self.slack, self.multiplier)
+
+    @property
+    def unexplained(self) -> float:
+        """The part of the costs that the duals do not account for."""
+        return float(np.abs(self._cost_error[self.free]).sum())
+
+    def _bound(self, lp: LP) -> float:
+        """An estimate from above of the LP's optimum, which is a bound once nothing is unexplained."""
+        return dot(lp.cost, self.x) + dot(self.y, self._row_error) + 2 * self.gap
 
     def _measure(self, lp: LP) -> float:
         """Take up a new LP. Gives the most by which one of its rows is missed."""

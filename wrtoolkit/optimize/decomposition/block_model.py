@@ -1,27 +1,29 @@
-"""The model of a block of traces, as a part of the whole.
+"""The model of a block as a part of the whole, and the outline of the whole that joins the blocks.
 
-It is the basin's usual model. Its traces weigh what they do in the whole, and it bears its share of the
-design's cost, so the blocks' objectives add up to the whole's. Blocks that differ only in inflows and prices
-share one.
+A block has the usual model of some traces of one future. It bears its share of the design's cost, so the
+blocks' objectives add up to the whole's. Blocks of a future that differ only in inflows and prices share one.
 """
 
-import copy
-from dataclasses import replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.model.variables import GUARANTEES, SHARED
+from wrtoolkit.model import parts
+from wrtoolkit.model.variables import DESIGN, GUARANTEES, SHARED, SUBSTITUTE
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.built_model import BuiltModel
-from wrtoolkit.optimize.decomposition.blocks import Typical
 from wrtoolkit.optimize.decomposition.schur import BorderedNewton
 from wrtoolkit.optimize.designs.starts import Starts
 from wrtoolkit.optimize.matrix.linearization import LP
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.problem import Problem
 from wrtoolkit.system.calendar import Calendar
+from wrtoolkit.system.design import Design
+
+#: Where futures differ in a work, each has these totals of its own, as sums over its tranches.
+_TOTALS = {"capacity": "addition", "built": "commissioned"}
 
 
 class Units(NamedTuple):
@@ -32,55 +34,131 @@ class Units(NamedTuple):
     penalty: float
 
 
+@dataclass(frozen=True)
+class Future:
+    """What the blocks of one future have in common."""
+
+    typical: Arrays
+    held: Design | None
+    #: How many traces, futures and shared columns the whole has, and which of its stages are this future's.
+    traces: int
+    futures: int
+    shared: int
+    stages: np.ndarray
+    #: By variable and cell, its place among the whole's shared columns, or -1.
+    places: dict[str, np.ndarray]
+
+
+def _posed(b: Arrays, p: Program) -> Problem:
+    problem = Problem(b, p, Highs())
+    problem.large = True
+    return problem
+
+
+class Outline:
+    """The model of a single year of every future. Only its shared columns are ever given values."""
+
+    def __init__(self, whole: Arrays, held: Design | None) -> None:
+        year = parts.one_year(whole)
+        built = BuiltModel(year, held=held)
+        built.forget_statement()
+        self.problem, p = _posed(year, built.program), built.program
+        self.shared, years = np.unique(p.cols(*SHARED)), len(whole.traces) * len(whole.years)
+        self.rows = self.problem.lp.shape[0] * years
+        # It is priced as if all years were like this one.
+        p.cost[np.setdiff1d(np.arange(len(p.cost)), self.shared)] /= float(year["probability"][0])
+        self.problem.reprice()
+        self.units = Units(self.problem.scale, self.problem.gain * years, self.problem.penalty)
+
+        place = np.full(len(p.cost) + 1, -1)
+        place[self.shared] = np.arange(len(self.shared))
+        places = {name: place[p.columns[name]] for name in SHARED}
+        for total in _TOTALS:
+            places[total][whole.stages.schedule.branches] = -1
+        sizes = len(whole.traces), len(whole.futures), len(self.shared)
+        self.futures = [
+            Future(
+                typical,
+                held,
+                *sizes,
+                whole.future_of == future,
+                {name: parts.in_future(whole, future, name, values) for name, values in places.items()},
+            )
+            for future, typical in enumerate(parts.typical_traces(whole))
+        ]
+
+
 class BlockModel:
-    def __init__(self, typical: Typical, b: Arrays) -> None:
-        self._copies, b = typical.traces / len(b.traces), b.with_values({})
-        self._built = BuiltModel(b, held=typical.held)
+    def __init__(self, future: Future, b: Arrays) -> None:
+        self._future, self._copies, b = future, future.traces / len(b.traces), b.with_values({})
+        self._built = BuiltModel(b, held=future.held)
         self._built.forget_statement()
         #: The inputs that shaped the model. A block may have its own values of any other.
         self.structure = self._built.structure - {"probability"}
-        self._pose(typical.repeated(len(b.traces)), p := self._built.program)
-        self._calendar = Calendar(b)
-        self.shared = np.unique(p.cols(*SHARED))
+        self.problem = _posed(parts.repeated(future.typical, len(b.traces)), p := self._built.program)
+        self.starts, self._calendar = Starts(self.problem), Calendar(b)
         self.own = np.ones(len(p.cost), dtype=bool)
-        self.own[self.shared] = False
-        operating, terms = self.own & (p.lower < p.upper) & ~p.derived, abs(p.matrix)
-        #: Which shared columns the operation depends on. The others follow from them.
-        self.linking = ((terms.T @ (terms @ operating > 0) > 0) & ~p.integer)[self.shared]
-        self.linking |= np.isin(self.shared, p.cols(*GUARANTEES))
-        self.linking &= ~np.isin(self.shared, p.cols("thermal_power"))
+        self.own[p.cols(*SHARED)] = False
+        place = np.full(len(p.cost), -1)
+        for name, places in future.places.items():
+            p.write(place, name, places)
+        #: Its copies of the whole's shared columns, and their places there.
+        self.shared = np.flatnonzero(place >= 0)
+        self.places = place[self.shared]
+        self._summed = (p.columns["capacity"] >= 0) & (future.places["capacity"] < 0)
         self._newton: BorderedNewton | None = None
 
-    def _pose(self, b: Arrays, p: Program) -> None:
-        self.problem = Problem(b, p, Highs())
-        self.problem.large, self.problem.shown, self.starts = True, False, Starts(self.problem)
+    @property
+    def linking(self) -> np.ndarray:
+        """Which of its shared columns must agree with other blocks'. The others follow from them.
 
-    def twin(self) -> Self:
-        """The same model, with costs and right-hand sides of its own."""
-        other, p = copy.copy(self), self.problem.program
-        other._pose(self.problem.b, replace(p, cost=p.cost.copy(), rhs=p.rhs.copy()))
-        return other
+        They are those that the operation depends on. But futures have only their additions in common.
+        """
+        p = self.problem.program
+        operating, terms = self.own & (p.lower < p.upper) & ~p.derived, abs(p.matrix)
+        linking = (terms.T @ (terms @ operating > 0) > 0) & ~p.integer
+        linking[p.cols(*GUARANTEES)], linking[p.cols(SUBSTITUTE)] = True, False
+        if self._future.futures > 1:
+            linking[p.cols(*DESIGN)] = False
+            linking[p.cols("addition")] = True
+        return np.asarray(linking[self.shared])
 
-    def as_whole(self) -> Units:
-        """Price the model as if all traces were like these."""
-        problem, p = self.problem, self.problem.program
-        chance = np.full(len(problem.b.traces), 1 / (self._copies * len(problem.b.traces)))
-        p.cost[:] = self.costs(problem.b.with_values({"probability": chance})) * self._copies
-        problem.reprice()
-        return Units(problem.scale, problem.gain * self._copies, problem.penalty)
+    def take(self, x: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        """A copy of the point with the whole's shared columns."""
+        p, x = self.problem.program, x.copy()
+        x[self.shared] = shared[self.places]
+        for total, of_tranches in _TOTALS.items():
+            summed = p.read(x, of_tranches).sum(axis=0) + self.problem.b.existing * (total == "capacity")
+            x[p.columns[total][self._summed]] = summed[self._summed]
+        return x
+
+    def give(self, values: np.ndarray, missing: float = np.nan) -> np.ndarray:
+        """Values by column, as the whole's shared columns. Those of other futures are ``missing``."""
+        shared = np.full(self._future.shared, missing)
+        shared[self.places] = values[self.shared]
+        return shared
+
+    def give_earnings(self, by_column: np.ndarray) -> np.ndarray:
+        """As ``give``. What a total earns, each of its tranches does."""
+        p, earned = self.problem.program, by_column.copy()
+        for total, of_tranches in _TOTALS.items():
+            tranches = (p.columns[of_tranches] >= 0) & self._summed
+            earned[p.columns[of_tranches][tranches]] += p.read(by_column, total)[np.nonzero(tranches)[1:]]
+        return self.give(earned, 0.0)
 
     def costs(self, b: Arrays) -> np.ndarray:
         cost, self.problem.program.offset = self._built.costs(b, self._calendar)
-        cost[self.shared] /= self._copies
+        cost[~self.own] /= self._copies
         return cost
 
     def right_side(self, b: Arrays) -> np.ndarray:
         return self._built.right_side(b, self.problem.program)
 
     def share_of(self, preferences: np.ndarray) -> np.ndarray:
-        """A requirement of a trace counts in full, however many traces there are."""
+        """A requirement of a trace counts in full, however many traces there are. Ties are shared out."""
         ties = self.problem.scales.ties
-        return np.where(self.own, preferences - ties + ties / self._copies, preferences / self._copies)
+        priorities = (preferences - ties) / np.where(self.own, 1.0, self._copies)
+        return np.asarray(priorities + ties / (self._copies * self._future.futures))
 
     def newton(self, lp: LP, links: np.ndarray) -> BorderedNewton:
         self._newton = self._newton or BorderedNewton(lp, self.problem.lp.place[links])

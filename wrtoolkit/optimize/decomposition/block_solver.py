@@ -8,22 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrtoolkit.model.variables import GUARANTEES
+from wrtoolkit.model.failure_years import FailureYears
+from wrtoolkit.model.guesses import Move
+from wrtoolkit.model.parts import Part, needs_own_model, repeated
+from wrtoolkit.model.reading import Reading
+from wrtoolkit.model.variables import EXEMPTION, GUARANTEES
 from wrtoolkit.optimize import solution
-from wrtoolkit.optimize.decomposition.block_model import BlockModel, Units
-from wrtoolkit.optimize.decomposition.blocks import Block, Typical
+from wrtoolkit.optimize.decomposition.block_model import BlockModel, Future, Units
 from wrtoolkit.optimize.decomposition.schur import BlockPath, Condensed
 from wrtoolkit.optimize.designs import estimates
-from wrtoolkit.optimize.designs.choices import Move
 from wrtoolkit.optimize.designs.starts import Candidate
 from wrtoolkit.optimize.local.interior import Relinearizer
-from wrtoolkit.optimize.local.solver import Reading
 from wrtoolkit.optimize.local.successive_lp import any_operation, crossover
 from wrtoolkit.optimize.problem import Bounds, Point, Problem
-from wrtoolkit.optimize.water_values import water_values
 from wrtoolkit.parallel.workers import PYOMO_LOCK
 
-#: An exact LP may lower a guarantee by this share, since it holds heads a little below their own.
+#: An exact LP may lower a guarantee by this share, since it holds factors a little below their own.
 _GIVE = 1e-6
 
 Call = tuple[str, tuple[Any, ...]]
@@ -38,13 +38,14 @@ class Terms(NamedTuple):
     bounds: Bounds
 
 
-class Outline(NamedTuple):
-    """By shared column, its bounds and whether the operation depends on it. See ``Problem`` for the last."""
+class Scope(NamedTuple):
+    """By shared column, its bounds and whether it links the blocks. See ``Problem`` for the last two."""
 
     lower: np.ndarray
     upper: np.ndarray
     linking: np.ndarray
     unpriced_stages: np.ndarray
+    linear: bool
 
 
 class LastStep(NamedTuple):
@@ -63,37 +64,35 @@ class Operation(NamedTuple):
     value: float
     money: float
     reduced_costs: np.ndarray  # of the shared columns
-    firm_years: estimates.FirmYears
+    failure_years: FailureYears
 
 
 class BlockSolver:
-    def __init__(self, typical: Typical, block: Block, models: dict[int, BlockModel]) -> None:
-        alike = typical.repeated(block.traces)
-        self.b = b = alike.with_values(block.inputs)
-        # In the construction phase, each negative inflow brings a variable of its own.
-        special = b.stages.interim.any() and (b.unrecorded("inflow") < 0).any()
-        if not special and block.traces not in models:
-            models[block.traces] = BlockModel(typical, alike)
-        if special or not models[block.traces].structure.isdisjoint(block.inputs):
-            self.model = BlockModel(
-                typical, alike.with_values(block.inputs | {"probability": alike.table["probability"]})
-            )
+    def __init__(self, future: Future, part: Part, models: "_Models") -> None:
+        alike = repeated(future.typical, len(part.traces))
+        self.b, self._future, self._stages = alike.with_values(part.inputs), part.future, future.stages
+        if len(part.traces) == future.traces:
+            self.model = BlockModel(future, self.b)
+        elif needs_own_model(self.b) or not models.of(part).structure.isdisjoint(part.inputs):
+            self.model = BlockModel(future, self.b.with_values({"probability": alike.table["probability"]}))
         else:
-            self.model = models[block.traces]
-        self._money, self._rhs = self.model.costs(b), self.model.right_side(b)
+            self.model = models.of(part)
+        self._money, self._rhs = self.model.costs(self.b), self.model.right_side(self.b)
         self._path: BlockPath | None = None
 
-    def outline(self) -> Outline:
-        model, (lower, upper) = self.model, self.model.problem.bounds
-        model.problem.b = self.b
-        return Outline(lower[model.shared], upper[model.shared], model.linking, model.problem.unpriced_stages)
+    def scope(self) -> Scope:
+        model, problem = self.model, self.model.problem
+        problem.b, unpriced, linking = self.b, np.zeros_like(self._stages), np.zeros(len(model.own))
+        unpriced[self._stages], linking[model.shared] = problem.unpriced_stages, model.linking
+        lower, upper = problem.bounds
+        return Scope(model.give(lower), model.give(upper), model.give(linking), unpriced, problem.linear)
 
-    def start(self, terms: Terms, design: Candidate, own: tuple[np.ndarray, Point | None]) -> None:
-        """Begin a path, near a point if one is given."""
-        model, (failing, near) = self.model, own
+    def start(self, terms: Terms, own: tuple[Candidate, np.ndarray, Point | None]) -> None:
+        """Begin a path from a design and its failure years, near a point if one is given."""
+        model, (design, failing, near) = self.model, own
         problem = self._take_up(terms)
         x = model.starts.at(design, None if near is None else near.x).x
-        problem.program.write(x, "firm_year_missed", failing)
+        problem.program.write(x, EXEMPTION, failing)
         x[model.own & (np.abs(x) < _GIVE * problem.scales.column)] = 0.0  # the path treats unused columns so
         p, x = problem.program, problem.assess(x).x
         # CVaR's threshold has no bound, and the first steps would throw it far off if its rows were slack.
@@ -101,8 +100,10 @@ class BlockSolver:
         if near is None and len(tail):
             x[p.cols("tail_shortfall")] = 0.0
             x[threshold] += (p.rhs - p.matrix @ x)[tail].min()
-        bounds = self._bounds(x)
-        self._first, self._follower, links = x, Relinearizer(problem, x, bounds), model.shared[terms.links]
+        self._first, self._follower = x, Relinearizer(problem, x, self._bounds(x))
+        linked = terms.links[model.places]
+        #: Where its links stand among those of all blocks.
+        self._among, links = (terms.links.cumsum() - 1)[model.places[linked]], model.shared[linked]
         lin, unit, self._size = problem.lp, self._follower.unit, problem.scales.column[links]
         lp, _ = self._follower(values := lin.columns_at(x), np.zeros(lin.shape[0]), np.inf)
         duals = near.duals * unit if near is not None and len(near.duals) else None
@@ -118,21 +119,21 @@ class BlockSolver:
         assert path is not None
         self._problem()
         if last is not None:
-            path.move(last.target, last.lengths)
+            path.move(last.target[self._among], last.lengths)
         found = path.condense(*follower(path.x, path.y, np.inf if last is None else last.gap))
-        return found._replace(bound=found.bound + self._left_out)
+        return found._replace(links=self._among, bound=found.bound + self._left_out)
 
     def predict(self, target: np.ndarray, now: float, last: float) -> np.ndarray:
         assert self._path is not None
-        return self._path.predict(target, now, last)
+        return np.bincount(self._among, self._path.predict(target[self._among], now, last), len(target))
 
     def centre(self, target: np.ndarray) -> np.ndarray:
         assert self._path is not None
-        return self._path.centre(target)
+        return np.bincount(self._among, self._path.centre(target[self._among]), len(target))
 
     def lengths(self, target: np.ndarray) -> tuple[float, float]:
         assert self._path is not None
-        return self._path.lengths(target)
+        return self._path.lengths(target[self._among])
 
     def possible(self) -> bool:
         """Whether any design within the path's bounds meets this block's linear rows."""
@@ -144,13 +145,12 @@ class BlockSolver:
 
     def reached(self) -> np.ndarray:
         """The shared columns where the path is."""
-        return self._reached()[self.model.shared]
+        return self.model.give(self._reached())
 
     def settle(self, shared: np.ndarray, converged: bool, repair: bool) -> Operation:
         """The path's operation with that design. ``repair`` looks for another if it breaks a row."""
         assert self._path is not None
-        problem, x = self._problem(), self._reached()
-        x[self.model.shared] = shared
+        problem, x = self._problem(), self.model.take(self._reached(), shared)
         point = problem.assess(x)
         # An optimum that pays for slack has shown that a demand cannot be met.
         repair &= not (converged and self._path.x[problem.lp.slacks].max(initial=0) > _GIVE)
@@ -170,8 +170,7 @@ class BlockSolver:
 
     def polish(self, terms: Terms, shared: np.ndarray, point: Point) -> Operation:
         """Make zeros exact and break ties, by an LP with the design and the storage held."""
-        problem, x = self._take_up(terms), point.x.copy()
-        x[self.model.shared] = shared
+        problem, x = self._take_up(terms), self.model.take(point.x, shared)
         lower, upper = self._holding_design(x)
         guarantees = problem.program.cols(*GUARANTEES)
         lower[guarantees], upper[guarantees] = x[guarantees] * (1 - _GIVE), x[guarantees]
@@ -180,22 +179,26 @@ class BlockSolver:
         return self._operation(exact)
 
     def first_order_gains(
-        self, terms: Terms, shared: np.ndarray, moves: list[Move], point: Point
+        self, terms: Terms, shared: np.ndarray, moves: list[list[Move | None]], point: Point
     ) -> np.ndarray:
+        """``moves`` has, for each future, what each move means there."""
         self._take_up(terms)
-        x = point.x.copy()
-        x[self.model.shared] = shared
-        return estimates.first_order_gains(self.model.starts, replace(point, x=x), moves)
+        point, own = replace(point, x=self.model.take(point.x, shared)), moves[self._future]
+        gains = np.zeros(len(own))
+        gains[[move is not None for move in own]] = estimates.first_order_gains(
+            self.model.starts, point, [move for move in own if move is not None]
+        )
+        return gains
 
     def read(self, terms: Terms, shared: np.ndarray, point: Point) -> Reading:
-        problem, x = self._take_up(terms), point.x.copy()
-        x[self.model.shared] = shared
-        return Reading(*solution.read(problem, x), water_values(problem, point, optimal=True, hurry=True))
+        return solution.read(
+            self._take_up(terms), self.model.take(point.x, shared), point, optimal=True, hurry=True
+        )
 
     def _take_up(self, terms: Terms) -> Problem:
         self._terms, self._path, model = terms, None, self.model
         model.problem.b = self.b
-        preferences = model.problem.preferences_without(terms.set_aside)
+        preferences = model.problem.preferences_without(terms.set_aside[self._stages])
         self._cost = self._money / terms.units.scale + model.share_of(preferences)
         return self._problem()
 
@@ -210,7 +213,9 @@ class BlockSolver:
 
     def _bounds(self, x: np.ndarray) -> Bounds:
         lower, upper = self.model.problem.holding_integers(x)
-        lower[self.model.shared], upper[self.model.shared] = self._terms.bounds
+        lower[self.model.shared], upper[self.model.shared] = (
+            side[self.model.places] for side in self._terms.bounds
+        )
         return lower, upper
 
     def _holding_design(self, x: np.ndarray) -> Bounds:
@@ -226,30 +231,36 @@ class BlockSolver:
         return np.maximum(problem.lp.read(self._path.x, *self._follower.bounds), problem.program.lower)
 
     def _operation(self, point: Point) -> Operation:
-        problem, shared, point.basis = self.model.problem, self.model.shared, None
+        model, problem, point.basis = self.model, self.model.problem, None
         reduced = estimates.reduced_costs(problem, point) if len(point.duals) else np.zeros(len(point.x))
-        own = point.x * self.model.own
+        own = point.x * model.own
         value, money = float(self._cost @ own), float(self._money @ own)
-        return Operation(
-            point, point.x[shared], value, money, reduced[shared], estimates.firm_years(problem, point)
-        )
+        years = estimates.failure_years(problem, point)
+        return Operation(point, model.give(point.x), value, money, model.give_earnings(reduced), years)
+
+
+class _Models:
+    """The models that blocks share, by their future and their number of traces."""
+
+    def __init__(self, futures: list[Future]) -> None:
+        self._futures, self._built = futures, dict[tuple[int, int], BlockModel]()
+
+    def of(self, part: Part) -> BlockModel:
+        future, key = self._futures[part.future], (part.future, len(part.traces))
+        if key not in self._built:
+            self._built[key] = BlockModel(future, repeated(future.typical, len(part.traces)))
+        return self._built[key]
 
 
 class BlockHolder:
     """Runs calls on its blocks. One that is ``threaded`` may share its process with other users of Pyomo."""
 
-    def __init__(self, typical: Typical, *, threaded: bool = False) -> None:
-        self._typical, self._lock = typical, PYOMO_LOCK if threaded else nullcontext()
+    def __init__(self, futures: list[Future], *, threaded: bool = False) -> None:
+        self._futures, self._lock = futures, PYOMO_LOCK if threaded else nullcontext()
         self._blocks: dict[int, BlockSolver] = {}
-        self.models: dict[int, BlockModel] = {}
-        self._closed = threading.Event()
+        self._models, self._closed = _Models(futures), threading.Event()
 
-    def prepare(self, traces: int) -> None:
-        """Build the model that blocks of so many traces will share."""
-        with self._lock:
-            self.models[traces] = BlockModel(self._typical, self._typical.repeated(traces))
-
-    def run(self, tasks: dict[int, tuple[Block | None, list[Call]]], kept: Container[int]) -> dict[int, Any]:
+    def run(self, tasks: dict[int, tuple[Part | None, list[Call]]], kept: Container[int]) -> dict[int, Any]:
         """By block, what its last call gives. A block that is new here comes with its inputs."""
         self._blocks = {k: solver for k, solver in self._blocks.items() if k in kept}
         answers = {}
@@ -258,7 +269,7 @@ class BlockHolder:
                 break
             if block is not None:
                 with self._lock:
-                    self._blocks[k] = BlockSolver(self._typical, block, self.models)
+                    self._blocks[k] = BlockSolver(self._futures[block.future], block, self._models)
             for method, args in calls:
                 with np.errstate(all="ignore"):
                     answers[k] = getattr(self._blocks[k], method)(*args)

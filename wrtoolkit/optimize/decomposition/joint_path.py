@@ -42,6 +42,8 @@ class JointPath:
         self._lockstep = lockstep
         #: A spring holds the links within ``_reach`` of ``_anchor``.
         self._anchor, self._reach = np.zeros(len(size)), np.inf
+        #: See ``Point``.
+        self.unexplained = 0.0
 
     def follow(self, clock: Clock, cutoff: float, *, exact: bool) -> tuple[bool, float]:
         """Whether the steps arrive, and the most by which they then miss a row.
@@ -56,11 +58,12 @@ class JointPath:
             began = time.monotonic()
             whole = combined(blocks := self._each("condense", last), size)
             gap, error = whole.gap, whole.error
+            self.unexplained = (whole.unexplained + np.abs(whole.reduced_costs) @ size) / unit
             resting = len(history) > 8 and max(gap, history[-8][0]) <= done and error <= RESTING
             if resting or arrived(history, gap, error, done):
                 return True, error
             history.append((gap, error))
-            if whole.bound + np.abs(whole.reduced_costs) @ size < cutoff * unit:
+            if whole.bound / unit + self.unexplained < cutoff:
                 raise CutOff
             if lost(history):
                 break
@@ -93,10 +96,7 @@ class JointPath:
             spare -= max(len(lagging), 2)
             if not lagging or spare < 0:
                 return target
-            ready = [
-                one._replace(linked=tried, gradient=gradient)
-                for one, gradient in zip(blocks, gradients, strict=True)
-            ]
+            ready = [one.moved_to(tried, gradient) for one, gradient in zip(blocks, gradients, strict=True)]
             waiting += [one for k, one in enumerate(ready) if k not in lagging]
             waiting, among = [combined(waiting, self._size)], [among[k] for k in lagging]
             blocks = self._each("condense", LastStep(target, whole.gap, None), among=among)

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, NamedTuple
 
+from wrtoolkit.model.parts import Part
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.decomposition.block_model import BlockModel
+from wrtoolkit.optimize.decomposition.block_model import Future
 from wrtoolkit.optimize.decomposition.block_solver import BlockHolder, Call
-from wrtoolkit.optimize.decomposition.blocks import Block, Typical
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.parallel.cluster import Cluster, ClusterError
 from wrtoolkit.parallel.processes import Processes
@@ -38,18 +38,21 @@ class Placement:
     given the same calls, which brings it to the very same state.
     """
 
-    def __init__(self, typical: Typical, blocks: list[Block], clock: Clock, cores: int, client: Any) -> None:
-        self.blocks, self._clock, self._here = blocks, clock, BlockHolder(typical)
+    def __init__(
+        self, futures: list[Future], blocks: list[Part], clock: Clock, cores: int, client: Any
+    ) -> None:
+        self.blocks, self._clock, self._here = blocks, clock, BlockHolder(futures)
         #: Set after an interrupt. As after the time limit, a cluster's workers are then no longer awaited.
         self.urgent = self._closed = False
         self.pool: Pool = (
-            Processes(partial(BlockHolder, typical), min(cores, len(blocks)) - 1)
+            Processes(partial(BlockHolder, futures), min(cores, len(blocks)) - 1)
             if client is None
-            else Cluster(partial(BlockHolder, typical, threaded=True), client, hurried=self._hurried)
+            else Cluster(partial(BlockHolder, futures, threaded=True), client, hurried=self._hurried)
         )
         self._workers: list[Worker] = [InProcess(self._here)] if client is None else []
         self._home: dict[int, Worker] = {}
         self._calls: list[_Call] = []
+        self._building: list[Worker] = []
         self._losses: Counter[int] = Counter()
         # An interrupt reaches only the main thread. Calls are made from another, so that none is cut in two.
         self._caller = ThreadPoolExecutor(1)
@@ -77,11 +80,6 @@ class Placement:
         except ClusterError as error:
             raise SolverError(str(error)) from None
 
-    def typical_model(self) -> BlockModel:
-        """A model of one typical trace, for the caller's own use."""
-        self._here.prepare(1)
-        return self._here.models[1].twin()
-
     def close(self) -> None:
         self._closed = True
         self._here.close()
@@ -91,16 +89,22 @@ class Placement:
     def _hurried(self) -> bool:
         return self.urgent or self._clock.left <= 0
 
-    def _start_up(self) -> list[Worker]:
-        """The workers build their model while the caller does other work."""
-        for worker in (new := self._recruit()):
-            worker.start("prepare", self.blocks[-1].traces)
-        return new
+    def _start_up(self) -> None:
+        """Other processes build their blocks while the caller does other work."""
+        self._recruit()
+        self._place(list(range(len(self.blocks))) if self._workers else [])
+        for worker in self._workers:
+            if isinstance(worker, InProcess):
+                self._home = {k: home for k, home in self._home.items() if home is not worker}
+            else:
+                own = {k: (self.blocks[k], list[Call]()) for k, home in self._home.items() if home is worker}
+                worker.start("run", own, set(own))
+                self._building.append(worker)
 
     def _each(self, call: _Call, fresh: bool) -> list[Any]:
-        starting = self._starting.result()
-        self._answers(starting)
-        starting.clear()
+        self._starting.result()
+        self._answers(self._building)
+        self._building.clear()
         if fresh:
             self._calls = []
             self._recruit()
@@ -138,7 +142,7 @@ class Placement:
                     self._losses.update(orphans)
                 if any(self._losses[k] >= _MOST_LOSSES for k in orphans):
                     raise SolverError(
-                        f"{_MOST_LOSSES} workers died while they held the same traces (the last: {error}). "
+                        f"{_MOST_LOSSES} workers died while they held the same block (the last: {error}). "
                         "They may lack memory: give them more, add workers, or design on fewer traces."
                     ) from None
         return answers

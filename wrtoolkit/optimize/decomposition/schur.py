@@ -6,7 +6,6 @@ only as far as its own bounds allow, so that one hard trace does not shorten the
 
 import copy
 from collections.abc import Callable
-from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -26,15 +25,18 @@ _MOST_GROWTH = 3.0
 class Condensed(NamedTuple):
     """A block as the links see it. A move ``d`` from ``linked`` lessens its ``gradient`` by ``schur @ d``."""
 
+    #: Where its links stand among those of all blocks, and their values.
+    links: np.ndarray
     linked: np.ndarray
     schur: np.ndarray
     gradient: np.ndarray
     gap: float
     pairs: int  # of a slack and its multiplier
     error: float  # of a row
-    #: A bound on its objective at ``linked``, and the links' reduced costs, which cancel at an optimum.
+    #: See ``Path``. The first is at ``linked``, and the second leaves out the links.
     bound: float
-    reduced_costs: np.ndarray
+    unexplained: float
+    reduced_costs: np.ndarray  # of the links, which cancel at an optimum
 
     @property
     def mean(self) -> float:
@@ -42,22 +44,34 @@ class Condensed(NamedTuple):
         return self.gap / self.pairs
 
     def gradient_at(self, linked: np.ndarray) -> np.ndarray:
-        return np.asarray(self.gradient - self.schur @ (linked - self.linked))
+        """Both are by the links of all blocks."""
+        own = self.gradient - self.schur @ (linked[self.links] - self.linked)
+        return np.bincount(self.links, own, len(linked))
+
+    def moved_to(self, linked: np.ndarray, gradient: np.ndarray) -> "Condensed":
+        return self._replace(linked=linked[self.links], gradient=gradient[self.links])
 
 
 def combined(blocks: list[Condensed], size: np.ndarray) -> Condensed:
-    """All blocks as one, at the mean of their links, whose typical sizes are ``size``."""
-    copies = np.array([one.linked for one in blocks])
-    mean = copies.mean(axis=0)
+    """Some blocks as one, at the mean of their links. ``size`` has the typical size of every link."""
+    places, copies = (np.concatenate([getattr(one, name) for one in blocks]) for name in ("links", "linked"))
+    links, count = np.unique(places), len(size)
+    mean = np.bincount(places, copies, count) / np.maximum(np.bincount(places, minlength=count), 1)
+    schur = np.zeros((count, count))
+    for one in blocks:
+        schur[np.ix_(one.links, one.links)] += one.schur
+    apart = (np.abs(mean[places] - copies) / size[places]).max(initial=0)
     return Condensed(
-        mean,
-        reduce(np.add, (one.schur for one in blocks)),
-        np.sum([one.gradient_at(mean) for one in blocks], axis=0),
+        links,
+        mean[links],
+        schur[np.ix_(links, links)],
+        np.sum([one.gradient_at(mean) for one in blocks], axis=0)[links],
         sum(one.gap for one in blocks),
         sum(one.pairs for one in blocks),
-        float(np.max([np.abs((mean - copies) / size).max(initial=0), *(one.error for one in blocks)])),
-        sum(one.bound + one.reduced_costs @ (mean - one.linked) for one in blocks),
-        np.sum([one.reduced_costs for one in blocks], axis=0),
+        float(np.max([apart, *(one.error for one in blocks)])),
+        sum(one.bound + one.reduced_costs @ (mean[one.links] - one.linked) for one in blocks),
+        sum(one.unexplained for one in blocks),
+        np.bincount(places, np.concatenate([one.reduced_costs for one in blocks]), count)[links],
     )
 
 
@@ -158,15 +172,16 @@ class BlockPath(Path):
             if self._steady(predictor):
                 break
         self._damping, unexplained = damping[links], self._cost_error * self.free
-        bound = lp.cost @ self.x + self.y @ self._row_error + 2 * self.gap
         return Condensed(
+            np.arange(len(links)),
             self.linked,
             newton.schur_complement() / np.outer(size, size),
             self._gradient(predictor),
             self.gap,
             len(self.multiplier),
             error,
-            bound + np.abs(np.delete(unexplained, links)).sum(),
+            self._bound(lp),
+            np.abs(np.delete(unexplained, links)).sum(),
             unexplained[links] / size,
         )
 

@@ -1,33 +1,34 @@
-"""The local solver that takes interior-point steps through all blocks of traces at once."""
+"""The local solver that takes interior-point steps through all blocks at once."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.errors import BasinError
-from wrtoolkit.basin.inputs import IRRIGATION
 from wrtoolkit.basin.limits import MAX_DIVIDED_CELLS, MAX_SOLVED_CELLS
-from wrtoolkit.model.variables import GUARANTEES
+from wrtoolkit.model import parts
+from wrtoolkit.model.build import too_large
+from wrtoolkit.model.failure_years import FailureYears
+from wrtoolkit.model.guesses import Move
+from wrtoolkit.model.layout import BUDGETS, GUARANTEED_DEMAND
+from wrtoolkit.model.reading import DUST, Reading
+from wrtoolkit.model.variables import GUARANTEES, SUBSTITUTE
 from wrtoolkit.optimize.backends.interior_point import CutOff
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.decomposition.block_solver import Operation, Outline, Terms
-from wrtoolkit.optimize.decomposition.blocks import Typical, cuts, joined, parted, some_traces, split
+from wrtoolkit.optimize.decomposition.block_model import Outline
+from wrtoolkit.optimize.decomposition.block_solver import Operation, Scope, Terms
+from wrtoolkit.optimize.decomposition.blocks import cuts
 from wrtoolkit.optimize.decomposition.joint_path import RESTING, JointPath
 from wrtoolkit.optimize.decomposition.placement import Placement
-from wrtoolkit.optimize.designs.choices import BUDGETS, Move
-from wrtoolkit.optimize.designs.estimates import FirmYears
-from wrtoolkit.optimize.designs.starts import Start
-from wrtoolkit.optimize.local.solver import LocalSolver, Reading, Watch
+from wrtoolkit.optimize.designs.starts import Candidate, Start, Starts
+from wrtoolkit.optimize.local.solver import LocalSolver, Watch
 from wrtoolkit.optimize.problem import FEASIBLE, ROUGH, Bounds, Point
-from wrtoolkit.optimize.solution import DUST
 from wrtoolkit.parallel.workers import PYOMO_LOCK, spare_cores
-from wrtoolkit.system import physics
+from wrtoolkit.system.design import Design
 
 #: Unless workers are asked for, each process gets at least this many cells, which repay its start.
 _CELLS_PER_PROCESS = 8_000
@@ -39,7 +40,7 @@ _NEARLY = 1e-5
 
 @dataclass(eq=False)
 class JointPoint(Point):
-    """``x`` is a point of the typical trace's model, in which only the shared columns mean anything."""
+    """``x`` is a point of the outline, in which only the shared columns mean anything."""
 
     parts: list[Operation] = field(default_factory=list)
 
@@ -54,28 +55,20 @@ class InBlocks(LocalSolver):
     """This process holds only the shared columns. The workers last until ``close``."""
 
     def __init__(
-        self, b: Arrays, held: xr.Dataset | None, clock: Clock, workers: int | None, client: Any
+        self, b: Arrays, held: Design | None, clock: Clock, workers: int | None, client: Any
     ) -> None:
-        self._b, cells = b, math.prod(b.shape)
-        if cells > MAX_DIVIDED_CELLS or cells > MAX_SOLVED_CELLS * len(b.traces):
-            stages = f" x {len(b.stages)} stages" if len(b.stages) > 1 else ""
-            raise BasinError(
-                f"nodes x years x periods x traces{stages} is {cells:,}; at most {MAX_DIVIDED_CELLS:,} can "
-                f"be optimised, and {MAX_SOLVED_CELLS:,} in one trace. Design on fewer traces or years, and "
-                "test the design on all of them with wr.simulate."
-            )
-        cores = workers or max(min(spare_cores(), cells // _CELLS_PER_PROCESS), 1)
-        self.placement = Placement(Typical.of(b, held), split(b), clock, cores, client)
-        try:
-            with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
-                typical = self.placement.typical_model()
-        except BaseException:
-            self.close()
-            raise
-        self.problem, self.starts, self._shared = typical.problem, typical.starts, typical.shared
-        self._units, self.problem.shown = typical.as_whole(), True
-        self.rows = self.problem.lp.shape[0] * len(b.traces)
+        self._b, cells, groups = b, math.prod(b.shape), cuts(b)
+        largest = cells // (len(b.futures) * len(b.traces)) * len(groups[0])
+        if cells > MAX_DIVIDED_CELLS or largest > MAX_SOLVED_CELLS:
+            limits = f"at most {MAX_DIVIDED_CELLS:,} can be optimised, and {MAX_SOLVED_CELLS:,} in one block"
+            raise too_large(b, limits)
+        with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
+            outline = Outline(b, held)
+        self.problem, self.starts, self.rows = outline.problem, Starts(outline.problem), outline.rows
+        self._shared, self._units = outline.shared, outline.units
         self._failures, self._under_way = 0, False
+        cores = workers or max(min(spare_cores(), cells // _CELLS_PER_PROCESS), 1)
+        self.placement = Placement(outline.futures, parts.split(b, groups), clock, cores, client)
 
     def close(self) -> None:
         self.placement.close()
@@ -90,7 +83,7 @@ class InBlocks(LocalSolver):
 
     @property
     def unpriced_stages(self) -> np.ndarray:
-        return self._outline.unpriced_stages
+        return self._scope.unpriced_stages
 
     @property
     def warnings(self) -> list[str]:
@@ -113,7 +106,7 @@ class InBlocks(LocalSolver):
         failing = start.failure_years
         if failing is None:
             none = np.zeros((*self.b.shape[:2], len(self.b.years)), dtype=bool)
-            failing = none if near is None else self.firm_years(near).failing
+            failing = none if near is None else self.failure_years(near).failing
         warm = [] if near is None else [_Attempt(near)]
         for attempt in (*warm, _Attempt(), _Attempt(lockstep=True)):
             try:
@@ -139,8 +132,9 @@ class InBlocks(LocalSolver):
         problem = self.problem
         problem.clock.check()
         nearby = [None] * len(self.placement.blocks) if attempt.near is None else _own(attempt.near)
-        own, self._under_way = list(zip(parted(self.b, failing), nearby, strict=True)), False
-        self.placement.each("start", terms, self.starts.candidate(start.x), own=own, fresh=True)
+        own = list(zip(self._by_block(start), (failing[runs] for runs in self._runs), nearby, strict=True))
+        self._under_way = False
+        self.placement.each("start", terms, own=own, fresh=True)
         self._under_way = True
         size = problem.scales.column[self._shared[terms.links]]
         free = (terms.bounds[1] - terms.bounds[0])[terms.links] > 1e-12 * size
@@ -150,7 +144,8 @@ class InBlocks(LocalSolver):
             return None
         point = self._settled(converged=converged, repair=error < _NEARLY)
         if converged and not point.converged:  # the driest trace may lack a drop
-            point = self._settled(converged=True, repair=True, land=1 - 10 * RESTING)
+            point = self._settled(converged=True, repair=True, consumed=1 - 10 * RESTING)
+        point.unexplained = path.unexplained
         return point
 
     def polish(self, point: Point) -> Point:
@@ -171,7 +166,7 @@ class InBlocks(LocalSolver):
     def operate(self, start: Start) -> Point:
         self._under_way = False
         return self._joined(
-            self.placement.each("operate", self._terms(), self.starts.candidate(start.x), fresh=True)
+            self.placement.each("operate", self._terms(), own=self._by_block(start), fresh=True)
         )
 
     def hurry(self) -> None:
@@ -180,8 +175,9 @@ class InBlocks(LocalSolver):
 
     def unfinished(self) -> Iterator[Point]:
         if self._under_way:
-            for land in (1.0, 0.6, 0.0) if self.b.farms else (1.0,):
-                yield self._settled(converged=False, repair=True, land=land)
+            consuming = (self.starts.guesses.consumes & self.b.candidate).any()
+            for share in (1.0, 0.6, 0.0) if consuming else (1.0,):
+                yield self._settled(converged=False, repair=True, consumed=share)
 
     def reduced_costs(self, optimum: Point) -> np.ndarray:
         reduced = np.zeros(len(optimum.x))
@@ -189,46 +185,61 @@ class InBlocks(LocalSolver):
         return reduced
 
     def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray:
-        return np.asarray(np.sum(self._each_at("first_order_gains", optimum, moves), axis=0))
+        by_future = [[move.in_future(own) for move in moves] for own in self.b.stages.schedule.tranche_in]
+        return np.asarray(np.sum(self._each_at("first_order_gains", optimum, by_future), axis=0))
 
-    def firm_years(self, optimum: Point) -> FirmYears:
-        by_block = zip(*(part.firm_years for part in _parts(optimum)), strict=True)
-        return FirmYears(*(joined(parts, len(self.b.stages)) for parts in by_block))
+    def failure_years(self, optimum: Point) -> FailureYears:
+        order = np.argsort(np.concatenate(self._runs))
+        by_block = zip(*(part.failure_years for part in _parts(optimum)), strict=True)
+        return FailureYears(*(np.concatenate(values)[order] for values in by_block))
 
     def read(self, point: Point, *, optimal: bool, hurry: bool) -> Reading:
-        designs, plans, water = zip(*self._each_at("read", point), strict=True)
-        by_stage = np.sum([part["water_value"] for part in water], axis=0)
-        by_step = joined([part["step_water_value"] for part in water], len(by_stage))
-        whole = list(map(_joined_plan, zip(*plans, strict=True)))
-        return Reading(designs[0], whole, {"water_value": by_stage, "step_water_value": by_step})
+        return parts.joined_readings(self.b, self._each_at("read", point))
 
-    def worst_traces(self, nearest: Point | None) -> Arrays:
-        """The basin with as many traces as can be diagnosed: those that break most rows, or the driest."""
-        b, excess = self.b, np.zeros(len(self.b.traces))
-        driest = b["inflow"].reshape(len(b.stages), len(b.traces), -1).sum(axis=(0, 2))
-        for traces, point in zip(cuts(b), _own(nearest), strict=True) if nearest else ():
-            excess[traces] = point.excess
-        count = max(_DIAGNOSED_CELLS * len(b.traces) // math.prod(b.shape), 1)
-        worst = np.sort(np.lexsort([driest, -excess])[:count])
-        return some_traces(b, worst.tolist()).with_values(
-            {"probability": np.full(len(worst), 1 / len(worst))}
-        )
+    def worst_traces(self, nearest: Point | None) -> tuple[Arrays, str]:
+        """As many traces as can be diagnosed, of the future that breaks most rows, and which those are."""
+        b, excess = self.b, np.zeros((len(self.b.futures), len(self.b.traces)))
+        for block, point in zip(self.placement.blocks, _own(nearest), strict=True) if nearest else ():
+            excess[block.future, block.traces] = point.excess
+        future = int(excess.sum(axis=1).argmax())
+        count = max(_DIAGNOSED_CELLS * excess.size // math.prod(b.shape), 1)
+        few = parts.worst_traces(b.each_future[future], excess[future], count)
+        traces = f"{len(few.traces)} of the {len(b.traces)} traces ({', '.join(map(repr, few.traces))})"
+        names = [traces] * (len(b.traces) > 1) + [f"future, {b.futures[future]!r},"] * (len(b.futures) > 1)
+        return few, " in the worst ".join(names)
 
     @cached_property
-    def _outline(self) -> Outline:
-        lower, upper, linking, unpriced = zip(*self.placement.each("outline", fresh=True), strict=True)
-        low, high = np.max(lower, axis=0), np.min(upper, axis=0)
-        return Outline(low, high, np.any(linking, axis=0) & (low < high), np.any(unpriced, axis=0))
+    def _runs(self) -> list[np.ndarray]:
+        return [block.runs(self.b) for block in self.placement.blocks]
+
+    def _by_block(self, start: Start) -> list[Candidate]:
+        design = self.starts.candidate(start.x)
+        by_future = [design.in_future(self.b, future) for future in range(len(self.b.futures))]
+        return [by_future[block.future] for block in self.placement.blocks]
+
+    @cached_property
+    def _scope(self) -> Scope:
+        """A column links the blocks if it can vary, and more than one of them has it."""
+        lower, upper, linking, unpriced, linear = zip(*self.placement.each("scope", fresh=True), strict=True)
+        self.problem.linear &= all(linear)
+        low, high = (side[self._shared] for side in self.problem.bounds)
+        low, high = np.fmax.reduce([low, *lower]), np.fmin.reduce([high, *upper])
+        links = (np.fmax.reduce(linking) > 0) & (np.isfinite(linking).sum(axis=0) > 1) & (low < high)
+        return Scope(low, high, links, np.any(unpriced, axis=0), self.problem.linear)
 
     def _terms(self, bounds: Bounds | None = None) -> Terms:
-        low, high, links, _ = self._outline
+        """``bounds`` hold the binaries, and with them the additions that those rule out."""
+        low, high, links, *_ = self._scope
         if bounds is not None:
-            # A design that is held where a solve left it may lie outside the outline by its rounding.
-            give, floor, ceiling = FEASIBLE * self.problem.scales.column[self._shared], low, high
-            low, high = (
-                np.maximum(floor, bounds[0][self._shared]),
-                np.minimum(ceiling, bounds[1][self._shared]),
+            p, choices, upper = self.problem.program, self.starts.choices, bounds[1].copy()
+            p.write(
+                upper,
+                "addition",
+                np.where(choices.may_add(choices.read(upper)), p.read(upper, "addition"), 0),
             )
+            # A design that is held where a solve left it may lie outside the scope by its rounding.
+            give, floor, ceiling = FEASIBLE * self.problem.scales.column[self._shared], low, high
+            low, high = np.maximum(floor, bounds[0][self._shared]), np.minimum(ceiling, upper[self._shared])
             touching = (low > high) & (low <= high + give)
             low[touching] = high[touching] = np.clip(low, floor, ceiling)[touching]
         return Terms(self._units, links, self.problem.aside, (low, high))
@@ -238,44 +249,46 @@ class InBlocks(LocalSolver):
         shared = (point.x if x is None else x)[self._shared]
         return self.placement.each(method, self._terms(), shared, *args, own=_own(point), fresh=True)
 
-    def _settled(self, *, converged: bool, repair: bool, land: float = 1.0) -> Point:
-        """Where the steps have got to, with one design for all blocks and that share of its land."""
-        p, starts, shared = self.problem.program, self.starts, self._shared
+    def _settled(self, *, converged: bool, repair: bool, consumed: float = 1.0) -> Point:
+        """Where the steps have got to, with one design for all blocks. Works that consume get that share."""
+        b, p, starts = self.b, self.problem.program, self.starts
         copies = np.array(self.placement.each("reached"))
-        x, low, high = np.zeros((3, len(p.cost)))
-        low[shared], high[shared] = copies.min(axis=0), copies.max(axis=0)
-        x[shared] = np.clip(copies.mean(axis=0), low[shared], high[shared])
-        # Every block's operation fits the largest works, which a budget may forbid, and the least land.
-        x = x if len(p.rows_of(*BUDGETS)) else high
-        selection, sizes = starts.choices.read(x), p.read(x, "capacity")
-        fewer = starts.low + land * (p.read(low, "capacity") - starts.low)
-        sizes[:, IRRIGATION] = np.minimum(sizes, fewer)[:, IRRIGATION]
-        p.write(x, "capacity", sizes)
-        starts.choices.write(x, selection)
-        return self._joined(self.placement.each("settle", x[shared], converged, repair))
+        low, high = self._whole(np.fmin.reduce(copies)), self._whole(np.fmax.reduce(copies))
+        mean = self._whole(np.nansum(copies, axis=0) / np.maximum(np.isfinite(copies).sum(axis=0), 1))
+        # Every block's operation fits the largest works, which a budget may forbid, and the least consumers.
+        x = np.clip(mean, low, high) if len(p.rows_of(*BUDGETS)) else high
+        fewest = p.read(low, "addition")
+        least = np.minimum(fewest, (starts.low - b.existing) * p.read(x, "commissioned"))
+        added = np.where(starts.guesses.consumes, least + consumed * (fewest - least), p.read(x, "addition"))
+        total, room = (added * b.stages.schedule.member).sum(axis=1).max(axis=0), b.largest - b.existing
+        starts.choices.sum_up(x, added * np.divide(room, total, out=np.ones(room.shape), where=total > room))
+        return self._joined(self.placement.each("settle", x[self._shared], converged, repair))
 
-    def _joined(self, parts: list[Operation]) -> JointPoint:
-        problem, p = self.problem, self.problem.program
-        x, least = np.zeros((2, len(p.cost)))
-        x[self._shared], least[self._shared] = (
-            parts[0].shared,
-            np.min([part.shared for part in parts], axis=0),
-        )
-        x[p.cols(*GUARANTEES)] = least[p.cols(*GUARANTEES)]
-        # In a stage that has no plant yet, the demand is a bound on the thermal power, and has no row.
-        stated = p.rows["firm_power_demand"] >= 0
-        rows, thermal = p.rows["firm_power_demand"][stated], p.columns["thermal_power"][stated]
-        x[thermal] = np.clip(x[thermal] + p.matrix[rows] @ x - p.rhs[rows], 0, p.upper[thermal])
+    def _whole(self, shared: np.ndarray) -> np.ndarray:
+        """A point with these shared columns, and 0 in those that no block has."""
+        x = np.zeros(len(self.problem.cost))
+        x[self._shared] = np.nan_to_num(shared)
+        return x
+
+    def _joined(self, blocks: list[Operation]) -> JointPoint:
+        problem, p, copies = self.problem, self.problem.program, np.array([block.shared for block in blocks])
+        x = self._whole(copies[np.isfinite(copies).argmax(axis=0), np.arange(copies.shape[1])])
+        self.starts.choices.sum_up(x, p.read(x, "addition"))
+        x[p.cols(*GUARANTEES)] = self._whole(np.fmin.reduce(copies))[p.cols(*GUARANTEES)]
+        # In a stage that has no guarantee yet, the demand is a bound on the substitute, and has no row.
+        stated = p.rows[GUARANTEED_DEMAND] >= 0
+        rows, bought = p.rows[GUARANTEED_DEMAND][stated], p.columns[SUBSTITUTE][stated]
+        x[bought] = np.clip(x[bought] + p.matrix[rows] @ x - p.rhs[rows], 0, p.upper[bought])
         lacking = float(((p.matrix[rows] @ x - p.rhs[rows]) / problem.scales.row[rows]).max(initial=0))
-        worst = float(np.max([lacking, *(part.point.worst for part in parts)]))
+        worst = float(np.max([lacking, *(block.point.worst for block in blocks)]))
         point = JointPoint(
             x,
-            value=float(problem.cost @ x) + sum(part.value for part in parts),
-            excess=lacking + sum(part.point.excess for part in parts) if not worst <= FEASIBLE else 0.0,
+            value=float(problem.cost @ x) + sum(block.value for block in blocks),
+            excess=lacking + sum(block.point.excess for block in blocks) if not worst <= FEASIBLE else 0.0,
             worst=worst,
-            converged=all(part.point.converged for part in parts),
-            parts=parts,
-            objective=float(p.cost @ x) + p.offset + sum(part.money for part in parts),
+            converged=all(block.point.converged for block in blocks),
+            parts=blocks,
+            objective=float(p.cost @ x) + p.offset + sum(block.money for block in blocks),
         )
         problem.keep(point)
         return point
@@ -288,17 +301,3 @@ def _parts(point: Point) -> list[Operation]:
 
 def _own(point: Point) -> list[Point]:
     return [part.point for part in _parts(point)]
-
-
-def _joined_plan(parts: tuple[physics.Plan, ...]) -> physics.Plan:
-    """A block that has no use for a decision gives a scalar for it."""
-    values = {}
-    for name in (part.name for part in fields(physics.Plan)):
-        own = [getattr(part, name) for part in parts]
-        shape = max(map(np.shape, own), key=len)
-        if len(shape) < 3:  # not by run, node and step or year
-            values[name] = own[0]
-        else:
-            shapes = ((len(part.storage), *shape[1:]) for part in parts)
-            values[name] = np.concatenate(list(map(np.broadcast_to, own, shapes)))
-    return physics.Plan(**values)

@@ -5,7 +5,6 @@ brings its dam, a dam displaces its alternatives, and a delay is passed on. None
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.schedule import Work
+from wrtoolkit.model.guesses import Move, Moves
+from wrtoolkit.model.layout import BUDGETS, SHARED_LIMITS
 from wrtoolkit.optimize.backends.highs import Highs
 from wrtoolkit.optimize.clock import Clock
 from wrtoolkit.optimize.matrix.linearization import LP
@@ -22,30 +23,8 @@ from wrtoolkit.optimize.matrix.program import Program
 #: ``Schedule``), or a later phase that has a binary does. With futures a work may be begun in each branch.
 Selection = np.ndarray
 
-#: The rows that limit what may be spent, and with them all that limit what may be built together.
-BUDGETS = ("capital_budget", "annual_budget")
-SHARED_LIMITS = (*BUDGETS, "exclusive_group")
 #: The variables that ``Choices.write`` sets.
 WRITTEN = ("built", "commissioned", "enlarged", "addition", "capacity", "stage_capacity")
-
-
-class Move(NamedTuple):
-    """Puts a work in service with a tranche, or drops it, or gives it a size as a share of its range.
-
-    A ``drop`` with a tranche concerns only the stages in which that tranche would serve. A move may also open
-    a later phase, or close one, or both.
-    """
-
-    node: int
-    work: int
-    tranche: int | None = None
-    drop: bool = False
-    share: float | None = None
-    opens: int | None = None
-    closes: int | None = None
-
-
-Moves = tuple[Move, ...]
 
 
 class Choices:
@@ -86,6 +65,10 @@ class Choices:
             self.schedule.phased & self._acts.any(axis=0) & ((others > 0) | ~self._acts).all(axis=0)
         )
 
+    def may_add(self, selection: Selection) -> np.ndarray:
+        """By (tranche, node, work), the additions that the selection allows."""
+        return np.asarray(selection | (self._following(selection) & ~self._needs_opening))
+
     def write(self, x: np.ndarray, selection: Selection) -> None:
         """Set the binaries, and share each work's ``capacity`` among the tranches that they allow."""
         b, p, acts, built = self.b, self.p, self._acts, selection.any(axis=0)
@@ -100,13 +83,17 @@ class Choices:
             largest = ((later + before * kept) * acts).sum(axis=1).max(axis=0)
             kept &= np.isclose(largest, total, rtol=1e-6, atol=0)
         after_it = ((later * acts).sum(axis=1, keepdims=True) * acts).max(axis=0)
-        added = later + np.where(kept, before, first * (total - after_it))
-        p.write(x, "built", built | ~b.expandable)
         p.write(x, "commissioned", first)
         p.write(x, "enlarged", selection & follows)
+        self.sum_up(x, later + np.where(kept, before, first * (total - after_it)))
+
+    def sum_up(self, x: np.ndarray, added: np.ndarray) -> None:
+        """Set these additions, and the totals that follow from them and from the tranches' binaries."""
+        b, p = self.b, self.p
+        p.write(x, "built", self.read(x).any(axis=0) | ~b.expandable)
         p.write(x, "addition", added)
-        p.write(x, "capacity", b.existing + total)
-        p.write(x, "stage_capacity", b.existing + (added * acts).sum(axis=1))
+        p.write(x, "capacity", b.existing + (added * self.schedule.member).sum(axis=1).max(axis=0))
+        p.write(x, "stage_capacity", b.existing + (added * self._acts).sum(axis=1))
 
     @cached_property
     def most(self) -> Selection:

@@ -1,31 +1,21 @@
 """What an optimum's duals say of a move, without an LP."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from wrtoolkit.basin.inputs import CANAL, IRRIGATION, RESERVOIR
+from wrtoolkit.model.failure_years import FailureYears
+from wrtoolkit.model.guesses import Move
+from wrtoolkit.model.layout import BALANCE, BUDGETS
 from wrtoolkit.model.variables import COST_TERMS, DESIGN
-from wrtoolkit.optimize.designs.choices import BUDGETS, WRITTEN, Move, Selection
+from wrtoolkit.optimize.designs.choices import WRITTEN, Selection
 from wrtoolkit.optimize.designs.starts import Starts
 from wrtoolkit.optimize.problem import Point, Problem
 
 
-class FirmYears(NamedTuple):
-    """By (run, node, year): where firm power may fail, what holding it costs, and the least outflow."""
-
-    failing: np.ndarray
-    cost: np.ndarray
-    least_flow: np.ndarray
-
-
-def firm_years(problem: Problem, optimum: Point) -> FirmYears:
-    p = problem.program
-    failing, cost = p.read(optimum.x, "firm_year_missed") > 0.5, np.zeros(len(p.cost))
-    if len(optimum.duals):  # of the rows that each binary lifts, which may be those of several plants
+def failure_years(problem: Problem, optimum: Point) -> FailureYears:
+    p, cost = problem.program, np.zeros(len(optimum.x))
+    if len(optimum.duals):  # of the rows that each binary lifts, which may be those of several guarantees
         cost = (np.abs(optimum.duals[: len(p.rhs)]) / problem.scales.row) @ (p.matrix < 0)
-    least_flow = p.read(optimum.x, "outflow").reshape(*failing.shape, -1).min(axis=-1)
-    return FirmYears(failing, p.read(cost, "firm_year_missed"), least_flow)
+    return FailureYears.at(p, optimum.x, cost)
 
 
 def reduced_costs(problem: Problem, optimum: Point) -> np.ndarray:
@@ -46,17 +36,19 @@ def gain_bound(starts: Starts, optimum: Point, reduced: np.ndarray, selection: S
     Any real change moves the optimum's values against itself, so it gains no more than its ``reduced`` costs
     say. It is infinite where a tangent bounds nothing: if head comes into play sooner, or a lake changes.
     """
-    p, choices = starts.p, starts.choices
+    p, choices, guesses = starts.p, starts.choices, starts.guesses
     now, built = choices.read(optimum.x), selection.any(axis=0)
     changed = (selection != now).any(axis=0)
     sooner = (choices.serving(selection) & ~choices.serving(now)).any(axis=0) | (built & ~now.any(axis=0))
     resized = changed & built
-    many_sizes = starts.curved_cost | choices.schedule.phased | (selection.sum(axis=0) > 1)
-    if np.delete(sooner, (IRRIGATION, CANAL), axis=1).any() or (resized & many_sizes).any():
+    many_sizes = guesses.curved_cost | choices.schedule.phased | (selection.sum(axis=0) > 1)
+    if (sooner & ~guesses.diverts).any() or (resized & many_sizes).any():
         return np.inf
     # What follows from the design through rows of its own, as deposits do, would have to move with it.
     entailed = len(p.cols(*set(DESIGN).difference(COST_TERMS, WRITTEN)))
-    if (changed[:, RESERVOIR].any() and (entailed or not starts.problem.linear)) or (entailed and p.extended):
+    if (changed[guesses.stores].any() and (entailed or not starts.problem.linear)) or (
+        entailed and p.extended
+    ):
         return np.inf
 
     def earnings(x: np.ndarray) -> float:
@@ -84,20 +76,16 @@ def first_order_gains(
     It is rough, but it sees every step. So it shows the floods and droughts that a coarse model lacks.
     With ``storing``, new storage earns the most that it could at those values.
     """
-    problem, p, b = starts.problem, starts.p, starts.b
+    problem, p = starts.problem, starts.p
     gains = np.zeros(len(moves))
     if not len(optimum.duals):
         return gains
-    rows = p.rows["continuity"]
+    rows = p.rows[BALANCE]
     value = optimum.duals[rows] * problem.scale / problem.scales.row[rows]
     earnings = p.cost - p.matrix[rows.ravel()].T @ value.ravel()
     earnings[p.cols(*DESIGN)] = 0.0
-    # One hm3 of new storage carries water across every rise in its value.
-    per_hm3 = value / b.hm3
-    carrying = np.maximum(np.roll(per_hm3, -1, axis=2) - per_hm3, 0).sum(axis=2) * storing
     for k, move in enumerate(moves):
         if (start := starts.moved(optimum.x, (move,))) is not None:
             shift = problem.assess(start.x).x - optimum.x
-            room = (p.read(shift, "addition") * b.stages.acts)[..., RESERVOIR].sum(axis=1)
-            gains[k] = earnings @ shift + (carrying * np.maximum(room, 0)[b.runs.stage]).sum()
+            gains[k] = earnings @ shift + storing * starts.guesses.carrying_gain(shift, value)
     return gains

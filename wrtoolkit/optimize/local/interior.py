@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wrtoolkit.model.variables import EXEMPTION
 from wrtoolkit.optimize.backends.interior_point import CutOff, Path
 from wrtoolkit.optimize.backends.newton_system import Newton
 from wrtoolkit.optimize.designs.starts import Start
 from wrtoolkit.optimize.local.solver import Watch
 from wrtoolkit.optimize.local.successive_lp import WIDE, SuccessiveLPs, crossover, iterate
-from wrtoolkit.optimize.matrix.linearization import LP
+from wrtoolkit.optimize.matrix.linearization import LP, dot
 from wrtoolkit.optimize.problem import FEASIBLE, FINE, Bounds, Point, Problem
 
 #: Duality gaps, as shares of the objective's scale. Below the first a curve's tangent stays on its segment;
@@ -19,8 +20,8 @@ _HOLD_TANGENTS, CLOSE_IN, DONE = 1e-3, 4e-6, 2e-8
 _DAMPING = 0.1
 #: Below this gap, a larger share that a step has met is used, and so much of it is kept for the next.
 _FEEL, _KEPT = 1e-2, 0.8
-#: How much further a flow may move than a head, each as a share of its size.
-_FLOW_FREEDOM = 3.0
+#: How much further a product's first factor may move than its second, each as a share of its size.
+_FREEDOM = 3.0
 
 
 def in_one_piece(problem: Problem) -> SuccessiveLPs:
@@ -48,7 +49,7 @@ class InteriorPoint(SuccessiveLPs):
     ) -> Point | None:
         problem = self.problem
         if start.failure_years is not None:
-            problem.program.write(start.x, "firm_year_missed", start.failure_years)
+            problem.program.write(start.x, EXEMPTION, start.failure_years)
         point = problem.assess(start.x) if start.forced is None else self._first_step(start, bounds)
         if point is None:
             return None
@@ -83,7 +84,7 @@ class InteriorPoint(SuccessiveLPs):
         duals = near.duals * follower.unit if near is not None and len(near.duals) else None
         path = Path(self._newton, lp, values, duals)
         # The LP leaves out the columns that are fixed and in no row.
-        least = (cutoff - problem.cost @ x + problem.cost[lin.kept] @ x[lin.kept]) * follower.unit
+        least = (cutoff - dot(problem.cost, x) + dot(problem.cost[lin.kept], x[lin.kept])) * follower.unit
         try:
             with np.errstate(all="ignore"):
                 found = path.follow(follower, DONE * follower.unit, problem.clock, least)
@@ -99,6 +100,7 @@ class InteriorPoint(SuccessiveLPs):
         if not (money_only and point.feasible):
             point = crossover(problem, point, bounds)
         point.duals, point.converged = found.duals / follower.unit, True
+        point.unexplained = path.unexplained / follower.unit
         point.slack = float(found.values[lin.slacks].sum())
         return point
 
@@ -126,8 +128,8 @@ class Relinearizer:
         curvature = np.abs(duals[lin.product_row] * lin.product_value) * size[lin.left] * size[lin.right]
         curvature *= np.isin(lin.left, problem.limited) / problem.scales.row[lin.product_row]
         curvature *= np.maximum(self._met(x, duals, gap) / self.damping, 1)
-        by_column = np.bincount(lin.left, curvature, count) / _FLOW_FREEDOM
-        by_column = by_column + np.bincount(lin.right, curvature, count) * _FLOW_FREEDOM
+        by_column = np.bincount(lin.left, curvature, count) / _FREEDOM
+        by_column = by_column + np.bincount(lin.right, curvature, count) * _FREEDOM
         by_column[problem.segments.source[problem.two_sided]] += 0.01
         damping = np.zeros(len(values))
         by_column[problem.limited] += 1e-6  # a factor that is worth nothing must come to rest too
@@ -137,13 +139,13 @@ class Relinearizer:
     def _met(self, x: np.ndarray, duals: np.ndarray, gap: float) -> np.ndarray:
         """By product, the share of its curvature that the latest steps have run into.
 
-        It is near 1 where they trade flow for head at the same energy, and would overshoot to and fro. It is
-        0 where only one factor moves, and damping would only slow them.
+        It is near 1 where they trade one factor for the other, and would overshoot to and fro. It is 0 where
+        only one factor moves, and damping would only slow them.
         """
         lin, move = self.problem.lp, (x - self._last) / self.problem.scales.column
         left, right, self._last = move[lin.left], move[lin.right], x
         if gap < _FEEL * self.unit:
             bend = 2 * left * right * np.sign(duals[lin.product_row] * lin.product_value)
-            share = bend / (left**2 / _FLOW_FREEDOM + right**2 * _FLOW_FREEDOM + 1e-30)
+            share = bend / (left**2 / _FREEDOM + right**2 * _FREEDOM + 1e-30)
             self._shares = np.maximum(share, _KEPT * self._shares)
         return self._shares

@@ -2,28 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.optimize.designs.choices import Move
-from wrtoolkit.optimize.designs.estimates import FirmYears
+from wrtoolkit.model.failure_years import FailureYears
+from wrtoolkit.model.guesses import Move
+from wrtoolkit.model.reading import Reading
 from wrtoolkit.optimize.designs.starts import Start, Starts
 from wrtoolkit.optimize.problem import Bounds, Point, Problem
-from wrtoolkit.system.design import Design
-from wrtoolkit.system.physics import Plan
 
 #: Is shown the points on the way to an optimum, and may say that there is no use in going on.
 Watch = Callable[[Point], bool]
-
-
-class Reading(NamedTuple):
-    """A point in the basin's terms."""
-
-    design: Design
-    plans: list[Plan]  # by stage
-    water_values: dict[str, np.ndarray]
 
 
 class LocalSolver(ABC):
@@ -88,8 +78,8 @@ class LocalSolver(ABC):
     def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray: ...
 
     @abstractmethod
-    def firm_years(self, optimum: Point) -> FirmYears: ...
+    def failure_years(self, optimum: Point) -> FailureYears: ...
 
     @abstractmethod
     def read(self, point: Point, *, optimal: bool, hurry: bool) -> Reading:
-        """See ``water_values`` for the two options."""
+        """See ``shadow_prices`` for the two options."""

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.model.variables import DESIGN
+from wrtoolkit.model.failure_years import FailureYears
+from wrtoolkit.model.guesses import Move
+from wrtoolkit.model.reading import Reading
+from wrtoolkit.model.variables import DESIGN, SLOW_FACTORS, STATES
 from wrtoolkit.optimize import solution
 from wrtoolkit.optimize.designs import estimates
-from wrtoolkit.optimize.designs.choices import Move
 from wrtoolkit.optimize.designs.starts import Start, Starts
-from wrtoolkit.optimize.local.solver import LocalSolver, Reading, Watch
+from wrtoolkit.optimize.local.solver import LocalSolver, Watch
 from wrtoolkit.optimize.problem import FEASIBLE, FINE, ROUGH, Bounds, Point, Problem
-from wrtoolkit.optimize.water_values import water_values
 
 #: A trust region's greatest radius, that around what was an optimum, and the least, in typical sizes.
 WIDE, _NARROW, _LEAST = 4.0, 0.1, 1e-9
@@ -24,7 +25,7 @@ _OPTIMISM = 5.0
 _STRICTEST = 1e4
 #: The most LPs on the way to a rough optimum, and to a finished one.
 _ROUGH_ROUNDS, _ROUNDS = 40, 150
-#: Heads are held this share of their size below a point's own, which would leave HiGHS no room for rounding.
+#: Factors are held this share of their size below a point's own, which leaves HiGHS room for rounding.
 _GIVE = 1e-7
 
 
@@ -95,12 +96,11 @@ class SuccessiveLPs(LocalSolver):
     def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray:
         return estimates.first_order_gains(self.starts, optimum, moves)
 
-    def firm_years(self, optimum: Point) -> estimates.FirmYears:
-        return estimates.firm_years(self.problem, optimum)
+    def failure_years(self, optimum: Point) -> FailureYears:
+        return estimates.failure_years(self.problem, optimum)
 
     def read(self, point: Point, *, optimal: bool, hurry: bool) -> Reading:
-        values = water_values(self.problem, point, optimal=optimal, hurry=hurry)
-        return Reading(*solution.read(self.problem, point.x), values)
+        return solution.read(self.problem, point.x, point, optimal=optimal, hurry=hurry)
 
 
 def iterate(
@@ -193,14 +193,14 @@ def iterate(
 
 
 def crossover(problem: Problem, point: Point, bounds: Bounds) -> Point:
-    """With storage and head held the model is linear. HiGHS then makes zeros exact, and breaks ties."""
+    """With states and slow factors held the model is linear. HiGHS makes zeros exact, and breaks ties."""
     p = problem.program
     lower, upper = (side.copy() for side in bounds)
-    heads, stored = p.cols("net_head", "useful_head"), p.cols("storage", "end_storage")
-    held = np.r_[heads, stored, np.intersect1d(problem.limited, p.cols(*DESIGN))]
+    slow, states = p.cols(*SLOW_FACTORS), p.cols(*STATES)
+    held = np.r_[slow, states, np.intersect1d(problem.limited, p.cols(*DESIGN))]
     x = point.x.copy()
-    x[heads] = np.maximum(x[heads] - _GIVE * problem.scales.column[heads], lower[heads])
-    x[stored[x[stored] < _GIVE / 10 * problem.scales.column[stored]]] = 0.0
+    x[slow] = np.maximum(x[slow] - _GIVE * problem.scales.column[slow], lower[slow])
+    x[states[x[states] < _GIVE / 10 * problem.scales.column[states]]] = 0.0
     lower[held] = upper[held] = x[held]
     exact = problem.step(x, problem.segments.locate(x), (lower, upper), effort="presolve")
     good = exact is not None and exact.feasible and (not point.feasible or exact.value >= point.value - _GIVE)
@@ -210,7 +210,7 @@ def crossover(problem: Problem, point: Point, bounds: Bounds) -> Point:
 def any_operation(problem: Problem, point: Point, bounds: Bounds) -> Point:
     """A point that breaks no row, if one is found quickly. It may earn far less than it could.
 
-    The point's own storages are tried first. Then come LPs that only have to meet their rows, which take a
+    The point's own states are tried first. Then come LPs that only have to meet their rows, which take a
     small part of the time of one that has an objective.
     """
     point = other = crossover(problem, point, bounds)

@@ -1,4 +1,4 @@
-"""From an LP's answer to what it is really worth: heads and energies recomputed from the exact rows."""
+"""From an LP's answer to what it is really worth: each variable that settles, from its exact rows."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from wrtoolkit.model.statement import Derivation
-from wrtoolkit.model.variables import VARIABLES
+from wrtoolkit.model.variables import VARIABLES, Role
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.segments import Segments
@@ -29,10 +29,11 @@ class _Definition:
         self.columns = p.cols(name)[members]
         self.lower, self.upper = p.lower[self.columns], p.upper[self.columns]
         # What a user's row limits may give way to the physics, but gains nothing from it.
-        self.held = held[self.columns] if held[self.columns].any() and name != "net_head" else None
-        if name == "useful_flow":  # its curve has set it, and the turbines can only lower it
+        variable, limited = VARIABLES[name], held[self.columns]
+        self.held = limited if limited.any() and Role.SLOW_FACTOR not in variable.role else None
+        if variable.safe_side:  # its curve has set it, and its rows can only lower it
             self.held = np.ones(len(self.columns), dtype=bool)
-        self.cost = p.cost if name == "energy" and p.dispatched else None
+        self.cost = p.cost if Role.OUTPUT in variable.role and p.dispatched else None
         self.uses_products = bool(np.isin(matrix.indices, p.products[:, 0]).any())
         self.feeds_curves = any(np.isin(terms.source, self.columns).any() for terms in p.curves)
 
@@ -41,24 +42,28 @@ class _Definition:
         step = (np.minimum if self.way >= 0 else np.maximum).reduceat(room, self.starts)
         if self.held is not None:
             step[self.held & (step * self.way > 0)] = 0
-        if self.cost is not None:  # energy that costs more than it earns is made only as the LP chose
+        if self.cost is not None:  # output that costs more than it earns is made only as the LP chose
             step[(self.cost[self.columns] < 0) & (step > 0)] = 0
         x[self.columns] = np.minimum(np.maximum(x[self.columns] + step, self.lower), self.upper)
 
 
-class _Sales:
-    """Where a plant makes less than the LP sold, all its sales shrink alike."""
+class _Shares:
+    """Where a row has less to share out than the LP took, all its shares shrink alike."""
 
     uses_products = feeds_curves = False
 
-    def __init__(self, p: Program) -> None:
-        selling = p.rows["energy_sold"] >= 0
-        self.energy, sales = p.columns["energy"][selling], p.columns["market_sales"][selling]
-        self.plant, self.columns = np.nonzero(sales >= 0)[0], sales[sales >= 0]
+    def __init__(self, p: Program, name: str, rows: np.ndarray) -> None:
+        own, others = p.matrix[rows][:, p.cols(name)].tocoo(), np.ones(len(p.cost))
+        self.rows, self.row_of, self.columns = rows, own.row, p.cols(name)[own.col]
+        others[self.columns] = 0.0
+        self.rest = _quick(sparse.csr_array(p.matrix[rows].multiply(others)))
 
     def apply(self, x: np.ndarray, rhs: np.ndarray) -> None:
-        sold, made = np.bincount(self.plant, x[self.columns]), np.maximum(x[self.energy], 0)
-        x[self.columns] *= np.divide(made, sold, out=np.ones(len(sold)), where=sold > made)[self.plant]
+        taken = np.bincount(self.row_of, x[self.columns], len(self.rows))
+        amount = np.maximum(rhs[self.rows] - self.rest @ x, 0)
+        x[self.columns] *= np.divide(amount, taken, out=np.ones(len(taken)), where=taken > amount)[
+            self.row_of
+        ]
 
 
 class _Derived:
@@ -78,12 +83,12 @@ class Evaluator:
     def __init__(self, p: Program, segments: Segments) -> None:
         self.program, self.segments, self._matrix = p, segments, _quick(p.matrix)
         held = in_user_rows(p)
-        self.definitions: list[_Definition | _Derived | _Sales] = [_Derived(p, one) for one in p.derivations]
+        self.definitions: list[_Definition | _Derived | _Shares] = [_Derived(p, one) for one in p.derivations]
         for name, variable in VARIABLES.items():
             if variable.settles and len(rows := p.rows_of(*variable.settles[1])):
                 self.definitions.append(_Definition(p, name, variable.settles[0], rows, held))
-        if len(p.rows_of("energy_sold")):  # after energy, and before the tail counts its money
-            self.definitions.insert(len(self.definitions) - bool(len(p.rows_of("tail"))), _Sales(p))
+            if variable.shares and len(rows := p.rows_of(variable.shares)):
+                self.definitions.append(_Shares(p, name, rows))
         self._product, self._left, self._right = p.products.T.copy()
 
     def evaluate(self, x: np.ndarray) -> np.ndarray:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wrtoolkit.model.variables import OUTPUTS
+from wrtoolkit.model.layout import DEMANDS, PRODUCTION
+from wrtoolkit.model.variables import OUTPUTS, VARIABLES
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.matrix.program import Program
 from wrtoolkit.optimize.matrix.scaling import Scales
 from wrtoolkit.optimize.matrix.segments import OVER, TANGENT, UNDER, Segments
+
+_THREADED = 10_000
 
 
 @dataclass
@@ -23,6 +26,11 @@ class LP:
     starts: np.ndarray
     rows: np.ndarray
     values: np.ndarray
+
+
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    """For long vectors ``@`` wakes the threads of BLAS, which then spin while the solver works."""
+    return float(one @ other if len(one) < _THREADED else np.einsum("i,i", one, other))
 
 
 class Linearization:
@@ -77,7 +85,7 @@ class Linearization:
         self._lay_out(fixed, [(rows, self.place[columns]) for rows, columns in moving])
 
     def _unbounded_outputs(self) -> np.ndarray:
-        """A tangent can ask for negative energy far from its point. Let it, at the price of that energy."""
+        """A tangent can ask for a negative output far from its point. Let it, at that output's price."""
         p = self.program
         outputs = p.cols(*OUTPUTS)
         return outputs[(p.lower[outputs] == 0) & (p.upper[outputs] > 0) & (not p.dispatched)]
@@ -116,14 +124,14 @@ class Linearization:
     def _add_slacks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         p = self.program
         outputs = p.cols(*OUTPUTS)
-        demands = p.rows_of("energy_demand", "firm_power_demand", "energy_sold")
+        demands = p.rows_of(
+            *DEMANDS, *(variable.shares for variable in VARIABLES.values() if variable.shares)
+        )
         demanded = len(demands) or in_user_rows(p)[outputs].any()
         soft = np.union1d(self.product_row, self.curve_row[self.bending])
         if not demanded and len(self._open_below) == len(outputs):
-            soft = np.setdiff1d(soft, p.rows_of("production"))
-        self.soft_rows = np.r_[
-            soft, p.rows_of("energy_demand", "firm_power_demand"), list(p.user_rows)
-        ].astype(int)
+            soft = np.setdiff1d(soft, p.rows_of(PRODUCTION))
+        self.soft_rows = np.r_[soft, p.rows_of(*DEMANDS), list(p.user_rows)].astype(int)
         rows = np.r_[soft, soft[p.equal[soft]]]
         self.slacks = self._add_columns(self.scales.row[rows], np.full(len(rows), np.inf))
         return rows, self.slacks, np.r_[-np.ones(len(soft)), np.ones(len(rows) - len(soft))]
@@ -208,7 +216,7 @@ class Linearization:
         return values
 
     def read(self, values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """An LP's solution as a point of the program, with its heads and energies not yet made exact."""
+        """An LP's solution as a point of the program, not yet made exact."""
         x = np.where(self.program.lower == self.program.upper, self.program.lower, 0.0)
         x[self.kept] = values[: len(self.kept)] * self._column_scale[: len(self.kept)]
         return np.minimum(np.maximum(x, lower), upper)

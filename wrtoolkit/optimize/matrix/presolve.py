@@ -5,12 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from wrtoolkit.model.statement import StandIn
+from wrtoolkit.model.variables import SLOW_FACTORS, VARIABLES
 from wrtoolkit.optimize.matrix.program import Program
 
 
 def reduced(p: Program) -> Program:
     """The same optimum from fewer rows. Columns keep their places."""
-    return _fix_constant_heads(_rows_to_bounds(_merge_turbine_flows(p)))
+    p = replace(p, stand_in=np.arange(len(p.cost)))
+    for stand_in in p.stand_ins:
+        p = _merged(p, stand_in)
+    return _fix_constant_factors(_rows_to_bounds(p))
 
 
 def in_user_rows(p: Program) -> np.ndarray:
@@ -21,25 +26,27 @@ def in_user_rows(p: Program) -> np.ndarray:
     return mask
 
 
-def _merge_turbine_flows(p: Program) -> Program:
-    """Where only the outflow limits the turbine flow, the outflow can stand for it."""
-    at = p.rows["plant_flow"] >= 0
-    rows, turbine, outflow = p.rows["plant_flow"][at], p.columns["turbine_flow"][at], p.columns["outflow"][at]
-    free = (np.diff(p.matrix.indptr)[rows] == 2) & ~in_user_rows(p)[turbine] & (p.cost[turbine] == 0)
-    free &= p.rhs[rows] == 0  # an existing farm below the plant adds a constant to the turbines' water
-    free &= (p.lower[turbine] == 0) & (p.upper[turbine] >= p.upper[outflow])
-    free &= (p.rows["rated_flow"][at] < 0) & (p.rows["rated_useful_flow"][at] < 0)
+def _merged(p: Program, stand_in: StandIn) -> Program:
+    """Where a row says only that one variable is at most the other, the other takes its place."""
+    at = p.rows[stand_in.rows] >= 0
+    rows, own, other = p.rows[stand_in.rows][at], *(p.columns[name][at] for name in stand_in[:2])
+    free = (np.diff(p.matrix.indptr)[rows] == 2) & (p.rhs[rows] == 0)
+    free &= (
+        ~in_user_rows(p)[own] & (p.cost[own] == 0) & (p.lower[own] == 0) & (p.upper[own] >= p.upper[other])
+    )
+    for name in stand_in.unless:
+        free &= p.rows[name][at] < 0
     into = np.arange(len(p.cost))
-    into[turbine[free]] = outflow[free]
+    into[own[free]] = other[free]
     upper = p.upper.copy()
-    upper[turbine[free]] = 0.0
+    upper[own[free]] = 0.0
     merged = replace(
         p,
         matrix=sparse.csr_array(
             (p.matrix.data, into[p.matrix.indices], p.matrix.indptr), shape=p.matrix.shape
         ),
         upper=upper,
-        stand_in=into,
+        stand_in=into[p.stand_in],
         products=into[p.products],
         curves=[replace(terms, source=into[terms.source]) for terms in p.curves],
     )
@@ -58,11 +65,12 @@ def _rows_to_bounds(p: Program) -> Program:
     return replace(p, lower=lower, upper=upper).keep_rows(~np.isin(np.arange(len(p.rhs)), rows))
 
 
-def _fix_constant_heads(p: Program) -> Program:
-    """A head that no row limits stands at its bound, and its plant's energy is then linear."""
-    constant = (
-        (p.columns["net_head"] >= 0) & (p.rows["head_above_river"] < 0) & (p.rows["head_above_lake"] < 0)
-    )
-    columns, lower = p.columns["net_head"][constant], p.lower.copy()
-    lower[columns] = np.maximum(lower[columns], p.upper[columns])
+def _fix_constant_factors(p: Program) -> Program:
+    """A factor that rises until a row stops it, and has no such row, stands at its bound."""
+    lower = p.lower.copy()
+    for name in SLOW_FACTORS:
+        if settles := VARIABLES[name].settles:
+            unlimited = np.all([p.rows[rows] < 0 for rows in settles[1]], axis=0)
+            columns = p.columns[name][(p.columns[name] >= 0) & unlimited]
+            lower[columns] = np.maximum(lower[columns], p.upper[columns])
     return replace(p, lower=lower)

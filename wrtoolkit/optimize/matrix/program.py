@@ -10,7 +10,8 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from wrtoolkit.basin.curves import Curve
-from wrtoolkit.model.statement import Derivation, Statement
+from wrtoolkit.model.layout import Layout
+from wrtoolkit.model.statement import Derivation, StandIn, Statement
 from wrtoolkit.model.variables import VARIABLES
 
 
@@ -24,8 +25,8 @@ class CurveTerms:
     copy: np.ndarray
 
 
-@dataclass
-class Program:
+@dataclass(kw_only=True)
+class Program(Layout):
     """Maximise ``cost @ x + offset`` within bounds, with ``matrix @ x <= rhs`` (``==`` where ``equal``).
 
     Every nonlinear term is a *derived* column: a product of two others, or a curve's output.
@@ -34,25 +35,18 @@ class Program:
     matrix: sparse.csr_array
     rhs: np.ndarray
     equal: np.ndarray
-    cost: np.ndarray
     offset: float
-    lower: np.ndarray
-    upper: np.ndarray
     integer: np.ndarray
     products: np.ndarray  # rows of: derived column, left factor, right factor
     curves: list[CurveTerms]
-    columns: dict[str, np.ndarray]  # by variable name, shaped as its index, -1 where it has no cell
-    rows: dict[str, np.ndarray]  # the same, by constraint name
     user_rows: dict[int, str] = field(default_factory=dict)
     variables: list[Any] = field(default_factory=list)
     sizes: dict[int, float] = field(default_factory=dict)  # typical sizes of columns that have no name
-    extended: bool = False
     #: By variable, how firmly each of its cells is kept at 0 though it costs no money.
     priorities: dict[str, np.ndarray] = field(default_factory=dict)
     #: Functions that give the exact values of some variables, from a reader of the others.
     derivations: list[Derivation] = field(default_factory=list)
-    #: Whether making energy can cost money, so that a plant may make less than it could.
-    dispatched: bool = False
+    stand_ins: list[StandIn] = field(default_factory=list)
     stand_in: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))  # by column, once reduced
 
     @property
@@ -60,20 +54,6 @@ class Program:
         mask = np.zeros(len(self.cost), dtype=bool)
         mask[np.concatenate([self.products[:, 0], *(terms.y for terms in self.curves)])] = True
         return mask
-
-    def cols(self, *names: str) -> np.ndarray:
-        return np.concatenate([self.columns[name][self.columns[name] >= 0] for name in names])
-
-    def rows_of(self, *names: str) -> np.ndarray:
-        return np.concatenate([self.rows[name][self.rows[name] >= 0] for name in names])
-
-    def read(self, x: np.ndarray, name: str, missing: float = 0.0) -> np.ndarray:
-        return np.where(self.columns[name] >= 0, x[self.columns[name]], missing)
-
-    def write(self, x: np.ndarray, name: str, values: np.ndarray | float) -> None:
-        columns = self.columns[name]
-        present = columns >= 0
-        x[columns[present]] = np.broadcast_to(values, columns.shape)[present]
 
     def keep_rows(self, kept: np.ndarray) -> "Program":
         moved = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
@@ -183,7 +163,8 @@ def compile_model(s: Statement) -> Program:
         variables=variables,
         priorities=s.priorities,
         derivations=s.derivations,
-        dispatched=bool(s.b["energy_cost"].any()),
+        stand_ins=s.stand_ins,
+        dispatched=s.dispatched,
     )
 
 

@@ -39,7 +39,7 @@ def review(local: LocalSolver, point: Point) -> Reviewed:
     building = local.unpriced_stages & stages.acts[:, 1:].any(axis=(1, 2, 3))
     if not building.any():
         return Reviewed(point, point.objective)
-    finished = finished_stage(local.b, solution.read(problem, point.x)[0])
+    finished = finished_stage(local.b, solution.design_at(problem, point.x))
     early = building & (stages.first_years < stages.first_years[finished])
     try:
         ideal, settled = _chosen_without(local, point, building)

@@ -7,8 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from wrtoolkit.model.variables import SHORTFALLS
-from wrtoolkit.optimize.designs.choices import Move, Selection
+from wrtoolkit.model.guesses import Move
+from wrtoolkit.model.variables import EXEMPTION, SHORTFALLS
+from wrtoolkit.optimize.designs.choices import Selection
 from wrtoolkit.optimize.designs.estimates import first_order_gains, gain_bound
 from wrtoolkit.optimize.designs.starts import Candidate, Start
 from wrtoolkit.optimize.local.solver import LocalSolver
@@ -70,7 +71,7 @@ class CoarseFirst:
             for design in self.coarse.first_designs():
                 if self._incumbent is None:
                     self.attempt(design)
-        users = np.setdiff1d(problem.integers, np.r_[self.search.choices.columns, p.cols("firm_year_missed")])
+        users = np.setdiff1d(problem.integers, np.r_[self.search.choices.columns, p.cols(EXEMPTION)])
         if len(users) or (self._choosing and problem.best is None):
             self.search.attempt(self.starts.guess(0.5))  # a MILP on the whole model, which is slow
         if self._proposing:

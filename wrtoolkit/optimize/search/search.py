@@ -6,13 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
-from wrtoolkit.optimize.designs.choices import Move, Moves, Selection
+from wrtoolkit.model.guesses import Move, Moves
+from wrtoolkit.optimize.designs.choices import Selection
 from wrtoolkit.optimize.designs.starts import Start
 from wrtoolkit.optimize.local.solver import LocalSolver
 from wrtoolkit.optimize.problem import ROUGH, Point
 
 #: The choices are left unsettled after trying each move about this many times.
 _MOST_PASSES = 30
+#: A point with less than this ``unexplained`` is within about a tenth of that of its local optimum.
+_SLOPE, _MOST_RESTARTS = 1e-4, 3
 
 
 class Guide(Protocol):
@@ -110,17 +113,17 @@ class Search:
     ) -> list[Point]:
         """Solve from a start until it meets a known optimum, and give the points on the way.
 
-        A ``brief`` solve ends as soon as only the size of its plants sets it apart from one.
+        A ``brief`` solve ends as soon as only works that size themselves set it apart from one.
         """
         trail: list[Point] = []
 
         def watch(point: Point) -> bool:
             if not trail or point.x is not trail[-1].x:
                 trail.append(replace(point))
-            return self._known(point, plants=not brief)
+            return self._known(point, roughly=brief)
 
         top = self.local.solve(start, near=near, cutoff=cutoff, watch=watch)
-        if top is not None and not self._known(top, plants=not brief):
+        if top is not None and not self._known(top, roughly=brief):
             self.add(top)
         return trail
 
@@ -141,11 +144,11 @@ class Search:
     def _alike(self, x: np.ndarray) -> list[Point]:
         return self._by_selection.setdefault((x[self.choices.columns] > 0.5).tobytes(), [])
 
-    def _known(self, point: Point, *, plants: bool = True) -> bool:
+    def _known(self, point: Point, *, roughly: bool = False) -> bool:
         return any(
             other.feasible
             and point.value <= other.value + ROUGH
-            and self.starts.same(point, other, plants=plants)
+            and self.starts.same(point, other, roughly=roughly)
             for other in self._alike(point.x)
         )
 
@@ -161,5 +164,16 @@ class Search:
 
     def finish(self) -> Point | None:
         """The best design, polished."""
-        top = self.leader and self.local.polish(self.leader)
+        top = self.leader and self.local.polish(self._restarted(self.leader))
         return top if top is not None and top.feasible else self.problem.best or top
+
+    def _restarted(self, point: Point) -> Point:
+        """Damping may bring interior steps to rest on a slope. They then set out again from there."""
+        for _ in range(_MOST_RESTARTS):
+            if point.unexplained < _SLOPE or not point.feasible:
+                break
+            again = self.local.solve(Start(point.x.copy()), near=point)
+            if again is None or not again.converged or again.rank < (0.0, point.value + ROUGH):
+                break
+            point = again
+        return point

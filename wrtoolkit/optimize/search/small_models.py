@@ -6,7 +6,8 @@ from itertools import chain, product
 
 import numpy as np
 
-from wrtoolkit.optimize.designs.choices import SHARED_LIMITS, Move, Moves
+from wrtoolkit.model.guesses import Move, Moves
+from wrtoolkit.model.layout import SHARED_LIMITS
 from wrtoolkit.optimize.designs.starts import Start
 from wrtoolkit.optimize.problem import FINE, Point
 from wrtoolkit.optimize.search.search import Search
@@ -131,7 +132,7 @@ class EveryMove:
         count = int(len(neighbours) + self._allowance / 10)
         if not self.coupled:
             pairs, count = (
-                [pair for pair in pairs if self.starts.adjacent(pair[0].node, pair[1].node)],
+                [pair for pair in pairs if self.starts.guesses.adjacent(pair[0].node, pair[1].node)],
                 count // 3,
             )
         for one, other in sorted(pairs, key=estimate, reverse=True)[:count]:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from wrtoolkit.optimize.designs.choices import Moves
+from wrtoolkit.model.continuity import supply
+from wrtoolkit.model.guesses import Moves
+from wrtoolkit.model.layout import BALANCE
 from wrtoolkit.optimize.designs.starts import Start
 from wrtoolkit.optimize.problem import Point, Problem
 from wrtoolkit.optimize.search.search import Search
@@ -81,7 +83,7 @@ class _PastSearch:
         for moves, trail in trails.items():
             met += [(moves, point) for point in trail if search.starts.tells_apart(moves, point.x, best.x)]
         self._rivals, points = [rival for rival, _ in met], [point for _, point in met]
-        self._inflow = problem.b["inflow"].ravel()
+        self._supply = supply(problem.b).ravel()
         self._shifts = np.array([point.x for point in points]) - best.x
         self._spans = np.abs(self._shifts)
         # A point on the way has not yet made the most of its move, so what its LP predicted counts.
@@ -89,7 +91,7 @@ class _PastSearch:
         then = self._shifts @ problem.program.cost
         counted = np.where([isinstance(rival, Point) for rival in self._rivals], 1, _LOSS_COUNTED)
         self._credit = counted * np.minimum(then + to_come, 0) - then
-        rows = problem.program.rows["continuity"].ravel()
+        rows = problem.program.rows[BALANCE].ravel()
         duals = np.array([p.duals[rows] if len(p.duals) else np.zeros(len(rows)) for p in (best, *points)])
         self._water = (duals[1:] - duals[0]) * problem.scale / problem.scales.row[rows]
 
@@ -117,7 +119,7 @@ class _PastSearch:
 
     def _contenders(self, problem: Problem, distance: float, npv: float) -> list[Rival]:
         """The most promising first."""
-        cost, wetter = problem.program.cost, problem.b["inflow"].ravel() - self._inflow
+        cost, wetter = problem.program.cost, supply(problem.b).ravel() - self._supply
         estimate = self._shifts @ cost + self._water @ wetter + self._credit
         lead = estimate + self._spans @ np.abs(cost) * (_ERROR + _ERROR_BY_DISTANCE * distance)
         order = np.argsort(-lead, kind="stable")
@@ -127,8 +129,8 @@ class _PastSearch:
 def _setting(problem: Problem) -> np.ndarray:
     """The objective's terms and the inflows, on a signed logarithmic scale that levels off near 0."""
     terms = problem.program.cost * problem.scales.column / problem.scale
-    flows = problem.b["inflow"] / problem.scales.column[problem.program.columns["outflow"]]
-    return np.arcsinh(np.concatenate([terms * 1e5, flows.ravel() * 1e2]))
+    flows = supply(problem.b) / problem.scales.row[problem.program.rows[BALANCE]]
+    return np.arcsinh(np.concatenate([terms * 1e5, flows.ravel() * 1e3]))
 
 
 def _distances(problem: Problem, settings: np.ndarray) -> np.ndarray:

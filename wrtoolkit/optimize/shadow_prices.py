@@ -1,13 +1,15 @@
-"""Water values: the duals of the continuity rows, taken on the side of more water."""
+"""The duals of the balance rows, which become water values. They are taken on the side of more supply."""
 
 import numpy as np
 from scipy import sparse
 
+from wrtoolkit.model.layout import BALANCE
+from wrtoolkit.model.variables import Role, with_role
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.linearization import LP
 from wrtoolkit.optimize.problem import Point, Problem
 
-#: Heads may move this far, as a share of their size, in the LP that prices water.
+#: Slow factors may move this far, as a share of their size, in the LP that prices water.
 _RADIUS = 1e-3
 #: The extra inflow, as a share of a row's size, that takes the LP off a corner.
 _NUDGE = 1e-7
@@ -18,10 +20,13 @@ _STILL = 1e-6
 _FAR = 1e6
 
 
-def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) -> dict[str, np.ndarray]:
-    """A design that is not ``optimal`` is held, since any freedom would go to improving it."""
+def shadow_prices(problem: Problem, point: Point, *, optimal: bool, hurry: bool) -> np.ndarray:
+    """In money, shaped as those rows. In a ``hurry`` a large model has none unless its solve has left them.
+
+    A design that is not ``optimal`` is held, since any freedom would go to improving it.
+    """
     b, p = problem.b, problem.program
-    rows = p.rows["continuity"]
+    rows = p.rows[BALANCE]
     if problem.large and point.converged and len(point.duals):
         duals = point.duals
     elif problem.large and hurry:  # the LP would take as long as the solve that was cut short
@@ -29,19 +34,12 @@ def water_values(problem: Problem, point: Point, *, optimal: bool, hurry: bool) 
     else:
         duals = _duals(problem, point, hold_design=not optimal)
     priced = _for_more_water(problem, point, duals) if problem.large else duals
-    by_step = priced[rows] * problem.scale / problem.scales.row[rows] / b.hm3
+    by_step = priced[rows] * problem.scale / problem.scales.row[rows]
     if (point.x * problem.scales.priorities).min() < -_NUDGE:
         # In an interim stage, water that would go to an unmet requirement earns nothing.
         needed = (priced if duals is point.duals or hurry else _need(problem, point))[rows]
         by_step[b.stages.interim[b.runs.stage, None, None] & (needed > 1)] = 0.0
-    by_step = by_step.reshape(len(b.stages), len(b.traces), *b.shape[1:])
-    by_step = b.stages.joined(np.add, by_step)
-    weight = b["probability"][:, None, None] / len(b.years)
-    by_run = np.divide(by_step, weight, out=np.full(by_step.shape, np.nan), where=weight > 0)
-    return {
-        "water_value": by_step.reshape(*by_step.shape[:3], len(b.years), -1).sum(axis=(1, 3)) + 0.0,
-        "step_water_value": by_run.reshape(-1, *b.shape[1:]),
-    }
+    return np.asarray(by_step)
 
 
 def _for_more_water(problem: Problem, point: Point, duals: np.ndarray) -> np.ndarray:
@@ -57,7 +55,7 @@ def _for_more_water(problem: Problem, point: Point, duals: np.ndarray) -> np.nda
     matrix, at = sparse.csc_array((lp.values, lp.rows, lp.starts), problem.lp.shape), problem.lp.columns_at(x)
     falls, rises = at - lp.lower > _STILL, lp.upper - at > _STILL
     more = np.zeros(len(duals))
-    more[p.rows_of("continuity")] = 1.0
+    more[p.rows_of(BALANCE)] = 1.0
     moves = falls & rises & (np.abs(at) > _STILL) & (abs(matrix).T @ more == 0)
     held = (more > 0) | ((abs(matrix) @ moves < _STILL) & (lp.row_upper - matrix @ at < _STILL))
     # What is left of a column's cost, cleared of the rounding that would make this LP unbounded.
@@ -102,7 +100,7 @@ def _need(problem: Problem, point: Point) -> np.ndarray:
 def _duals(problem: Problem, point: Point, hold_design: bool) -> np.ndarray:
     b, p, x = problem.b, problem.program, point.x
     lower, upper = problem.holding_integers(x)
-    near = np.setdiff1d(problem.limited, p.cols("outflow", "turbine_flow", "useful_flow"))
+    near = np.setdiff1d(problem.limited, p.cols(*with_role(Role.FAST_FACTOR)))
     reach = _RADIUS * problem.scales.column[near]
     lower[near], upper[near] = (
         np.maximum(lower[near], x[near] - reach),
@@ -119,7 +117,7 @@ def _duals(problem: Problem, point: Point, hold_design: bool) -> np.ndarray:
     duals = found.duals.copy()
     if len(duals) <= _MOST_ROWS:
         # At a corner, one hm3 more and one hm3 less are worth different sums; the LP may give either.
-        rows = p.rows["continuity"].reshape(*b.shape[:2], len(b.years), -1)
+        rows = p.rows[BALANCE].reshape(*b.shape[:2], len(b.years), -1)
         flow = 1 / b.hm3.reshape(b.shape[0], 1, len(b.years), -1) / problem.scales.row[rows]
         for n, period in np.argwhere((problem.highs.room_above(lp)[rows] < _NUDGE).any(axis=(0, 2))):
             these, more = rows[:, n, :, period], flow[:, n, :, period]
