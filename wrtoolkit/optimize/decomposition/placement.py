@@ -50,7 +50,8 @@ class Placement:
             else Cluster(partial(BlockHolder, futures, threaded=True), client, hurried=self._hurried)
         )
         self._workers: list[Worker] = [InProcess(self._here)] if client is None else []
-        self._home: dict[int, Worker] = {}
+        #: By block, the worker that holds it.
+        self.home: dict[int, Worker] = {}
         self._calls: list[_Call] = []
         self._building: list[Worker] = []
         self._losses: Counter[int] = Counter()
@@ -95,9 +96,9 @@ class Placement:
         self._place(list(range(len(self.blocks))) if self._workers else [])
         for worker in self._workers:
             if isinstance(worker, InProcess):
-                self._home = {k: home for k, home in self._home.items() if home is not worker}
+                self.home = {k: home for k, home in self.home.items() if home is not worker}
             else:
-                own = {k: (self.blocks[k], list[Call]()) for k, home in self._home.items() if home is worker}
+                own = {k: (self.blocks[k], list[Call]()) for k, home in self.home.items() if home is worker}
                 worker.start("run", own, set(own))
                 self._building.append(worker)
 
@@ -112,7 +113,7 @@ class Placement:
         self._calls.append(call)
         answers: dict[int, Any] = {}
         while waiting := [k for k in call.among if k not in answers]:
-            arriving = {k for k in waiting if k not in self._home}
+            arriving = {k for k in waiting if k not in self.home}
             while arriving and not (self._recruit() or self._workers or self._closed):
                 time.sleep(_POLL_SECONDS)
             if self._closed:
@@ -121,9 +122,9 @@ class Placement:
             work: dict[Worker, dict[int, Any]] = {worker: {} for worker in self._workers if fresh}
             for k in waiting:
                 told = [one.of(k) for one in (self._calls if k in arriving else [call]) if k in one.among]
-                work.setdefault(self._home[k], {})[k] = self.blocks[k] if k in arriving else None, told
+                work.setdefault(self.home[k], {})[k] = self.blocks[k] if k in arriving else None, told
             for worker in (busy := [worker for worker in self._workers if worker in work]):
-                worker.start("run", work[worker], {k for k, home in self._home.items() if home is worker})
+                worker.start("run", work[worker], {k for k, home in self.home.items() if home is worker})
             answers |= self._answers(busy)
         self._losses.clear()
         return [answers[k] for k in call.among]
@@ -136,8 +137,8 @@ class Placement:
                 answers |= worker.result() or {}
             except WorkerLost as error:
                 self._workers.remove(worker)
-                orphans = [k for k, home in self._home.items() if home is worker]
-                self._home = {k: home for k, home in self._home.items() if home is not worker}
+                orphans = [k for k, home in self.home.items() if home is worker]
+                self.home = {k: home for k, home in self.home.items() if home is not worker}
                 if not isinstance(error, WorkerStalled):
                     self._losses.update(orphans)
                 if any(self._losses[k] >= _MOST_LOSSES for k in orphans):
@@ -155,14 +156,14 @@ class Placement:
         return new
 
     def _place(self, homeless: list[int]) -> None:
-        load = Counter(self._home.values())
+        load = Counter(self.home.values())
         for k in homeless:
-            self._home[k] = min(self._workers, key=load.__getitem__)
-            load[self._home[k]] += 1
+            self.home[k] = min(self._workers, key=load.__getitem__)
+            load[self.home[k]] += 1
 
     def _rebalance(self) -> None:
         fair, load = -(-len(self.blocks) // max(len(self._workers), 1)), Counter[Worker]()
-        for k, home in list(self._home.items()):
+        for k, home in list(self.home.items()):
             load[home] += 1
             if load[home] > fair:
-                del self._home[k]
+                del self.home[k]
