@@ -1,11 +1,14 @@
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 import xarray as xr
+from basins import site
 from plans import annuity, town, weir
 
 import wrtoolkit as wr
 from wrtoolkit.studies.decisions.appraisal import Case
 from wrtoolkit.studies.decisions.risk import stress
+from wrtoolkit.studies.evaluation import Evaluator
 
 #: The plant's 4 MW make 35,040 MWh, and cost 6 million in the year before they serve.
 MWH, COST = 4 * 8760, 6e6
@@ -41,6 +44,53 @@ def test_the_values_of_flexibility_and_of_information_by_hand(plan, tmp_path):
     assert np.isnan(found.future_irr[1]) and found.irr == pytest.approx(float(found.future_irr[0]))
     assert found.added_value.sel(node="a", work="hydropower") == pytest.approx(float(found.gain))
     xr.testing.assert_identical(wr.read_result(wr.write_result(found, tmp_path / "a.nc")), found)
+
+
+def half_in_a_boom(model, _):
+    """From year 6 a boom leaves only half of the plant's energy to be sold."""
+    energy = sum(model.energy["boom", 6, "a", period] for period in model.period)
+    model.half = pyo.Constraint(expr=energy <= MWH / 2e3)
+
+
+def test_a_users_constraint_on_one_future_holds_wherever_the_design_is_held():
+    basin = boom_or_slump(energy_price=2 * boom_or_slump().energy_price)
+    waiting, at_once = BOOM - COST / 1.1**5, 2 * FIRST_YEARS + COST + BOOM
+    plan = wr.solve(basin, extend=half_in_a_boom)
+    in_each = np.array([at_once, at_once - BOOM])
+    assert in_each @ [0.25, 0.75] > 0.25 * waiting
+    np.testing.assert_allclose(plan.future_npv, in_each)
+    found = wr.appraise(basin, plan, extend=half_in_a_boom, workers=1)
+    np.testing.assert_allclose(found.future_gain, in_each)
+    assert (found.flexibility_value, found.information_value) == pytest.approx((0, 0), abs=1)
+    moved = wr.sensitivity(basin, design=plan, extend=half_in_a_boom, energy_price_scale=(0.5, 2), workers=1)
+    np.testing.assert_allclose(moved.npv[0], np.array([0.5, 2]) * (float(plan.npv) + COST) - COST)
+
+
+def test_a_plan_that_adapts_is_held_and_appraised_under_a_users_constraint():
+    prices = xr.DataArray([[30.0, 120.0], [30.0, 0.0]], {"future": ["boom", "slump"], "stage": [1, 6]})
+    basin, options = boom_or_slump(energy_price=prices), {"extend": half_in_a_boom, "workers": 1}
+    plan = wr.solve(basin, **options)
+    found = wr.appraise(basin, plan, **options)
+    np.testing.assert_allclose(found.future_gain, [WAITING, 0])
+    assert found.information_value == pytest.approx(0.25 * (AT_ONCE - WAITING))
+    assert "may be higher" not in found.caveats.item()
+    risk = stress(Case(basin, plan, relax=True, extend=half_in_a_boom), workers=1)
+    np.testing.assert_allclose(
+        risk.npv.sel(input="Energy price_scale"), 0.25 * (WAITING + np.array([-0.2, 0.2]) * BOOM)
+    )
+
+
+def test_land_that_one_future_holds_goes_dry_there_alone():
+    """A held scheme of 1,000 ha needs 1 m3/s, and is begun only where it pays."""
+    benefit = xr.DataArray([[0.0, 500.0], [0.0, 0.0]], {"future": ["boom", "slump"], "stage": [1, 6]})
+    farm = {name: {"irrigation": size} for name, size in (("max_capacity", 1e3), ("unit_cost", 100.0))}
+    basin = site(**farm, irrigation_duty=1.0, irrigation_benefit=benefit, optional=True, earliest_year=1.0)
+    basin, options = basin.assign(known_year=2.0), {"extend": lambda *_: None}
+    plan = wr.solve(basin, **options)
+    with pytest.raises(wr.InfeasibleError, match=r"min_capacity at node 'a'.* by 600 ha"):
+        Evaluator(basin.assign(inflow=0.4), held=plan, **options).solve().required()
+    dry = Evaluator(basin.assign(inflow=0.4), held=plan, relax=True, **options).solve()
+    np.testing.assert_allclose(dry.required().values["future_npv"], [5 * 500 * 400 - 1e5, 0])
 
 
 def test_one_future_of_a_plan_is_appraised_by_itself(plan):

@@ -127,6 +127,15 @@ def worst_traces(b: Arrays, excess: np.ndarray, count: int) -> Arrays:
     return some_traces(b, worst.tolist()).with_values({"probability": np.full(len(worst), 1 / len(worst))})
 
 
+def in_any_of(whole: Arrays, futures: np.ndarray, name: str) -> np.ndarray:
+    """By cell of a variable, whether it belongs to any of the futures that a mask marks."""
+    first, *others = VARIABLES[name].axes.split() or [""]
+    if first == "addition":
+        return np.asarray(whole.stages.schedule.member[futures].any(axis=0))
+    along = {"future": futures, "stage": futures[whole.future_of], "run": futures[whole.runs.future]}
+    return along[first].reshape(-1, *(1 for _ in others)) if first in along else np.array(True)
+
+
 def in_future(whole: Arrays, future: int, name: str, values: np.ndarray) -> np.ndarray:
     """Values for each cell of a variable that traces share, laid out as in the model of that future alone."""
     axes, tranches = VARIABLES[name].axes.split(), whole.stages.schedule.tranche_in[future]

@@ -47,6 +47,8 @@ class Point:
     tolerance: float = np.inf  # what its local solve stopped at
     #: What damped steps left of the gradient, over the objective's scale. At a true optimum it is 0.
     unexplained: float = 0.0
+    #: Whether it only stands for what a solve could reach at best, and is no design to report.
+    estimated: bool = False
 
     @property
     def feasible(self) -> bool:

@@ -20,6 +20,7 @@ from wrtoolkit.optimize.designs import estimates
 from wrtoolkit.optimize.designs.starts import Candidate
 from wrtoolkit.optimize.local.interior import Relinearizer
 from wrtoolkit.optimize.local.successive_lp import any_operation, crossover
+from wrtoolkit.optimize.matrix.linearization import dot
 from wrtoolkit.optimize.problem import Bounds, Point, Problem
 from wrtoolkit.parallel.workers import PYOMO_LOCK
 
@@ -111,7 +112,7 @@ class BlockSolver:
         alike = lp.cost[lin.place[threshold]].sum() / max(len(tail), 1)
         self._path.raise_duals(tail, alike if duals is None else duals[tail])
         # The LP leaves out the columns that are fixed and in no row.
-        self._left_out = (self._cost @ x - self._cost[lin.kept] @ x[lin.kept]) * unit
+        self._left_out = (dot(self._cost, x) - dot(self._cost[lin.kept], x[lin.kept])) * unit
 
     def condense(self, last: LastStep | None) -> Condensed:
         """Take the step that has been agreed, and begin the next."""
@@ -234,7 +235,7 @@ class BlockSolver:
         model, problem, point.basis = self.model, self.model.problem, None
         reduced = estimates.reduced_costs(problem, point) if len(point.duals) else np.zeros(len(point.x))
         own = point.x * model.own
-        value, money = float(self._cost @ own), float(self._money @ own)
+        value, money = dot(self._cost, own), dot(self._money, own)
         years = estimates.failure_years(problem, point)
         return Operation(point, model.give(point.x), value, money, model.give_earnings(reduced), years)
 

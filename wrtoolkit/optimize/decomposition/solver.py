@@ -54,6 +54,8 @@ class _Attempt(NamedTuple):
 class InBlocks(LocalSolver):
     """This process holds only the shared columns. The workers last until ``close``."""
 
+    divided = True
+
     def __init__(
         self, b: Arrays, held: Design | None, clock: Clock, workers: int | None, client: Any
     ) -> None:

@@ -8,6 +8,7 @@ from wrtoolkit.model.layout import BALANCE, BUDGETS
 from wrtoolkit.model.variables import COST_TERMS, DESIGN
 from wrtoolkit.optimize.designs.choices import WRITTEN, Selection
 from wrtoolkit.optimize.designs.starts import Starts
+from wrtoolkit.optimize.matrix.linearization import dot
 from wrtoolkit.optimize.problem import Point, Problem
 
 
@@ -55,7 +56,7 @@ def gain_bound(starts: Starts, optimum: Point, reduced: np.ndarray, selection: S
         choices.write(x, selection)
         for name in COST_TERMS:
             p.write(x, name, p.read(x, name) * built)
-        return float(reduced @ x)
+        return dot(reduced, x)
 
     # Each work's earnings are linear in its size, so the best size is the least or the greatest.
     x = optimum.x.copy()
@@ -65,7 +66,7 @@ def gain_bound(starts: Starts, optimum: Point, reduced: np.ndarray, selection: S
         larger = x.copy()
         larger[column] = p.upper[column]
         total += max(earnings(larger) - least, 0.0)
-    return (total - float(reduced @ optimum.x)) * starts.problem.scale
+    return (total - dot(reduced, optimum.x)) * starts.problem.scale
 
 
 def first_order_gains(
@@ -82,10 +83,12 @@ def first_order_gains(
         return gains
     rows = p.rows[BALANCE]
     value = optimum.duals[rows] * problem.scale / problem.scales.row[rows]
-    earnings = p.cost - p.matrix[rows.ravel()].T @ value.ravel()
+    by_row = np.zeros(len(p.rhs))
+    by_row[rows] = value
+    earnings = p.cost - p.matrix.T @ by_row
     earnings[p.cols(*DESIGN)] = 0.0
     for k, move in enumerate(moves):
         if (start := starts.moved(optimum.x, (move,))) is not None:
             shift = problem.assess(start.x).x - optimum.x
-            gains[k] = earnings @ shift + storing * starts.guesses.carrying_gain(shift, value)
+            gains[k] = dot(earnings, shift) + storing * starts.guesses.carrying_gain(shift, value)
     return gains

@@ -17,11 +17,12 @@ Watch = Callable[[Point], bool]
 
 
 class LocalSolver(ABC):
-    #: Starts, bounds and points are in this problem's columns. It may hold only some of the basin's traces.
+    #: Starts, bounds and points are in this problem's columns. If ``divided``, it is an outline of the basin.
     problem: Problem
     starts: Starts
     #: The size of the whole model.
     rows: int
+    divided = False
 
     @property
     @abstractmethod

@@ -54,7 +54,7 @@ class CoarseFirst:
         self._rivals_of = b""
         self._other_sizes_tried = False
         self._reduced: tuple[Point, np.ndarray] | None = None
-        self._unseen: dict[bytes, dict[Move, float]] = {}
+        self._unseen: dict[tuple[bytes, Move], float] = {}
 
     @cached_property
     def coarse(self) -> "_Coarse":
@@ -163,14 +163,15 @@ class CoarseFirst:
 
     def _unseen_gain(self, best: Point, coarse_best: Point, move: Move) -> float:
         """How much more a move gains on the full model than on the coarse one, to first order."""
-        key = self.search.selection.tobytes()
-        if key not in self._unseen:
-            moves = list(self.search.choices.neighbours(self.search.selection))
+        selection = self.search.selection
+        if (key := (selection.tobytes(), move)) not in self._unseen:
+            # Blocks are asked about all moves at once, since each call goes through their workers.
+            moves = list(self.search.choices.neighbours(selection)) if self.local.divided else [move]
             # What storage earns at fixed values is no guide to what the coarse model has counted.
             seen = first_order_gains(self.coarse.starts, coarse_best, moves, storing=False)
-            more = self.local.first_order_gains(best, moves) - seen
-            self._unseen[key] = dict(zip(moves, np.maximum(more, 0).tolist(), strict=True))
-        return self._unseen[key][move]
+            more = np.maximum(self.local.first_order_gains(best, moves) - seen, 0)
+            self._unseen |= {(key[0], each): gain for each, gain in zip(moves, more.tolist(), strict=True)}
+        return self._unseen[key]
 
     def attempt(self, design: Candidate, *, boxed: bool = False) -> None:
         """Solve the full model with the design's works. ``boxed`` keeps reservoirs near their sizes too."""
@@ -182,7 +183,7 @@ class CoarseFirst:
             start.x[others] = best.x[others]
             start.failure_years = failure_years.for_other_works(self.local, best)
         self._add(
-            self._in_boxes(start, cutoff) if boxed else self.local.solve(start, near=best, cutoff=cutoff)
+            self._in_boxes(start, cutoff) if boxed else self.search.solve(start, near=best, cutoff=cutoff)
         )
 
     def _add(self, optimum: Point | None) -> None:
@@ -264,13 +265,13 @@ class _Coarse:
     def rivals(self, design: Candidate, npv: float) -> Iterator[Candidate]:
         """Its untried optima that may beat the design and are no single move away, the likeliest first."""
         search, starts, choices = self.search, self.starts, self.starts.choices
-        again = Search(search.local, EveryMove)
+        again = search.beside(EveryMove)
         again.attempt(starts.at(design))
         if (ours := again.best) is None:
             yield from (starts.candidate(best.x) for best in [search.best] if best is not None)
             return
         if self._guide.coupled and ours.feasible and search.best_with(ours.x) is not search.best:
-            again.gains, guide = search.gains, EveryMove(again)
+            guide = EveryMove(again)
             for exchange in guide.exchanges():
                 guide.trial(ours, exchange)
         neighbours = {new.tobytes() for new in choices.neighbours(design.selection).values()}
@@ -293,9 +294,9 @@ class _Coarse:
     def before_and_after(self, design: Candidate, move: Move, moved: Start) -> tuple[Point, Point] | None:
         """Its optima with the design's works and after the move, if both are feasible."""
         search, start = self.search, self.starts.at(design)
-        if search.best_with(start.x) is None:
+        if (before := search.best_with(start.x)) is None or before.estimated:
             search.attempt(start)
-        if (before := search.best_with(start.x)) is None or not before.feasible:
+        if (before := search.best_with(start.x)) is None or before.estimated or not before.feasible:
             return None
         if search.best_with(moved.x) is None:
             self._guide.trial(before, (move,))

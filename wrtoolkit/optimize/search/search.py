@@ -9,11 +9,14 @@ import numpy as np
 from wrtoolkit.model.guesses import Move, Moves
 from wrtoolkit.optimize.designs.choices import Selection
 from wrtoolkit.optimize.designs.starts import Start
-from wrtoolkit.optimize.local.solver import LocalSolver
+from wrtoolkit.optimize.local.solver import LocalSolver, Watch
 from wrtoolkit.optimize.problem import ROUGH, Point
+from wrtoolkit.optimize.search.branches import Branch
 
 #: The choices are left unsettled after trying each move about this many times.
 _MOST_PASSES = 30
+#: From this many rows it pays to try a move on the futures that it concerns before trying it on all.
+_BRANCH_ROWS = 1_500
 #: A point with less than this ``unexplained`` is within about a tenth of that of its local optimum.
 _SLOPE, _MOST_RESTARTS = 1e-4, 3
 
@@ -51,7 +54,14 @@ class Search:
         self.settled = True
         self._by_selection: dict[bytes, list[Point]] = {}
         self._tried: set[tuple[Moves, bytes]] = set()
+        self._branches: dict[bytes, Branch] = {}
         self.guide = guide(self)
+
+    def beside(self, guide: Callable[["Search"], Guide]) -> "Search":
+        """Another search of this model, with no optima yet, that knows what this one has tried."""
+        other = Search(self.local, guide)
+        other.gains, other._tried, other._branches = self.gains, self._tried, self._branches
+        return other
 
     def run(self) -> None:
         if self.guide.begin():
@@ -122,10 +132,35 @@ class Search:
                 trail.append(replace(point))
             return self._known(point, roughly=brief)
 
-        top = self.local.solve(start, near=near, cutoff=cutoff, watch=watch)
+        top = self.solve(start, near=near, cutoff=cutoff, watch=watch)
         if top is not None and not self._known(top, roughly=brief):
             self.add(top)
         return trail
+
+    def solve(
+        self, start: Start, *, near: Point | None, cutoff: float, watch: Watch | None = None
+    ) -> Point | None:
+        """A local solve, unless the futures that it concerns show by themselves that it cannot gain."""
+        if near is not None and cutoff > -np.inf and (branch := self._branch(start, near)):
+            if (best_case := branch.best_case(start, near, cutoff)) is None:
+                return None
+            if best_case.value < cutoff + ROUGH / 10:
+                self.choices.sum_up(best_case.x, self.problem.program.read(best_case.x, "addition"))
+                if watch:
+                    watch(best_case)
+                return best_case
+        return self.local.solve(start, near=near, cutoff=cutoff, watch=watch)
+
+    def _branch(self, start: Start, near: Point) -> Branch | None:
+        priced = near.converged and len(near.duals) and start.forced is None
+        if len(self.local.b.futures) == 1 or self.local.rows < _BRANCH_ROWS or not priced:
+            return None
+        futures = self.choices.futures_apart(self.choices.read(start.x), self.choices.read(near.x))
+        if not 0 < futures.mean() <= 0.5:
+            return None
+        if futures.tobytes() not in self._branches:
+            self._branches[futures.tobytes()] = Branch(self.problem, futures)
+        return self._branches[futures.tobytes()]
 
     def add(self, optimum: Point | None) -> None:
         if optimum is None or self._known(optimum):
@@ -133,12 +168,16 @@ class Search:
         alike, same = self._alike(optimum.x), self.starts.same
         alike[:] = [
             optimum,
-            *(other for other in alike if other.rank > optimum.rank or not same(optimum, other)),
+            *(
+                other
+                for other in alike
+                if not other.estimated and (other.rank > optimum.rank or not same(optimum, other))
+            ),
         ]
         # Other works must win by more than a tie, since each move from them has to be tried afresh.
         best = self.best or optimum
         margin = 0.0 if self._alike(best.x) is alike else ROUGH / 10
-        if optimum.rank >= (best.rank[0], best.value + margin):
+        if not optimum.estimated and optimum.rank >= (best.rank[0], best.value + margin):
             self.best = optimum
 
     def _alike(self, x: np.ndarray) -> list[Point]:
@@ -147,6 +186,7 @@ class Search:
     def _known(self, point: Point, *, roughly: bool = False) -> bool:
         return any(
             other.feasible
+            and not other.estimated
             and point.value <= other.value + ROUGH
             and self.starts.same(point, other, roughly=roughly)
             for other in self._alike(point.x)

@@ -129,14 +129,15 @@ class EveryMove:
             for one, other in product(later, sooner)
             if one[:2] != other[:2] and futures[one] @ futures[other]
         ]
-        count = int(len(neighbours) + self._allowance / 10)
+        # They may cost as much as the single moves. A move costs the share of the futures that it concerns.
+        effort = sum(concerned.mean() for concerned in futures.values()) + self._allowance / 10
         if not self.coupled:
-            pairs, count = (
-                [pair for pair in pairs if self.starts.guesses.adjacent(pair[0].node, pair[1].node)],
-                count // 3,
-            )
-        for one, other in sorted(pairs, key=estimate, reverse=True)[:count]:
-            if search.is_news((one, other), futures[one] | futures[other]):
+            adjacent, effort = self.starts.guesses.adjacent, effort / 3
+            pairs = [(one, other) for one, other in pairs if adjacent(one.node, other.node)]
+        for one, other in sorted(pairs, key=estimate, reverse=True):
+            if (effort := effort - (concerned := futures[one] | futures[other]).mean()) < 0:
+                return
+            if search.is_news((one, other), concerned):
                 yield one, other
 
     def trial(self, base: Point, moves: Moves) -> list[Point]:

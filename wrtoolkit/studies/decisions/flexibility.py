@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from wrtoolkit.basin.checking.validation import sound_table
 from wrtoolkit.basin.findings import Finding, Severity
 from wrtoolkit.basin.options import Options
 from wrtoolkit.basin.wording import money
@@ -36,15 +37,18 @@ class _Planner:
 def over_futures(case: "Case", **running: Any) -> tuple[dict[str, Any], list[Finding]]:
     """The appraisal's variables for a basin with futures, and what they cannot vouch for."""
     basin, npv, chance = case.basin, float(case.plan["npv"]), futures.chances(case.basin)
-    certain = futures.basins_of(basin)
-    adapts = bool(basin["known_year"].notnull().any())
-    never = with_inputs(basin, {"known_year": basin["known_year"].variable * np.nan})
+    certain, adapts = futures.basins_of(basin), bool(basin["known_year"].notnull().any())
+    # A user's constraints may name the futures or join them, so these then stay in one model.
+    apart = case.options["extend"] is None
+    timed = basin["earliest_year"].notnull().values[sound_table(basin).expandable]
+    knowing = certain if apart else [_known_from(basin, 0.0)] * bool(timed.any())
     planner = _Planner(case.options | {"relax": False})
-    solved = map_tasks(planner, [*certain, *[never] * adapts], unit="plan", **running)
+    solved = map_tasks(planner, [*knowing, *[_known_from(basin, np.nan)] * adapts], unit="plan", **running)
     single, why, _ = solved[-1] if adapts else (npv, "", False)
-    # What the plan does in a future could also be done by one who knew that it would come.
+    # What the plan does could also be done by one who knew the future.
     reached = np.array([float(plan["npv"]) for plan in case.plans])
-    known = np.fmax([best for best, _, _ in solved[: len(certain)]], reached)
+    known = np.array([best for best, _, _ in solved[: len(knowing)]])
+    information = chance @ np.fmax(known - reached, 0) if apart else np.fmax(known - npv, 0).sum()
 
     text = "The measures are expected values over the futures. future_gain and future_irr have each future's."
     findings = [Finding("expected_over_futures", text, severity=Severity.REMARK)]
@@ -64,6 +68,12 @@ def over_futures(case: "Case", **running: Any) -> tuple[dict[str, Any], list[Fin
         findings.append(Finding("single_plan_is_better", text, money=-flexibility, severity=Severity.SERIOUS))
     else:
         flexibility = max(flexibility, 0.0)
+    if not (apart or timed.all()):
+        text = (
+            "Your own constraints keep the futures in one model, in which only works with an earliest_year "
+            "can differ. The value of information counts those alone, and may be higher."
+        )
+        findings.append(Finding("information_of_timed_works", text))
     if any(early for _, _, early in solved):
         text = "A search stopped early, so the values of flexibility and information may be wrong."
         findings.append(Finding("values_unsettled", text, severity=Severity.SERIOUS))
@@ -71,13 +81,17 @@ def over_futures(case: "Case", **running: Any) -> tuple[dict[str, Any], list[Fin
     gains, rates = zip(*(_in_future(case, k, one) for k, one in enumerate(certain)), strict=True)
     return {
         "flexibility_value": flexibility,
-        "information_value": chance @ (known - reached),
+        "information_value": information,
         "future_probability": chance,
         "future_npv": reached,
         "future_gain": np.array(gains),
         "future_irr": np.array([rate for rate, _ in rates]),
         "future_irr_reason": np.array([remark for _, remark in rates]),
     }, findings
+
+
+def _known_from(basin: xr.Dataset, year: float) -> xr.Dataset:
+    return with_inputs(basin, {"known_year": xr.full_like(basin["known_year"].variable, year, float)})
 
 
 def _in_future(case: "Case", future: int, basin: xr.Dataset) -> tuple[float, Measure]:
