@@ -107,6 +107,10 @@ class Arrays:
         """Where a penalty is given. A session builds a new model when that changes, but not for its size."""
         return np.asarray(np.isfinite(self.unrecorded(penalty)))
 
+    def is_asked(self, demand: str) -> np.ndarray:
+        """Where a demand is above 0. Its size is left unrecorded: see ``ranges.bounds_hold``."""
+        return np.asarray(self.unrecorded(demand) > 0)
+
     def unrecorded(self, name: str) -> np.ndarray:
         """An input, for a caller that itself answers for what happens when it changes."""
         if name not in self._values:

@@ -12,7 +12,7 @@ from wrtoolkit.model.ranges import usable
 from wrtoolkit.model.reservoirs import closing
 from wrtoolkit.model.statement import Statement, numbers
 from wrtoolkit.system import physics
-from wrtoolkit.system.flows import ROUTES, Route
+from wrtoolkit.system.flows import ROUTES, SUPPLY_RETURNS, Route
 
 #: In an interim stage, losses take their water first, then towns, then the river's own minimum.
 _LOSSES, _TOWNS, _RIVER = 10.0, 2.0, 1.0
@@ -23,7 +23,10 @@ def flows(s: Statement) -> None:
     b = s.b
     s.variable("outflow")
     s.variable("canal_flow", s.serving(CANAL)[..., None])
-    s.unmet("shortage", b["withdrawal"] > 0, _TOWNS, b.is_priced("shortage_cost"), b["withdrawal"])
+    s.unmet(
+        "shortage", b.is_asked("withdrawal"), _TOWNS, b.is_priced("shortage_cost"), b.unrecorded("withdrawal")
+    )
+    s.upper_bounds["shortage"] = "withdrawal"
     s.constraint(
         "canal_capacity",
         s.indexes["canal_flow"],
@@ -73,14 +76,14 @@ def unmet_losses(s: Statement) -> None:
 
 
 def continuity(s: Statement) -> None:
-    """What a node stores, loses and sends on, less what it is sent, is its inflow: (1)-(3), in m3/s."""
-    b, users = s.b, range(s.b["withdrawal"].shape[-1])
-    withdrawn, stored, farms = numbers(b.withdrawal), _stored(s), set(b.farms)
+    """What a node stores, loses and sends on, less what it is sent, is its supply: (1)-(3), in m3/s."""
+    b, users = s.b, range(len(s.labels("user")))
+    withdraws, stored, farms = b.is_asked("withdrawal").any(axis=-1).tolist(), _stored(s), set(b.farms)
     leaving: dict[str, Callable[..., Any]] = {
         "outflow": lambda *cell: s.outflow[cell],
         "canal_flow": lambda *cell: s.canal_flow.get(cell, 0),
         "irrigation_flow": diversion(s),
-        "user_flow": lambda *cell: float(b["withdrawal"][cell]) - s.shortage.get(cell, 0),
+        "user_flow": lambda *cell: -s.shortage.get(cell, 0),  # the whole withdrawal is on the right side
     }
     routes = [_arriving(s, route, leaving[route.flow]) for route in ROUTES if any(route.links(b))]
 
@@ -88,8 +91,8 @@ def continuity(s: Statement) -> None:
         cell = r, n, t
         out = s.outflow[cell] + s.canal_flow.get(cell, 0) - s.unmet_loss.get(cell, 0)
         out += s.filling_flow.get(cell, 0)
-        if withdrawn[r][n][t]:
-            out += withdrawn[r][n][t] - sum(s.shortage.get((*cell, user), 0) for user in users)
+        if withdraws[r][n][t]:
+            out -= sum(s.shortage.get((*cell, user), 0) for user in users)
         if cell in s.storage:
             out += stored(r, n, t)
         if n in farms:
@@ -103,8 +106,15 @@ def continuity(s: Statement) -> None:
 
 
 def supply(b: Arrays) -> np.ndarray:
-    """The right side of continuity."""
-    return b["inflow"]
+    """The right side of continuity: the inflow, less all that is asked for and does not come back."""
+    if not b.withdrawal.any():
+        return b["inflow"]
+    return np.asarray(b["inflow"] - b.withdrawal + SUPPLY_RETURNS.arriving(b, b["withdrawal"]))
+
+
+def given_flows(b: Arrays) -> np.ndarray:
+    """Those that make up the supply, along a first axis."""
+    return np.array([b["inflow"], b.withdrawal] if b.withdrawal.any() else [b["inflow"]])
 
 
 def _stored(s: Statement) -> Callable[[int, int, int], Any]:
@@ -136,7 +146,7 @@ def _arriving(
     sources: list[list[int]] = [[] for _ in b.nodes]
     for source, target in route.links(b):
         sources[target].append(source)
-    shape = b["withdrawal"].shape if route.by_user else b.shape
+    shape = (*b.shape, len(s.labels("user"))) if route.by_user else b.shape
     delays = [(lag, numbers(share, shape)) for lag, share in route.shares(b)]
 
     def arriving(run: int, node: int, step: int) -> list[Any]:

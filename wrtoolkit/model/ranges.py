@@ -53,12 +53,17 @@ def _inflow(b: Arrays) -> np.ndarray:
 
 
 def bounds_hold(stated: Table, other: Table) -> bool:
-    """Whether a model that was stated for one inflow is right for another, and scaled well enough."""
-    if (built_for := stated["inflow"]) is (inflow := other["inflow"]):
-        return True
-    now, then = np.maximum(inflow, 0), np.maximum(built_for, 0)
-    within = (now <= FLOW_MARGIN * then).all() and then.mean() <= FLOW_MARGIN * now.mean()
-    return bool(within and ((inflow >= 0) | (built_for < 0)).all())
+    """Whether a model that was stated for some flows is right for others, and scaled well enough."""
+    for name in ("inflow", "withdrawal"):
+        if (built_for := stated[name]) is (flow := other[name]):
+            continue
+        now, then = np.maximum(flow, 0), np.maximum(built_for, 0)
+        within = (now <= FLOW_MARGIN * then).all() and then.mean() <= FLOW_MARGIN * now.mean()
+        # Each negative inflow, and each withdrawal, may have a variable of its own.
+        alike = (flow >= 0) | (built_for < 0) if name == "inflow" else (flow > 0) == (built_for > 0)
+        if not (within and alike.all()):
+            return False
+    return True
 
 
 def _all_water(b: Arrays) -> float:
@@ -82,7 +87,7 @@ def highest_flow(b: Arrays) -> np.ndarray:
     share = b["return_fraction"].sum(axis=-1).max()
     volume = (flow * b.hm3).sum(axis=(1, 2), keepdims=True) / max(1 - share, 1e-6)
     diverted = np.minimum(physics.irrigation_demand(b, b.largest), volume / b.hm3)
-    returned = FARM_RETURNS.arriving(b, diverted) + SUPPLY_RETURNS.arriving(b, b["withdrawal"])
+    returned = FARM_RETURNS.arriving(b, diverted) + SUPPLY_RETURNS.arriving(b, b.unrecorded("withdrawal"))
     return np.asarray(above @ (flow + returned))
 
 

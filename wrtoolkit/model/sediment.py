@@ -12,6 +12,7 @@ import numpy as np
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.basin.inputs import RESERVOIR
 from wrtoolkit.model.statement import Statement
+from wrtoolkit.model.works import tranches
 from wrtoolkit.system.sediment import BRUNE, Sediment
 from wrtoolkit.system.stages import Stages
 
@@ -35,10 +36,11 @@ def deposits(s: Statement) -> None:
         return
     sediment = _inputs(stages)
     exact = partial(_exact, stages, b.existing[:, RESERVOIR])
-    chosen = b.expandable[:, RESERVOIR] & sediment.silts
+    chosen = b.expandable[:, RESERVOIR] & sediment.silts & (s.held is None)
     for n, below in enumerate(b.downstream.tolist()):
         chosen[below] |= below >= 0 and chosen[n]
-    as_it_stands = exact(lambda _: np.zeros(stages.schedule.possible.shape))
+    added = s.held.sizes * tranches(s) if s.held else np.zeros(stages.schedule.possible.shape)
+    as_it_stands = exact(lambda _: added)
     ranges = {"trap_share": (0.0, 1.0), "sediment_arriving": (0.0, sediment.load * (1 + 1e-9))}
     for name in _FROM_ROWS:
         (low, high), value = ranges.get(name, (-np.inf, np.inf)), as_it_stands[name]

@@ -77,6 +77,8 @@ class Statement:
         self.lookups: list[Lookup] = []
         #: For an equation whose right-hand side a sweep may change: that side, as a function of the basin.
         self.right_sides: dict[str, Callable[[Arrays], np.ndarray]] = {}
+        #: For a variable whose upper bound a sweep may change: the input that is that bound.
+        self.upper_bounds: dict[str, str] = {}
         #: By variable, how firmly each cell is kept at 0 though it costs no money. See ``unmet``.
         self.priorities: dict[str, np.ndarray] = {}
         #: Functions that give the exact values of some variables, from a reader of the others.

@@ -34,10 +34,12 @@ class BuiltModel:
                 extend_model(self.statement, *extend)
             #: With a row for each of the model's constraints, as the diagnosis needs it.
             self.stated = replace(compile_model(self.statement), extended=extend is not None)
-        #: The inputs that shaped the model. Any other is only in its costs and right-hand sides.
+        #: The inputs that shaped the model. Any other is only in its costs, right-hand sides and bounds.
         self.structure = frozenset(b.read)
         self.program = reduced(self.stated)
-        self._sides = self.statement.right_sides
+        self._sides, bounds = self.statement.right_sides, self.statement.upper_bounds
+        #: By variable, an input that is its upper bound and has not shaped the model in any other way.
+        self.upper_bounds = {name: given for name, given in bounds.items() if given not in self.structure}
         #: Each right-hand side, less the part that may change.
         self._constants = {
             name: self.stated.rhs[self.stated.rows[name]] - side(b) for name, side in self._sides.items()
@@ -84,3 +86,5 @@ class BuiltModel:
         cost, offset = self.costs(b, calendar)
         for p in (self.stated, self.program):
             p.cost[:], p.offset, p.rhs[:] = cost, offset, self.right_side(b, p)
+            for name, given in self.upper_bounds.items():
+                p.write(p.upper, name, b[given])

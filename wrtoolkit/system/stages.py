@@ -26,6 +26,11 @@ _MOST_SEDIMENT_STAGES = 12
 #: Where deposits take less than this share of live storage in all, a stage's years are weighed at a usual
 #: rate and not the basin's own. One model then serves for every rate.
 _SLIGHT_LOSS, _USUAL_RATE = 0.05, np.array(0.08)
+_OF_WATER = {
+    "withdrawal": "shortage_cost",
+    "min_flow": "min_flow_cost",
+    "min_annual_outflow": "annual_outflow_cost",
+}
 
 
 class Stages:
@@ -216,11 +221,7 @@ def _sediment_cuts(b: Arrays, lost: float, labels: np.ndarray, options: Options)
 
 def _needs(options: Options) -> list[tuple[str, str]]:
     """Each demand, with the input that lets it fall short at a price."""
-    needs = [
-        ("withdrawal", "shortage_cost"),
-        ("min_flow", "min_flow_cost"),
-        ("min_annual_outflow", "annual_outflow_cost"),
-    ]
+    needs = list(_OF_WATER.items())
     if options.least_cost:
         needs += [("energy_demand", "thermal_energy_cost"), ("firm_power_demand", "thermal_power_cost")]
     return needs
@@ -232,7 +233,7 @@ def has_unpriced_needs(b: Arrays, options: Options) -> bool:
         return True
     if any(b.is_given(name) for name in ("flood_space", "min_storage", "min_head", "initial_storage")):
         return True
-    return any(((b[need] > 0) & ~b.is_priced(cost)).any() for need, cost in _needs(options))
+    return any((b.is_asked(need) & ~b.is_priced(cost)).any() for need, cost in _needs(options))
 
 
 def _flatters(b: Arrays, options: Options) -> bool:
@@ -251,8 +252,8 @@ def _matters(b: Arrays, schedule: Schedule, year: int, options: Options, silts: 
         return True
     if silts and serving[:, RESERVOIR].any():
         return True
-    if any(b.is_given(need) and ((b[need] > 0) & b.is_priced(cost)).any() for need, cost in _needs(options)):
+    needs = [(need, cost) for need, cost in _needs(options) if (b.table[need] > 0).any()]
+    if any((b.is_asked(need) & b.is_priced(cost)).any() for need, cost in needs):
         return True
-    asked = b.withdrawal.any() or b["min_flow"].any() or b.is_given("min_annual_outflow")
-    regulates = serving[:, [RESERVOIR, CANAL]].any() and asked
+    regulates = serving[:, [RESERVOIR, CANAL]].any() and any(need in _OF_WATER for need, _ in needs)
     return bool(regulates and any(lack.any() for lack in physics.unregulated_shortfalls(b).values()))

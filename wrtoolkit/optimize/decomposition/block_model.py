@@ -94,7 +94,7 @@ class BlockModel:
         self._built = BuiltModel(b, held=future.held)
         self._built.forget_statement()
         #: The inputs that shaped the model. A block may have its own values of any other.
-        self.structure = self._built.structure - {"probability"}
+        self.structure = (self._built.structure | set(self._built.upper_bounds.values())) - {"probability"}
         self.problem = _posed(parts.repeated(future.typical, len(b.traces)), p := self._built.program)
         self.starts, self._calendar = Starts(self.problem), Calendar(b)
         self.own = np.ones(len(p.cost), dtype=bool)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from wrtoolkit.model.layout import BALANCE
 from wrtoolkit.model.statement import StandIn
 from wrtoolkit.model.variables import SLOW_FACTORS, VARIABLES
 from wrtoolkit.optimize.matrix.program import Program
@@ -54,15 +55,29 @@ def _merged(p: Program, stand_in: StandIn) -> Program:
 
 
 def _rows_to_bounds(p: Program) -> Program:
-    rows = np.flatnonzero((np.diff(p.matrix.indptr) == 1) & ~p.equal)
-    rows = rows[~p.derived[p.matrix.indices[p.matrix.indptr[rows]]] & ~np.isin(rows, list(p.user_rows))]
-    columns, values = p.matrix.indices[p.matrix.indptr[rows]], p.matrix.data[p.matrix.indptr[rows]]
-    lower, upper, limit = p.lower.copy(), p.upper.copy(), p.rhs[rows] / values
-    np.minimum.at(upper, columns[values > 0], limit[values > 0])
-    np.maximum.at(lower, columns[values < 0], limit[values < 0])
-    touching = (lower > upper) & (lower - upper < 1e-9 * np.abs(lower))
-    lower[touching] = upper[touching]
-    return replace(p, lower=lower, upper=upper).keep_rows(~np.isin(np.arange(len(p.rhs)), rows))
+    """A row in which only one column can vary is a bound on it. That may fix the column, and so go on.
+
+    A design that is held loses most of its rows in this way.
+    """
+    while True:
+        fixed = (p.lower == p.upper) & ~p.derived
+        varying = sparse.csr_array(p.matrix.multiply(~fixed))
+        varying.eliminate_zeros()
+        rows = np.flatnonzero(np.diff(varying.indptr) == 1)
+        rows = np.setdiff1d(rows, np.r_[p.rows_of(BALANCE), list(p.user_rows)]).astype(int)
+        columns, values = varying.indices[varying.indptr[rows]], varying.data[varying.indptr[rows]]
+        alone = np.diff(p.matrix.indptr)[rows] == 1
+        plain = ~p.derived[columns] & (alone | ~p.integer[columns])
+        if not plain.any():
+            return p
+        rows, columns, values = rows[plain], columns[plain], values[plain]
+        limit = (p.rhs[rows] - p.matrix[rows] @ np.where(fixed, p.lower, 0.0)) / values
+        lower, upper = p.lower.copy(), p.upper.copy()
+        np.minimum.at(upper, columns[caps := (values > 0) | p.equal[rows]], limit[caps])
+        np.maximum.at(lower, columns[floors := (values < 0) | p.equal[rows]], limit[floors])
+        touching = (lower > upper) & (lower - upper < 1e-9 * np.maximum(np.abs(lower), 1e-3))
+        lower[touching] = upper[touching]
+        p = replace(p, lower=lower, upper=upper).keep_rows(~np.isin(np.arange(len(p.rhs)), rows))
 
 
 def _fix_constant_factors(p: Program) -> Program:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from wrtoolkit.basin.curves import Curve
 from wrtoolkit.model.layout import Layout
 from wrtoolkit.model.statement import Derivation, StandIn, Statement
 from wrtoolkit.model.variables import VARIABLES
+from wrtoolkit.optimize.matrix.expressions import RowReader
 
 
 @dataclass(frozen=True)
@@ -67,62 +67,12 @@ class Program(Layout):
         )
 
 
-class _Reader:
-    def __init__(self, variables: list[Any]) -> None:
-        self.column = {id(var): k for k, var in enumerate(variables)}
-        self.count = len(variables)
-        self.products: dict[tuple[int, int], int] = {}
-        self.starts, self.columns = [0], list[int]()
-        self.values: list[float] = []
-        self.rhs: list[float] = []
-        self.equal: list[bool] = []
-
-    def terms(self, expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
-        repn = generate_standard_repn(expression, quadratic=True)
-        if repn.nonlinear_expr is not None:
-            raise ValueError(
-                f"{owner.name} is neither linear nor quadratic. Restate it with sums and products."
-            )
-        columns, values = [self.column[id(var)] for var in repn.linear_vars], list(repn.linear_coefs)
-        for (left, right), value in zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True):
-            pair = self.column[id(left)], self.column[id(right)]
-            if pair not in self.products:
-                self.products[pair] = self.new_column()
-            columns.append(self.products[pair])
-            values.append(value)
-        return columns, values, repn.constant
-
-    def new_column(self) -> int:
-        self.count += 1
-        return self.count - 1
-
-    def add(self, columns: list[int], values: list[float], low: float | None, high: float | None) -> None:
-        """One row for an equation, and one for each side of an inequality."""
-        for sign, limit in ((1, high), (-1, None if low == high else low)):
-            if limit is not None:
-                self.columns += columns
-                self.values += values if sign > 0 else [-value for value in values]
-                self.starts.append(len(self.columns))
-                self.rhs.append(sign * limit)
-                self.equal.append(low == high)
-
-    def constraint(self, constraint: Any) -> None:
-        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-        columns, values, constant = self.terms(body, constraint)
-        self.add(
-            columns,
-            values,
-            None if low is None else low - constant,
-            None if high is None else high - constant,
-        )
-
-
 def compile_model(s: Statement) -> Program:
     """Read the model as it stands, with whatever a user has added."""
     variables = list(s.model.component_data_objects(pyo.Var))
     fixed = [var for var in variables if var.fixed]
     bounds = [(var.value, var.value) if var.fixed else var.bounds for var in variables]
-    reader = _Reader(variables)
+    reader = RowReader(variables)
     # A fixed variable stays a column, so that its cost can still be changed.
     for var in fixed:
         var.fixed = False
@@ -176,10 +126,10 @@ def _laid_out(s: Statement, name: str, positions: Any) -> np.ndarray:
     return grid
 
 
-def _read_constraints(s: Statement, reader: _Reader) -> tuple[dict[str, np.ndarray], dict[int, str]]:
+def _read_constraints(s: Statement, reader: RowReader) -> tuple[dict[str, np.ndarray], dict[int, str]]:
     rows: dict[str, np.ndarray] = {}
     user_rows: dict[int, str] = {}
-    ours = set()
+    ours, read = set(), reader.constraint if s.for_user else reader.own_constraint
     for name, constraints in s.constraints.items():
         first = len(reader.rhs)
         for data in constraints:
@@ -187,7 +137,7 @@ def _read_constraints(s: Statement, reader: _Reader) -> tuple[dict[str, np.ndarr
             if not data.active or component is None or component.parent_block() is None:
                 raise ValueError(f"extend removed or deactivated model.{name}. It may only add to the model.")
             ours.add(id(component))
-            reader.constraint(data)
+            read(data)
         found = np.arange(first, len(reader.rhs))
         rows[name] = _laid_out(s, name, found) if name in s.indexes else found
     for component in s.model.component_objects(pyo.Constraint, active=True):
@@ -200,7 +150,7 @@ def _read_constraints(s: Statement, reader: _Reader) -> tuple[dict[str, np.ndarr
     return rows, user_rows
 
 
-def _read_objective(s: Statement, reader: _Reader) -> tuple[list[int], list[float], float]:
+def _read_objective(s: Statement, reader: RowReader) -> tuple[list[int], list[float], float]:
     objectives = list(s.model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         raise ValueError(f"The model has {len(objectives)} active objectives. Deactivate all but one.")
@@ -214,7 +164,7 @@ def _read_objective(s: Statement, reader: _Reader) -> tuple[list[int], list[floa
 
 
 def _read_curves(
-    s: Statement, reader: _Reader, costed: set[int], bounds: list[Any], user_rows: dict[int, str]
+    s: Statement, reader: RowReader, costed: set[int], bounds: list[Any], user_rows: dict[int, str]
 ) -> list[CurveTerms]:
     """A derived column may stand only in rows. One that is wanted elsewhere is kept, and tied to a twin."""
     wanted = costed | {factor for pair in reader.products for factor in pair}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wrtoolkit.model.continuity import supply
+from wrtoolkit.model.continuity import given_flows, supply
 from wrtoolkit.model.guesses import Moves
 from wrtoolkit.model.layout import BALANCE
 from wrtoolkit.optimize.designs.starts import Start
@@ -129,7 +129,7 @@ class _PastSearch:
 def _setting(problem: Problem) -> np.ndarray:
     """The objective's terms and the inflows, on a signed logarithmic scale that levels off near 0."""
     terms = problem.program.cost * problem.scales.column / problem.scale
-    flows = supply(problem.b) / problem.scales.row[problem.program.rows[BALANCE]]
+    flows = given_flows(problem.b) / problem.scales.row[problem.program.rows[BALANCE]]
     return np.arcsinh(np.concatenate([terms * 1e5, flows.ravel() * 1e3]))
 
 
