@@ -10,9 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 from common import cpu_timed, header, random_basin, row
-from long_records import large_basin, with_budget, with_curves
-from model.wild import wild_basin
-from properties.generator import basin_to_time
+from long_records import large_basin, with_curves
 
 import wrtoolkit as wr
 
@@ -21,27 +19,38 @@ def curved(seed, **size):
     return with_curves(random_basin(seed, 6, **size), np.random.default_rng(seed))
 
 
-def phased(seed):
-    """Every work may be built in phases, and costs less for each further unit."""
-    basin, options = basin_to_time(seed)
-    return basin.assign(phased=True, quadratic_cost=-0.3 * basin.unit_cost / basin.max_capacity), options
+def nothing(*_):
+    return iter(())
 
 
-BASINS = {
-    "sizes": lambda seed: (random_basin(seed, 7, 2), {}),
-    "curves": lambda seed: (curved(seed, periods=2), {}),
-    "choices": lambda seed: (curved(seed, periods=2, optional=True).assign(energy_price=45.0), {}),
-    "budget": lambda seed: (
-        with_budget(random_basin(seed, 6, 2, optional=True).assign(energy_price=45.0), np.random.default_rng(seed)),
-        {},
-    ),
-    "awkward": lambda seed: wild_basin(seed, plenty=0.2),
-    "phases": phased,
-    "long record": lambda seed: (curved(seed, periods=12, years=8), {}),
-    "long record with choices": lambda seed: (large_basin(seed)[1], {}),
+SEARCH, STARTS = "wrtoolkit.optimize.search", "wrtoolkit.optimize.designs.starts.Starts"
+#: What is replaced to switch each heuristic off, by what, and the basin.
+# fmt: off
+HEURISTICS = {
+    "Seeded starts": (f"{SEARCH}.small_models._SCATTERED_STARTS", 0, lambda: curved(74, periods=2)),
+    "Other sizes": (f"{STARTS}.other_sizes", nothing, lambda: curved(37, periods=2)),
+    "Other segments of a curve": (f"{STARTS}.other_segments", nothing,
+                                  lambda: curved(33, periods=2, optional=True).assign(energy_price=45.0)),
+    "Pairs of moves": (f"{SEARCH}.small_models.EveryMove.exchanges", nothing, lambda: large_basin(17)[1]),
+    "The coarse model's other optima": (f"{SEARCH}.large_models._Coarse.rivals", nothing,
+                                        lambda: curved(19, periods=12, years=8)),
+    "Other sizes on the full model": (f"{SEARCH}.large_models.CoarseFirst._other_sizes", nothing,
+                                      lambda: curved(5, periods=12, years=8)),
+    "Setting out again from a slope": (f"{SEARCH}.search._MOST_RESTARTS", 0,
+                                       lambda: random_basin(1, 6, 12, 8)),
+    "Permitted failure years in rounds": (f"{SEARCH}.failure_years._ROUNDS", 1,
+                                          lambda: random_basin(2, 6, 4, 30).assign(firm_reliability=0.8)),
+    "The screen by reduced costs": (f"{SEARCH}.large_models.gain_bound", lambda *_: np.inf,
+                                    lambda: random_basin(2, 10, 12, 5, optional=True)),
 }
-def overlapping(seed, optional):
-    b=random_basin(seed,5,2,optional=optional).assign(energy_price=45.0)
-    bed=b.tailwater.mean("period"); return b.assign(curve_level=bed+(b.curve_level-bed)*1.5, min_head=0.0)
-BASINS["overlap"]=lambda seed: (overlapping(seed, seed%2==1), {})
-BASINS["rel"]=lambda seed: (random_basin(seed,3,2,years=5).assign(firm_reliability=0.6,firm_ratio=1.0,energy_price=20.), {})
+# fmt: on
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # the synthetic inputs are not all plausible
+    wr.solve(random_basin(2, 3))  # imports
+    header("heuristic", "NPV lost without it, %", "time without it, as a ratio")
+    for name, (target, stand_in, basin) in HEURISTICS.items():
+        usual, best = cpu_timed(wr.solve, basin())
+        with patch(target, stand_in):
+            seconds, result = cpu_timed(wr.solve, basin())
+        row(name, f"{100 * float((best.npv - result.npv) / abs(best.npv)):.3f}", f"{seconds / usual:.2f}")

@@ -148,7 +148,6 @@ class Guesses:
         moves_head = ~self.gives_head & bool(self._lakes or b.ratings)
         for n, w in np.argwhere(sized & (moves_head | self.curved_cost) & ~self.sets_level).tolist():
             yield from at(n, w, (0.0, 0.15, 0.5, 1.0) if self.curved_cost[n, w] else (0.0, 1.0))
-        yield from self._swaps(optional)
 
     def _breakpoints(self, n: int) -> list[float]:
         low, high = self.low[n, RESERVOIR], self.high[n, RESERVOIR]
@@ -158,19 +157,6 @@ class Guesses:
                 np.r_[points, [share for share in (0.2, 0.5) if np.abs(points - share).min() > 0.1]]
             )
         return points[np.unique(np.linspace(0, len(points) - 1, _MOST_SIZES).round().astype(int))].tolist()
-
-    def _swaps(self, optional: np.ndarray) -> Iterator[Moves]:
-        """Where a lake backs up to the plant above it, either may take the fall between them."""
-        b = self.b
-        for upper in np.flatnonzero((self.p.rows["head_above_lake"] >= 0).any(axis=(0, 2))).tolist():
-            lower = int(b.downstream[upper])
-            if lower in self._lakes and upper in self._lakes:
-                for share in (0.0, 1.0):
-                    yield Move(upper, RESERVOIR, share=share), Move(lower, RESERVOIR, share=1 - share)
-            for gone, come in ((upper, lower), (lower, upper)):
-                work = RESERVOIR if b.candidate[gone, RESERVOIR] else HYDROPOWER
-                if optional[gone, work] and b.candidate[come, HYDROPOWER]:
-                    yield Move(gone, work, drop=True), Move(come, HYDROPOWER, share=1.0)
 
     def replacements(self, chosen: np.ndarray) -> Iterator[Moves]:
         """Each reservoir among the ``chosen`` works dropped, with the next one below it at its largest."""

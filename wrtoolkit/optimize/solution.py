@@ -10,8 +10,8 @@ from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
 from wrtoolkit.optimize.problem import Point, Problem
 from wrtoolkit.optimize.shadow_prices import shadow_prices
-from wrtoolkit.results.residuals import design_residuals, limit_residuals
-from wrtoolkit.system.design import Design, each_future
+from wrtoolkit.results.residuals import solve_residuals
+from wrtoolkit.system.design import Design
 
 #: A result is withheld if it breaks an exact equation by more than this.
 _AUDIT_LIMIT = 1e-5
@@ -54,15 +54,8 @@ def check_extension(problem: Problem, x: np.ndarray, operation: list[dict[str, n
 
 
 def check_exactness(b: Arrays, design: Design, operation: list[dict[str, np.ndarray]]) -> None:
-    """The audit of every stage, which each solve and each point of a sweep must pass."""
-    found = []
-    for one_future, built, stages in each_future(b, design, operation):
-        found.append(design_residuals(one_future, built))
-        lowest = built.lowest_storage(one_future)
-        for k, (one, flows) in enumerate(zip(one_future.each_stage, stages, strict=True)):
-            flows = flows | {"lowest_storage": lowest[k]}
-            found.append(limit_residuals(one, flows, b.stages.options, interim=one_future.stages.interim[k]))
-    for name, residual in (item for residuals in found for item in residuals.items()):
+    """Each solve and each point of a sweep must pass the audit."""
+    for name, residual in solve_residuals(b, design, operation):
         if not (worst := residual.max()) <= _AUDIT_LIMIT:
             raise SolverError(
                 f"The solver's answer breaks {name} by {worst:.1e}, so it is not reported. "

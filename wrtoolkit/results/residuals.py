@@ -1,5 +1,6 @@
 """By how much a design and its operation break each exact equation. Every solve checks these too."""
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, RESERVOIR
 from wrtoolkit.basin.options import Options
 from wrtoolkit.results.accounts import Flows
 from wrtoolkit.system import physics
-from wrtoolkit.system.design import Design
+from wrtoolkit.system.design import Design, each_future
 
 _STEP, _WORK = ("stage", "trace", "node", "year", "period"), ("node", "work")
 _SYSTEM = ("stage", "trace", "year", "period")
@@ -79,6 +80,16 @@ def operation_residuals(b: Arrays, r: Flows, options: Options) -> Flows:
     for name, values in _recomputed(b, r, options).items():
         found[name] = found.get(name, 0) + values
     return found
+
+
+def solve_residuals(b: Arrays, design: Design, operation: list[Flows]) -> Iterator[tuple[str, np.ndarray]]:
+    """By name, those of the design and of the limits in every stage, also where a result does not show it."""
+    for one_future, built, stages in each_future(b, design, operation):
+        yield from design_residuals(one_future, built).items()
+        lowest, interim = built.lowest_storage(one_future), one_future.stages.interim
+        for k, (one, flows) in enumerate(zip(one_future.each_stage, stages, strict=True)):
+            flows = flows | {"lowest_storage": lowest[k]}
+            yield from limit_residuals(one, flows, b.stages.options, interim=interim[k]).items()
 
 
 def limit_residuals(b: Arrays, r: Flows, options: Options, *, interim: bool = False) -> Flows:

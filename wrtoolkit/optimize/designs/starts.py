@@ -146,7 +146,7 @@ class Starts:
             x = self.guess(share, self.choices.most).x
         else:
             x = near.copy()
-            for work in self._stores_changed(self.choices.read(x), design.selection):
+            for work in _works((self.choices.read(x) != design.selection).any(axis=0)):
                 self.guesses.fill(x, work, share[work])
         p.write(x, "commissioned", design.selection)
         p.write(x, "addition", design.addition)
@@ -180,23 +180,6 @@ class Starts:
 
     def replacements(self, x: np.ndarray) -> Iterator[Moves]:
         return self.guesses.replacements(self.choices.optional & self.choices.read(x).any(axis=0))
-
-    def other_phasing(self, x: np.ndarray) -> Iterator[Start]:
-        """With economies of scale, an LP never starts a further phase of a work, nor gives one up."""
-        p, acts = self.p, self.b.stages.acts
-        begun = p.read(x, "commissioned") > 0.5
-        for j, n, w in np.argwhere(begun & self.guesses.curved_cost & self.choices.schedule.phased):
-            columns, serves = p.columns["addition"][:, n, w], acts[:, :, n, w]
-            first, follows = int(columns[j]), ~serves[~serves[:, j]].any(axis=0)
-            follows &= p.read(x, "enlarged", 1.0)[:, n, w] > 0.5
-            later = columns[follows & (columns >= 0) & (columns != first)].tolist()
-            total = x[first] + x[later].sum()
-            for column in later:
-                new = x.copy()
-                new[[first, *later]] = 0.0
-                new[column] = 0.0 if x[column] > 0.01 * total else total / 2
-                new[first] = total - new[column]
-                yield Start(new, {column: new[column]})
 
     def moved(self, x: np.ndarray, moves: Moves) -> Start | None:
         """None if the design is like that already, or cannot be."""
@@ -272,23 +255,9 @@ class Starts:
         apart = np.abs(one[columns] - other[columns]) / self.problem.scales.column[columns]
         return bool((apart > _SAME_DESIGN).any())
 
-    def rechosen(self, x: np.ndarray) -> Start:
-        """That point with every work built, from which a MILP chooses all binaries afresh."""
-        new, selection = x.copy(), self.choices.read(x)
-        earliest = self.choices.most
-        for work in self._stores_changed(selection, earliest):
-            if selection[:, *work].any():
-                self.guesses.fill(new, work, 1.0)
-            else:
-                self._resize(new, work, _FIRST_SHARE)
-        return Start(self.complete(new, earliest), forced={})
-
     def _resize(self, x: np.ndarray, work: Work, share: float) -> None:
         x[self.capacity[work]] = self.low[work] + share * (self.high[work] - self.low[work])
         self.guesses.fill(x, work, share)
-
-    def _stores_changed(self, one: Selection, other: Selection) -> list[Work]:
-        return _works((one != other).any(axis=0) & self.guesses.stores)
 
 
 def _works(mask: np.ndarray) -> list[Work]:

@@ -95,4 +95,7 @@ def _restricted(p: Program, rows: np.ndarray, inside: np.ndarray) -> Program:
     ]
     lower, upper = (np.where(inside, side, 0.0) for side in (p.lower, p.upper))
     products = p.products[inside[p.products[:, 0]]]
-    return replace(p.keep_rows(rows), lower=lower, upper=upper, products=products, curves=curves)
+    kept_rows = p.keep_rows(rows)
+    # A work's capacity stands for the other futures too, so it must not settle at what these alone need.
+    kept_rows.rows["largest_capacity"][...] = -1
+    return replace(kept_rows, lower=lower, upper=upper, products=products, curves=curves)

@@ -16,7 +16,7 @@ from wrtoolkit.optimize.search.branches import Branch
 #: The choices are left unsettled after trying each move about this many times.
 _MOST_PASSES = 30
 #: From this many rows it pays to try a move on the futures that it concerns before trying it on all.
-_BRANCH_ROWS = 1_500
+BRANCH_ROWS = 1_500
 #: A point with less than this ``unexplained`` is within about a tenth of that of its local optimum.
 _SLOPE, _MOST_RESTARTS = 1e-4, 3
 
@@ -153,7 +153,7 @@ class Search:
 
     def _branch(self, start: Start, near: Point) -> Branch | None:
         priced = near.converged and len(near.duals) and start.forced is None
-        if len(self.local.b.futures) == 1 or self.local.rows < _BRANCH_ROWS or not priced:
+        if len(self.local.b.futures) == 1 or self.local.rows < BRANCH_ROWS or not priced:
             return None
         futures = self.choices.futures_apart(self.choices.read(start.x), self.choices.read(near.x))
         if not 0 < futures.mean() <= 0.5:

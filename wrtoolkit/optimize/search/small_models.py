@@ -56,8 +56,6 @@ class EveryMove:
             if self.problem.linear or search.best is None:  # a linear model's first LP or MILP is a proof
                 return False
         if self.problem.large:  # as in a diagnosis, which has no coarse model
-            if len(self.problem.integers):
-                search.attempt(starts.rechosen((search.best or starts.guess(1.0)).x))
             return False
         rng = np.random.default_rng(0)
         for _ in range(0 if chosen else _SCATTERED_STARTS):
@@ -83,22 +81,18 @@ class EveryMove:
         search, starts, centre = self.search, self.starts, self.search.best
         assert centre is not None
         if len(self.choices.columns):
-            # Where a MILP is affordable it finds the exchanges between neighbours.
+            # Where the first starts could afford MILPs, those have found the exchanges between neighbours.
             wanted = self.coupled or self._spare < 5 * len(self.choices.columns)
             for exchange in chain(starts.replacements(centre.x), self.exchanges() if wanted else ()):
                 self._gain_of(exchange)
                 if not starts.same(search.best or centre, centre):
                     return
-        if self._use_milp and self._spare > 0:
-            search.attempt(starts.rechosen(centre.x))
         for moves in starts.other_sizes():
             if self._spare > 0:
                 self.try_sizes(moves)
-        if self._spare > 0:
-            x = (search.best or centre).x
-            for start in (*starts.other_phasing(x), *starts.other_segments(x)):
-                if self._spare > 0:
-                    search.attempt(start)
+        for start in starts.other_segments((search.best or centre).x) if self._spare > 0 else ():
+            if self._spare > 0:
+                search.attempt(start)
 
     def exchanges(self) -> Iterator[Moves]:
         """One work may have to make way for another: under a budget any other, or else a neighbour.
