@@ -113,6 +113,8 @@ def _serve() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # no core file in the user's folder
+    # jsonschema would spend two seconds on this optional grammar of IRIs, which Altair never consults.
+    sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
     # Whatever the engine prints must stay out of the replies.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
