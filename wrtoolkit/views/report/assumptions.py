@@ -223,7 +223,7 @@ class _Reader:
         if spec.name == "spending":
             return self._schedules(xr.Variable(array.dims, texts), assumed), False
         texts[marked] += ASSUMED_MARK
-        dims = list(array.dims)
+        dims = list(map(str, array.dims))
         for axis, dim in reversed(list(enumerate(dims))):
             most = texts.max(axis, keepdims=True)
             if not (spec.per_work and dim in spec.dims) and ((texts == most) | (texts == "")).all():
