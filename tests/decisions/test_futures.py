@@ -93,6 +93,28 @@ def test_land_that_one_future_holds_goes_dry_there_alone():
     np.testing.assert_allclose(dry.required().values["future_npv"], [5 * 500 * 400 - 1e5, 0])
 
 
+def test_each_future_silts_up_alone_as_it_did_among_the_others(tmp_path):
+    """The muddy future cuts the horizon into more stages than the clear one would by itself."""
+    futures = {"future": ["clear", "muddy"]}
+    basin = town(existing_capacity={"reservoir": 60.0}, max_capacity={"reservoir": 90.0}, shortage_cost=1e5)
+    basin = basin.assign(
+        inflow=basin.inflow * xr.DataArray(np.linspace(0.9, 1.1, 20), {"year": range(20)}),
+        sediment_inflow=xr.DataArray([0.9, 2.5], futures),
+        trap_efficiency=1.0,
+    )
+    plan = wr.read_result(wr.write_result(wr.solve(basin), tmp_path / "plan.nc"))
+    whole, simulated = wr.appraise(basin, plan, workers=1), wr.simulate(basin, plan)
+    held = Evaluator(basin, held=plan).solve().required()
+    np.testing.assert_allclose(held.values["future_npv"], plan.future_npv, rtol=1e-6)
+    for future in futures["future"]:
+        one, own = basin.sel(future=future), plan.sel(future=future)
+        assert wr.audit(one, own).attrs["worst"] < 1e-6
+        assert wr.simulate(one, own).npv == pytest.approx(float(simulated.future_npv.sel(future=future)))
+        assert wr.appraise(one, own, workers=1).gain == pytest.approx(
+            float(whole.future_gain.sel(future=future))
+        )
+
+
 def test_one_future_of_a_plan_is_appraised_by_itself(plan):
     for basin in (boom_or_slump(), boom_or_slump().sel(future="boom")):
         assert wr.appraise(basin, plan.sel(future="boom")).gain == pytest.approx(WAITING)
@@ -119,6 +141,7 @@ def test_a_plan_that_adapts_is_compared_with_one_that_does_not(plan):
     found = wr.compare(boom_or_slump(), {"adapt": plan, "now": now}, energy_price_scale=[1, 2], workers=1)
     np.testing.assert_allclose(found.npv.sel(energy_price_scale=1), [0.25 * WAITING, AT_ONCE - 0.75 * BOOM])
     assert found.capacity.sel(node="a", work="hydropower").values.tolist() == [[4, 0], [4, 4]]
+    assert found.future_probability.values.tolist() == [0.25, 0.75]
     with pytest.raises(wr.BasinError, match="adapts to futures, and the basin has none"):
         wr.compare(boom_or_slump().sel(future="boom"), {"adapt": plan})
 

@@ -78,7 +78,7 @@ def unmet_losses(s: Statement) -> None:
 def continuity(s: Statement) -> None:
     """What a node stores, loses and sends on, less what it is sent, is its supply: (1)-(3), in m3/s."""
     b, users = s.b, range(len(s.labels("user")))
-    withdraws, stored, farms = b.is_asked("withdrawal").any(axis=-1).tolist(), _stored(s), set(b.farms)
+    withdraws, stored, farms = numbers(b.is_asked("withdrawal").sum(axis=-1)), _stored(s), set(b.farms)
     leaving: dict[str, Callable[..., Any]] = {
         "outflow": lambda *cell: s.outflow[cell],
         "canal_flow": lambda *cell: s.canal_flow.get(cell, 0),

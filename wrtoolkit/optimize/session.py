@@ -15,7 +15,7 @@ from wrtoolkit.basin.checking.standardize import read_variable
 from wrtoolkit.basin.checking.validation import as_dataset, checked_table, problems_after_change
 from wrtoolkit.basin.errors import BasinError
 from wrtoolkit.basin.inputs import INPUTS
-from wrtoolkit.basin.options import METHODS, Options, check_choice
+from wrtoolkit.basin.options import METHODS, Options, Silting, check_choice
 from wrtoolkit.basin.table import Table
 from wrtoolkit.model.extension import Extension
 from wrtoolkit.model.ranges import bounds_hold
@@ -28,7 +28,7 @@ from wrtoolkit.results.audit import check_can_be_followed
 from wrtoolkit.results.outcome import Outcome, outcome, over_futures
 from wrtoolkit.results.plausibility import input_doubts, result_doubts
 from wrtoolkit.system.design import holding, read_design, without_unbuilt
-from wrtoolkit.system.stages import staged
+from wrtoolkit.system.stages import staged, with_silting
 
 #: From the best that can be said of a solve to the worst.
 _STATUSES = ("optimal", "locally_optimal", "converged", "iteration_limit", "time_limit")
@@ -42,7 +42,6 @@ class _How(NamedTuple):
     """What a session's solves have in common."""
 
     basin: xr.Dataset
-    options: Options
     method: str
     extend: Extension | None
     verbose: bool
@@ -58,6 +57,7 @@ class Session:
         method: str = "slp",
         head_at: str = "mean",
         staging: bool = True,
+        silting: Silting | None = None,
         time_limit: float | None = None,
         extend: Extension | None = None,
         held: xr.Dataset | None = None,
@@ -68,7 +68,7 @@ class Session:
     ) -> None:
         """``held`` is a result whose design is kept: its sizes, its choices and its years of service."""
         check_choice("method", method, METHODS)
-        self.options = Options(objective, head_at, staging if method != "paper" else False)
+        self.options = Options(objective, head_at, staging if method != "paper" else False, silting)
         if time_limit is not None and not time_limit >= 0:
             raise ValueError(f"time_limit is {time_limit!r}. Give seconds, or None for no limit.")
         worker_count(workers, client)
@@ -78,7 +78,7 @@ class Session:
         self.held, self.progress = held, progress
         self._original, self._table = basin, checked_table(basin)
         self._digests = fingerprint.digests(self._table)
-        how = _How(basin, self.options, method, extend, verbose, Sharing(workers, client))
+        how = _How(basin, method, extend, verbose, Sharing(workers, client))
         self._parts = [_Part(how, held)]
         # With the design held, only a user's constraints can join the futures.
         if held is not None and extend is None and "future" in self._table.coords:
@@ -100,20 +100,23 @@ class Session:
         if alone:
             clock.on_overrun = lambda: warnings.warn(_OVERRUN, stacklevel=2)
         table, digests = self._changed(changes or {})
+        options = with_silting(table, self.options)
         if self.held is not None and "future" in self.held.dims and "future" in table.coords:
             check_can_be_followed(staged(Arrays(table), self.options), self.held)
         # Before the solve, since an input error is often why a basin is infeasible.
         reviewed = Arrays(table) if alone and self.held is None else None
         warn_of(doubts := input_doubts(reviewed, self._original) if reviewed else [])
         try:
-            solved = [part.solve(table, digests, clock, alone=alone, nearby=nearby) for part in self._parts]
+            solved = [
+                part.solve(table, options, digests, clock, alone=alone, nearby=nearby) for part in self._parts
+            ]
         finally:
             clock.close()
         for _, (values, found) in solved if alone else ():
             _warn(values, found.interrupted)
         attrs = {
             "input_hash": fingerprint.combine(digests),
-            **self.options.attrs,
+            **options.attrs,
             "method": self.method,
             "discount_rate": float(table["discount_rate"]),
             "horizon": int(table["horizon"]),
@@ -149,19 +152,26 @@ class _Part:
         self._built_from: dict[str, bytes] = {}
 
     def solve(
-        self, table: Table, digests: dict[str, bytes], clock: Clock, *, alone: bool, nearby: bool
+        self,
+        table: Table,
+        options: Options,
+        digests: dict[str, bytes],
+        clock: Clock,
+        *,
+        alone: bool,
+        nearby: bool,
     ) -> tuple[Arrays, Solved]:
         table, method = table if self.future is None else table.of_future(self.future), self.how.method
         clock.restart()
-        solver = self._solver_for(table, digests)
+        solver = self._solver_for(table, options, digests)
         values, found = solved = solver.solve(method, clock, keep_on_interrupt=alone, nearby=nearby)
         if values["cut_needlessly"] and self.how.extend is None and found.status != "time_limit":
             clock.restart()
-            solver = self._new_solver(without_unbuilt(table, values["design"]))
+            solver = self._new_solver(without_unbuilt(table, values["design"]), options)
             solved = solver.solve(method, clock, keep_on_interrupt=alone, after=found)
         return solver.b, solved
 
-    def _solver_for(self, table: Table, digests: dict[str, bytes]) -> Solver:
+    def _solver_for(self, table: Table, options: Options, digests: dict[str, bytes]) -> Solver:
         solver = self.solver
         if solver is not None and self.how.extend is None and self.how.method == "slp":
             built = solver.model.built_for
@@ -172,24 +182,22 @@ class _Part:
                 for name in different
                 if table[name].dtype.kind == "f"
             )
-            if fits and not reshaped:
+            if fits and not reshaped and built.stages.options == options:
                 solver.update(built.with_values({name: table[name] for name in different}))
                 return solver
         self.solver = None
-        made = self._new_solver(table)
+        made = self._new_solver(table, options)
         if made.sharing is None:
             self.solver, self._built_from = made, digests
         return made
 
-    def _new_solver(self, table: Table) -> Solver:
+    def _new_solver(self, table: Table, options: Options) -> Solver:
         how, b = self.how, Arrays(table)
         extend = how.extend and (how.extend, as_dataset(table, how.basin))
         if self.held is None:
-            b, held = staged(b, how.options), None
+            b, held = staged(b, options), None
         else:
-            b = staged(
-                Arrays(holding(table, self.held, keep_unbuilt=extend is not None)), how.options, listed=b
-            )
+            b = staged(Arrays(holding(table, self.held, keep_unbuilt=extend is not None)), options, listed=b)
             held = read_design(b, self.held)
         sharing = how.sharing if how.method == "slp" and extend is None and cuts(b) else None
         return Solver(b, extend=extend, held=held, verbose=how.verbose, sharing=sharing)

@@ -70,7 +70,8 @@ def audit(basin: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     if result.attrs.get("chronological") == "true":
         found = _of_life(b, result)
     elif "future" not in b.table.coords:
-        found = _residuals(b, result)[0]
+        picked = "future_npv" in result and not result["future_npv"].ndim  # one future of a plan that adapts
+        found = _residuals(b, result.assign(npv=result["future_npv"]) if picked else result)[0]
     else:
         if "future" not in result.dims:
             raise BasinError("The result has no futures. Audit it with its own: basin.sel(future=...).")

@@ -61,7 +61,8 @@ def only_options(study: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:
     """The options under which another design is valued as this result's was."""
-    return vars(Options.of(result.attrs)) | {"foresight": result.attrs.get("foresight") != "false"}
+    shaping = {name: value for name, value in vars(Options.of(result.attrs)).items() if name in SOLVE_OPTIONS}
+    return shaping | {"foresight": result.attrs.get("foresight") != "false"}
 
 
 def rules_of(result: xr.Dataset, *, retune: bool = True) -> dict[str, Any]:

@@ -135,8 +135,9 @@ def _comparison(
         if name in best:
             pair = of(design if name in _OF_DESIGN else held, name), of(best, name)
             found[name] = ("design", *best[name].dims), np.stack([v.values for v in pair]), best[name].attrs
-    if "trace" in best.coords:
-        found = found.assign_coords(trace=best["trace"].values)
+    found = found.assign_coords({dim: best[dim].values for dim in ("trace", "future") if dim in best.dims})
+    if "future" in best.dims:
+        found["future_probability"] = best["future_probability"].variable
     notes = {key: best.attrs[key] for key in _NOTES if key in best.attrs}
     subjects = {"The mean year's design": design if held is None else held, "The best design": best}
     found = with_findings(found, by_subject({name: findings_of(each) for name, each in subjects.items()}))

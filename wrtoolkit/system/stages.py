@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,9 @@ from wrtoolkit.basin.arrays import Arrays
 from wrtoolkit.basin.errors import refuse
 from wrtoolkit.basin.inputs import CANAL, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.limits import MAX_YEARS
-from wrtoolkit.basin.options import Options
+from wrtoolkit.basin.options import Options, Silting
 from wrtoolkit.basin.schedule import Schedule
+from wrtoolkit.basin.table import Table
 from wrtoolkit.system import physics
 from wrtoolkit.system.calendar import discount
 from wrtoolkit.system.sediment import Sediment
@@ -54,14 +56,10 @@ class Stages:
                 "Solve with staging=True and a method other than 'paper', or remove it.",
             )
         has_stages, horizon = "stage" in b.table.coords, schedule.horizon
-        filling_from = (schedule.finished + 1)[schedule.possible & (schedule.filling > 0)]
-        labels = np.union1d(schedule.first_years, filling_from[filling_from <= horizon])
-        silts = staging and b.is_given("sediment_inflow")
+        labels, silts = _labels(schedule), staging and b.is_given("sediment_inflow")
         # A held design silts up in the same parts as when it was chosen.
-        whole = b if listed is None else listed
-        lost = _storage_lost(whole) if silts else 0.0
-        further = _sediment_cuts(whole, lost, labels, options) if cuts is None else list(cuts)
-        first = np.union1d(labels, np.array(further, dtype=int))
+        further, lost = _silting(b if listed is None else listed, options, labels) if silts else ((), 0.0)
+        first = np.union1d(labels, np.array(further if cuts is None else list(cuts), dtype=int))
         last = np.minimum(np.r_[first[1:] - 1, horizon], horizon)
         interim = (first < labels[-1]) & (not has_stages)
         kept = np.array(
@@ -173,6 +171,31 @@ def staged(
     over = b.over(stages.first_years)
     over.stages = stages
     return over
+
+
+def _labels(schedule: Schedule) -> np.ndarray:
+    """The years in which the inputs or the works change."""
+    filling_from = (schedule.finished + 1)[schedule.possible & (schedule.filling > 0)]
+    return np.union1d(schedule.first_years, filling_from[filling_from <= schedule.horizon])
+
+
+def with_silting(table: Table, options: Options) -> Options:
+    """The options under which each future of a basin has the same stages alone as among the others."""
+    if "future" in table.coords and options.staging and table["sediment_inflow"].any():
+        return replace(options, silting=_silting(Arrays(table), options))
+    return options
+
+
+def _silting(b: Arrays, options: Options, labels: np.ndarray | None = None) -> Silting:
+    """How sediment cuts the stages that begin in the years ``labels``, by default the basin's own."""
+    if options.silting is not None and "future" not in b.table.coords:
+        return Silting(
+            tuple(year for year in options.silting.cuts if year <= b["horizon"]), options.silting.loss
+        )
+    lost = _storage_lost(b)
+    return Silting(
+        tuple(_sediment_cuts(b, lost, _labels(Schedule(b)) if labels is None else labels, options)), lost
+    )
 
 
 def _middle(lengths: np.ndarray, rate: np.ndarray) -> np.ndarray:

@@ -38,6 +38,8 @@ class Entry:
 
     def __init__(self, function: Callable[..., None]) -> None:
         self._function = function
+        # The cache is named after the function. One of other sources may hold classes that are now gone.
+        function.__qualname__ += f"_{source_digest()[:12]}"
         self._ready: Callable[..., None] | None = None
 
     def __call__(self, *arguments: Any) -> None:

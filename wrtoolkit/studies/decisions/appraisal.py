@@ -148,6 +148,7 @@ class Case:
             )
         self.basin, self.result = basin_of(basin, result)
         self.options: dict[str, Any] = options_of(result) | {"extend": extend, "relax": relax}
+        self.options["silting"] = Options.of(result.attrs).silting
         self._nothing = Baseline(self.basin, **self.options)
         self.design, self.standing = design_of(self.basin, self.result), self._nothing.design
         #: The plan's money in each future, and ``plan`` is its expectation.

@@ -101,6 +101,8 @@ def compare(
         values = xr.concat(xr.broadcast(*arrays), "design").transpose("design", ..., "node", "work")
         notes = next((result[name].attrs for result in named.values() if name in result), {})
         found[name] = values.dims, values.values, dict(notes)
+    if "future" in points.basin.dims and not any(name.startswith("future_probability") for name in axes):
+        found["future_probability"] = points.basin["future_probability"].variable
     for dim in points.dims:  # tables hold an axis at the basin's own value while they vary another
         if dim in INPUTS and len(own := np.unique(points.basin[dim])) == 1 and own.dtype.kind == "f":
             found[dim].attrs["given"] = float(own[0])
