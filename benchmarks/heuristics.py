@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 import xarray as xr
 from common import cpu_timed, header, random_basin, row
-from long_records import large_basin, with_curves
+from long_records import with_curves
 
 import wrtoolkit as wr
 from wrtoolkit.studies.evaluation import maximized
@@ -73,7 +73,6 @@ def trials():
         ),
         "Setting out again from a slope": Trial(f"{SEARCH}.search._MOST_RESTARTS", 0, dry, as_largest=True),
         "Failure years chosen in rounds": Trial(f"{SEARCH}.failure_years._ROUNDS", 1, failing),
-        "The screen by reduced costs": Trial(f"{large}.gain_bound", lambda *_: np.inf, large_basin(46)[1]),
     }
 
 

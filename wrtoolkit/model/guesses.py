@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wrtoolkit.basin.arrays import Arrays
-from wrtoolkit.basin.inputs import CANAL, EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
+from wrtoolkit.basin.inputs import EXCAVATION, HYDROPOWER, IRRIGATION, RESERVOIR
 from wrtoolkit.basin.schedule import Work
 from wrtoolkit.model.layout import Layout
 from wrtoolkit.system import physics
@@ -53,9 +53,9 @@ class Guesses:
         def of_kind(*works: int) -> np.ndarray:
             return np.broadcast_to(np.isin(np.arange(b.existing.shape[1]), works), b.existing.shape)
 
-        #: Works that store water; that make head; that only lead water off; and that must be given theirs.
+        #: Works that store water, that make head, and that must be given water for their whole size.
         self.stores, self.gives_head = of_kind(RESERVOIR), of_kind(RESERVOIR, HYDROPOWER)
-        self.diverts, self.consumes = of_kind(IRRIGATION, CANAL), of_kind(IRRIGATION)
+        self.consumes = of_kind(IRRIGATION)
         curved = (p.columns["capacity_squared"] >= 0) | (p.columns["curve_cost"] >= 0)
         self.curved_cost = np.asarray(curved.any(axis=0))
         #: Works whose best size follows from the others', so that it never sets one optimum apart.

@@ -18,8 +18,6 @@ class Role(Flag):
     NONE = 0
     #: Part of what is built, or a consequence of that alone.
     DESIGN = auto()
-    #: A construction cost that is not in proportion to size.
-    COST_TERM = auto()
     #: What plants put out. It stands at the limit that its rows allow, unless it costs money.
     OUTPUT = auto()
     #: An output that must hold in every trace, so that the driest limits it.
@@ -132,7 +130,7 @@ def _capacity(typical: Typical) -> np.ndarray:
 
 
 _STEP, _END, _TRANCHE, _LAKE = "run node step", "run node", "addition node work", "stage node"
-_DESIGN, _COST, _FIRM = Role.DESIGN, Role.DESIGN | Role.COST_TERM, Role.OUTPUT | Role.GUARANTEE
+_DESIGN, _FIRM = Role.DESIGN, Role.OUTPUT | Role.GUARANTEE
 _EXACT, _SLOW, _FAST = Role.RECOMPUTED, Role.SLOW_FACTOR, Role.FAST_FACTOR
 
 # fmt: off
@@ -145,10 +143,10 @@ VARIABLES = {
     "commissioned": Variable(_TRANCHE, role=_DESIGN),
     "enlarged": Variable(_TRANCHE, role=_DESIGN),
     "stage_capacity": Variable("stage node work", _capacity, _DESIGN),
-    "capacity_squared": Variable(_TRANCHE, lambda t: t.capacity**2, _COST, settles=(0, ("square",))),
-    "capacity_cubed": Variable(_TRANCHE, lambda t: t.capacity**3, _COST, settles=(0, ("cube",))),
-    "curve_cost": Variable(_TRANCHE, role=_COST, safe_side=-1),
-    "enlargement_cost": Variable(_TRANCHE, lambda t: t.cost, _COST, settles=(-1, ("later_phase",))),
+    "capacity_squared": Variable(_TRANCHE, lambda t: t.capacity**2, _DESIGN, settles=(0, ("square",))),
+    "capacity_cubed": Variable(_TRANCHE, lambda t: t.capacity**3, _DESIGN, settles=(0, ("cube",))),
+    "curve_cost": Variable(_TRANCHE, role=_DESIGN, safe_side=-1),
+    "enlargement_cost": Variable(_TRANCHE, lambda t: t.cost, _DESIGN, settles=(-1, ("later_phase",))),
     "reach_open": Variable("future node", role=_DESIGN),
     # Sediment
     "trap_share": Variable(_LAKE, role=_DESIGN),
@@ -221,7 +219,7 @@ def with_role(role: Role) -> tuple[str, ...]:
     return tuple(name for name, variable in VARIABLES.items() if role in variable.role)
 
 
-DESIGN, COST_TERMS, OUTPUTS = with_role(Role.DESIGN), with_role(Role.COST_TERM), with_role(Role.OUTPUT)
+DESIGN, OUTPUTS = with_role(Role.DESIGN), with_role(Role.OUTPUT)
 GUARANTEES, SHORTFALLS = with_role(Role.GUARANTEE), with_role(Role.SHORTFALL)
 STATES, SLOW_FACTORS = with_role(Role.STATE), with_role(Role.SLOW_FACTOR)
 (EXEMPTION,), (SUBSTITUTE,) = with_role(Role.EXEMPTION), with_role(Role.SUBSTITUTE)

@@ -132,19 +132,11 @@ class BlockModel:
             x[p.columns[total][self._summed]] = summed[self._summed]
         return x
 
-    def give(self, values: np.ndarray, missing: float = np.nan) -> np.ndarray:
-        """Values by column, as the whole's shared columns. Those of other futures are ``missing``."""
-        shared = np.full(self._future.shared, missing)
+    def give(self, values: np.ndarray) -> np.ndarray:
+        """Values by column, as the whole's shared columns. Those of other futures are NaN."""
+        shared = np.full(self._future.shared, np.nan)
         shared[self.places] = values[self.shared]
         return shared
-
-    def give_earnings(self, by_column: np.ndarray) -> np.ndarray:
-        """As ``give``. What a total earns, each of its tranches does."""
-        p, earned = self.problem.program, by_column.copy()
-        for total, of_tranches in _TOTALS.items():
-            tranches = (p.columns[of_tranches] >= 0) & self._summed
-            earned[p.columns[of_tranches][tranches]] += p.read(by_column, total)[np.nonzero(tranches)[1:]]
-        return self.give(earned, 0.0)
 
     def costs(self, b: Arrays) -> np.ndarray:
         cost, self.problem.program.offset = self._built.costs(b, self._calendar)

@@ -64,7 +64,6 @@ class Operation(NamedTuple):
     shared: np.ndarray
     value: float
     money: float
-    reduced_costs: np.ndarray  # of the shared columns
     failure_years: FailureYears
 
 
@@ -233,11 +232,10 @@ class BlockSolver:
 
     def _operation(self, point: Point) -> Operation:
         model, problem, point.basis = self.model, self.model.problem, None
-        reduced = estimates.reduced_costs(problem, point) if len(point.duals) else np.zeros(len(point.x))
         own = point.x * model.own
         value, money = dot(self._cost, own), dot(self._money, own)
         years = estimates.failure_years(problem, point)
-        return Operation(point, model.give(point.x), value, money, model.give_earnings(reduced), years)
+        return Operation(point, model.give(point.x), value, money, years)
 
 
 class _Models:

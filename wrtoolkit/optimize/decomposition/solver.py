@@ -181,11 +181,6 @@ class InBlocks(LocalSolver):
             for share in (1.0, 0.6, 0.0) if consuming else (1.0,):
                 yield self._settled(converged=False, repair=True, consumed=share)
 
-    def reduced_costs(self, optimum: Point) -> np.ndarray:
-        reduced = np.zeros(len(optimum.x))
-        reduced[self._shared] = sum(part.reduced_costs for part in _parts(optimum))
-        return reduced
-
     def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray:
         by_future = [[move.in_future(own) for move in moves] for own in self.b.stages.schedule.tranche_in]
         return np.asarray(np.sum(self._each_at("first_order_gains", optimum, by_future), axis=0))

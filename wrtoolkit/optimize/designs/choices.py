@@ -23,9 +23,6 @@ from wrtoolkit.optimize.matrix.program import Program
 #: ``Schedule``), or a later phase that has a binary does. With futures a work may be begun in each branch.
 Selection = np.ndarray
 
-#: The variables that ``Choices.write`` sets.
-WRITTEN = ("built", "commissioned", "enlarged", "addition", "capacity", "stage_capacity")
-
 
 class Choices:
     def __init__(self, b: Arrays, p: Program) -> None:

@@ -72,11 +72,8 @@ class LocalSolver(ABC):
         """What can be made of a solve that was stopped on its way, the most promising first."""
 
     @abstractmethod
-    def reduced_costs(self, optimum: Point) -> np.ndarray:
-        """See ``estimates``, as for the next two."""
-
-    @abstractmethod
-    def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray: ...
+    def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray:
+        """See ``estimates``, as for the next."""
 
     @abstractmethod
     def failure_years(self, optimum: Point) -> FailureYears: ...

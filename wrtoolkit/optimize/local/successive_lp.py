@@ -90,9 +90,6 @@ class SuccessiveLPs(LocalSolver):
         """Nothing, since the problem has kept each feasible point on the way."""
         return iter(())
 
-    def reduced_costs(self, optimum: Point) -> np.ndarray:
-        return estimates.reduced_costs(self.problem, optimum)
-
     def first_order_gains(self, optimum: Point, moves: list[Move]) -> np.ndarray:
         return estimates.first_order_gains(self.starts, optimum, moves)
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from wrtoolkit.model.guesses import Move
 from wrtoolkit.model.variables import EXEMPTION, SHORTFALLS
-from wrtoolkit.optimize.designs.choices import Selection
-from wrtoolkit.optimize.designs.estimates import first_order_gains, gain_bound
+from wrtoolkit.optimize.designs.estimates import first_order_gains
 from wrtoolkit.optimize.designs.starts import Candidate, Start
 from wrtoolkit.optimize.local.solver import LocalSolver
 from wrtoolkit.optimize.local.successive_lp import SuccessiveLPs
@@ -53,7 +52,6 @@ class CoarseFirst:
         self._spare_starts = _AFFORDABLE_ROWS // self.local.rows - 1
         self._rivals_of = b""
         self._other_sizes_tried = False
-        self._reduced: tuple[Point, np.ndarray] | None = None
         self._unseen: dict[tuple[bytes, Move], float] = {}
 
     @cached_property
@@ -91,9 +89,8 @@ class CoarseFirst:
         start = coarse.starts.moved(coarse.starts.at(design).x, (move,))
         if start is None or not coarse.starts.affordable(start.x):
             return -np.inf
-        new, least = coarse.starts.candidate(start.x), self.least_gain * abs(best.objective)
-        most = self._gain_bound(best, new.selection)
-        if most > least and best.feasible and (optima := coarse.before_and_after(design, move, start)):
+        new, most = coarse.starts.candidate(start.x), np.inf
+        if best.feasible and (optima := coarse.before_and_after(design, move, start)):
             before, after = optima
             new = coarse.starts.candidate(after.x)
             if not self.problem.program.extended:  # the coarse model may lack a user's rows
@@ -104,8 +101,8 @@ class CoarseFirst:
                 share = _COARSE_ERROR + apart[(new.selection != design.selection).any(axis=0)].max()
                 estimate, error_bound = coarse.gain(before, after, share)
                 error_bound += self._unseen_gain(best, before, move)
-                most = min(most, estimate + error_bound)
-        if most > least:
+                most = estimate + error_bound
+        if most > self.least_gain * abs(best.objective):
             self.attempt(new)
         return most
 
@@ -153,13 +150,6 @@ class CoarseFirst:
             start = starts.moved(starts.at(self._design).x, moves)
             if start and (starts.choices.read(start.x) == self.search.selection).all():
                 yield starts.candidate(start.x)
-
-    def _gain_bound(self, best: Point, selection: Selection) -> float:
-        if not (best.feasible and best.converged):
-            return np.inf
-        if self._reduced is None or self._reduced[0] is not best:
-            self._reduced = best, self.local.reduced_costs(best)
-        return gain_bound(self.starts, *self._reduced, selection)
 
     def _unseen_gain(self, best: Point, coarse_best: Point, move: Move) -> float:
         """How much more a move gains on the full model than on the coarse one, to first order."""
