@@ -63,6 +63,14 @@ def test_the_quick_reader_of_rows_agrees_with_pyomos_own(seed):
     )
 
 
+def test_a_kept_model_earns_a_benefit_that_was_nothing_at_first():
+    basin = random_basin(3, 4, 2)
+    runs = wr.sweep(basin, irrigation_benefit=[0.0, 900.0, 1200.0], workers=1)
+    alone = [float(wr.solve(basin.assign(irrigation_benefit=value)).npv) for value in (0.0, 900.0, 1200.0)]
+    assert alone[0] < alone[1] < alone[2]
+    np.testing.assert_allclose(runs.npv, alone, rtol=1e-6)
+
+
 def test_other_withdrawals_keep_the_model_and_give_what_a_lone_solve_does():
     share = xr.DataArray([1.0, 0.4], {"user": ["town", "mill"]})
     basin = random_basin(4, 4, 4).assign(shortage_cost=3e4 * share, withdrawal_return=0.5 * share)

@@ -57,6 +57,7 @@ class Arrays:
         self.lags = [int(label_text(lag)) for lag in labels["lag"]]
         self.build_years = np.array([int(label_text(year)) for year in labels["build_year"]])
         self._values: dict[str, np.ndarray] = {}
+        self._given: dict[str, bool] = {}
         self.read: set[str] = set()
         self._layouts: dict[Any, tuple[tuple[str, ...], np.ndarray]] = {}
         self.existing = self["existing_capacity"]
@@ -100,8 +101,12 @@ class Arrays:
     def is_given(self, name: str) -> bool:
         """Whether an input differs from its default anywhere."""
         self.read.add(name)
-        values, default = self.table[name], INPUTS[name].default
-        return bool((values == values).any() if default != default else (values != default).any())
+        if name not in self._given:
+            values, default = self.table[name], INPUTS[name].default
+            self._given[name] = bool(
+                (values == values).any() if default != default else (values != default).any()
+            )
+        return self._given[name]
 
     def is_priced(self, penalty: str) -> np.ndarray:
         """Where a penalty is given. A session builds a new model when that changes, but not for its size."""
@@ -169,6 +174,7 @@ class Arrays:
     def _without(self, names: Container[str]) -> Self:
         other = copy.copy(self)
         other._values = {name: values for name, values in self._values.items() if name not in names}
+        other._given = {name: given for name, given in self._given.items() if name not in names}
         for name in _DERIVED:
             vars(other).pop(name, None)
         return other

@@ -1,5 +1,6 @@
 """A basin's inputs as plain arrays in standard units, with the user's labels in the user's order."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,6 +55,13 @@ class Table:
 
     def with_values(self, changed: dict[str, np.ndarray]) -> "Table":
         return replace(self, values={**self.values, **changed})
+
+    def agrees_with(self, other: "Table", names: Iterable[str]) -> bool:
+        """Whether these inputs are the very same in both."""
+        pairs = ((self[name], other[name]) for name in names)
+        return all(
+            one is two or (one.shape == two.shape and one.tobytes() == two.tobytes()) for one, two in pairs
+        )
 
     def of_future(self, future: int) -> "Table":
         """The basin if that future, given by its position, were certain."""

@@ -134,12 +134,12 @@ class Guesses:
         concave = [n for n in self._lakes if (np.diff(self.b.level_curves[n].slopes) <= 0).all()]
         return self.p.columns["storage"][:, concave].ravel()
 
-    def other_sizes(self, optional: np.ndarray) -> Iterator[Moves]:
+    def other_sizes(self, optional: np.ndarray) -> Iterator[Move]:
         """Sizes that may lie near another local optimum. A work that is absent is built for the purpose."""
         b, sized = self.b, self.high > self.low * (1 + 1e-9)
 
-        def at(n: int, work: int, shares: Iterable[float]) -> Iterator[Moves]:
-            return ((Move(n, work, share=share),) for share in shares)
+        def at(n: int, work: int, shares: Iterable[float]) -> Iterator[Move]:
+            return (Move(n, work, share=share) for share in shares)
 
         for n in self._lakes:
             yield from at(n, RESERVOIR, self._breakpoints(n) if sized[n, RESERVOIR] else (0.0, 1.0))

@@ -42,4 +42,6 @@ class Layout:
     def write(self, x: np.ndarray, name: str, values: np.ndarray | float) -> None:
         columns = self.columns[name]
         present = columns >= 0
-        x[columns[present]] = np.broadcast_to(values, columns.shape)[present]
+        if np.shape(values) != columns.shape:
+            values = np.broadcast_to(values, columns.shape)
+        x[columns[present]] = np.asarray(values)[present]

@@ -37,9 +37,14 @@ class BuiltModel:
         #: The inputs that shaped the model. Any other is only in its costs, right-hand sides and bounds.
         self.structure = frozenset(b.read)
         self.program = reduced(self.stated)
+        self._stated = {name for name, cells in self.statement.variables.items() if cells}
         self._sides, bounds = self.statement.right_sides, self.statement.upper_bounds
         #: By variable, an input that is its upper bound and has not shaped the model in any other way.
-        self.upper_bounds = {name: given for name, given in bounds.items() if given not in self.structure}
+        self.upper_bounds = {
+            name: given
+            for name, given in bounds.items()
+            if name in self._stated and given not in self.structure
+        }
         #: Each right-hand side, less the part that may change.
         self._constants = {
             name: self.stated.rhs[self.stated.rows[name]] - side(b) for name, side in self._sides.items()
@@ -72,7 +77,8 @@ class BuiltModel:
         cost = np.zeros(len(self.program.cost))
         terms, offset = objective_terms(b, calendar)
         for name, values in terms.items():
-            self.program.write(cost, name, values)
+            if name in self._stated:
+                self.program.write(cost, name, values)
         return cost, offset
 
     def right_side(self, b: Arrays, p: Program) -> np.ndarray:
@@ -84,7 +90,8 @@ class BuiltModel:
     def update(self, b: Arrays, calendar: Calendar) -> None:
         """Take up other values of the inputs outside ``structure``."""
         cost, offset = self.costs(b, calendar)
+        limits = {name: b[given] for name, given in self.upper_bounds.items()}
         for p in (self.stated, self.program):
             p.cost[:], p.offset, p.rhs[:] = cost, offset, self.right_side(b, p)
-            for name, given in self.upper_bounds.items():
-                p.write(p.upper, name, b[given])
+            for name, limit in limits.items():
+                p.write(p.upper, name, limit)

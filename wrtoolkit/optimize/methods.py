@@ -75,7 +75,7 @@ class Solver:
     def update(self, b: Arrays) -> None:
         """Take up other values of inputs outside the model's ``structure``."""
         self.b = self.local.problem.b = b
-        self.calendar = Calendar(b)
+        self.calendar = self.calendar.for_inputs_of(b)
         self.model.update(b, self.calendar)
         self.local.problem.reprice()
 

@@ -6,7 +6,7 @@ are plain text, so they survive stacking, selecting and saving as any other vari
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ def _lines(dataset: xr.Dataset, name: str) -> list[str]:
 
 
 def _encoded(finding: Finding) -> str:
-    record = {name: value for name, value in asdict(finding).items() if value not in (None, "")}
+    record = {name: value for name, value in vars(finding).items() if value not in (None, "")}
     # Rounded, so that two solves which differ only by the solver's tolerance say the same.
     for name in record.keys() & {"amount", "money"}:
         record[name] = float(f"{record[name]:.4g}")
@@ -83,6 +83,8 @@ def _encoded(finding: Finding) -> str:
 
 
 def _plain(label: Any) -> Any:
+    if isinstance(label, Place):
+        return vars(label)
     return label.item() if isinstance(label, np.number) else label_text(label)
 
 

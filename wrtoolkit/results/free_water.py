@@ -168,8 +168,8 @@ class _River:
 
     def _from(self, node: int) -> list[int]:
         """The node, and all below it."""
-        nodes = [node]
-        while (below := self._b.downstream[nodes[-1]]) >= 0:
+        nodes, downstream = [node], self._b.downstream.tolist()
+        while (below := downstream[nodes[-1]]) >= 0:
             nodes.append(below)
         return nodes
 

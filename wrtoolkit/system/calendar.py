@@ -1,5 +1,6 @@
 """In which project years each thing is paid and earned, per unit of amount."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +38,7 @@ class Calendar:
     """The last axis of each array is the project year. Those that concern capacity are by tranche."""
 
     def __init__(self, b: Arrays) -> None:
-        self._b, stages = b, b.stages
+        self._b, self._harvests, stages = b, dict[int, np.ndarray](), b.stages
         schedule, staging = stages.schedule, stages.options.staging
         horizon, finished, years = schedule.horizon, schedule.finished, schedule.years
         self.years, self._within = years, (years > 0) & (years <= horizon)
@@ -70,6 +71,15 @@ class Calendar:
         self.supplying = self._within & (years >= stages.first_supplied)
         if not staging:
             self.earning = (self.maintained & schedule.possible[..., None]).any(axis=0)
+
+    def for_inputs_of(self, b: Arrays) -> "Calendar":
+        """The calendar of the same stages under other inputs, worked out again if they bear on it."""
+        b = b.with_values({})
+        if not b.table.agrees_with(self._b.table, self._b.read):
+            return Calendar(b)
+        other = copy.copy(self)
+        other._b, b.read = b, set(self._b.read)
+        return other
 
     def value(self, schedule: np.ndarray) -> np.ndarray:
         """The present value of a schedule by (node, work), at each work's own rate."""
@@ -118,8 +128,10 @@ class Calendar:
 
     def harvest(self, future: int = 0) -> np.ndarray:
         """By (tranche, node): the income from one hectare of the scheme, with none of it fallow."""
-        benefit = self._b.by_year("irrigation_benefit", self.years, future) * self._b["crop_share"]
-        return np.asarray(np.einsum("incy,ync->iny", self._bearing, benefit))
+        if future not in self._harvests:
+            benefit = self._b.by_year("irrigation_benefit", self.years, future) * self._b["crop_share"]
+            self._harvests[future] = np.einsum("incy,ync->iny", self._bearing, benefit)
+        return self._harvests[future]
 
     def fallow_loss(self, stage: int) -> np.ndarray:
         """By (tranche, node, crop): the income that is lost by leaving one hectare dry in that stage.

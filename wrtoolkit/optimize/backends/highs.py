@@ -131,7 +131,7 @@ class Highs:
             if solved:
                 found = self.highs.getSolution()
                 basis = self.highs.getBasis() if options is not _INTERIOR and integer is None else None
-                return Solution(np.array(found.col_value), np.array(found.row_dual), basis)
+                return Solution(np.array(found.col_value, float), np.array(found.row_dual, float), basis)
             if status == Status.kInfeasible:
                 return None
             clock.check()

@@ -30,7 +30,7 @@ class Choices:
         free = p.integer & (p.lower < p.upper)
         self._certain = p.read(p.lower, "commissioned") > 0.5
         self._open = (p.read(p.upper, "commissioned") > 0.5) & (p.read(p.upper, "built") > 0.5)
-        self._branches = self.schedule.branches
+        self.branches = self.schedule.branches
         #: By (node, work), whether it may be built and need not be.
         self.optional = self._open.any(axis=0) & (p.read(p.lower, "built") < 0.5) & ~self._certain.any(axis=0)
         # By (layer, tranche, node, work): first phases, then later ones. Tranche 0 of the first is ``built``,
@@ -75,7 +75,7 @@ class Choices:
         later = before * (follows & (selection | ~self._needs_opening))
         later *= (later * acts).sum(axis=1).max(axis=0) <= total
         # Futures keep their own sizes, unless the work's capacity has been changed.
-        kept = first & self.read(x) & self._branches
+        kept = first & self.read(x) & self.branches
         if kept.any():
             largest = ((later + before * kept) * acts).sum(axis=1).max(axis=0)
             kept &= np.isclose(largest, total, rtol=1e-6, atol=0)

@@ -90,8 +90,12 @@ class Starts:
         self.choices, self.capacity = Choices(b, p), p.columns["capacity"]
         self.guesses = guesses = Guesses(b, p, p.read(problem.scales.column, "capacity"))
         self.low, self.high = guesses.low, guesses.high
+        #: Whether a work's capacity is anything else than its one addition, which is always built.
+        self._in_tranches = bool(
+            len(problem.integers) or self.choices.schedule.varies.any() or b.existing.any()
+        )
         self._watched: dict[Moves, np.ndarray] = {}
-        by_future = p.columns["addition"][:, self.choices.schedule.branches]
+        by_future = p.columns["addition"][:, self.choices.branches]
         #: The columns in which local optima differ.
         self._telling = np.unique(
             np.r_[p.cols("capacity"), by_future[by_future >= 0], problem.integers, guesses.telling_operation]
@@ -175,7 +179,7 @@ class Starts:
                 found.append(Start(x.copy(), segment=np.where(np.arange(len(here)) == term, end, here)))
         return found
 
-    def other_sizes(self) -> Iterator[Moves]:
+    def other_sizes(self) -> Iterator[Move]:
         return self.guesses.other_sizes(self.choices.optional)
 
     def replacements(self, x: np.ndarray) -> Iterator[Moves]:
@@ -183,7 +187,7 @@ class Starts:
 
     def moved(self, x: np.ndarray, moves: Moves) -> Start | None:
         """None if the design is like that already, or cannot be."""
-        after = before = self.choices.read(x)
+        after = before = self.choices.read(x) if self._in_tranches else self.choices.most
         guesses, shares = self.guesses, dict[Work, float]()
         new, held = x.copy(), np.zeros(self.low.shape, dtype=bool)
         if len(self.choices.columns):
@@ -202,7 +206,7 @@ class Starts:
             if self.b.candidate[work]:
                 self._resize(new, work, share)
                 held[work] = True
-        if len(self.problem.integers) or self.choices.schedule.varies.any() or self.b.existing.any():
+        if self._in_tranches:
             self.complete(new, after)
         if not self.tells_apart(moves, new, x):
             return None
@@ -210,9 +214,10 @@ class Starts:
 
     def _holding(self, x: np.ndarray, works: np.ndarray) -> Start:
         """Where futures differ in a work, its capacity is the largest of theirs, and holds none of them."""
-        branches, additions = self.choices.schedule.branches, self.p.columns["addition"]
-        own = additions[works & branches & (self.p.read(x, "addition") > 0)]
-        return Start(x, {int(column): x[column] for column in (*self.capacity[works & ~branches], *own)})
+        columns = self.capacity[works & ~self.choices.branches].tolist()
+        if (apart := works & self.choices.branches).any():
+            columns += self.p.columns["addition"][apart & (self.p.read(x, "addition") > 0)].tolist()
+        return Start(x, {column: x[column] for column in columns})
 
     def cautious(self) -> Iterator[Start]:
         """Designs that are likely to be feasible: the fewest works, or else all, consuming the least."""

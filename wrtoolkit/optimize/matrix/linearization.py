@@ -30,7 +30,7 @@ class LP:
 
 def dot(one: np.ndarray, other: np.ndarray) -> float:
     """For long vectors ``@`` wakes the threads of BLAS, which then spin while the solver works."""
-    return float(one @ other if len(one) < _THREADED else np.einsum("i,i", one, other))
+    return float(one.dot(other) if len(one) < _THREADED else np.einsum("i,i", one, other))
 
 
 class Linearization:

@@ -146,8 +146,8 @@ class CoarseFirst:
         starts = self.coarse.starts
         for share in () if self.coarse.problem.linear else (1.0, 0.0, 0.5):
             yield starts.candidate(starts.guess(share, self.search.selection).x)
-        for moves in starts.other_sizes():
-            start = starts.moved(starts.at(self._design).x, moves)
+        for move in starts.other_sizes():
+            start = starts.moved(starts.at(self._design).x, (move,))
             if start and (starts.choices.read(start.x) == self.search.selection).all():
                 yield starts.candidate(start.x)
 

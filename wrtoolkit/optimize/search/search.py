@@ -1,7 +1,7 @@
 """The search for the best local optimum. Its order is fixed, so the answer is the same on every machine."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -129,7 +129,7 @@ class Search:
 
         def watch(point: Point) -> bool:
             if not trail or point.x is not trail[-1].x:
-                trail.append(replace(point))
+                trail.append(copy.copy(point))
             return self._known(point, roughly=brief)
 
         top = self.solve(start, near=near, cutoff=cutoff, watch=watch)

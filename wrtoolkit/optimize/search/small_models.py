@@ -25,8 +25,8 @@ class EveryMove:
     def __init__(self, search: Search, effort: float = 1.0) -> None:
         self.search, self.problem, self.starts = search, search.problem, search.starts
         problem, p, self.choices = self.problem, self.problem.program, search.choices
-        #: For the moves that were last tried on the best design, the points that their local solves passed.
-        self.trails: dict[Moves, list[Point]] = {}
+        #: For the sizes that were last tried on the best design, the points that their local solves passed.
+        self.trails: dict[Move, list[Point]] = {}
         #: Whether building one work can rule out another.
         self.coupled = bool(len(problem.integers) and (p.user_rows or len(p.rows_of(*SHARED_LIMITS))))
         many = len(self.choices.columns) == len(problem.integers) > _MOST_BRIEF
@@ -87,9 +87,9 @@ class EveryMove:
                 self._gain_of(exchange)
                 if not starts.same(search.best or centre, centre):
                     return
-        for moves in starts.other_sizes():
+        for move in starts.other_sizes():
             if self._spare > 0:
-                self.try_sizes(moves)
+                self.try_size(move)
         for start in starts.other_segments((search.best or centre).x) if self._spare > 0 else ():
             if self._spare > 0:
                 search.attempt(start)
@@ -146,12 +146,12 @@ class EveryMove:
             trail = self.search.attempt(replace(start, held={}), near=base, cutoff=cutoff)
         return trail
 
-    def try_sizes(self, moves: Moves, *, brief: bool = False) -> None:
-        base, self.trails[moves] = self.search.best, []
-        if base is not None and (start := self.starts.moved(base.x, moves)):
+    def try_size(self, move: Move, *, brief: bool = False) -> None:
+        base, self.trails[move] = self.search.best, []
+        if base is not None and (start := self.starts.moved(base.x, (move,))):
             rebuilt = base.feasible and (start.x != base.x)[self.choices.columns].any()
             cutoff = base.value if rebuilt else -np.inf
-            self.trails[moves] = self.search.attempt(start, near=base, cutoff=cutoff, brief=brief)
+            self.trails[move] = self.search.attempt(start, near=base, cutoff=cutoff, brief=brief)
 
     def _gain_of(self, moves: Moves) -> float:
         """A gain below 0 is rough, as its solve is cut short."""

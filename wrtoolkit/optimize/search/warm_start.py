@@ -3,7 +3,7 @@
 import numpy as np
 
 from wrtoolkit.model.continuity import given_flows, supply
-from wrtoolkit.model.guesses import Moves
+from wrtoolkit.model.guesses import Move
 from wrtoolkit.model.layout import BALANCE
 from wrtoolkit.optimize.designs.starts import Start
 from wrtoolkit.optimize.problem import Point, Problem
@@ -21,8 +21,8 @@ _LOSS_COUNTED = 0.5
 #: A rival matters if it may win by this share of the NPV.
 _MARGIN = 2e-4
 
-#: Another local optimum, or moves from the best design.
-Rival = Point | Moves
+#: Another local optimum, or a move from the best design.
+Rival = Point | Move
 
 
 class WarmStarts:
@@ -74,14 +74,14 @@ class WarmStarts:
 class _PastSearch:
     """The designs that a search passed. Prices revalue them exactly, and inflows through water values."""
 
-    def __init__(self, search: Search, best: Point, trails: dict[Moves, list[Point]]) -> None:
+    def __init__(self, search: Search, best: Point, trails: dict[Move, list[Point]]) -> None:
         problem = search.problem
         self.best, self.setting = best, _setting(problem)
         #: Moves that made no difference then, and will once the design has changed.
-        self._idle = [moves for moves, trail in trails.items() if not trail]
+        self._idle = [move for move, trail in trails.items() if not trail]
         met: list[tuple[Rival, Point]] = [(optimum, optimum) for optimum in search.optima if optimum.feasible]
-        for moves, trail in trails.items():
-            met += [(moves, point) for point in trail if search.starts.tells_apart(moves, point.x, best.x)]
+        for move, trail in trails.items():
+            met += [(move, point) for point in trail if search.starts.tells_apart((move,), point.x, best.x)]
         self._rivals, points = [rival for rival, _ in met], [point for _, point in met]
         self._supply = supply(problem.b).ravel()
         self._shifts = np.array([point.x for point in points]) - best.x
@@ -110,11 +110,10 @@ class _PastSearch:
         if len(search.problem.integers):  # what to build changes in jumps, which no revaluation sees
             search.improve()
             return search.best or best
-        doubtful = dict.fromkeys([*(rival for rival in rivals if not isinstance(rival, Point)), *self._idle])
-        # Any part of them that the design has already is left out.
-        rest = (tuple(move for move in moves if starts.moved(best.x, (move,))) for moves in doubtful)
-        for moves in dict.fromkeys(filter(None, rest)):
-            guide.try_sizes(moves, brief=True)
+        for move in dict.fromkeys(
+            [*(rival for rival in rivals if not isinstance(rival, Point)), *self._idle]
+        ):
+            guide.try_size(move, brief=True)
         return best
 
     def _contenders(self, problem: Problem, distance: float, npv: float) -> list[Rival]:
