@@ -1,20 +1,26 @@
 """What several futures cost, on 15 nodes and 12 months, with five stages and 20 optional works.
 
     python benchmarks/futures.py [SEED [FUTURES ...]]
+    python benchmarks/futures.py records
 
 The basin is that of ``timing.py``. Its futures differ in how the river and the price of energy drift, and can
 be told apart from year 8, so that what enters service in year 17 or later may differ among them.
+
+With ``records``, four futures have a record of ten years each, and the plants may be built in phases.
 """
 
 import sys
 import warnings
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
-from common import cpu_timed, header, random_basin, row
-from timing import YEARS, optional_works, timed_works
+from common import cpu_timed, header, random_basin, row, timed
+from timing import YEARS, changing, optional_works, timed_works
 
 import wrtoolkit as wr
+from wrtoolkit.optimize.decomposition import blocks
 
 KNOWN_YEAR = 8
 
@@ -44,6 +50,26 @@ def main(seed=3, *counts):
         row(str(count), *figures, f"{float(result.npv) / 1e6:.2f}", result.status.item())
 
 
+def records():
+    basin = random_basin(3, 15, 12, years=10)
+    plants = (basin.work == "hydropower") & (basin.max_capacity > 0)
+    basin = with_futures(changing(basin, len(YEARS)), 4).assign(
+        earliest_year=xr.where(plants, 1, np.nan), phased=plants
+    )
+    header("four futures with records", "time, s", "NPV, M", "status")
+    for name, workers in (
+        ("in blocks, two processes", 2),
+        ("in blocks, one process", 1),
+        ("in one piece", 1),
+    ):
+        with patch.object(blocks, "LEAST_CELLS", np.inf) if name == "in one piece" else nullcontext():
+            seconds, result = timed(wr.solve, basin, workers=workers)
+        row(name, f"{seconds:.1f}", f"{float(result.npv) / 1e6:.2f}", result.status.item())
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the synthetic inputs are not all plausible
-    main(*map(int, sys.argv[1:]))
+    if sys.argv[1:] == ["records"]:
+        records()
+    else:
+        main(*map(int, sys.argv[1:]))

@@ -2,8 +2,8 @@
 
 python benchmarks/report.py [example ...]
 
-Each runs in a fresh process, with one worker. The times are CPU seconds, and include the chart engine. The
-simulator is compiled before the clock starts, since that happens once after installing.
+Each runs in a fresh process, with one worker. The times are CPU seconds, and include the chart engine's
+process. The libraries of both calls are imported, and the simulator is compiled, before the clock starts.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import warnings
 from pathlib import Path
 
 import psutil
-from common import apart, header, row
+from common import apart, cpu_timed, header, row
 
 EXAMPLES = ("carrenleufu", "multipurpose", "alder", "valverde")
 
@@ -28,20 +28,21 @@ def measure(example):
     warnings.simplefilter("ignore")
     small = wr.example("carrenleufu_node5")
     wr.simulate(small, wr.solve(small))
+    importing, write_report = cpu_timed(getattr, wr, "write_report")
     basin, began = wr.example(example), cpu_seconds()
     result, solved = wr.solve(basin, workers=1), cpu_seconds()
     with tempfile.TemporaryDirectory() as folder:
-        wr.write_report(result, Path(folder) / "report.html", basin, workers=1)
-    return solved - began, cpu_seconds() - solved
+        write_report(result, Path(folder) / "report.html", basin, workers=1)
+    return solved - began, cpu_seconds() - solved, importing
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", nargs="*", default=EXAMPLES)
-    header("example", "solve (s)", "full report (s)", "ratio")
+    header("example", "solve (s)", "full report (s)", "ratio", "importing the charts (s)")
     for example in parser.parse_args().examples:
-        solve, report = apart(measure, example)
-        row(example, *(f"{figure:.1f}" for figure in (solve, report, report / solve)))
+        solve, report, importing = apart(measure, example)
+        row(example, *(f"{figure:.1f}" for figure in (solve, report, report / solve, importing)))
 
 
 if __name__ == "__main__":

@@ -93,7 +93,8 @@ class Solver:
         def solved(local: LocalSolver) -> Solved:
             local.problem.clock, local.problem.best = clock, None
             found = self._in_time(new_search(local), method, nearby, keep_on_interrupt)
-            return self._reported(local, found.after(after) if after else found, optimal=method != "paper")
+            found = found.after(after) if after else found
+            return self._reported(local, found, optimal=method != "paper", valued=not nearby)
 
         if self.sharing is None:
             try:
@@ -208,11 +209,13 @@ class Solver:
     def _currency(self) -> str:
         return str(self.b.table.attrs.get("currency", ""))
 
-    def _reported(self, local: LocalSolver, found: Found, *, optimal: bool) -> Solved:
+    def _reported(self, local: LocalSolver, found: Found, *, optimal: bool, valued: bool) -> Solved:
         """The variables, findings and warnings of a design that passes the audit."""
         b, problem, p, point = self.b, local.problem, local.problem.program, found.point
         solves, stopped = problem.clock.solves, found.status == "time_limit"
-        design, plans, water_values = local.read(point, optimal=optimal and not stopped, hurry=stopped)
+        design, plans, water_values = local.read(
+            point, optimal=optimal and not stopped, hurry=stopped, valued=valued
+        )
         operation = [
             operated(one, plan, b.stages.options) for one, plan in zip(b.each_stage, plans, strict=True)
         ]

@@ -94,7 +94,7 @@ class Session:
         """Solve with some inputs replaced. A solve that is ``alone`` warns, and survives an interrupt.
 
         One that is ``nearby`` may skip the search, for one local solve from its model's first optimum.
-        Its money is exact, but where operations tie, as in what is spilled when, it may have any of them.
+        Its money is exact. But it may lack water values, and where operations tie it may have any of them.
         """
         clock = Clock(self.time_limit, progress=self.progress)
         if alone:

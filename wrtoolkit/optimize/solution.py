@@ -8,8 +8,7 @@ from wrtoolkit.model.reading import Reading
 from wrtoolkit.model.variables import Role, with_role
 from wrtoolkit.optimize.errors import SolverError
 from wrtoolkit.optimize.matrix.presolve import in_user_rows
-from wrtoolkit.optimize.problem import Point, Problem
-from wrtoolkit.optimize.shadow_prices import shadow_prices
+from wrtoolkit.optimize.problem import Problem
 from wrtoolkit.results.residuals import solve_residuals
 from wrtoolkit.system.design import Design
 
@@ -21,11 +20,11 @@ def design_at(problem: Problem, x: np.ndarray) -> Design:
     return reading.design_at(problem.b, problem.program, _cleaned(problem, x))
 
 
-def read(problem: Problem, x: np.ndarray, optimum: Point, *, optimal: bool, hurry: bool) -> Reading:
-    """The design and operation at ``x``, with the optimum's duals. See ``shadow_prices`` for the options."""
+def read(problem: Problem, x: np.ndarray, duals: np.ndarray | None) -> Reading:
+    """The design and operation at ``x``, with water values if ``shadow_prices`` are given."""
     b, p, x = problem.b, problem.program, _cleaned(problem, x)
-    design, duals = reading.design_at(b, p, x), shadow_prices(problem, optimum, optimal=optimal, hurry=hurry)
-    return Reading(design, reading.plans_at(b, p, x, design), reading.water_values(b, duals))
+    design, values = reading.design_at(b, p, x), {} if duals is None else reading.water_values(b, duals)
+    return Reading(design, reading.plans_at(b, p, x, design), values)
 
 
 def _cleaned(problem: Problem, x: np.ndarray) -> np.ndarray:

@@ -145,7 +145,7 @@ def _outcome_of_futures(b: Arrays, values: dict[str, Any], attrs: dict[str, Any]
         chance = b["future_probability"][future] or np.nan
         water = {
             name: np.split(values[name], len(b.futures))[future] / chance
-            for name in ("water_value", "step_water_value")
+            for name in {"water_value", "step_water_value"} & values.keys()
         }
         findings = {"findings": [*values["findings"], *own["findings"]]}
         each.append(outcome(one, own | search | water | findings, attrs))

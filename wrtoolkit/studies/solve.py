@@ -52,7 +52,7 @@ def solve(
     progress
         Show a progress line. By default a long solve shows one in a terminal or a notebook.
     workers
-        How many processes share the traces of a large model. By default, one for each core.
+        How many processes share the traces and futures of a large model. By default, one for each core.
     client
         A ``dask.distributed.Client``, whose workers then share them. The answer depends on neither.
 

@@ -55,7 +55,7 @@ def _posed(b: Arrays, p: Program) -> Problem:
     return problem
 
 
-class Outline:
+class OutlineModel:
     """The model of a single year of every future. Only its shared columns are ever given values."""
 
     def __init__(self, whole: Arrays, held: Design | None) -> None:

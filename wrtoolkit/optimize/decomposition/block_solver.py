@@ -22,6 +22,7 @@ from wrtoolkit.optimize.local.interior import Relinearizer
 from wrtoolkit.optimize.local.successive_lp import any_operation, crossover
 from wrtoolkit.optimize.matrix.linearization import dot
 from wrtoolkit.optimize.problem import Bounds, Point, Problem
+from wrtoolkit.optimize.shadow_prices import shadow_prices
 from wrtoolkit.parallel.workers import PYOMO_LOCK
 
 #: An exact LP may lower a guarantee by this share, since it holds factors a little below their own.
@@ -57,7 +58,7 @@ class LastStep(NamedTuple):
     lengths: np.ndarray | None
 
 
-class Operation(NamedTuple):
+class BlockPoint(NamedTuple):
     """A block at a design. ``value`` and ``money`` leave out the shared columns."""
 
     point: Point
@@ -147,7 +148,7 @@ class BlockSolver:
         """The shared columns where the path is."""
         return self.model.give(self._reached())
 
-    def settle(self, shared: np.ndarray, converged: bool, repair: bool) -> Operation:
+    def settle(self, shared: np.ndarray, converged: bool, repair: bool) -> BlockPoint:
         """The path's operation with that design. ``repair`` looks for another if it breaks a row."""
         assert self._path is not None
         problem, x = self._problem(), self.model.take(self._reached(), shared)
@@ -161,14 +162,14 @@ class BlockSolver:
         point.duals, point.converged = self._path.y / self._follower.unit, converged
         return self._operation(point)
 
-    def operate(self, terms: Terms, design: Candidate) -> Operation:
+    def operate(self, terms: Terms, design: Candidate) -> BlockPoint:
         """Any operation of that design, found quickly."""
         problem, x = self._take_up(terms), self.model.starts.at(design).x
         point = any_operation(problem, problem.assess(x), self._holding_design(x))
         point.duals = np.zeros(0)
         return self._operation(point)
 
-    def polish(self, terms: Terms, shared: np.ndarray, point: Point) -> Operation:
+    def polish(self, terms: Terms, shared: np.ndarray, point: Point) -> BlockPoint:
         """Make zeros exact and break ties, by an LP with the design and the storage held."""
         problem, x = self._take_up(terms), self.model.take(point.x, shared)
         lower, upper = self._holding_design(x)
@@ -191,9 +192,8 @@ class BlockSolver:
         return gains
 
     def read(self, terms: Terms, shared: np.ndarray, point: Point) -> Reading:
-        return solution.read(
-            self._take_up(terms), self.model.take(point.x, shared), point, optimal=True, hurry=True
-        )
+        duals = shadow_prices(problem := self._take_up(terms), point, optimal=True, hurry=True)
+        return solution.read(problem, self.model.take(point.x, shared), duals)
 
     def _take_up(self, terms: Terms) -> Problem:
         self._terms, self._path, model = terms, None, self.model
@@ -230,12 +230,12 @@ class BlockSolver:
         problem = self.model.problem
         return np.maximum(problem.lp.read(self._path.x, *self._follower.bounds), problem.program.lower)
 
-    def _operation(self, point: Point) -> Operation:
+    def _operation(self, point: Point) -> BlockPoint:
         model, problem, point.basis = self.model, self.model.problem, None
         own = point.x * model.own
         value, money = dot(self._cost, own), dot(self._money, own)
         years = estimates.failure_years(problem, point)
-        return Operation(point, model.give(point.x), value, money, years)
+        return BlockPoint(point, model.give(point.x), value, money, years)
 
 
 class _Models:

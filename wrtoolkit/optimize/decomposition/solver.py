@@ -19,8 +19,8 @@ from wrtoolkit.model.reading import DUST, Reading
 from wrtoolkit.model.variables import GUARANTEES, SUBSTITUTE
 from wrtoolkit.optimize.backends.interior_point import CutOff
 from wrtoolkit.optimize.clock import Clock
-from wrtoolkit.optimize.decomposition.block_model import Outline
-from wrtoolkit.optimize.decomposition.block_solver import Operation, Scope, Terms
+from wrtoolkit.optimize.decomposition.block_model import OutlineModel
+from wrtoolkit.optimize.decomposition.block_solver import BlockPoint, Scope, Terms
 from wrtoolkit.optimize.decomposition.blocks import cuts
 from wrtoolkit.optimize.decomposition.joint_path import RESTING, JointPath
 from wrtoolkit.optimize.decomposition.placement import Placement
@@ -42,7 +42,7 @@ _NEARLY = 1e-5
 class JointPoint(Point):
     """``x`` is a point of the outline, in which only the shared columns mean anything."""
 
-    parts: list[Operation] = field(default_factory=list)
+    parts: list[BlockPoint] = field(default_factory=list)
 
 
 class _Attempt(NamedTuple):
@@ -65,7 +65,7 @@ class InBlocks(LocalSolver):
             limits = f"at most {MAX_DIVIDED_CELLS:,} can be optimised, and {MAX_SOLVED_CELLS:,} in one block"
             raise too_large(b, limits)
         with PYOMO_LOCK:  # the workers of a cluster may be threads of this process
-            outline = Outline(b, held)
+            outline = OutlineModel(b, held)
         self.problem, self.starts, self.rows = outline.problem, Starts(outline.problem), outline.rows
         self._shared, self._units = outline.shared, outline.units
         self._failures, self._under_way = 0, False
@@ -190,7 +190,7 @@ class InBlocks(LocalSolver):
         by_block = zip(*(part.failure_years for part in _parts(optimum)), strict=True)
         return FailureYears(*(np.concatenate(values)[order] for values in by_block))
 
-    def read(self, point: Point, *, optimal: bool, hurry: bool) -> Reading:
+    def read(self, point: Point, *, optimal: bool, hurry: bool, valued: bool) -> Reading:
         return parts.joined_readings(self.b, self._each_at("read", point))
 
     def worst_traces(self, nearest: Point | None) -> tuple[Arrays, str]:
@@ -267,7 +267,7 @@ class InBlocks(LocalSolver):
         x[self._shared] = np.nan_to_num(shared)
         return x
 
-    def _joined(self, blocks: list[Operation]) -> JointPoint:
+    def _joined(self, blocks: list[BlockPoint]) -> JointPoint:
         problem, p, copies = self.problem, self.problem.program, np.array([block.shared for block in blocks])
         x = self._whole(copies[np.isfinite(copies).argmax(axis=0), np.arange(copies.shape[1])])
         self.starts.choices.sum_up(x, p.read(x, "addition"))
@@ -291,7 +291,7 @@ class InBlocks(LocalSolver):
         return point
 
 
-def _parts(point: Point) -> list[Operation]:
+def _parts(point: Point) -> list[BlockPoint]:
     assert isinstance(point, JointPoint)
     return point.parts
 

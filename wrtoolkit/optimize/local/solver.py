@@ -79,5 +79,5 @@ class LocalSolver(ABC):
     def failure_years(self, optimum: Point) -> FailureYears: ...
 
     @abstractmethod
-    def read(self, point: Point, *, optimal: bool, hurry: bool) -> Reading:
-        """See ``shadow_prices`` for the two options."""
+    def read(self, point: Point, *, optimal: bool, hurry: bool, valued: bool) -> Reading:
+        """Unless it is to be ``valued``, it may lack water values. See ``shadow_prices`` for the rest."""

@@ -16,6 +16,7 @@ from wrtoolkit.optimize.designs import estimates
 from wrtoolkit.optimize.designs.starts import Start, Starts
 from wrtoolkit.optimize.local.solver import LocalSolver, Watch
 from wrtoolkit.optimize.problem import FEASIBLE, FINE, ROUGH, Bounds, Point, Problem
+from wrtoolkit.optimize.shadow_prices import shadow_prices
 
 #: A trust region's greatest radius, that around what was an optimum, and the least, in typical sizes.
 WIDE, _NARROW, _LEAST = 4.0, 0.1, 1e-9
@@ -96,8 +97,9 @@ class SuccessiveLPs(LocalSolver):
     def failure_years(self, optimum: Point) -> FailureYears:
         return estimates.failure_years(self.problem, optimum)
 
-    def read(self, point: Point, *, optimal: bool, hurry: bool) -> Reading:
-        return solution.read(self.problem, point.x, point, optimal=optimal, hurry=hurry)
+    def read(self, point: Point, *, optimal: bool, hurry: bool, valued: bool) -> Reading:
+        duals = shadow_prices(self.problem, point, optimal=optimal, hurry=hurry) if valued else None
+        return solution.read(self.problem, point.x, duals)
 
 
 def iterate(

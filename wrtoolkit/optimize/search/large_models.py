@@ -62,7 +62,7 @@ class CoarseFirst:
         problem, p = self.problem, self.problem.program
         self._proposing = self._choosing or not problem.linear
         if not self._proposing:
-            self.resume(None)
+            self._add(self.local.solve(Start(self.starts.guess(0.5).x)))
         else:
             self.coarse.run()
             problem.clock.stage = "optimising"
@@ -79,7 +79,7 @@ class CoarseFirst:
     def resume(self, optimum: Point | None) -> None:
         """Interior steps soon forget their start, so a guess will do."""
         x = self.starts.guess(0.5).x if optimum is None else optimum.x.copy()
-        self._add(self.local.solve(Start(x, money_only=optimum is not None), near=optimum))
+        self._add(self.local.solve(Start(x, money_only=True), near=optimum))
 
     def try_move(self, move: Move) -> float:
         """Gives the most money that the move was thought to gain."""

@@ -20,6 +20,8 @@ from wrtoolkit.basin.units import parser as units
 from wrtoolkit.basin.units.lost_units import lost_units
 from wrtoolkit.studies.sweep.axes import MAX_POINTS, Axis, read_axes
 
+_FLOWS = ("inflow", "withdrawal")
+
 
 class Points:
     """A point is a flat index into ``shape``. ``basin`` is validated, and holds the axes that never vary."""
@@ -53,9 +55,9 @@ class Points:
         return _applied(self.steps, self.table, np.unravel_index(point, self.shape) if self.shape else ())
 
     def order(self) -> list[int]:
-        """Every point, each a step from the last. What needs a new model changes least often, then inflow."""
+        """Every point, each a step from the last. What needs a new model changes least often, then flows."""
         slow = {place for step in self.steps if not _is_quick(step.spec) for place in step.places}
-        wet = {place for step in self.steps if step.spec.name == "inflow" for place in step.places}
+        wet = {place for step in self.steps if step.spec.name in _FLOWS for place in step.places}
         strides = [math.prod(self.shape[k + 1 :]) for k in range(len(self.shape))]
         path = np.zeros(1, dtype=np.int64)
         for k in sorted(range(len(self.shape)), key=lambda k: (k not in slow, k not in wet)):
@@ -111,7 +113,7 @@ class _Change:
 
 
 def _is_quick(spec: Input) -> bool:
-    return spec.name == "inflow" or spec.name.endswith(("_price", "_benefit", "_cost", "_rate"))
+    return spec.name in _FLOWS or spec.name.endswith(("_price", "_benefit", "_cost", "_rate"))
 
 
 def _applied(changes: list[_Change], table: Table, index: Any) -> dict[str, xr.Variable]:
