@@ -5,12 +5,15 @@ import resource
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import xarray as xr
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from basins import random_basin
+
+warnings.simplefilter("ignore", UserWarning)  # the synthetic inputs are not all plausible
 
 
 def load(name, **size):

@@ -6,7 +6,7 @@
 The basin is that of ``timing.py``. Its futures differ in how the river and the price of energy drift, and can
 be told apart from year 8, so that what enters service in year 17 or later may differ among them.
 
-With ``records``, four futures have a record of ten years each, and the plants may be built in phases.
+With ``records``, four futures have a record of ten years each, with two stages and one design.
 """
 
 import sys
@@ -52,10 +52,7 @@ def main(seed=3, *counts):
 
 def records():
     basin = random_basin(3, 15, 12, years=10)
-    plants = (basin.work == "hydropower") & (basin.max_capacity > 0)
-    basin = with_futures(changing(basin, len(YEARS)), 4).assign(
-        earliest_year=xr.where(plants, 1, np.nan), phased=plants
-    )
+    basin = with_futures(changing(basin, 2), 4).drop_vars("known_year")
     header("four futures with records", "time, s", "NPV, M", "status")
     for name, workers in (
         ("in blocks, two processes", 2),

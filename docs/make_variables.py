@@ -125,8 +125,9 @@ Some variables are there only where they apply:
 {conditional}
 
 A result's attributes are the basin's own text attributes, the options of the solve, `discount_rate`,
-`horizon`, `input_hash`, `versions`, `kind` and `format_version`. With futures and sediment, `sediment_cuts` and
-`sediment_loss` record the stages that the deposits made, which one future keeps when it is taken alone.
+`horizon`, `input_hash`, `versions`, `kind` and `format_version`. With futures and sediment,
+`sediment_cuts` and `sediment_loss` record the stages that the deposits made, which one future keeps when it
+is taken alone.
 
 ## Audit
 

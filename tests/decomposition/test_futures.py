@@ -46,6 +46,19 @@ def filling(basin):
     return basin.assign(filling_years=1 * (lakes > 0), sediment_inflow=0.0005 * lakes, horizon=12)
 
 
+def waiting(basin):
+    """The farms have a fixed schedule but need a timed plant, so their year may differ and their size not."""
+    farm = basin.work == "irrigation"
+    return basin.assign(
+        earliest_year=basin.earliest_year.where(~farm),
+        phased=basin.phased & ~farm,
+        max_capacity=basin.max_capacity.where(~(farm & (basin.node == "n0")), 3e4),
+        requires_work=xr.where(farm & (basin.node == "n0"), "hydropower", ""),
+        irrigation_benefit=by_future(2000.0, 700, 100),
+        known_year=0,
+    )
+
+
 def to_time(seed):
     basin, options = basin_to_time(seed)
     return uncertain(basin), options
@@ -57,6 +70,7 @@ CASES = {
     "never known": lambda: (river(known_year=np.nan), {}),
     "one future shows first": lambda: (river(known_year=by_future(2, 20, 20)), {}),
     "dear enlargements": lambda: (river(phase_fixed_cost=2e5, phase_cost_factor=1.2), {}),
+    "a work that waits": lambda: (waiting(river()), {}),
     "traces": lambda: (with_traces(river()), {}),
     "cvar": lambda: (river(cvar_weight=0.4, cvar_share=0.3), {}),
     "cvar over traces too": lambda: (with_traces(river(cvar_weight=0.4, cvar_share=0.3)), {}),

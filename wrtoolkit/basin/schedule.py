@@ -74,8 +74,13 @@ class Schedule:
 
     @property
     def branches(self) -> np.ndarray:
-        """By (node, work), whether its size or year may differ from one future to another."""
+        """By (node, work), whether its year may differ from one future to another."""
         return np.asarray((self.possible & ~self.member).any(axis=(0, 1)))
+
+    @property
+    def adapts(self) -> np.ndarray:
+        """Of those, the ones whose size may differ. A work that only waits for another has one size."""
+        return np.asarray(self.timed & self.branches)
 
     def branched(self, known_year: np.ndarray) -> "Schedule":
         """The schedule of all futures, in which each has tranches of its own once it can be told apart.

@@ -90,7 +90,7 @@ def design(s: Statement) -> None:
 def totals(s: Statement) -> None:
     """In each future a work is commissioned once if it is built, and its additions make up its capacity."""
     b, schedule, existing = s.b, s.stages.schedule, numbers(s.b.existing)
-    adapts, summed = schedule.timed & schedule.branches, schedule.varies | (b.expandable & (b.existing > 0))
+    adapts, summed = schedule.adapts, schedule.varies | (b.expandable & (b.existing > 0))
 
     def beyond_additions(future: int, n: int, w: int) -> Any:
         return s.capacity[n, w] - _in_future(s, "addition", future, n, w)

@@ -84,7 +84,10 @@ def operation_residuals(b: Arrays, r: Flows, options: Options) -> Flows:
 
 def solve_residuals(b: Arrays, design: Design, operation: list[Flows]) -> Iterator[tuple[str, np.ndarray]]:
     """By name, those of the design and of the limits in every stage, also where a result does not show it."""
-    for one_future, built, stages in each_future(b, design, operation):
+    futures = list(each_future(b, design, operation))
+    if len(futures) > 1:
+        yield "foresight", foresight_residual(b, [built for _, built, _ in futures])
+    for one_future, built, stages in futures:
         yield from design_residuals(one_future, built).items()
         lowest, interim = built.lowest_storage(one_future), one_future.stages.interim
         for k, (one, flows) in enumerate(zip(one_future.each_stage, stages, strict=True)):

@@ -22,7 +22,7 @@ from wrtoolkit.optimize.problem import Problem
 from wrtoolkit.system.calendar import Calendar
 from wrtoolkit.system.design import Design
 
-#: Where futures differ in a work, each has these totals of its own, as sums over its tranches.
+#: Where futures may differ in a work's size, each has these totals of its own, as sums over its tranches.
 _TOTALS = {"capacity": "addition", "built": "commissioned"}
 
 
@@ -74,7 +74,7 @@ class OutlineModel:
         place[self.shared] = np.arange(len(self.shared))
         places = {name: place[p.columns[name]] for name in SHARED}
         for total in _TOTALS:
-            places[total][whole.stages.schedule.branches] = -1
+            places[total][whole.stages.schedule.adapts] = -1
         sizes = len(whole.traces), len(whole.futures), len(self.shared)
         self.futures = [
             Future(
@@ -112,7 +112,8 @@ class BlockModel:
     def linking(self) -> np.ndarray:
         """Which of its shared columns must agree with other blocks'. The others follow from them.
 
-        They are those that the operation depends on. But futures have only their additions in common.
+        They are those that the operation depends on. But futures have in common only some additions, and
+        the size of each work that is not timed.
         """
         p = self.problem.program
         operating, terms = self.own & (p.lower < p.upper) & ~p.derived, abs(p.matrix)
@@ -120,7 +121,9 @@ class BlockModel:
         linking[p.cols(*GUARANTEES)], linking[p.cols(SUBSTITUTE)] = True, False
         if self._future.futures > 1:
             linking[p.cols(*DESIGN)] = False
-            linking[p.cols("addition")] = True
+            timed = self.problem.b.stages.schedule.timed
+            sizes = np.r_[p.columns["addition"][:, timed].ravel(), p.columns["capacity"][~timed]]
+            linking[sizes[sizes >= 0]] = True
         return np.asarray(linking[self.shared])
 
     def take(self, x: np.ndarray, shared: np.ndarray) -> np.ndarray:

@@ -254,6 +254,9 @@ class InBlocks(LocalSolver):
         mean = self._whole(np.nansum(copies, axis=0) / np.maximum(np.isfinite(copies).sum(axis=0), 1))
         # Every block's operation fits the largest works, which a budget may forbid, and the least consumers.
         x = np.clip(mean, low, high) if len(p.rows_of(*BUDGETS)) else high
+        for point in (x, low):  # a work that is not timed has one size, whichever year it has in each future
+            alike = (p.read(point, "capacity") - b.existing) * p.read(point, "commissioned")
+            p.write(point, "addition", np.where(b.stages.schedule.timed, p.read(point, "addition"), alike))
         fewest = p.read(low, "addition")
         least = np.minimum(fewest, (starts.low - b.existing) * p.read(x, "commissioned"))
         added = np.where(starts.guesses.consumes, least + consumed * (fewest - least), p.read(x, "addition"))

@@ -19,6 +19,8 @@ _MOST_PASSES = 30
 BRANCH_ROWS = 1_500
 #: A point with less than this ``unexplained`` is within about a tenth of that of its local optimum.
 _SLOPE, _MOST_RESTARTS = 1e-4, 3
+#: Beyond this many rows a restart takes minutes, and the design is left where it rests.
+_RESTARTED_ROWS = 100_000
 
 
 class Guide(Protocol):
@@ -209,7 +211,7 @@ class Search:
 
     def _restarted(self, point: Point) -> Point:
         """Damping may bring interior steps to rest on a slope. They then set out again from there."""
-        for _ in range(_MOST_RESTARTS):
+        for _ in range(_MOST_RESTARTS if self.local.rows <= _RESTARTED_ROWS else 0):
             if point.unexplained < _SLOPE or not point.feasible:
                 break
             again = self.local.solve(Start(point.x.copy()), near=point)
